@@ -1,0 +1,43 @@
+"""Rapid speaker adaptation of Kaldi GMM-HMM systems. docs/python.md describes the API.
+
+Only the names in `__all__` are public.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .api import (
+        InputError,
+        accumulate,
+        adapt,
+        apply,
+        load_dictionary,
+        load_model,
+        read_alignments,
+        read_features,
+        read_profiles,
+        write_profiles,
+    )
+
+__version__ = "1.0.0"
+__all__ = [
+    "InputError",
+    "accumulate",
+    "adapt",
+    "apply",
+    "load_dictionary",
+    "load_model",
+    "read_alignments",
+    "read_features",
+    "read_profiles",
+    "write_profiles",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # On first use, so that a tool can set its threads before NumPy loads.
+    if name not in __all__:
+        raise AttributeError(f"module 'speakadapt' has no attribute '{name}'")
+    from . import api
+
+    return getattr(api, name)

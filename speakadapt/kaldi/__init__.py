@@ -1,0 +1,1 @@
+"""Kaldi's streams, tables and objects. Knows nothing of adaptation."""

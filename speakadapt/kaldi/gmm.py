@@ -1,0 +1,153 @@
+"""Diagonal GMMs as Kaldi stores them: DiagGmm, AmDiagGmm and final.mdl."""
+
+import struct
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from .errors import InputError
+from .matrix import encode_array, read_matrix, read_vector, single
+from .reader import Array, Reader, encode_integers
+from .sniff import unexpected
+from .transitions import TransitionModel, read_transitions
+
+_BINARY_START = b"<DiagGMM> <GCONSTS> FV \x04"
+
+
+@dataclass(frozen=True, eq=False)
+class Gmms:
+    """The M Gaussians of all pdfs, in float32. Pdf p owns rows `starts[p]:starts[p + 1]`."""
+
+    starts: Array  # (P + 1,)
+    weights: Array  # (M,)
+    means_invvars: Array  # (M, D)
+    inv_vars: Array  # (M, D)
+
+    @cached_property
+    def means(self) -> Array:
+        return self.means_invvars / self.inv_vars
+
+    @cached_property
+    def gconsts(self) -> Array:
+        """(M,): each weighted Gaussian's log-density at the origin."""
+        dim = self.inv_vars.shape[1]
+        terms = np.log(self.inv_vars)
+        terms -= self.means_invvars * self.means
+        log_weights = np.log(np.maximum(self.weights, np.finfo(np.float32).tiny))
+        return single(log_weights + 0.5 * (terms @ np.ones(dim, "f4") - dim * np.log(2 * np.pi)))
+
+    def check(self) -> None:
+        lows = [self.weights.min(), self.inv_vars.min(), self.means_invvars.min()]
+        highs = [self.weights.max(), self.inv_vars.max(), self.means_invvars.max()]
+        if not np.isfinite(lows + highs).all():
+            raise InputError("the model holds NaN or infinity")
+        if lows[0] < 0 or lows[1] <= 0:
+            raise InputError("the model holds a negative weight or a variance that is not positive")
+
+
+@lru_cache(maxsize=512)
+def _binary_layout(size: int, dim: int) -> tuple[tuple[bytes, ...], struct.Struct]:
+    """The fixed bytes around a binary DiagGmm's four arrays, and a parser for the whole."""
+    vector = b"FV " + struct.pack("<bi", 4, size)
+    matrix = b"FM " + struct.pack("<bibi", 4, size, 4, dim)
+    marks = (
+        b"<DiagGMM> <GCONSTS> " + vector,
+        b"<WEIGHTS> " + vector,
+        b"<MEANS_INVVARS> " + matrix,
+        b"<INV_VARS> " + matrix,
+        b"</DiagGMM> ",
+    )
+    sizes = (4 * size, 4 * size, 4 * size * dim, 4 * size * dim)
+    fields = "".join(f"{len(mark)}s{n}s" for mark, n in zip(marks, sizes, strict=False))
+    return marks, struct.Struct(f"{fields}{len(marks[4])}s")
+
+
+def _read_gmm(reader: Reader, dim: int | None) -> tuple[bytes, ...]:
+    """One DiagGmm's weights, means_invvars and inv_vars, as float32 bytes."""
+    if reader.binary and dim and (start := reader.peek(28)).startswith(_BINARY_START):
+        size = int.from_bytes(start[24:], "little")
+        if 0 < size * dim < 1 << 22:  # The usual layout, in one step.
+            marks, layout = _binary_layout(size, dim)
+            data = reader.peek(layout.size)
+            if len(data) == layout.size and (fields := layout.unpack(data))[::2] == marks:
+                reader.take(layout.size)
+                return fields[3::2]
+    reader.expect(b"<DiagGMM>", b"<DiagGMMBegin>")
+    if reader.expect(b"<WEIGHTS>", b"<GCONSTS>") == b"<GCONSTS>":
+        read_vector(reader)  # Kaldi too computes them afresh.
+        reader.expect(b"<WEIGHTS>")
+    weights = read_vector(reader)
+    matrices = []
+    for token in (b"<MEANS_INVVARS>", b"<INV_VARS>"):
+        reader.expect(token)
+        matrices.append(read_matrix(reader))
+    reader.expect(b"</DiagGMM>", b"<DiagGMMEnd>")
+    shape = (len(weights), dim or matrices[0].shape[1])
+    if not len(weights) or any(matrix.shape != shape for matrix in matrices):
+        raise InputError(f"a GMM is empty, or its matrices are not of the shape {shape}")
+    return tuple(single(values).tobytes() for values in (weights, *matrices))
+
+
+def _stack(pdfs: list[tuple[bytes, ...]]) -> Gmms:
+    starts = np.cumsum([0] + [len(pdf[0]) // 4 for pdf in pdfs])
+    weights, *rest = (np.frombuffer(b"".join(field), "<f4") for field in zip(*pdfs, strict=True))
+    gmms = Gmms(starts, weights, *(values.reshape(len(weights), -1) for values in rest))
+    gmms.check()
+    return gmms
+
+
+def read_gmms(reader: Reader) -> Gmms:
+    """An AmDiagGmm."""
+    if not reader.binary:
+        reader.skip_space()
+    if reader.peek(11) != b"<DIMENSION>":
+        raise unexpected(reader, "a diagonal GMM model")
+    reader.token()
+    dim = reader.count("dimensions")
+    reader.expect(b"<NUMPDFS>")
+    num_pdfs = reader.count("pdfs")
+    if not dim or not num_pdfs:
+        raise InputError("the model has no pdfs or no dimensions")
+    return _stack([_read_gmm(reader, dim) for _ in range(num_pdfs)])
+
+
+def read_model(reader: Reader) -> tuple[TransitionModel | None, Gmms]:
+    """final.mdl, or a lone DiagGmm, which has no transition model."""
+    reader.skip_space()
+    if reader.peek(8) == b"<DiagGMM":
+        return None, _stack([_read_gmm(reader, None)])
+    if reader.peek(17) != b"<TransitionModel>":
+        raise unexpected(reader, "a diagonal GMM model")
+    transitions = read_transitions(reader)
+    gmms = read_gmms(reader)
+    if transitions.tuples[:, 2:].max() >= len(gmms.starts) - 1:
+        raise InputError("the transition model uses more pdfs than the model has")
+    return transitions, gmms
+
+
+def encode_gmms(gmms: Gmms, binary: bool, lone: bool = False) -> bytes:
+    """An AmDiagGmm; with `lone`, its only pdf as a DiagGmm."""
+    dim = gmms.inv_vars.shape[1]
+    out: list[Any] = []
+    if not lone:
+        out += [b"<DIMENSION> ", encode_integers([dim], binary)]
+        out += [b"<NUMPDFS> ", encode_integers([len(gmms.starts) - 1], binary)]
+    arrays = (gmms.gconsts, gmms.weights, gmms.means_invvars, gmms.inv_vars)
+    gconsts, weights, linear, inverse = (
+        np.ascontiguousarray(a, "<f4").ravel().data for a in arrays
+    )
+    for start, end in pairwise(gmms.starts.tolist()):
+        if binary:
+            marks = _binary_layout(end - start, dim)[0]
+            out += (marks[0], gconsts[start:end], marks[1], weights[start:end], marks[2])
+            out += (linear[start * dim : end * dim], marks[3], inverse[start * dim : end * dim])
+            out.append(marks[4])
+        else:
+            tokens = (b"<DiagGMM> \n<GCONSTS> ", b"<WEIGHTS> ", b"<MEANS_INVVARS> ", b"<INV_VARS> ")
+            for token, values in zip(tokens, arrays, strict=True):
+                out += (token, encode_array(values[start:end], False))
+            out.append(b"</DiagGMM> \n")
+    return b"".join(out)

@@ -1,0 +1,202 @@
+"""Kaldi's basic types (tokens, integers, floats), in binary and text form."""
+
+import re
+import struct
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .errors import InputError, excerpt
+
+Array = NDArray[Any]
+
+MAX_OBJECT_BYTES = 2**31
+MAX_TOKEN_BYTES = 4096
+BINARY_MARK = b"\0B"
+TAGGED_INT = np.dtype([("size", "i1"), ("value", "<i4")])
+
+_CHUNK = 1 << 16
+_NOT_SPACE = re.compile(rb"\S")
+_SPACE = re.compile(rb"\s")
+_LINE_END = re.compile(rb"[\r\n]")
+
+
+class Reader:
+    """A buffered byte source that never allocates more than the input really holds.
+
+    `read(n)` returns up to n bytes, and none at the end. `size` is the total, where known.
+    """
+
+    def __init__(self, read: Callable[[int], bytes], size: int | None = None) -> None:
+        self.binary = False
+        self.size = size
+        self._read = read
+        self._buffer = b""
+        self._position = 0
+        self._fetched = 0
+
+    def restart(self, read: Callable[[int], bytes], size: int | None) -> None:
+        """Drop what is buffered and go on from another source."""
+        self._read, self.size = read, size
+        self._buffer, self._position, self._fetched = b"", 0, 0
+
+    def _fill(self, wanted: int) -> bool:
+        """Buffer `wanted` bytes. False when the input ends first."""
+        held = len(self._buffer) - self._position
+        if held >= wanted:
+            return True
+        pieces = [self._buffer[self._position :]]
+        while held < wanted and (piece := self._read(min(max(wanted - held, _CHUNK), 1 << 24))):
+            pieces.append(piece)
+            held += len(piece)
+            self._fetched += len(piece)
+        self._buffer, self._position = b"".join(pieces), 0
+        return held >= wanted
+
+    def peek(self, count: int) -> bytes:
+        self._fill(count)
+        return self._buffer[self._position : self._position + count]
+
+    def take(self, count: int) -> bytes:
+        held = len(self._buffer) - self._position
+        if count > held:
+            if count > MAX_OBJECT_BYTES:
+                raise InputError(f"a header claims {count} bytes, over the limit of 2 GiB")
+            too_short = self.size is not None and count > held + self.size - self._fetched
+            if too_short or not self._fill(count):
+                raise InputError(f"truncated: the input ends inside an item of {count} bytes")
+        self._position += count
+        return self._buffer[self._position - count : self._position]
+
+    def accept(self, prefix: bytes) -> bool:
+        """Consume `prefix` if it comes next."""
+        found = self.peek(len(prefix)) == prefix
+        if found:
+            self._position += len(prefix)
+        return found
+
+    def until(self, pattern: re.Pattern[bytes], limit: int = MAX_OBJECT_BYTES) -> bytes:
+        """The bytes before the next match of a one-byte pattern, or before the end."""
+        pieces: list[bytes] = []
+        length = 0
+        while self._fill(1):
+            match = pattern.search(self._buffer, self._position)
+            end = match.start() if match else len(self._buffer)
+            pieces.append(self._buffer[self._position : end])
+            length += end - self._position
+            self._position = end
+            if length > limit:
+                raise InputError(f"an item is longer than {limit} bytes: {excerpt(pieces[0])}")
+            if match:
+                break
+        return b"".join(pieces)
+
+    def rest(self) -> bytes:
+        self._fill(MAX_OBJECT_BYTES)
+        if self._read(1):
+            raise InputError("the file is over the limit of 2 GiB")
+        return self.take(len(self._buffer) - self._position)
+
+    def skip_space(self) -> None:
+        self.until(_NOT_SPACE)
+
+    def line(self) -> bytes:
+        return self.until(_LINE_END)
+
+    def word(self) -> bytes:
+        """The next run of non-blank bytes; empty at the end of the input."""
+        self.skip_space()
+        return self.until(_SPACE, MAX_TOKEN_BYTES)
+
+    def begin_object(self) -> None:
+        self.binary = self.accept(BINARY_MARK)
+
+    def token(self) -> bytes:
+        token = self.word()
+        if not token:
+            raise InputError("truncated: the input ends where a token is expected")
+        if self.binary:
+            self.take(1)
+        return token
+
+    def expect(self, *choices: bytes) -> bytes:
+        token = self.token()
+        if token not in choices:
+            raise InputError(f"expected {choices[0].decode()}, found {excerpt(token)}")
+        return token
+
+    def integer(self) -> int:
+        if not self.binary:
+            return int(parse_numbers([self.token()], np.int32)[0])
+        size, value = struct.unpack("<bi", self.take(5))
+        if size not in (4, -4):  # Kaldi tags an unsigned integer with its negated size.
+            raise InputError(f"expected a 4-byte integer, found size tag {size}")
+        return int(value)
+
+    def count(self, what: str) -> int:
+        value = self.integer()
+        if value < 0:
+            raise InputError(f"a header claims {value} {what}")
+        return value
+
+    def real(self) -> float:
+        if not self.binary:
+            return float(parse_numbers([self.token()], np.float64)[0])
+        size = self.take(1)[0]
+        if size not in (4, 8):
+            raise InputError(f"expected a float, found size tag {size}")
+        return float(struct.unpack("<f" if size == 4 else "<d", self.take(size))[0])
+
+    def integers(self, count: int) -> Array:
+        """`count` integers, each written as a basic type."""
+        if not self.binary:
+            return parse_numbers([self.token() for _ in range(count)], np.int32)
+        items = np.frombuffer(self.take(5 * count), TAGGED_INT)
+        if (items["size"] != 4).any():
+            raise InputError("expected 4-byte integers, found other data")
+        return items["value"].copy()
+
+    def packed_integers(self) -> Array:
+        """What Kaldi's WriteIntegerVector writes."""
+        if self.binary:
+            return np.frombuffer(self.take(4 * self.count("integers")), "<i4")
+        self.expect(b"[")
+        return parse_numbers(list(iter(self.token, b"]")), np.int32)
+
+
+def parse_numbers(words: list[bytes], dtype: type[np.generic]) -> Array:
+    convert: Callable[[bytes], float] = int if issubclass(dtype, np.integer) else float
+    values = []
+    try:
+        for word in words:
+            values.append(convert(word))
+        with np.errstate(over="ignore"):
+            return np.array(values, dtype)
+    except ValueError:
+        kind = "an integer" if convert is int else "a number"
+        hint = " (use a decimal point)" if re.fullmatch(rb"-?\d+,\d+", word) else ""
+        raise InputError(f"expected {kind}, found {excerpt(word)}{hint}") from None
+    except OverflowError:
+        raise InputError(f"an integer is out of range for {np.dtype(dtype).name}") from None
+
+
+def format_numbers(values: Array) -> bytes:
+    """Blank-terminated numbers, with enough digits to read back exactly."""
+    form = b"%d " if values.dtype.kind in "iub" else b"%.17g " if values.itemsize == 8 else b"%.9g "
+    return (form * values.size) % tuple(values.ravel().tolist())
+
+
+def encode_integers(values: Iterable[int] | Array, binary: bool) -> bytes:
+    """Integers, each as a basic type."""
+    array = np.asarray(values, np.int32).ravel()
+    if not binary:
+        return format_numbers(array)
+    items = np.empty(len(array), TAGGED_INT)
+    items["size"], items["value"] = 4, array
+    return items.tobytes()
+
+
+def encode_real(value: float, binary: bool) -> bytes:
+    return struct.pack("<bf", 4, value) if binary else b"%.9g " % value

@@ -1,0 +1,183 @@
+"""Kaldi's extended file names: files, `-`, pipes and `file:offset`."""
+
+import os
+import re
+import signal
+import stat
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
+from typing import IO, TYPE_CHECKING, Any, TypeVar
+
+from .errors import InputError, located
+from .reader import BINARY_MARK, Reader
+from .specifiers import is_table
+
+if TYPE_CHECKING:
+    import subprocess
+
+T = TypeVar("T")
+
+_OFFSET = re.compile(r"(.+):(\d{1,18})", re.ASCII)
+
+
+def _start(command: str, **pipes: Any) -> "subprocess.Popen[bytes]":
+    import subprocess
+
+    # pipefail: a failure anywhere in `a | b |` must not pass for a short input.
+    return subprocess.Popen(["bash", "-o", "pipefail", "-c", command], **pipes)
+
+
+def _check_exit(process: "subprocess.Popen[bytes]", command: str) -> None:
+    status = process.wait()
+    if status not in (0, 128 + signal.SIGPIPE):  # SIGPIPE: a `head` inside the command.
+        raise InputError(f"the command '{command}' exited with status {status}")
+
+
+def _check_name(name: str) -> None:
+    if not name or "\0" in name:
+        raise InputError("the file name is empty or holds a NUL byte")
+    if is_table(name):
+        raise InputError("expected a file name, found a table: leave out the ark: or scp: prefix")
+
+
+def split_offset(rxfilename: str) -> tuple[str, int | None]:
+    match = _OFFSET.fullmatch(rxfilename)
+    return (match[1], int(match[2])) if match else (rxfilename, None)
+
+
+@contextmanager
+def _open_pipe(command: str) -> Iterator[Reader]:
+    process = _start(command, stdout=-1, bufsize=0)
+    pipe = process.stdout
+    assert pipe is not None
+
+    def read(count: int) -> bytes:
+        data = pipe.read(count)
+        if not data:
+            _check_exit(process, command)
+        return data
+
+    reader = Reader(read)
+    try:
+        yield reader
+        reader.skip_space()  # Meets the end, and so the exit status, unless we stopped early.
+    finally:
+        pipe.close()
+        if process.poll() is None:
+            process.terminate()
+            process.wait()
+
+
+@contextmanager
+def open_input(rxfilename: str) -> Iterator[Reader]:
+    _check_name(rxfilename)
+    if rxfilename == "-":
+        yield Reader(partial(os.read, sys.stdin.fileno()))
+    elif rxfilename.rstrip().endswith("|"):
+        with _open_pipe(rxfilename.rstrip()[:-1].strip()) as reader:
+            yield reader
+    else:
+        path, offset = split_offset(rxfilename)
+        try:
+            file = open(path, "rb", buffering=0)  # noqa: SIM115
+        except OSError as error:
+            raise InputError(f"cannot open: {error.strerror}") from None
+        with file:
+            status = os.fstat(file.fileno())
+            size = status.st_size - (offset or 0) if stat.S_ISREG(status.st_mode) else None
+            if offset:
+                if size is None or size <= 0:
+                    raise InputError("truncated: the offset is past the end of the file")
+                file.seek(offset)
+            yield Reader(file.read, size)
+
+
+@contextmanager
+def _open_atomic(path: str) -> Iterator[IO[bytes]]:
+    """Write beside `path`, and take its name only when all is on disk."""
+    folder, name = os.path.split(os.path.realpath(path))
+    temporary = os.path.join(folder, f".{name[:100]}.{os.urandom(4).hex()}.tmp")
+    try:
+        with open(temporary, "xb") as file:
+            with suppress(FileNotFoundError):
+                os.chmod(temporary, stat.S_IMODE(os.stat(path).st_mode))
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(temporary, os.path.join(folder, name))
+    finally:
+        with suppress(FileNotFoundError, NotADirectoryError):
+            os.unlink(temporary)
+
+
+@contextmanager
+def _open_command(command: str) -> Iterator[IO[bytes]]:
+    process = _start(command, stdin=-1)
+    assert process.stdin is not None
+    try:
+        with process.stdin as pipe:
+            yield pipe
+    except BrokenPipeError:
+        _check_exit(process, command)
+        raise
+    finally:
+        process.wait()
+    _check_exit(process, command)
+
+
+def is_regular_output(wxfilename: str) -> bool:
+    """Whether the name is, or will be, an ordinary file."""
+    if wxfilename == "-" or wxfilename.lstrip().startswith("|"):
+        return False
+    if wxfilename.startswith(("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/")):
+        return False
+    return os.path.isfile(wxfilename) or not os.path.exists(wxfilename)
+
+
+@contextmanager
+def writing_to(name: str) -> Iterator[None]:
+    """Report a failed write by the output's name. A closed pipe is for the caller to judge."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(f"{name}: cannot write: {error.strerror}") from None
+
+
+@contextmanager
+def open_output(wxfilename: str) -> Iterator[IO[bytes]]:
+    """A file appears under its name only if the block ends without an exception."""
+    with located(wxfilename):
+        _check_name(wxfilename)
+    with writing_to(wxfilename):
+        if wxfilename == "-":
+            with open(sys.stdout.fileno(), "wb", closefd=False) as stream:
+                yield stream
+        elif wxfilename.lstrip().startswith("|"):
+            with _open_command(wxfilename.lstrip()[1:].strip()) as pipe:
+                yield pipe
+        elif is_regular_output(wxfilename):
+            with _open_atomic(wxfilename) as file:
+                yield file
+        else:
+            with open(wxfilename, "ab") as device:
+                yield device
+
+
+def read_object(rxfilename: str, read: Callable[[Reader], T]) -> T:
+    """One Kaldi object from its own file."""
+    with located(rxfilename), open_input(rxfilename) as reader:
+        reader.begin_object()
+        return read(reader)
+
+
+def write_file(wxfilename: str, data: bytes) -> None:
+    with open_output(wxfilename) as stream:
+        stream.write(data)
+
+
+def write_object(wxfilename: str, data: bytes, binary: bool) -> None:
+    write_file(wxfilename, BINARY_MARK + data if binary else data)

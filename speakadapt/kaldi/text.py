@@ -1,0 +1,84 @@
+"""Text files as people save them: byte-order marks, UTF-16, any line ending.
+
+Keys and words are `str` with surrogate escapes, so bytes that are not UTF-8 come out unchanged.
+"""
+
+import codecs
+import io
+
+from .errors import InputError, located
+from .reader import Reader
+from .streams import open_input
+
+
+def decode(data: bytes) -> str:
+    return data.decode("utf-8", "surrogateescape")
+
+
+def encode(text: str) -> bytes:
+    """Also the sort key that gives Kaldi's (C) order."""
+    return text.encode("utf-8", "surrogateescape")
+
+
+def _wide_encoding(start: bytes) -> str | None:
+    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    zeros = "".join("x" if byte else "0" for byte in start)
+    return {"x0x0": "utf-16-le", "0x0x": "utf-16-be"}.get(zeros)
+
+
+def undo_encoding(reader: Reader) -> None:
+    """At the start of an input: drop a byte-order mark, and turn UTF-16 or -32 into UTF-8."""
+    if encoding := _wide_encoding(reader.peek(4)):
+        try:
+            data = reader.rest().decode(encoding).encode()
+        except UnicodeError as error:
+            raise InputError(f"starts as {encoding} but is not: {error}") from None
+        reader.restart(io.BytesIO(data).read, len(data))
+    reader.accept(codecs.BOM_UTF8)
+
+
+def read_lines(rxfilename: str) -> list[tuple[int, bytes]]:
+    """The non-blank lines, trimmed, each with its line number."""
+    with located(rxfilename), open_input(rxfilename) as reader:
+        undo_encoding(reader)
+        data = reader.rest()
+        if b"\0" in data:
+            raise InputError("expected a text file, found binary data")
+    lines = (line.removeprefix(codecs.BOM_UTF8).strip() for line in data.splitlines())
+    return [(number, line) for number, line in enumerate(lines, 1) if line]
+
+
+def read_symbols(rxfilename: str) -> dict[str, int]:
+    """An OpenFst symbol table, such as words.txt."""
+    symbols: dict[str, int] = {}
+    for number, line in read_lines(rxfilename):
+        fields = line.split()
+        if len(fields) != 2 or not fields[1].isdigit() or len(fields[1]) > 9:
+            raise InputError(f"{rxfilename}, line {number}: expected a symbol and an integer")
+        symbol = decode(fields[0])
+        if symbols.setdefault(symbol, int(fields[1])) != int(fields[1]):
+            raise InputError(f"{rxfilename}, line {number}: duplicate symbol {symbol}")
+    return symbols
+
+
+def read_config(rxfilename: str) -> list[str]:
+    """The `--name=value` lines of a Kaldi config file."""
+    options = []
+    for number, line in read_lines(rxfilename):
+        if option := decode(line.partition(b"#")[0].strip()):
+            if not option.startswith("--"):
+                raise InputError(f"{rxfilename}, line {number}: expected --name=value: {option}")
+            name, equals, value = option.partition("=")
+            options.append(name.strip() + equals + value.strip())
+    return options
+
+
+def parse_boolean(value: str) -> bool:
+    if value.lower() in ("true", "t", "1", ""):
+        return True
+    if value.lower() in ("false", "f", "0"):
+        return False
+    raise InputError(f"expected true or false, found {value}")

@@ -1,0 +1,72 @@
+"""The phonetic decision tree (Kaldi's ContextDependency)."""
+
+from typing import NamedTuple
+
+from .errors import InputError
+from .reader import Reader
+from .sniff import unexpected
+
+PDF_CLASS = -1  # The key that asks for the pdf-class; keys from 0 ask for a phone of the window.
+MAX_CONTEXT = 16
+
+
+class Branch(NamedTuple):
+    """`yes` is a split's set, leading to child 0 and else to child 1; None for a table."""
+
+    key: int
+    yes: frozenset[int] | None
+    children: list["Node"]
+
+
+Node = Branch | int | None
+
+
+class Tree(NamedTuple):
+    width: int
+    centre: int
+    root: Node
+
+    def pdf(self, window: tuple[int, ...], pdf_class: int) -> int:
+        node = self.root
+        while isinstance(node, Branch):
+            value = pdf_class if node.key == PDF_CLASS else window[node.key]
+            index = value if node.yes is None else int(value not in node.yes)
+            node = node.children[index] if 0 <= index < len(node.children) else None
+        if node is None:
+            raise InputError(f"the tree has no pdf for the phones {window}")
+        return node
+
+
+def read_tree(reader: Reader) -> Tree:
+    reader.skip_space()
+    if reader.peek(17) != b"ContextDependency":
+        raise unexpected(reader, "a tree")
+    reader.token()
+    width, centre = reader.integer(), reader.integer()
+    if not 0 <= centre < width <= MAX_CONTEXT:
+        raise InputError(f"a tree with context width {width} and central position {centre}")
+    reader.expect(b"ToPdf")
+    top: list[Node] = []
+    unfinished = [(top, 1, b"EndContextDependency")]  # A stack: trees can be very deep.
+    while unfinished:
+        children, size, closing = unfinished[-1]
+        if len(children) == size:
+            reader.expect(closing)
+            unfinished.pop()
+            continue
+        kind = reader.expect(b"CE", b"SE", b"TE", b"NULL")
+        if kind in (b"CE", b"NULL"):
+            children.append(reader.count("as a pdf") if kind == b"CE" else None)
+            continue
+        key = reader.integer()
+        if not PDF_CLASS <= key < width:
+            raise InputError(f"the tree asks about position {key} of {width} phones")
+        if kind == b"SE":
+            branch = Branch(key, frozenset(reader.packed_integers().tolist()), [])
+            unfinished.append((branch.children, 2, b"}"))
+        else:
+            branch = Branch(key, None, [])
+            unfinished.append((branch.children, reader.count("branches"), b")"))
+        reader.expect(b"{" if kind == b"SE" else b"(")
+        children.append(branch)
+    return Tree(width, centre, top[0])
