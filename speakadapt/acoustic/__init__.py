@@ -1,0 +1,1 @@
+"""Gaussians, features, statistics, profiles, the dictionary, graphs and search."""

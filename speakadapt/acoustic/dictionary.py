@@ -1,0 +1,155 @@
+"""What the training speakers taught: one file of memory-mapped arrays."""
+
+import json
+import math
+import mmap
+import os
+import struct
+from collections.abc import Iterable, Iterator
+from typing import IO, Any
+
+import numpy as np
+
+from ..kaldi.errors import InputError, located
+from ..kaldi.reader import BINARY_MARK, Array
+from ..kaldi.sniff import describe
+from .fingerprint import Fingerprint
+from .model import Model
+from .schema import check_arrays
+
+MAGIC = b"speakadapt-dict\n"
+VERSION = 1
+_ALIGNMENT = 64
+_TYPES = {"f": np.dtype("<f4"), "b": np.dtype("?")}
+_BLOCK_BYTES = 1 << 21
+
+# For each part, its arrays. M Gaussians, D dimensions, S speakers; docs/formats.md has the rest.
+PARTS = {
+    "speakers": {"offsets": "f M D S", "eigenvoices": "f S K", "powers": "f A", "norms": "f A"},
+    "transforms": {"transforms": "f T D D+1"},
+    "phones": {"phones": "f M N"},
+    "weights": {"weights": "f M L"},
+    "auto": {"features": "f M F", "strengths": "f R", "support": "f M", "smoothing": "f U V"},
+}
+_COMMON = {"speech": "b M"}
+_SCHEMA = _COMMON | {name: form for part in PARTS.values() for name, form in part.items()}
+
+
+class Dictionary:
+    """The arrays of a dictionary file. Only the rows that are used are ever read."""
+
+    def __init__(self, name: str, index: dict[str, Any], arrays: dict[str, Array]) -> None:
+        self.name, self.arrays = name, arrays
+        self.identity = str(index["identity"])
+        self.fingerprint = Fingerprint.from_values(index["model"])
+        self.speakers = [str(speaker) for speaker in index["speakers"]]
+        self.sizes = sizes_of(self.fingerprint) | {"S": len(self.speakers)}
+        check_arrays(arrays, _SCHEMA, self.sizes)
+        atoms = self.sizes["S"] + self.sizes.get("K", 0)
+        if "speech" not in arrays or self.sizes.get("A", atoms) != atoms:
+            raise InputError("corrupt: its arrays do not fit each other")
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], model: Model | None = None) -> "Dictionary":
+        name = os.fspath(path)
+        with located(name):
+            data = _map(name)
+            try:
+                dictionary = cls(name, *_read_index(data))
+            except (ValueError, TypeError, LookupError, AttributeError, OverflowError) as error:
+                raise InputError(f"the dictionary's index is corrupt ({error})") from None
+        if model is not None:
+            model.check_owns(dictionary.fingerprint, f"the dictionary {name} was")
+        return dictionary
+
+    @property
+    def parts(self) -> list[str]:
+        return [part for part, arrays in PARTS.items() if arrays.keys() <= self.arrays.keys()]
+
+    def require(self, *parts: str) -> None:
+        for part in parts:
+            if part not in self.parts:
+                raise InputError(f"{self.name} has no '{part}' part: add it to build-dict --parts")
+
+    def __getitem__(self, name: str) -> Array:
+        return self.arrays[name]
+
+
+def blocks_of(offsets: Array, gaussians: Array, least: int = 1) -> Iterator[tuple[slice, Array]]:
+    """Copies of `offsets[gaussians]` in blocks that fit a cache, each with its rows."""
+    step = max(least, _BLOCK_BYTES // offsets[0].nbytes)
+    for start in range(0, len(gaussians), step):
+        rows = slice(start, start + step)
+        yield rows, offsets[gaussians[rows]]
+
+
+def sizes_of(fingerprint: Fingerprint) -> dict[str, int]:
+    return {"M": fingerprint.num_gaussians, "D": fingerprint.dim, "D+1": fingerprint.dim + 1}
+
+
+def _map(path: str) -> mmap.mmap:
+    try:
+        with open(path, "rb") as file:
+            if not (start := file.read(256)).startswith(MAGIC):
+                found = describe(start.removeprefix(BINARY_MARK))
+                raise InputError(f"expected a dictionary, found {found}")
+            return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    except OSError as error:
+        raise InputError(f"cannot map the dictionary: {error.strerror}") from None
+
+
+def _read_index(data: mmap.mmap) -> tuple[dict[str, Any], dict[str, Array]]:
+    end = len(data) - len(MAGIC) - 8
+    if end < len(MAGIC) or data[end + 8 :] != MAGIC:
+        raise InputError("the dictionary is truncated")
+    start = max(end - struct.unpack("<Q", data[end : end + 8])[0], 0)
+    index = json.loads(data[start : min(end, start + (1 << 28))])
+    if index["version"] != VERSION:
+        raise InputError(f"a dictionary of format version {index['version']}: upgrade speakadapt")
+    arrays = {}
+    for name, (kind, offset, shape) in index["arrays"].items():
+        if min(shape) < 1:
+            raise ValueError(f"{name} is empty")
+        arrays[name] = np.frombuffer(data, _TYPES[kind], math.prod(shape), offset).reshape(shape)
+    return index, arrays
+
+
+class DictionaryWriter:
+    """Writes arrays one after another, each in as many blocks of rows as the caller likes."""
+
+    def __init__(self, stream: IO[bytes]) -> None:
+        import hashlib
+
+        self._stream, self._hash = stream, hashlib.sha256()
+        self._position = 0
+        self._arrays: dict[str, tuple[str, int, list[int]]] = {}
+        self._write(MAGIC)
+
+    def _write(self, data: bytes | memoryview) -> None:
+        self._hash.update(data)
+        self._position += self._stream.write(data)
+
+    def add(self, name: str, blocks: Iterable[Array]) -> None:
+        self._write(bytes(-self._position % _ALIGNMENT))
+        kind, offset, shape = _SCHEMA[name][0], self._position, [0]
+        for block in blocks:
+            shape = [shape[0] + len(block), *block.shape[1:]]
+            self._write(np.ascontiguousarray(block, _TYPES[kind]).data)
+        self._arrays[name] = (kind, offset, shape)
+
+    def view(self, name: str) -> Array:
+        """An array already written, mapped from the file."""
+        kind, offset, shape = self._arrays[name]
+        self._stream.flush()
+        return np.asarray(np.memmap(self._stream.name, _TYPES[kind], "r", offset, tuple(shape)))
+
+    def finish(self, model: Model, speakers: list[str]) -> None:
+        index = {
+            "version": VERSION,
+            "identity": self._hash.hexdigest()[:16],
+            "model": model.fingerprint.values().tolist(),
+            "speakers": speakers,
+            "arrays": self._arrays,
+        }
+        text = json.dumps(index).encode()
+        self._write(text + struct.pack("<Q", len(text)) + MAGIC)

@@ -1,0 +1,132 @@
+"""An experiment's feature pipeline: CMVN, then deltas or splicing with LDA, then a transform."""
+
+import os
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..kaldi.errors import InputError, located
+from ..kaldi.matrix import read_matrix, single
+from ..kaldi.reader import Array
+from ..kaldi.streams import read_object
+from ..kaldi.text import decode, parse_boolean, read_lines
+
+_LARGEST = 1e6  # Far beyond any real feature; larger ones would overflow sums of squares.
+_MAX_CONTEXT = 1000
+
+
+def defect(features: Array) -> str | None:
+    """Why an utterance's features cannot be used, if so."""
+    if not len(features):
+        return "no frames"
+    if not -_LARGEST < features.min() <= features.max() < _LARGEST:
+        return "NaN, infinity or a value beyond 1e6 in the features"
+    return None
+
+
+def apply_cmvn(features: Array, stats: Array, norm_vars: bool, skip: tuple[int, ...]) -> Array:
+    dim = features.shape[1]
+    if stats.shape not in ((2, dim + 1), (1 + norm_vars, dim + 1)) or max(skip, default=0) >= dim:
+        raise InputError(f"CMVN statistics of shape {stats.shape} for features of dimension {dim}")
+    if not stats[0, dim] >= 1:
+        raise InputError(f"the CMVN statistics count {stats[0, dim]:g} frames")
+    mean, scale = stats[0, :dim] / stats[0, dim], np.ones(dim)
+    if norm_vars:
+        scale = np.maximum(stats[1, :dim] / stats[0, dim] - mean**2, 1e-20) ** -0.5
+    mean[list(skip)], scale[list(skip)] = 0, 1
+    return features * single(scale) - single(mean * scale)
+
+
+def _shifted(features: Array, left: int, right: int) -> list[Array]:
+    """The features at each offset from -left to right, with the edge frames repeated."""
+    length = len(features)
+    padded = features[np.arange(-left, length + right).clip(0, length - 1)]
+    return [padded[shift : shift + length] for shift in range(left + right + 1)]
+
+
+def add_deltas(features: Array, order: int, window: int) -> Array:
+    slope = np.arange(-window, window + 1.0)
+    taps = np.ones(1)
+    blocks = [features]
+    for degree in range(1, order + 1):
+        taps = np.convolve(taps, slope / (slope @ slope))
+        copies = np.stack(_shifted(features, degree * window, degree * window))
+        blocks.append(np.tensordot(single(taps), copies, 1))
+    return np.hstack(blocks)
+
+
+def transform(features: Array, matrix: Array) -> Array:
+    """A linear transform, or an affine one if it has a column to spare."""
+    dim = features.shape[1]
+    if matrix.shape[1] not in (dim, dim + 1):
+        raise InputError(f"a transform of shape {matrix.shape} for features of dimension {dim}")
+    matrix = single(matrix)
+    result: Array = features @ matrix[:, :dim].T
+    return result + matrix[:, dim] if matrix.shape[1] > dim else result
+
+
+def _read_options(path: str, defaults: dict[str, str]) -> dict[str, str]:
+    options = dict(defaults)
+    lines = read_lines(path) if os.path.exists(path) else []
+    for word in (decode(word) for _, line in lines for word in line.split()):
+        name, _, value = word.partition("=")
+        name = name.replace("_", "-")
+        if name not in options:
+            raise InputError(f"{path}: unsupported option {word}")
+        options[name] = value
+    return options
+
+
+def _number(text: str, lowest: int = 0) -> int:
+    if not (text.isascii() and text.isdigit() and lowest <= int(text[:9]) <= _MAX_CONTEXT):
+        raise InputError(f"expected a number from {lowest} to {_MAX_CONTEXT}, found '{text}'")
+    return int(text)
+
+
+@dataclass(frozen=True)
+class Pipeline:
+    norm_means: bool
+    norm_vars: bool
+    skip_dims: tuple[int, ...]
+    context: tuple[int, int]
+    lda: Array | None
+    delta_order: int
+    delta_window: int
+    truncate: int
+
+    @classmethod
+    def load(cls, folder: str) -> "Pipeline":
+        if not os.path.isdir(folder):
+            raise InputError(f"{folder}: no such experiment folder")
+        files = {
+            "cmvn_opts": {"--norm-means": "true", "--norm-vars": "false", "--skip-dims": ""},
+            "splice_opts": {"--left-context": "4", "--right-context": "4"},
+            "delta_opts": {"--delta-order": "2", "--delta-window": "2", "--truncate": "0"},
+        }
+        options: dict[str, str] = {}
+        for name, defaults in files.items():
+            options |= _read_options(os.path.join(folder, name), defaults)
+        matrix = os.path.join(folder, "final.mat")
+        lda = read_object(matrix, read_matrix) if os.path.exists(matrix) else None
+        with located(f"{folder}/*_opts"):
+            pipeline = cls(
+                parse_boolean(options["--norm-means"]),
+                parse_boolean(options["--norm-vars"]),
+                tuple(_number(dim) for dim in options["--skip-dims"].split(":") if dim),
+                (_number(options["--left-context"]), _number(options["--right-context"])),
+                lda,
+                _number(options["--delta-order"]),
+                _number(options["--delta-window"], 1),
+                _number(options["--truncate"]),
+            )
+            if pipeline.norm_vars and not pipeline.norm_means:
+                raise InputError("--norm-vars=true needs --norm-means=true")
+        return pipeline
+
+    def __call__(self, raw: Array, cmvn_stats: Array | None) -> Array:
+        features = single(raw)
+        if cmvn_stats is not None:
+            features = apply_cmvn(features, cmvn_stats, self.norm_vars, self.skip_dims)
+        if self.lda is not None:
+            return transform(np.hstack(_shifted(features, *self.context)), self.lda)
+        return add_deltas(features[:, : self.truncate or None], self.delta_order, self.delta_window)

@@ -1,0 +1,127 @@
+"""A Kaldi acoustic model, with the views of it that adaptation needs."""
+
+import os
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+
+from ..kaldi.errors import InputError
+from ..kaldi.gmm import Gmms, encode_gmms, read_model
+from ..kaldi.reader import Array
+from ..kaldi.streams import read_object, write_object
+from ..kaldi.transitions import TransitionModel, encode_transitions
+from .fingerprint import Fingerprint
+
+
+class Model:
+    """M diagonal Gaussians of dimension D in P pdfs.
+
+    A lone DiagGmm has no `transitions`: it is one state of phone 1, with the ids 0 and 1.
+    """
+
+    def __init__(self, gmms: Gmms, transitions: TransitionModel | None, name: str = "the model"):
+        self.gmms, self.transitions, self.name = gmms, transitions, name
+        self.num_gaussians, self.dim = gmms.inv_vars.shape
+        self.num_pdfs = len(gmms.starts) - 1
+        self.sizes = np.diff(gmms.starts)
+        self.pdf_of_id = transitions.pdf_of if transitions else np.zeros(2, np.int32)
+        self.phone_of_id = transitions.phone_of if transitions else np.ones(2, np.int32)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Model":
+        """Read final.mdl, binary or text, from any Kaldi file name."""
+        transitions, gmms = read_object(os.fspath(path), read_model)
+        return cls(gmms, transitions, os.fspath(path))
+
+    def save(self, path: str | os.PathLike[str], binary: bool = True) -> None:
+        """Write an ordinary Kaldi model."""
+        head = encode_transitions(self.transitions, binary) if self.transitions else b""
+        body = encode_gmms(self.gmms, binary, lone=self.transitions is None)
+        write_object(os.fspath(path), head + body, binary)
+
+    def replace(self, weights: Array, means: Array, variances: Array) -> "Model":
+        """The same HMMs with other Gaussians."""
+        arrays = (np.asarray(a, np.float32) for a in (weights, means / variances, 1 / variances))
+        return Model(Gmms(self.gmms.starts, *arrays), self.transitions, self.name)
+
+    @property
+    def weights(self) -> Array:
+        """(M,)"""
+        return self.gmms.weights
+
+    @property
+    def means(self) -> Array:
+        """(M, D)"""
+        return self.gmms.means
+
+    @property
+    def variances(self) -> Array:
+        """(M, D)"""
+        return 1 / self.gmms.inv_vars
+
+    @cached_property
+    def deviations(self) -> Array:
+        """(M, D) standard deviations."""
+        return np.sqrt(self.variances)
+
+    @cached_property
+    def pdf_of_gaussian(self) -> Array:
+        return np.repeat(np.arange(self.num_pdfs), self.sizes)
+
+    @cached_property
+    def pdf_variances(self) -> Array:
+        """(P, D): the variance of each pdf's whole mixture."""
+        weights = self.weights[:, None]
+        spread = self.means - self.pdf_totals(weights * self.means)
+        return np.add.reduceat(weights * (self.variances + spread**2), self.gmms.starts[:-1])
+
+    @property
+    def num_bytes(self) -> int:
+        """The Gaussians' size in a binary model."""
+        return 4 * self.num_gaussians * (2 * self.dim + 2)
+
+    @cached_property
+    def fingerprint(self) -> Fingerprint:
+        return Fingerprint.of(self.gmms)
+
+    def pdf_totals(self, values: Array) -> Array:
+        """(M, ...) -> (M, ...): for each Gaussian, the sum over its pdf."""
+        return np.repeat(np.add.reduceat(values, self.gmms.starts[:-1]), self.sizes, axis=0)
+
+    def gaussians_of_phones(self, phones: Iterable[int]) -> Array:
+        """(M,) mask of the Gaussians that any of the phones uses."""
+        phones = list(phones)
+        if unknown := [p for p in phones if p not in self.phone_of_id]:
+            raise InputError(f"{self.name} has no phone {unknown[0]}")
+        pdfs = np.zeros(self.num_pdfs, bool)
+        pdfs[self.pdf_of_id[np.isin(self.phone_of_id, phones)]] = True
+        return np.repeat(pdfs, self.sizes)
+
+    def hmms(self) -> TransitionModel:
+        if self.transitions is None:
+            raise InputError(f"{self.name} is a lone GMM, and this needs a transition model")
+        return self.transitions
+
+    def check_ids(self, ids: Array) -> None:
+        lowest, highest = int(self.transitions is not None), len(self.pdf_of_id) - 1
+        if len(ids) and not lowest <= ids.min() <= ids.max() <= highest:
+            bad = ids.max() if ids.max() > highest else ids.min()
+            raise InputError(
+                f"transition-id {bad} is outside {self.name}'s {lowest} to {highest}: "
+                "it comes from another model"
+            )
+
+    def check_features(self, features: Array) -> None:
+        if features.ndim != 2 or (len(features) and features.shape[1] != self.dim):
+            raise InputError(
+                f"the features have dimension {features.shape[-1]} and {self.name} has "
+                f"{self.dim}: make the model's features with prepare-feats"
+            )
+
+    def check_owns(self, fingerprint: Fingerprint, what: str) -> None:
+        if not self.fingerprint.matches(fingerprint):
+            raise InputError(
+                f"{what} made with another model ({fingerprint}) than {self.name} "
+                f"({self.fingerprint})"
+            )

@@ -1,0 +1,280 @@
+"""The parts that profiles are made of. docs/formats.md describes each."""
+
+from dataclasses import dataclass, fields
+from typing import ClassVar
+
+import numpy as np
+
+from ..kaldi.errors import InputError
+from ..kaldi.reader import Array
+from .change import WEIGHT_FLOOR, Change
+from .dictionary import Dictionary, blocks_of
+from .model import Model
+from .schema import Schema, check_arrays
+
+NO_CLASS = 255
+KINDS: dict[str, type["Part"]] = {}
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """A few arrays that stand for a change to the model."""
+
+    kind: ClassVar[str]
+    schema: ClassVar[Schema]
+
+    def __init_subclass__(cls) -> None:
+        if "kind" in vars(cls):
+            KINDS[cls.kind] = cls
+
+    def arrays(self) -> dict[str, Array]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def check(self, sizes: dict[str, int]) -> None:
+        """A mask `rows` fixes the size G, and a mask `cells` the size E."""
+        arrays = self.arrays()
+        masks = {"G": "rows", "E": "cells"}
+        counted = {size: int(arrays[m].sum()) for size, m in masks.items() if m in arrays}
+        check_arrays(arrays, self.schema, sizes | counted)
+
+
+@dataclass(frozen=True, eq=False)
+class FreePart(Part):
+    """A part that needs only the model."""
+
+    def apply(self, change: Change) -> None:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, eq=False)
+class DictionaryPart(Part):
+    """Coordinates in the dictionary's part `needs`."""
+
+    needs: ClassVar[str]
+
+    def apply(self, change: Change, dictionary: Dictionary) -> None:
+        raise NotImplementedError
+
+
+def mask_of(model: Model, gaussians: Array) -> Array:
+    rows = np.zeros(model.num_gaussians, bool)
+    rows[gaussians] = True
+    return rows
+
+
+def _check_indices(indices: Array, size: int) -> None:
+    if len(indices) and not 0 <= indices.min() <= indices.max() < size:
+        raise InputError("corrupt: an index is out of range")
+
+
+@dataclass(frozen=True, eq=False)
+class Offsets(FreePart):
+    """Mean offsets, in standard deviations, for some Gaussians."""
+
+    kind, schema = "offsets", {"rows": "b M", "values": "f G D"}
+    rows: Array
+    values: Array
+
+    def apply(self, change: Change) -> None:
+        here, there = change.locate(self.rows)
+        change.offsets[here] += self.values[there]
+
+
+@dataclass(frozen=True, eq=False)
+class SparseOffsets(FreePart):
+    """Mean offsets for some dimensions of some Gaussians."""
+
+    kind, schema = "sparse", {"rows": "b M", "cells": "b G D", "values": "f E"}
+    rows: Array
+    cells: Array
+    values: Array
+
+    def apply(self, change: Change) -> None:
+        dense = np.zeros(self.cells.shape, np.float32)
+        dense[self.cells] = self.values
+        Offsets(self.rows, dense).apply(change)
+
+
+@dataclass(frozen=True, eq=False)
+class Affine(FreePart):
+    """A Gaussian of class c moves by `transforms[c] @ [mean, 1]`; one of NO_CLASS stays."""
+
+    kind, schema = "affine", {"classes": "u M", "transforms": "f C D D+1"}
+    classes: Array
+    transforms: Array
+
+    def apply(self, change: Change) -> None:
+        classes, model = self.classes[change.gaussians], change.model
+        _check_indices(classes[classes != NO_CLASS], len(self.transforms))
+        for number, transform in enumerate(self.transforms[:NO_CLASS]):
+            here = np.flatnonzero(classes == number)
+            gaussians = change.gaussians[here]
+            shifts = model.means[gaussians] @ transform[:, :-1].T + transform[:, -1]
+            change.offsets[here] += shifts / model.deviations[gaussians]
+
+
+def gaussian_kernel(points: Array, centres: Array) -> Array:
+    """(G, D), (C, D) -> (G, C): exp(-|point - centre|^2), in float64."""
+    points, centres = points.astype(np.float64), centres.astype(np.float64)
+    exponents = 2 * points @ centres.T
+    exponents -= (points**2).sum(axis=1)[:, None]
+    exponents -= (centres**2).sum(axis=1)
+    return np.exp(exponents.clip(-60, 0, out=exponents), out=exponents)
+
+
+@dataclass(frozen=True, eq=False)
+class KernelOffsets(FreePart):
+    """Offsets that are a sum of Gaussian kernels on `means * scales`, centred on Gaussians.
+
+    With `absolute`, the sum is the new mean itself.
+    """
+
+    kind = "kernel"
+    schema = {
+        "moved": "b M",
+        "rows": "b M",
+        "coefficients": "f G D",
+        "scales": "f D",
+        "absolute": "b",
+    }
+    moved: Array
+    rows: Array
+    coefficients: Array
+    scales: Array
+    absolute: Array
+
+    def apply(self, change: Change) -> None:
+        model = change.model
+        centres = model.means[self.rows] * self.scales
+        moving = np.flatnonzero(self.moved[change.gaussians])
+        for here in np.split(moving, range(256, len(moving), 256)):
+            gaussians = change.gaussians[here]
+            means = model.means[gaussians]
+            shifts = gaussian_kernel(means * self.scales, centres) @ self.coefficients
+            change.offsets[here] += (shifts - self.absolute * means) / model.deviations[gaussians]
+
+
+@dataclass(frozen=True, eq=False)
+class WeightFactors(FreePart):
+    """Logarithms of factors on some weights."""
+
+    kind, schema = "weights", {"rows": "b M", "values": "f G"}
+    rows: Array
+    values: Array
+
+    def apply(self, change: Change) -> None:
+        if change.log_weights is None:
+            change.log_weights = np.zeros(len(self.rows), np.float32)
+        change.log_weights[self.rows] += self.values
+
+
+@dataclass(frozen=True, eq=False)
+class VarianceFactors(FreePart):
+    """Logarithms of factors on some Gaussians' variances."""
+
+    kind, schema = "variances", {"rows": "b M", "values": "f G D"}
+    rows: Array
+    values: Array
+
+    def apply(self, change: Change) -> None:
+        if change.log_variances is None:
+            change.log_variances = np.zeros_like(change.offsets)
+        here, there = change.locate(self.rows)
+        change.log_variances[here] += self.values[there]
+
+
+@dataclass(frozen=True, eq=False)
+class Voices(DictionaryPart):
+    """A sum of atoms: the training speakers' offsets, then the eigenvoices."""
+
+    kind, needs, schema = "voices", "speakers", {"atoms": "i X", "coordinates": "f X"}
+    atoms: Array
+    coordinates: Array
+
+    @classmethod
+    def of(cls, coordinates: Array) -> "Voices":
+        atoms = np.flatnonzero(coordinates)
+        return cls(atoms.astype(np.int32), coordinates[atoms].astype(np.float32))
+
+    def apply(self, change: Change, dictionary: Dictionary) -> None:
+        size = len(dictionary.speakers)
+        _check_indices(self.atoms, dictionary.sizes["A"])
+        dense = np.bincount(self.atoms, self.coordinates, dictionary.sizes["A"])
+        mix = (dense[:size] + dictionary["eigenvoices"] @ dense[size:]).astype(np.float32)
+        for rows, block in blocks_of(dictionary["offsets"], change.gaussians):
+            change.offsets[rows] += (block.reshape(-1, size) @ mix).reshape(block.shape[:2])
+
+
+@dataclass(frozen=True, eq=False)
+class EigenAffine(DictionaryPart):
+    """A sum of the dictionary's eigen-transforms."""
+
+    kind, needs, schema = "eigen-affine", "transforms", {"coordinates": "f T"}
+    coordinates: Array
+
+    def apply(self, change: Change, dictionary: Dictionary) -> None:
+        classes = np.where(dictionary["speech"], 0, NO_CLASS)
+        transform = np.tensordot(self.coordinates, dictionary["transforms"], 1)
+        Affine(classes, transform[None]).apply(change)
+
+
+@dataclass(frozen=True, eq=False)
+class Eigenphones(DictionaryPart):
+    """Offsets that are linear in the first X of each Gaussian's phone coordinates."""
+
+    kind, needs, schema = "eigenphones", "phones", {"matrix": "f D X"}
+    matrix: Array
+
+    def apply(self, change: Change, dictionary: Dictionary) -> None:
+        size = self.matrix.shape[1]
+        _check_indices(np.array([size - 1]), dictionary.sizes["N"])
+        change.offsets += dictionary["phones"][change.gaussians, :size] @ self.matrix.T
+
+
+@dataclass(frozen=True, eq=False)
+class FeatureOffsets(DictionaryPart):
+    """Offsets that are linear in the features that the dictionary holds for each Gaussian."""
+
+    kind, needs, schema = "features", "auto", {"matrix": "f D F"}
+    matrix: Array
+
+    def apply(self, change: Change, dictionary: Dictionary) -> None:
+        change.offsets += dictionary["features"][change.gaussians] @ self.matrix.T
+
+
+@dataclass(frozen=True, eq=False)
+class LatentWeights(DictionaryPart):
+    """A mix of latent weight vectors. It replaces any earlier change to the weights."""
+
+    kind, needs, schema = "latent", "weights", {"mix": "f L"}
+    mix: Array
+
+    def apply(self, change: Change, dictionary: Dictionary) -> None:
+        weights = np.maximum(dictionary["weights"] @ self.mix, WEIGHT_FLOOR)
+        factors = weights / np.maximum(change.model.weights, WEIGHT_FLOOR)
+        change.log_weights = np.log(factors) * dictionary["speech"]
+
+
+def smoothing_factors(model: Model, gaussians: Array, shares: Array, scale: float) -> Array:
+    """(G, D) factors that move each variance `shares` of the way to `scale` times its pdf's."""
+    ratios = model.pdf_variances[model.pdf_of_gaussian[gaussians]] * model.gmms.inv_vars[gaussians]
+    return 1 + shares[:, None] * (np.float32(scale) * ratios - 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Smoothing(DictionaryPart):
+    """Variances pooled with their pdf's, more so where few training speakers support them.
+
+    It replaces any earlier change to the variances.
+    """
+
+    kind, needs, schema = "smoothing", "auto", {"strength": "f", "scale": "f"}
+    strength: Array
+    scale: Array
+
+    def apply(self, change: Change, dictionary: Dictionary) -> None:
+        gaussians = change.gaussians
+        shares = self.strength / (self.strength + dictionary["support"][gaussians])
+        shares *= dictionary["speech"][gaussians]
+        factors = smoothing_factors(change.model, gaussians, shares, float(self.scale))
+        change.log_variances = np.log(factors)
