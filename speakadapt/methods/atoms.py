@@ -1,0 +1,73 @@
+"""The auxiliary function over the dictionary's atoms (Zhang et al. 2013, section 2.1)."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..acoustic.dictionary import blocks_of
+from ..acoustic.parts import Voices
+from ..kaldi.reader import Array
+from .base import Estimate, Method, option
+from .evidence import Evidence
+
+_JITTER = 1e-6  # Float32 products can leave a singular Gram matrix slightly indefinite.
+
+
+class Quadratic(NamedTuple):
+    """Equation 3: coordinates x raise the auxiliary function by `linear @ x - x @ gram @ x / 2`."""
+
+    gram: Array
+    linear: Array
+
+    def value(self, x: Array) -> float:
+        return float(x @ (self.linear - 0.5 * self.gram @ x))
+
+    def over(self, mixes: Array) -> "Quadratic":
+        """The same function over new atoms, the columns of `mixes`."""
+        return Quadratic(mixes.T @ self.gram @ mixes, self.linear @ mixes)
+
+
+def speaker_quadratic(evidence: Evidence) -> Quadratic:
+    """Equations 4 and 5 for the S training speakers, reading only the observed Gaussians."""
+    size = len(evidence.dictionary.speakers)
+    roots = np.sqrt(evidence.precisions)
+    targets = roots * evidence.residuals
+    gram, linear = np.zeros((size, size)), np.zeros(size)
+    for rows, block in blocks_of(evidence.dictionary["offsets"], evidence.gaussians):
+        block *= roots[rows, :, None]
+        design = block.reshape(-1, size)
+        gram += design.T @ design
+        linear += targets[rows].ravel() @ design
+    gram.flat[:: size + 1] *= 1 + _JITTER
+    return Quadratic(gram, linear)
+
+
+@dataclass(frozen=True)
+class SparseAtoms(Method):
+    """A method that picks a few atoms from all the speakers and eigenvoices."""
+
+    atom_norm: float = option(
+        0.0,
+        "Scale atoms to this Euclidean norm (the paper: 100). With 0, an atom moves an average "
+        "frame's means by one standard deviation in all, which suits any model.",
+    )
+    tau: float = option(0.1, "Drop an atom when less than this of it is independent of the chosen.")
+
+    def needs(self) -> tuple[str, ...]:
+        return ("speakers",)
+
+    def choose(self, problem: Quadratic, evidence: Evidence) -> tuple[Array, str, str]:
+        """Coordinates, a note and a warning."""
+        raise NotImplementedError
+
+    def estimate(self, evidence: Evidence) -> Estimate:
+        dictionary = evidence.dictionary
+        sizes = dictionary["norms"] / self.atom_norm if self.atom_norm else dictionary["powers"]
+        scales = np.where(sizes > 0, 1 / sizes.astype(np.float64), 0)
+        # Eigenvoices are sums of speakers, so only the speakers' half is ever multiplied out.
+        mixes = np.hstack([np.eye(len(dictionary.speakers)), dictionary["eigenvoices"]])
+        problem = speaker_quadratic(evidence).over(mixes * scales)
+        x, note, warning = self.choose(problem, evidence)
+        note = f"{np.count_nonzero(x)} atoms, {note}"
+        return Estimate([Voices.of(x * scales)], note, problem.value(x), warning)

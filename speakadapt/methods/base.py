@@ -1,0 +1,132 @@
+"""What every method is, and the one way to run it on a speaker."""
+
+import math
+from dataclasses import dataclass, field, fields
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from ..acoustic.dictionary import Dictionary
+from ..acoustic.model import Model
+from ..acoustic.parts import Part
+from ..acoustic.profile import Profile
+from ..acoustic.statistics import Statistics
+from ..kaldi.errors import InputError
+from ..solvers.solution import OUT_OF_ITERATIONS, Solution
+from .evidence import Evidence
+
+
+def option(default: Any, help: str, choices: tuple[str, ...] = (), positive: bool = False) -> Any:
+    """A field that is also a command-line option. Numbers must be finite and not negative."""
+    return field(default=default, metadata={"help": help, "choices": choices, "positive": positive})
+
+
+def flag_of(name: str) -> str:
+    return "--" + name.rstrip("_").replace("_", "-")
+
+
+@dataclass(frozen=True)
+class Options:
+    def __post_init__(self) -> None:
+        for spec in fields(self):
+            value, choices = getattr(self, spec.name), spec.metadata["choices"]
+            if choices and value not in choices:
+                raise InputError(f"{flag_of(spec.name)}={value}: choose from {', '.join(choices)}")
+            positive = spec.metadata["positive"]
+            if not isinstance(value, str) and (
+                not 0 <= value < math.inf or (positive and not value)
+            ):
+                wanted = "above 0" if positive else "0 or more"
+                raise InputError(
+                    f"{flag_of(spec.name)}={value}: expected a finite number, {wanted}"
+                )
+
+
+class Estimate(NamedTuple):
+    parts: list[Part]
+    note: str = ""  # For the speaker's line in the log.
+    gain: float | None = None  # Of the auxiliary function, if the method has it at hand.
+    warning: str = ""
+
+
+def convergence_warning(solution: Solution) -> str:
+    if solution.stop != OUT_OF_ITERATIONS:
+        return ""
+    return f"the solver reached --max-iters with a gap of {solution.gap:.1e}"
+
+
+@dataclass(frozen=True)
+class Method(Options):
+    """A method's options, and its estimator. The docstring is the tool's description."""
+
+    min_frames: float = option(10.0, "Leave a speaker with fewer frames unadapted.")
+
+    # Gaussians with a smaller count are not shown to the method: they cost time and say nothing.
+    min_count: ClassVar[float] = 0.01
+    # Whether silence is kept from the method, as it must be where Gaussians share parameters.
+    speech_only: ClassVar[bool] = True
+
+    def needs(self) -> tuple[str, ...]:
+        """The parts of the dictionary that it reads."""
+        return ()
+
+    def advice(self, dictionary: Dictionary) -> str:
+        """A warning to give once, if the options ask for more than the dictionary has."""
+        return ""
+
+    def estimate(self, evidence: Evidence) -> Estimate:
+        raise NotImplementedError
+
+    def check(self, dictionary: Dictionary | None) -> str:
+        """Refuse a missing or unfit dictionary, and return any advice."""
+        if not self.needs():
+            return ""
+        if dictionary is None:
+            raise InputError("this method needs a dictionary: give --dict, made by build-dict")
+        dictionary.require(*self.needs())
+        return self.advice(dictionary)
+
+    def usable(self, model: Model, stats: Statistics) -> Statistics:
+        kept = stats.counts >= self.min_count
+        if self.speech_only:
+            kept &= ~model.gaussians_of_phones(stats.silence_phones)[stats.gaussians]
+        return stats if kept.all() else stats.select(kept)
+
+
+class Outcome(NamedTuple):
+    profile: Profile
+    frames: float
+    gain: float = 0.0
+    changed: bool = False
+    note: str = ""
+    warning: str = ""
+
+
+def adapt_speaker(
+    method: Method,
+    model: Model,
+    stats: Statistics,
+    dictionary: Dictionary | None = None,
+    prior: Profile | None = None,
+) -> Outcome:
+    """Add the method's estimate to `prior`. Where there can be none, `prior` is the result."""
+    model.check_owns(stats.fingerprint, "the statistics were")
+    stats = method.usable(model, stats)
+    prior = prior or Profile(model.fingerprint)
+    frames, fallback = stats.frames, "keeping the prior" if prior.parts else "left unadapted"
+    with np.errstate(all="ignore"):  # Failures show as values that are not finite.
+        evidence = Evidence(stats, prior.change(model, dictionary, stats.gaussians), dictionary)
+        if frames < method.min_frames or not frames:
+            return Outcome(prior, frames, warning=f"only {frames:.3g} usable frames; {fallback}")
+        try:
+            parts, note, gain, warning = method.estimate(evidence)
+        except np.linalg.LinAlgError:
+            return Outcome(prior, frames, warning=f"singular statistics; {fallback}")
+        profile = prior.extended(parts, dictionary)
+        if gain is None:
+            gain = evidence.gain(profile.change(model, dictionary, stats.gaussians))
+    arrays = [values for part in parts for values in part.arrays().values()]
+    if not (math.isfinite(gain) and all(np.isfinite(values).all() for values in arrays)):
+        return Outcome(prior, frames, warning=f"the estimate is not finite; {fallback}")
+    changed = gain != 0
+    return Outcome(profile if changed else prior, frames, gain, changed, note, warning)

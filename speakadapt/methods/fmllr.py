@@ -1,0 +1,119 @@
+"""Feature-space MLLR, as in Kaldi's gmm-est-fmllr. It needs frames rather than statistics."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..acoustic.accumulate import Frames, batches, share
+from ..acoustic.features import transform
+from ..acoustic.likelihood import natural_parameters
+from ..acoustic.model import Model
+from ..kaldi.reader import Array
+from ..solvers.linear import weighted_grams
+from .base import Options, option
+
+_MAX_CONDITION = 1e10
+
+
+def identity(dim: int) -> Array:
+    return np.eye(dim, dim + 1)
+
+
+def log_determinant(matrix: Array) -> float:
+    return float(np.linalg.slogdet(matrix[:, :-1])[1])
+
+
+class FmllrStatistics(NamedTuple):
+    frames: float
+    linear: Array  # (D, D + 1)
+    grams: Array  # (D, D + 1, D + 1)
+    log_likelihood: float
+
+    def objective(self, matrix: Array) -> float:
+        bent = (self.grams @ matrix[:, :, None])[:, :, 0]
+        return self.frames * log_determinant(matrix) + float(
+            np.vdot(matrix, self.linear - bent / 2)
+        )
+
+
+def fmllr_statistics(
+    model: Model, utterances: Iterable[Frames], matrix: Array, sharer: Model | None = None
+) -> FmllrStatistics:
+    """Statistics of the plain frames. `sharer` (or `model`) shares them out after `matrix`."""
+    parameters = natural_parameters((sharer or model).gmms)
+    total = log_likelihood = 0.0
+    linear, grams = np.zeros(matrix.shape), np.zeros((*matrix.shape, model.dim + 1))
+    for frames in batches(utterances):
+        moved = frames._replace(features=transform(frames.features, matrix))
+        shares = share(model, parameters, moved)
+        pulls, precisions = np.empty((2, *frames.features.shape), np.float32)
+        for rows, gaussians, block in shares.blocks:
+            block.dot(model.gmms.means_invvars[gaussians], pulls[rows])
+            block.dot(model.gmms.inv_vars[gaussians], precisions[rows])
+        inputs = np.column_stack([frames.features[shares.order], np.ones(len(pulls))])
+        linear += pulls.T @ inputs
+        grams += weighted_grams(inputs, precisions)
+        total += float(frames.weights.sum(dtype=np.float64))
+        log_likelihood += shares.log_likelihood
+    return FmllrStatistics(total, linear, grams, log_likelihood + total * log_determinant(matrix))
+
+
+@dataclass(frozen=True)
+class Fmllr(Options):
+    fmllr_update_type: str = option(
+        "full", "The transform's form.", ("full", "diag", "offset", "none")
+    )
+    fmllr_min_count: float = option(500.0, "Estimate only from more frames than this.")
+    fmllr_num_iters: int = option(40, "Passes over the rows of a full transform.")
+
+    def obstacle(self, stats: FmllrStatistics) -> str:
+        """Why no transform can be estimated, if so."""
+        if stats.frames <= self.fmllr_min_count:
+            return f"only {stats.frames:.4g} frames, not above --fmllr-min-count"
+        grams, rows = stats.grams, np.arange(len(stats.grams))
+        if self.fmllr_update_type == "diag":
+            pairs = np.column_stack([rows, np.full(len(rows), -1)])
+            grams = grams[rows[:, None, None], pairs[:, :, None], pairs[:, None, :]]
+        elif self.fmllr_update_type != "full":
+            return ""
+        roots = np.sqrt(np.einsum("dnn->dn", grams)) + 1e-30
+        values = np.linalg.eigvalsh(grams / (roots[:, :, None] * roots[:, None, :]))
+        return (
+            "singular statistics" if (values[:, 0] * _MAX_CONDITION < values[:, -1]).any() else ""
+        )
+
+    def estimate(self, stats: FmllrStatistics, start: Array) -> Array:
+        """The (D, D + 1) transform. Only a full one depends on `start`."""
+        if self.fmllr_update_type == "none":
+            return start
+        if self.fmllr_update_type == "full":
+            return _update_rows(stats, start, self.fmllr_num_iters)
+        rows = np.arange(len(start))
+        square, mixed = stats.grams[rows, rows, rows], stats.grams[rows, rows, -1]
+        constant, scales = stats.grams[:, -1, -1], np.ones(len(rows))
+        if self.fmllr_update_type == "diag":  # With the offset eliminated: a s^2 - b s = frames.
+            a = square - mixed**2 / constant
+            b = stats.linear[rows, rows] - mixed * stats.linear[:, -1] / constant
+            scales = (b + np.sqrt(b**2 + 4 * a * stats.frames)) / (2 * a)
+        return np.column_stack([np.diag(scales), (stats.linear[:, -1] - scales * mixed) / constant])
+
+
+def _update_rows(stats: FmllrStatistics, start: Array, passes: int) -> Array:
+    """Gales's row-by-row update. The inverse, which gives the cofactors, follows by rank one."""
+    matrix = start.astype(np.float64)
+    inverse_grams = np.linalg.inv(stats.grams)
+    anchors = (inverse_grams @ stats.linear[:, :, None])[:, :, 0]
+    for _ in range(passes):
+        inverse = np.linalg.inv(matrix[:, :-1])
+        for row, anchor in enumerate(anchors):
+            cofactors = inverse[:, row].copy()
+            direction = inverse_grams[row, :, :-1] @ cofactors
+            a, b = float(direction[:-1] @ cofactors), float(anchor[:-1] @ cofactors)
+            root = (b * b + 4 * a * stats.frames) ** 0.5
+            step = (root - b if b >= 0 else -root - b) / (2 * a)  # The better of the two roots.
+            new = anchor + step * direction
+            inverse -= cofactors[:, None] * ((new - matrix[row])[:-1] @ inverse / (step * a + b))
+            matrix[row] = new
+    return matrix

@@ -1,0 +1,85 @@
+"""Maximum penalized likelihood kernel regression (Mak et al. 2009)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..acoustic.parts import NO_CLASS, Affine, KernelOffsets, Part, gaussian_kernel, mask_of
+from ..kaldi.reader import Array
+from ..solvers.linear import solve_ridge, weighted_grams
+from .base import Estimate, Method, option
+from .evidence import Evidence
+from .regression import regressors_of
+
+_BLOCK = 2048
+
+
+@dataclass(frozen=True)
+class Kernel(Method):
+    """Regress the speaker's means on the model's, through a Gaussian kernel (MPLKR)."""
+
+    form: str = option(
+        "mplkr", "mpllr is the linear form; krr is KRR-MLLR.", ("mplkr", "mpllr", "krr")
+    )
+    sigma: float = option(0.02, "The kernel is exp(-sigma * squared distance).", positive=True)
+    beta: float = option(30.0, "Weight of the penalty.", positive=True)
+    centres: int = option(1000, "At most this many Gaussians centre a kernel.", positive=True)
+    tau: float = option(3.0, "A Gaussian's mean weighs count / (count + tau); the paper has 0.")
+    literal: bool = option(False, "Regress plain means on plain means, exactly as the paper does.")
+
+    def estimate(self, evidence: Evidence) -> Estimate:
+        targets = (evidence.residuals * evidence.deviations).astype(np.float64)  # U* - U
+        weights = (evidence.counts / (evidence.counts + self.tau))[:, None]
+        if self.form == "krr":  # W of equation 26, in units of the average variance.
+            weights = evidence.precisions * (self._unit(evidence) / evidence.deviations) ** 2
+        if self.form == "mpllr":
+            return Estimate([self._linear(evidence, targets, weights)], "linear")
+        part = self._kernel(evidence, targets, weights)
+        return Estimate([part], f"{len(part.coefficients)} centres for {len(targets)} Gaussians")
+
+    def _unit(self, evidence: Evidence) -> Array:
+        if self.literal:
+            return np.ones(evidence.model.dim)
+        return regressors_of(evidence.model, evidence.stats.silence_phones).unit
+
+    def _linear(self, evidence: Evidence, targets: Array, weights: Array) -> Part:
+        """Equation 20, with the identity as its prior."""
+        regressors = regressors_of(evidence.model, evidence.stats.silence_phones)
+        basis = np.eye(evidence.model.dim + 1) if self.literal else regressors.to_inputs
+        inputs = np.column_stack([evidence.model.means[evidence.gaussians], np.ones(len(targets))])
+        inputs = inputs @ basis.T
+        rows = solve_ridge(
+            weighted_grams(inputs, weights), (weights * targets).T @ inputs, self.beta
+        )
+        classes = np.where(evidence.speech, 0, NO_CLASS).astype(np.uint8)
+        return Affine(classes, (rows @ basis)[None].astype(np.float32))
+
+    def _kernel(self, evidence: Evidence, targets: Array, weights: Array) -> KernelOffsets:
+        """Equation 16 or 26. The kernel matrix is rectangular once Gaussians outnumber centres."""
+        model = evidence.model
+        scales = (self.sigma**0.5 / self._unit(evidence)).astype(np.float32)
+        chosen = np.sort(np.argsort(-evidence.counts, kind="stable")[: self.centres])
+        points = model.means[evidence.gaussians] * scales
+        square = gaussian_kernel(points[chosen], points[chosen])
+        penalty = self.beta * (square if self.form == "krr" else np.eye(len(chosen)))
+        coefficients = np.empty((len(chosen), model.dim))
+        shared = weights.shape[1] == 1
+        for dims in np.split(np.arange(model.dim), [] if shared else range(8, model.dim, 8)):
+            part = weights if shared else weights[:, dims]
+            grams = np.repeat(penalty[None], part.shape[1], axis=0)
+            linear = np.zeros((len(dims), len(chosen)))
+            for start in range(0, len(points), _BLOCK):
+                rows = slice(start, start + _BLOCK)
+                kernel = gaussian_kernel(points[rows], points[chosen])
+                grams += weighted_grams(kernel, part[rows])
+                linear += (part[rows] * targets[rows, dims]).T @ kernel
+            coefficients[:, dims] = solve_ridge(grams, linear, 0.0).T
+        absolute = self.literal and self.form == "mplkr"
+        if absolute:  # Add the prior of equation 18, and keep what earlier parts did.
+            coefficients += solve_ridge(
+                square[None], model.means[evidence.gaussians[chosen]].T, 0.0
+            ).T
+        centres = mask_of(model, evidence.gaussians[chosen])
+        return KernelOffsets(
+            evidence.speech, centres, coefficients.astype(np.float32), scales, np.array(absolute)
+        )

@@ -1,0 +1,22 @@
+"""Matching pursuit over speakers and eigenvoices (Zhang et al. 2013, section 3)."""
+
+from dataclasses import dataclass
+
+from ..kaldi.reader import Array
+from ..solvers.pursuit import matching_pursuit
+from .atoms import Quadratic, SparseAtoms
+from .base import option
+from .evidence import Evidence
+
+
+@dataclass(frozen=True)
+class Mp(SparseAtoms):
+    """Choose training speakers and eigenvoices one at a time (matching pursuit)."""
+
+    delta: float = option(20.0, "Stop when the best atom gains less log-likelihood than this.")
+    eta: float = option(0.2, "At most this many atoms a frame.")
+
+    def choose(self, problem: Quadratic, evidence: Evidence) -> tuple[Array, str, str]:
+        limit = min(self.eta * evidence.stats.frames, len(evidence.dictionary.speakers))  # Eq. 26.
+        solution = matching_pursuit(*problem, int(limit), self.delta, self.tau)
+        return solution.x, f"stopped by {solution.stop}", ""

@@ -1,0 +1,1 @@
+"""Optimisation on plain arrays. Knows nothing of speech."""

@@ -1,0 +1,59 @@
+"""Weighted least squares and principal components."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .solution import Array
+
+
+def weighted_grams(inputs: Array, weights: Array) -> Array:
+    """(G, N), (G, D) -> (D, N, N): `inputs.T @ diag(weights[:, d]) @ inputs` for each d."""
+    grams = np.empty((weights.shape[1], inputs.shape[1], inputs.shape[1]))
+    for gram, roots in zip(grams, np.sqrt(weights.T, order="C"), strict=True):
+        scaled = inputs * roots[:, None]
+        gram[:] = scaled.T @ scaled
+    return grams
+
+
+def solve_ridge(grams: Array, linear: Array, ridge: float | Array) -> Array:
+    """Solve `(grams + diag(ridge)) x = linear` for (..., N, N) and (..., N).
+
+    One (1, N, N) matrix serves every row of `linear`. The diagonal also grows by a part in 1e9,
+    so that a singular system gives a small solution.
+    """
+    grams = np.array(grams, np.float64)
+    diagonal = np.einsum("...nn->...n", grams)
+    diagonal += ridge + 1e-9 * diagonal + 1e-20
+    if grams.ndim == 3 and len(grams) == 1:
+        return np.linalg.solve(grams[0], linear.T).T
+    return np.linalg.solve(grams, linear[..., None])[..., 0]
+
+
+def fix_signs(vectors: Array) -> Array:
+    """Columns with their largest entry positive, whatever the eigensolver chose."""
+    largest = vectors[abs(vectors).argmax(axis=0), np.arange(vectors.shape[1])]
+    return vectors * np.where(largest < 0, -1, 1).astype(vectors.dtype)
+
+
+def principal_axes(gram: Array) -> tuple[Array, Array]:
+    """The eigenvalues of a Gram matrix that stand above float32 noise, falling, with vectors."""
+    values, vectors = np.linalg.eigh(gram)
+    kept = np.flatnonzero(values > 1e-6 * values[-1] + 1e-30)[::-1]
+    return values[kept], fix_signs(vectors[:, kept])
+
+
+def leading_axes(
+    apply: Callable[[Array], Array], size: int, rank: int, passes: int = 4
+) -> tuple[Array, Array]:
+    """Up to `rank` leading eigenpairs of a (size, size) Gram matrix known only by its product.
+
+    This is subspace iteration from a seeded random start.
+    """
+    product = np.random.default_rng(0).standard_normal((size, min(rank + 20, size)), np.float32)
+    for _ in range(passes):
+        basis = np.linalg.qr(product)[0]
+        product = apply(basis)
+    small = basis.T.astype(np.float64) @ product
+    values, vectors = principal_axes((small + small.T) / 2)
+    return values[:rank], fix_signs((basis @ vectors[:, :rank]).astype(np.float32))
