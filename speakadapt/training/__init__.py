@@ -1,0 +1,1 @@
+"""Learning from the training speakers: the dictionary, and adaptive training."""
