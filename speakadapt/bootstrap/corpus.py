@@ -1,0 +1,65 @@
+"""Recordings into Kaldi data folders, and CMU's AN4 as a source of them."""
+
+import os
+import re
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from ..kaldi.datadir import group, write_lines
+from ..kaldi.errors import InputError
+from ..kaldi.streams import write_file
+from ..kaldi.text import decode, encode, read_lines
+
+Entry = tuple[str, ...]  # A word, then its phones.
+
+
+class Recording(NamedTuple):
+    part: str  # train or test
+    key: str
+    speaker: str
+    path: str
+    words: list[str]
+
+
+def write_corpus(folder: str, recordings: Iterable[Recording], lexicon: list[Entry]) -> int:
+    """Write train/, test/ and lexicon.txt, and count the recordings."""
+    everything = list(recordings)
+    for part in dict.fromkeys(recording.part for recording in everything):
+        own = {recording.key: recording for recording in everything if recording.part == part}
+        utt2spk = {key: recording.speaker for key, recording in own.items()}
+        files = {
+            "wav.scp": {key: os.path.abspath(recording.path) for key, recording in own.items()},
+            "text": {key: " ".join(recording.words) for key, recording in own.items()},
+            "utt2spk": utt2spk,
+            "spk2utt": {speaker: " ".join(keys) for speaker, keys in group(utt2spk).items()},
+        }
+        for name, entries in files.items():
+            write_lines(os.path.join(folder, part, name), entries)
+    write_file(f"{folder}/lexicon.txt", encode("".join(" ".join(e) + "\n" for e in lexicon)))
+    return len(everything)
+
+
+def read_lexicon(path: str) -> list[Entry]:
+    """Lines of a word and its phones. Sphinx's variant marks, as in A(2), are dropped."""
+    entries = []
+    for number, line in read_lines(path):
+        word, *phones = map(decode, line.split())
+        if not phones:
+            raise InputError(f"{path}, line {number}: the word {word} has no phones")
+        entries.append((re.sub(r"(?<=.)\(\d+\)$", "", word), *phones))
+    return list(dict.fromkeys(entries))
+
+
+def an4_recordings(corpus: str) -> Iterator[Recording]:
+    """`corpus` is a clone of github.com/cmusphinx/an4."""
+    for part in ("train", "test"):
+        stem = os.path.join(corpus, "etc", f"an4_{part}")
+        paths = {os.path.basename(decode(p)): decode(p) for _, p in read_lines(f"{stem}.fileids")}
+        for number, line in read_lines(f"{stem}.transcription"):
+            *words, name = map(decode, line.split())
+            match = re.fullmatch(r"\(((\w+)-(\w+)-\w+)\)", name)
+            if not match or match[1] not in paths:
+                raise InputError(f"{stem}.transcription, line {number}: unknown recording {name}")
+            path = os.path.join(corpus, "wav", paths[match[1]] + ".wav")
+            words = [word for word in words if word not in ("<s>", "</s>")]
+            yield Recording(part, f"{match[3]}-{match[2]}", match[3], path, words)

@@ -1,0 +1,150 @@
+"""A flat-start monophone system: the aligner and re-estimation in a loop."""
+
+import gzip
+import logging
+import math
+import os
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from ..acoustic.accumulate import Accumulator, Frames, Silence
+from ..acoustic.graphs import HmmExpander, Lexicon
+from ..acoustic.likelihood import natural_parameters
+from ..acoustic.model import Model
+from ..acoustic.search import Beam, align
+from ..kaldi.errors import InputError
+from ..kaldi.fst import encode_graph
+from ..kaldi.gmm import Gmms
+from ..kaldi.reader import Array
+from ..kaldi.sequences import encode_integer_list
+from ..kaldi.streams import write_file
+from ..kaldi.text import encode
+from ..kaldi.transitions import TransitionModel
+from ..kaldi.tree import PDF_CLASS, Branch, Node, Tree
+from ..training.reestimate import mix_up, reestimate
+from .lang import SILENCE_ID, Lang
+
+log = logging.getLogger(__name__)
+
+_STATES = 3  # So phone p has the pdfs from 3(p - 1), and pdf n the ids 2n + 1 (loop) and 2n + 2.
+_BEAMS = (Beam(10.0), Beam(60.0))
+_ITERATIONS, _LAST_SPLIT = 24, 18
+_REALIGN = {1, 2, 3, 4, 5, 7, 9, 12, 15, 19, 23}
+
+
+class Utterance(NamedTuple):
+    features: Array
+    words: list[int]
+
+
+def _tree(num_phones: int) -> tuple[Tree, bytes]:
+    """The tree of one pdf a state, and its text form."""
+    pdfs: list[list[Node]] = [[*range(_STATES * p, _STATES * (p + 1))] for p in range(num_phones)]
+    root = Branch(0, None, [None, *(Branch(PDF_CLASS, None, own) for own in pdfs)])
+    tables = "".join(f"TE -1 {_STATES} ( {''.join(f'CE {p} ' for p in own)})\n" for own in pdfs)
+    text = f"ContextDependency 1 0 ToPdf TE 0 {num_phones + 1} ( NULL {tables})\n"
+    return Tree(1, 0, root), (text + "EndContextDependency ").encode()
+
+
+def _transitions(lang: Lang, counts: Array) -> TransitionModel:
+    """From (pdfs, 2) counts of staying and leaving."""
+    pdfs = np.arange(len(counts))
+    tuples = np.column_stack([pdfs // _STATES + 1, pdfs % _STATES, pdfs, pdfs])
+    log_probs = np.r_[0, np.log(counts / counts.sum(axis=1, keepdims=True)).ravel()]
+    return TransitionModel(lang.topology, tuples, log_probs.astype(np.float32))
+
+
+def _even_frames(spelling: dict[int, list[int]], utterance: Utterance) -> Frames:
+    """The flat start: each state of the transcript gets an equal share of the frames."""
+    phones = [SILENCE_ID, *(p for word in utterance.words for p in spelling[word]), SILENCE_ID]
+    pdfs = (_STATES * (np.array(phones)[:, None] - 1) + np.arange(_STATES)).ravel()
+    length = len(utterance.features)
+    return Frames(
+        utterance.features, pdfs[np.arange(length) * len(pdfs) // length], np.ones(length, "f4")
+    )
+
+
+def train(
+    lang: Lang, corpus: dict[str, Utterance], num_gaussians: int
+) -> tuple[Model, dict[str, Array]]:
+    """The model, and the alignments of the utterances that it could align."""
+    if len({utterance.features.shape[1] for utterance in corpus.values()}) > 1:
+        raise InputError("the utterances' features differ in dimension")
+    num_pdfs = _STATES * (len(lang.phones) - 1)
+    prior = np.tile([3.0, 1.0], (num_pdfs, 1))
+    hmms = _transitions(lang, prior)
+    sample = np.vstack([utterance.features for utterance in list(corpus.values())[:200]])
+    inverse = np.tile(1 / (sample.var(axis=0) + 1e-3), (num_pdfs, 1))
+    flat = Gmms(
+        np.arange(num_pdfs + 1), np.ones(num_pdfs, "f4"), sample.mean(axis=0) * inverse, inverse
+    )
+    model = Model(flat, hmms)
+    lexicon, expand = (
+        Lexicon(lang.word_loop()),
+        HmmExpander(_tree(num_pdfs // _STATES)[0], hmms, 1.0, 0.1),
+    )
+    graphs = {key: expand(lexicon.spell(utterance.words)) for key, utterance in corpus.items()}
+    spelling = dict(reversed(lang.spellings))
+    frames = [_even_frames(spelling, utterance) for utterance in corpus.values()]
+    alignments: dict[str, Array] = {}
+    for iteration in range(_ITERATIONS):
+        if iteration in _REALIGN:
+            parameters = natural_parameters(model.gmms)
+            paths = {
+                k: align(model, parameters, graphs[k], corpus[k].features, _BEAMS) for k in corpus
+            }
+            alignments = {key: path.alignment for key, path in paths.items() if path}
+            if not alignments:
+                raise InputError("no transcript fits its speech")
+            frames = [
+                Frames(corpus[key].features, hmms.pdf_of[ids], np.ones(len(ids), "f4"))
+                for key, ids in alignments.items()
+            ]
+        accumulate = Accumulator(model, Silence(), second_order=True)
+        stats = accumulate(frames)
+        average = accumulate.log_likelihood / accumulate.frames
+        log.info(
+            "Iteration %d: %d Gaussians, log-likelihood %.3f",
+            iteration,
+            model.num_gaussians,
+            average,
+        )
+        model = reestimate(model, stats)
+        if 0 < iteration <= _LAST_SPLIT:
+            model = mix_up(
+                model, stats, num_pdfs + (num_gaussians - num_pdfs) * iteration // _LAST_SPLIT
+            )
+    counts = np.bincount(np.concatenate(list(alignments.values())), minlength=2 * num_pdfs + 1)
+    return Model(model.gmms, _transitions(lang, prior + counts[1:].reshape(-1, 2))), alignments
+
+
+def write_experiment(
+    folder: str,
+    lang: Lang,
+    corpus: dict[str, Utterance],
+    model: Model,
+    alignments: dict[str, Array],
+) -> None:
+    """The files of a Kaldi experiment, with a graph under the training text's unigram."""
+    tree, tree_text = _tree(len(lang.phones) - 1)
+    counts = Counter(word for utterance in corpus.values() for word in [*utterance.words, 0])
+    counts.update({lang.words[entry[0]] for entry in lang.lexicon})
+    costs = {word: math.log(counts.total() / count) for word, count in counts.items()}
+    graph = HmmExpander(tree, model.hmms(), 1.0, 0.1)(lang.word_loop(costs))
+    lang.write_symbols(f"{folder}/graph")
+    entries = (
+        encode(key) + b" " + encode_integer_list(ids, False) for key, ids in alignments.items()
+    )
+    files = {
+        "ali.1.gz": gzip.compress(b"".join(entries), mtime=0),
+        "graph/HCLG.fst": encode_graph(graph, b"const"),
+        "graph/num_pdfs": b"%d\n" % model.num_pdfs,
+        "tree": tree_text,
+        "num_jobs": b"1\n",
+        "cmvn_opts": b"\n",
+    }
+    for name, data in files.items():
+        write_file(os.path.join(folder, name), data)
+    model.save(f"{folder}/final.mdl")

@@ -1,0 +1,1 @@
+"""Error rates, significance, enrolment protocols and reports."""

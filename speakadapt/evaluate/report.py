@@ -1,0 +1,79 @@
+"""The table and the plot that end a recipe."""
+
+import io
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from .significance import Comparison
+
+
+class Result(NamedTuple):
+    method: str
+    amount: float
+    rate: float
+    comparison: Comparison
+    profile_bytes: float | None
+
+
+def _table(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Markdown that also reads well in a terminal."""
+    rows = [
+        ["".join("\\" + c if c in "\\|<>[]*`" else c for c in cell) for cell in row] for row in rows
+    ]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    rule = ["-" * widths[0], *("-" * (width - 1) + ":" for width in widths[1:])]
+    lines = []
+    for first, *rest in (rows[0], rule, *rows[1:]):
+        cells = [cell.rjust(width) for cell, width in zip(rest, widths[1:], strict=True)]
+        lines.append("| " + " | ".join([first.ljust(widths[0]), *cells]) + " |")
+    return lines
+
+
+def rate_table(baseline: tuple[str, float], results: list[Result], unit: str) -> list[str]:
+    """One row a method: the error rate at each amount, and the profile's size at the largest."""
+    amounts = sorted({result.amount for result in results})
+    rows = [[unit.capitalize(), *(f"{a:g}" for a in amounts), f"Profile bytes at {amounts[-1]:g}"]]
+    rows.append([baseline[0], *(f"{baseline[1]:.2f}" for _ in amounts), ""])
+    for method in dict.fromkeys(result.method for result in results):
+        cells = {result.amount: result for result in results if result.method == method}
+        rates = [f"{cells[amount].rate:.2f}" if amount in cells else "" for amount in amounts]
+        size = cells[amounts[-1]].profile_bytes if amounts[-1] in cells else None
+        rows.append([method, *rates, "" if size is None else f"{size:,.0f}"])
+    return _table(rows)
+
+
+def significance_table(baseline_rate: float, results: list[Result], unit: str) -> list[str]:
+    tests = ["Matched pairs", "Sign", "Wilcoxon", "McNemar"]
+    rows = [["Method", unit.capitalize(), "Change", *tests, "Speakers worse"]]
+    for result in results:
+        *values, worse, speakers = result.comparison
+        cells = [f"{result.amount:g}", f"{result.rate - baseline_rate:+.2f}"]
+        rows.append([result.method, *cells, *(f"{p:.2g}" for p in values), f"{worse}/{speakers}"])
+    return _table(rows)
+
+
+def plot(baseline: tuple[str, float], results: list[Result], unit: str, title: str) -> bytes:
+    """Error rate against enrolment data, as a PNG."""
+    from matplotlib import colormaps, rc_context
+    from matplotlib.figure import Figure
+
+    colours = [colormaps["tab20"](index) for index in (*range(0, 20, 2), *range(1, 20, 2))]
+    with rc_context({"text.parse_math": False}):
+        figure = Figure(figsize=(7.5, 4.5), layout="constrained")
+        axes = figure.subplots()
+        axes.axhline(baseline[1], color="black", linestyle="--", linewidth=1, label=baseline[0])
+        for index, method in enumerate(dict.fromkeys(result.method for result in results)):
+            points = sorted((r.amount, r.rate) for r in results if r.method == method)
+            style = {"marker": "os^vD"[index % 5], "color": colours[index % len(colours)]}
+            axes.plot(*zip(*points, strict=True), label=method, markersize=4, **style)
+        amounts = sorted({result.amount for result in results})
+        axes.set_xscale("log")
+        axes.set_xticks(amounts, [f"{amount:g}" for amount in amounts])
+        axes.minorticks_off()
+        axes.set(xlabel=f"Adaptation data ({unit})", ylabel="Error rate (%)")
+        axes.set_title(title, fontsize="medium", wrap=True)
+        axes.grid(alpha=0.3)
+        figure.legend(loc="outside right center", frameon=False)
+        image = io.BytesIO()
+        figure.savefig(image, format="png", dpi=110, metadata={"Software": None})
+    return image.getvalue()

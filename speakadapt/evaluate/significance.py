@@ -1,0 +1,107 @@
+"""NIST's four paired tests between two systems, as two-sided p-values."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import kaldialign
+import numpy as np
+
+from .errors import Transcripts
+
+_GAP = ""  # Never a word.
+_BOUNDARY_WORDS = 2
+
+
+class Comparison(NamedTuple):
+    matched_pairs: float
+    sign: float
+    wilcoxon: float
+    mcnemar: float
+    worse: int  # Speakers with more errors than under the baseline.
+    speakers: int
+
+    def __str__(self) -> str:
+        return (
+            f"p = {self.matched_pairs:.2g} matched pairs, {self.sign:.2g} sign, "
+            f"{self.wilcoxon:.2g} Wilcoxon, {self.mcnemar:.2g} McNemar; "
+            f"{self.worse} of {self.speakers} speakers worse"
+        )
+
+
+def _slot_errors(reference: list[str], hypothesis: list[str]) -> list[int]:
+    """Errors by slot, aligned with sclite's costs: slot 2i + 1 is word i, 2i the gap before it."""
+    slots = [0] * (2 * len(reference) + 1)
+    done = 0
+    for wanted, found in kaldialign.align(reference, hypothesis, _GAP, sclite_mode=True):
+        slots[2 * done + (wanted != _GAP)] += wanted != found
+        done += wanted != _GAP
+    return slots
+
+
+def segment_differences(first: list[int], second: list[int]) -> Iterator[int]:
+    """The error difference in each stretch between runs of words that both systems got right."""
+    difference, good_words, is_open = 0, 0, False
+    for slot, (a, b) in enumerate(zip(first, second, strict=True)):
+        if a or b:
+            difference, good_words, is_open = difference + a - b, 0, True
+        elif slot % 2:
+            good_words += 1
+            if is_open and good_words == _BOUNDARY_WORDS:
+                yield difference
+                difference, is_open = 0, False
+    if is_open:
+        yield difference
+
+
+def _normal(z: float) -> float:
+    return math.erfc(abs(z) / math.sqrt(2))
+
+
+def matched_pairs(differences: Sequence[int]) -> float:
+    """Gillick and Cox's test on segments (MAPSSWE)."""
+    if len(differences) < 2 or not any(differences):
+        return 1.0
+    spread = float(np.std(differences, ddof=1))
+    return (
+        _normal(float(np.mean(differences)) * len(differences) ** 0.5 / spread) if spread else 0.0
+    )
+
+
+def sign_test(differences: Sequence[float]) -> float:
+    """The exact binomial test, without the ties. On sentences right or wrong, it is McNemar's."""
+    wins, losses = sum(d > 0 for d in differences), sum(d < 0 for d in differences)
+    trials, term, tail = wins + losses, 1, 0
+    for count in range(min(wins, losses) + 1):
+        tail += term
+        term = term * (trials - count) // (count + 1)
+    return min(1.0, 2 * tail / (1 << trials))
+
+
+def wilcoxon(differences: Sequence[float]) -> float:
+    """The signed-rank test in its normal approximation, without the zeros."""
+    values = np.round([d for d in differences if d], 12)
+    if not len(values):
+        return 1.0
+    sizes = np.sort(abs(values))
+    ranks = (sizes.searchsorted(abs(values)) + sizes.searchsorted(abs(values), "right") + 1) / 2
+    return _normal(float(ranks @ np.sign(values) / np.linalg.norm(ranks)))
+
+
+def compare(
+    reference: Transcripts, baseline: Transcripts, system: Transcripts, utt2spk: dict[str, str]
+) -> Comparison:
+    """Sign and Wilcoxon test speakers' error rates; the others, segments and sentences."""
+    segments: list[int] = []
+    sentences = []
+    gains, lengths = Counter[str](), Counter[str]()
+    for key, words in reference.items():
+        before, after = (_slot_errors(words, found.get(key, [])) for found in (baseline, system))
+        segments += segment_differences(before, after)
+        sentences.append(any(before) - any(after))
+        gains[utt2spk[key]] += sum(before) - sum(after)
+        lengths[utt2spk[key]] += len(words)
+    rates = [gains[speaker] / max(length, 1) for speaker, length in lengths.items()]
+    tests = (matched_pairs(segments), sign_test(rates), wilcoxon(rates), sign_test(sentences))
+    return Comparison(*tests, sum(rate < 0 for rate in rates), len(rates))
