@@ -1,0 +1,1 @@
+"""Thin commands: parse, open tables, call the library, log."""

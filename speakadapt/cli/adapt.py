@@ -1,0 +1,69 @@
+"""adapt-METHOD: the one loop over speakers."""
+
+from contextlib import ExitStack
+from inspect import cleandoc
+from typing import Any
+
+from ..acoustic.model import Model
+from ..acoustic.profile import encode_profile, read_profile
+from ..kaldi.errors import located
+from ..kaldi.tables import read_table, write_table
+from ..methods import method_class
+from ..methods.base import Method, adapt_speaker
+from . import options
+from .command import Tally, Tool, log, progress, tool
+from .inputs import load_dictionary, optional_table, statistics_for
+
+
+def _adapt(method: Method, model: Model, dict_path: str, prior: str, source: str, out: str) -> None:
+    dictionary = load_dictionary(dict_path, model) if method.needs() or prior else None
+    if advice := method.check(dictionary):
+        log.warning("%s", advice)
+    tally = Tally("speakers", source)
+    frames = gain = 0.0
+    unchanged = 0
+    with ExitStack() as stack:
+        write = stack.enter_context(write_table(out, encode_profile))
+        priors = optional_table(stack, prior, read_profile)
+        for key, stats in progress(read_table(source, statistics_for(model)), "speakers"):
+            start = priors(key)
+            if prior and start is None:
+                log.warning("%s has no profile for %s; starting from the model", prior, key)
+            with located(f"{source}{f' with {prior}' if start else ''}: key {key}"):
+                outcome = adapt_speaker(method, model, stats, dictionary, start)
+            if outcome.warning:
+                log.warning("%s: %s", key, outcome.warning)
+            if outcome.changed:
+                line = "%s: gain %.4f a frame over %.1f frames; %s"
+                log.info(line, key, outcome.gain / outcome.frames, outcome.frames, outcome.note)
+            write(key, outcome.profile)
+            tally.done += 1
+            unchanged += not outcome.changed
+            frames, gain = frames + outcome.frames, gain + outcome.gain
+        tally.check()
+    extra = f"; gain {gain / (frames or 1):.4f} a frame over {frames:.0f} frames"
+    tally.summarise(extra + f"; adaptation changed nothing for {unchanged}" * (unchanged > 0))
+
+
+def command_of(name: str) -> Tool:
+    kind = method_class(name)
+
+    def adapt(
+        dict_path: str,
+        prior: str,
+        model: str,
+        stats_rspec: str,
+        profiles_wspec: str,
+        **settings: Any,
+    ) -> None:
+        _adapt(kind(**settings), Model.load(model), dict_path, prior, stats_rspec, profiles_wspec)
+
+    adapt.__doc__ = cleandoc(kind.__doc__ or "")
+    flags = options.combine(
+        options.dictionary,
+        options.table("--prior", "Start from these profiles, and write the combined ones."),
+        options.options_of(kind),
+    )
+    example = f"adapt-{name} --dict=dict exp/mono/final.mdl ark:stats.ark ark:profiles.ark"
+    arguments = "<model> <stats-rspec> <profiles-wspec>"
+    return tool(arguments, example, f"adapt-{name}")(flags(adapt))

@@ -1,0 +1,91 @@
+"""align-adapted."""
+
+from contextlib import ExitStack
+from functools import lru_cache
+
+import click
+
+from ..acoustic.graphs import HmmExpander, Lexicon
+from ..acoustic.likelihood import natural_parameters
+from ..acoustic.model import Model
+from ..acoustic.search import Beam, align
+from ..kaldi.errors import located
+from ..kaldi.fst import read_graph
+from ..kaldi.sequences import encode_integer_list
+from ..kaldi.streams import read_object
+from ..kaldi.tables import lookup_table, write_table
+from ..kaldi.tree import read_tree
+from . import options
+from .command import Tally, tool
+from .inputs import Adapter, open_profiles, utterances, words_reader
+
+
+@tool(
+    "<tree> <model> <L.fst> <feats-rspec> <transcripts-rspec> <ali-wspec>",
+    "align-adapted --word-symbol-table=data/lang/words.txt exp/mono/tree exp/mono/final.mdl \\\n"
+    "    data/lang/L.fst ark:feats.ark ark:data/test/text ark:ali.ark",
+)
+@options.profiles
+@options.word_symbols
+@click.option("--oov", default="", metavar="WORD", help="Stands for words that words.txt lacks.")
+@click.option("--beam", default=10.0, type=options.POSITIVE, help="Pruning beam.")
+@click.option("--retry-beam", default=40.0, type=options.POSITIVE, help="For a second try.")
+@click.option(
+    "--acoustic-scale", default=0.1, type=options.POSITIVE, help="Weight of the acoustics."
+)
+@click.option(
+    "--transition-scale", default=1.0, type=options.Real(0), help="Weight of transitions."
+)
+@click.option("--self-loop-scale", default=0.1, type=options.Real(0), help="Weight of self-loops.")
+def align_adapted(
+    profiles: str,
+    dict_path: str,
+    utt2spk: str,
+    word_symbol_table: str,
+    oov: str,
+    beam: float,
+    retry_beam: float,
+    acoustic_scale: float,
+    transition_scale: float,
+    self_loop_scale: float,
+    tree: str,
+    model: str,
+    l_fst: str,
+    feats_rspec: str,
+    transcripts_rspec: str,
+    ali_wspec: str,
+) -> None:
+    """Align transcripts to speech, with the defaults of Kaldi's steps/align_si.sh."""
+    base, lexicon = Model.load(model), Lexicon(read_object(l_fst, read_graph))
+    expand = HmmExpander(
+        read_object(tree, read_tree), base.hmms(), transition_scale, self_loop_scale
+    )
+    adapter, parameters = Adapter(base, dict_path, profiles), lru_cache(1)(natural_parameters)
+    beams = [Beam(width, acoustic_scale=acoustic_scale) for width in (beam, retry_beam)]
+    read = words_reader(word_symbol_table, oov)
+    tally = Tally("utterances", f"{feats_rspec} with {transcripts_rspec}")
+    frames, log_likelihood = 0, 0.0
+    with ExitStack() as stack:
+        write = stack.enter_context(write_table(ali_wspec, encode_integer_list))
+        transcripts = stack.enter_context(lookup_table(transcripts_rspec, read, once=True))
+        found = stack.enter_context(open_profiles(profiles, utt2spk))
+        for key, features in utterances(base, feats_rspec, tally):
+            if (words := transcripts(key)) is None:
+                tally.skip(key, "no transcript")
+                continue
+            phones = lexicon.spell(words.tolist())
+            if not (phones.finals < float("inf")).any():
+                tally.skip(key, f"a word of the transcript is not in {l_fst}; see --oov")
+                continue
+            with located(f"{l_fst} with {tree} and {model}"):
+                graph = expand(phones)
+            path = align(base, parameters(adapter(*found.find(key)).gmms), graph, features, beams)
+            if path is None:
+                tally.skip(key, "the transcript does not fit the speech within --retry-beam")
+                continue
+            write(key, path.alignment)
+            tally.done += 1
+            frames, log_likelihood = frames + len(features), log_likelihood + path.log_likelihood
+        tally.check()
+    extra = f"; log-likelihood {log_likelihood / frames:.4f} a frame over {frames} frames"
+    tally.summarise(extra + found.remark)

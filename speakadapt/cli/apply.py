@@ -1,0 +1,71 @@
+"""apply-adapt."""
+
+from collections.abc import Iterator
+
+import click
+
+from ..acoustic.model import Model
+from ..acoustic.profile import Profile, read_profile
+from ..kaldi.errors import InputError
+from ..kaldi.gmm import encode_gmms
+from ..kaldi.sequences import read_tokens
+from ..kaldi.tables import lookup_table, read_table, write_table
+from ..kaldi.text import encode
+from . import options
+from .command import Tally, log, progress, tool
+from .inputs import Adapter, open_profiles
+
+
+def _listed(rspecifier: str, spk2utt: str) -> Iterator[tuple[str, Profile | None]]:
+    speakers = sorted((speaker for speaker, _ in read_table(spk2utt, read_tokens)), key=encode)
+    with open_profiles(rspecifier) as profiles:
+        yield from map(profiles.find, speakers)
+
+
+@tool(
+    "<model> <profiles-rspec> <gmms-wspec-or-model-out>",
+    "apply-adapt --dict=dict exp/mono/final.mdl ark:profiles.ark ark:gmms.ark",
+)
+@options.dictionary
+@click.option("--speaker", metavar="KEY", help="Write this speaker's whole model to a file.")
+@options.table("--spk2utt", "Write these speakers, sorted; unadapted where there is no profile.")
+@options.binary
+def apply_adapt(
+    dict_path: str,
+    speaker: str | None,
+    spk2utt: str,
+    binary: bool,
+    model: str,
+    profiles_rspec: str,
+    gmms_wspec_or_model_out: str,
+) -> None:
+    """Turn profiles into Kaldi models.
+
+    The output is the table that gmm-latgen-map reads or, with --speaker, one final.mdl.
+    """
+    adapter = Adapter(Model.load(model), dict_path, profiles_rspec)
+    tally = Tally("speakers", profiles_rspec)
+    if speaker:
+        with lookup_table(profiles_rspec, read_profile, once=True) as lookup:
+            found = lookup(speaker)
+        if found is None:
+            raise InputError(f"{profiles_rspec} has no profile for {speaker}")
+        adapter(speaker, found).save(gmms_wspec_or_model_out, binary)
+        tally.done, unchanged = 1, int(not found.parts)
+    else:
+        entries = (
+            _listed(profiles_rspec, spk2utt)
+            if spk2utt
+            else read_table(profiles_rspec, read_profile)
+        )
+        last, unchanged, in_order = b"", 0, True
+        with write_table(gmms_wspec_or_model_out, encode_gmms) as write:
+            for key, profile in progress(entries, "speakers"):
+                write(key, adapter(key, profile).gmms)
+                in_order, last = in_order and last < encode(key), encode(key)
+                unchanged += profile is None or not profile.parts
+                tally.done += 1
+            tally.check()
+        if not in_order:
+            log.warning("The keys are not sorted: do not read these models with the 's' option")
+    tally.summarise(f"; adaptation changed nothing for {unchanged}" * (unchanged > 0))

@@ -1,0 +1,173 @@
+"""Behaving like a Kaldi program: its options, log lines and exit status."""
+
+import logging
+import os
+import shlex
+import signal
+import sys
+from collections.abc import Callable, Iterable
+from typing import Any, NoReturn, TypeVar
+
+import click
+
+from ..kaldi.errors import InputError, located
+from ..kaldi.text import parse_boolean, read_config
+
+T = TypeVar("T")
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+log = logging.getLogger("speakadapt")
+
+
+class Tool(click.Command):
+    """A command with Kaldi's option syntax and standard options, and an example in its help."""
+
+    takes_command = False  # Whether its arguments end in another program's, options and all.
+
+    def __init__(self, name: str, example: str, **settings: Any) -> None:
+        super().__init__(name, **settings)
+        self.example = example
+        self.allow_interspersed_args = False
+        standard: list[tuple[str, dict[str, Any]]] = [
+            ("--config", {"metavar": "FILE", "help": "Read options from a file; may be repeated."}),
+            ("--print-args", {"type": bool, "default": True, "help": "Log the command line."}),
+            ("--verbose", {"default": 0, "help": "1 or more logs each utterance."}),
+        ]
+        self.params += [click.Option([flag], **rest) for flag, rest in standard]
+
+    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        formatter.write(f"\nExample:\n  {self.example}\n")
+
+    def _normalise(self, arguments: list[str], config: bool) -> tuple[list[str], list[str]]:
+        """Options as --name=value, and the other arguments."""
+        types = {
+            flag: p.type for p in self.params if isinstance(p, click.Option) for flag in p.opts
+        }
+        options, rest = [], list(arguments)
+        while rest and rest[0].startswith("--") and rest[0] not in ("--", "--help"):
+            flag, equals, value = rest.pop(0).partition("=")
+            flag = flag.replace("_", "-").lower()
+            if flag not in types or (config and flag == "--config"):
+                raise InputError(f"unknown option {flag}: see {self.name} --help")
+            if types[flag] is click.BOOL:
+                with located(flag):
+                    value = str(parse_boolean(value))
+            elif not equals:
+                if config or not rest:
+                    raise InputError(f"{flag} needs a value")
+                value = rest.pop(0)
+            options.append(f"{flag}={value}")
+        return options, rest
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        options, rest = self._normalise(args, config=False)
+        from_files = []
+        for path in (o.removeprefix("--config=") for o in options if o.startswith("--config=")):
+            lines = read_config(path) if path else []
+            with located(path):
+                from_files += self._normalise(lines, config=True)[0]
+        late = [word for word in rest if word.startswith("--")]
+        if late and rest[0] not in ("--", "--help") and not self.takes_command:
+            raise InputError(f"{late[0]} comes after an argument: options come first")
+        left = super().parse_args(ctx, [*from_files, *options, *rest])  # The last value wins.
+        del ctx.params["config"]
+        log.setLevel(logging.DEBUG if ctx.params.pop("verbose") > 0 else logging.INFO)
+        if ctx.params.pop("print_args") and not self.takes_command:
+            print(shlex.join([str(self.name), *args]), file=sys.stderr)
+        return left
+
+
+def tool(arguments: str, example: str, name: str | None = None) -> Callable[[Any], Tool]:
+    """Make a function a Tool. `arguments` is as in a usage line: '<in> <more>... [<out>]'."""
+
+    def decorate(function: Any) -> Tool:
+        for word in reversed(arguments.split()):
+            many = word.endswith("...")
+            function = click.argument(
+                word.strip("[<>].").lower().replace("-", "_").replace(".", "_"),
+                metavar=word,
+                required=not word.startswith("["),
+                nargs=-1 if many else 1,
+            )(function)
+        title = name or function.__name__.replace("_", "-")
+        settings = {"show_default": True, "max_content_width": 100}
+        return click.command(title, Tool, example=example, context_settings=settings)(function)
+
+    return decorate
+
+
+class _Formatter(logging.Formatter):
+    def __init__(self, name: str) -> None:
+        super().__init__()
+        self._name = name
+
+    def format(self, record: logging.LogRecord) -> str:
+        level = {"INFO": "LOG", "DEBUG": "VLOG[1]"}.get(record.levelname, record.levelname)
+        return f"{level} ({self._name}) " + " ".join(record.getMessage().splitlines())
+
+
+def _terminate(number: int, _: object) -> NoReturn:
+    raise SystemExit(128 + number)  # Unwinds, so that half-written files are removed.
+
+
+def run(command: click.Command, arguments: list[str]) -> int:
+    """Run a tool, turning whatever the input or the system does wrong into one ERROR line."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(encoding="utf-8", errors="surrogateescape")
+    handler = logging.StreamHandler()
+    handler.setFormatter(_Formatter(str(command.name)))
+    log.handlers, log.propagate = [handler], False
+    signal.signal(signal.SIGTERM, _terminate)
+    try:
+        if not arguments:
+            context = click.Context(command, info_name=command.name, **command.context_settings)
+            print(command.get_help(context), file=sys.stderr)
+            return 1
+        with command.make_context(command.name, list(arguments)) as context:
+            command.invoke(context)
+        sys.stdout.flush()
+        return 0
+    except click.exceptions.Exit as done:
+        return done.exit_code
+    except BrokenPipeError:  # Whoever reads our output has had enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except KeyboardInterrupt:
+        return 128 + signal.SIGINT
+    except click.ClickException as error:
+        log.error("%s See %s --help.", error.format_message(), command.name)
+    except (InputError, OSError) as error:
+        log.error("%s", error)
+    except MemoryError:
+        log.error("out of memory")
+    return 1
+
+
+class Tally:
+    """Counts the items done and skipped, for a tool's last line."""
+
+    def __init__(self, unit: str, source: str) -> None:
+        self.unit, self._source = unit, source
+        self.done = self.errors = 0
+
+    def skip(self, key: str, reason: str) -> None:
+        log.warning("Skipping %s: %s", key, reason)
+        self.errors += 1
+
+    def check(self) -> None:
+        """Call it while the outputs are open: a run that did nothing must not replace them."""
+        if not self.done:
+            raise InputError(f"{self._source}: no usable {self.unit} ({self.errors} with errors)")
+
+    def summarise(self, extra: str = "") -> None:
+        log.info("Done %d %s, %d with errors%s", self.done, self.unit, self.errors, extra)
+
+
+def progress(items: Iterable[T], unit: str) -> Iterable[T]:
+    if not sys.stderr.isatty():
+        return items
+    from tqdm import tqdm
+
+    bar: Iterable[T] = tqdm(items, unit=f" {unit}", leave=False, delay=1)
+    return bar

@@ -1,0 +1,126 @@
+"""decode-adapted."""
+
+from contextlib import ExitStack
+from functools import lru_cache
+
+import click
+import numpy as np
+
+from ..acoustic.likelihood import natural_parameters
+from ..acoustic.model import Model
+from ..acoustic.profile import Profile
+from ..acoustic.search import UNLIMITED, Beam, BestPath, Search
+from ..kaldi.errors import InputError, located
+from ..kaldi.fst import Graph, read_graph
+from ..kaldi.reader import Array
+from ..kaldi.sequences import encode_integer_list, encode_tokens
+from ..kaldi.streams import read_object
+from ..kaldi.tables import write_table
+from ..kaldi.text import read_symbols
+from . import options
+from .command import Tally, log, tool
+from .inputs import Adapter, open_profiles, utterances
+from .workers import workers
+
+
+def _spellings(path: str, graph: Graph) -> dict[int, str]:
+    words = {number: word for word, number in read_symbols(path).items()}
+    used = np.flatnonzero(np.bincount(graph.arcs["olabel"].clip(max=max(words, default=0) + 1)))
+    if unknown := [number for number in used.tolist() if number and number not in words]:
+        raise InputError(f"{path} has no word {unknown[0]}: the graph was made with other words")
+    return words
+
+
+@tool(
+    "<model> <HCLG.fst> <feats-rspec> <words-wspec> [<ali-wspec>]",
+    "decode-adapted --profiles=ark:profiles.ark --dict=dict --utt2spk=ark:data/test/utt2spk \\\n"
+    "    --word-symbol-table=data/lang/words.txt exp/mono/final.mdl exp/mono/graph/HCLG.fst \\\n"
+    "    ark:feats.ark ark,t:hyp.txt ark:hyp.ali",
+)
+@options.profiles
+@options.word_symbols
+@click.option("--beam", default=Beam().beam, type=options.POSITIVE, help="Pruning beam.")
+@click.option(
+    "--max-active", default=UNLIMITED, type=click.IntRange(2, UNLIMITED), help="Most states kept."
+)
+@click.option(
+    "--min-active", default=Beam().min_active, type=click.IntRange(0), help="Fewest states kept."
+)
+@click.option(
+    "--acoustic-scale",
+    default=Beam().acoustic_scale,
+    type=options.POSITIVE,
+    help="Weight of the acoustics.",
+)
+@options.switch("--allow-partial", "Write a path even if it reaches no final state.", default=True)
+@click.option(
+    "--num-threads", default=1, type=click.IntRange(1), help="Utterances to decode at once."
+)
+def decode_adapted(
+    profiles: str,
+    dict_path: str,
+    utt2spk: str,
+    word_symbol_table: str,
+    beam: float,
+    max_active: int,
+    min_active: int,
+    acoustic_scale: float,
+    allow_partial: bool,
+    num_threads: int,
+    model: str,
+    hclg_fst: str,
+    feats_rspec: str,
+    words_wspec: str,
+    ali_wspec: str | None,
+) -> None:
+    """Decode with each speaker's adapted model, like Kaldi's gmm-decode-faster."""
+    base, graph = Model.load(model), read_object(hclg_fst, read_graph)
+    with located(hclg_fst):
+        search = Search(base, graph)
+    spellings = _spellings(word_symbol_table, graph) if word_symbol_table else None
+    adapter = Adapter(base, dict_path, profiles)
+    pruning = Beam(beam, max_active, min_active, acoustic_scale)
+
+    @lru_cache(maxsize=1)
+    def arranged(adapted: Model) -> list[Array]:
+        return search.scorer.arrange(natural_parameters(adapted.gmms))
+
+    def decode(item: tuple[str, Array, str, Profile | None]) -> tuple[str, BestPath | None]:
+        key, features, speaker, profile = item
+        return key, search(search.scorer(arranged(adapter(speaker, profile)), features), pruning)
+
+    def encode_words(words: Array, binary: bool) -> bytes:
+        if spellings is None:
+            return encode_integer_list(words, binary)
+        return encode_tokens([spellings[word] for word in words.tolist()], binary)
+
+    tally = Tally("utterances", feats_rspec)
+    frames, log_likelihood = 0, 0.0
+    with ExitStack() as stack:
+        each = stack.enter_context(workers(decode, num_threads))
+        write = stack.enter_context(write_table(words_wspec, encode_words, spellings is not None))
+        write_ali = (
+            stack.enter_context(write_table(ali_wspec, encode_integer_list)) if ali_wspec else None
+        )
+        found = stack.enter_context(open_profiles(profiles, utt2spk))
+        items = ((k, x, *found.find(k)) for k, x in utterances(base, feats_rspec, tally))
+        for key, path in each(items):
+            if path is None or not (path.complete or allow_partial):
+                tally.skip(key, "no path reached the end of the graph")
+                continue
+            if not path.complete:
+                log.warning("%s: no final state was reached; writing a partial path", key)
+            log.debug(
+                "%s: log-likelihood %.4f a frame", key, path.log_likelihood / len(path.alignment)
+            )
+            write(key, path.words)
+            if write_ali:
+                write_ali(key, path.alignment)
+            tally.done += 1
+            frames, log_likelihood = (
+                frames + len(path.alignment),
+                log_likelihood + path.log_likelihood,
+            )
+        tally.check()
+    extra = f"; log-likelihood {log_likelihood / frames:.4f} a frame over {frames} frames"
+    tally.summarise(extra + found.remark)

@@ -1,0 +1,83 @@
+"""The entry point of every tool. It loads only the tool that is asked for."""
+
+import os
+import sys
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from ..methods import NAMES
+
+if TYPE_CHECKING:
+    import click
+
+# Each tool's module, in which it is a function of the same name.
+TOOLS = {
+    "prepare-feats": "features",
+    "align-adapted": "align",
+    "acc-stats": "statistics",
+    "sum-stats": "statistics",
+    "build-dict": "dictionary",
+    **{f"adapt-{name}": "adapt" for name in NAMES},
+    "adapt-fmllr": "fmllr",
+    "apply-adapt": "apply",
+    "decode-adapted": "decode",
+    "select-words": "select",
+    "score-adapt": "score",
+    "show-adapt": "show",
+    "train-sat": "sat",
+    "split-data": "data",
+    "make-trials": "data",
+    "report-adapt": "score",
+    "run-jobs": "jobs",
+}
+# Only as `speakadapt NAME`.
+SUBCOMMANDS = {
+    "recipes": "recipes",
+    "speak-corpus": "bootstrap",
+    "import-an4": "bootstrap",
+    "make-mfcc": "bootstrap",
+    "make-lang": "bootstrap",
+    "train-mono": "bootstrap",
+}
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+def load(name: str) -> "click.Command":
+    module_name = (TOOLS | SUBCOMMANDS)[name]
+    module = import_module(f".{module_name}", __package__)
+    if module_name == "adapt":
+        command: click.Command = module.command_of(name.removeprefix("adapt-"))
+    else:
+        command = getattr(module, name.replace("-", "_"))
+    return command
+
+
+def _overview() -> str:
+    lines = ["Usage: speakadapt TOOL [options] ARGUMENTS", "", "Tools (each has --help):"]
+    for name in TOOLS | SUBCOMMANDS:
+        lines.append(f"  {name:17} {(load(name).help or '').strip().splitlines()[0]}")
+    return "\n".join(lines)
+
+
+def main(arguments: list[str] | None = None) -> int:
+    """Run the tool that this program is named after, or else the one its first argument names."""
+    # Kaldi work is parallel by job, and one thread keeps sums in one order. Set before NumPy loads.
+    if not any(variable in os.environ for variable in THREAD_VARIABLES):
+        os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
+    if arguments is None:
+        program = os.path.basename(sys.argv[0])
+        arguments = [program, *sys.argv[1:]] if program in TOOLS else sys.argv[1:]
+    name = arguments[0] if arguments else ""
+    if name in TOOLS | SUBCOMMANDS:
+        from .command import run
+
+        return run(load(name), arguments[1:])
+    if name == "--version":
+        from .. import __version__
+
+        print(__version__)
+    elif name in ("--help", "-h", ""):
+        print(_overview(), file=sys.stdout if name else sys.stderr)
+    else:
+        print(f"ERROR (speakadapt) no tool named {name}: see speakadapt --help", file=sys.stderr)
+    return 0 if name in ("--version", "--help", "-h") else 1

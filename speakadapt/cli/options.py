@@ -1,0 +1,100 @@
+"""Options that several tools share."""
+
+import math
+from collections.abc import Callable
+from dataclasses import fields
+from typing import Any
+
+import click
+
+from ..kaldi.errors import InputError
+from ..methods.base import Options, flag_of
+from .command import Decorator
+
+
+class Real(click.FloatRange):
+    """A float range that also refuses NaN and infinity."""
+
+    name = "float"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = super().convert(value, param, ctx)
+        if not math.isfinite(number):
+            self.fail(f"{value} is not a finite number.", param, ctx)
+        return number
+
+
+POSITIVE = Real(0, min_open=True)
+FRACTION = Real(0, 1)
+
+
+def combine(*decorators: Decorator) -> Decorator:
+    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return decorate
+
+
+def switch(flag: str, help: str, default: bool = False) -> Decorator:
+    return click.option(flag, type=bool, default=default, help=help)
+
+
+def table(flag: str, help: str) -> Decorator:
+    return click.option(flag, default="", show_default=False, metavar="RSPEC", help=help)
+
+
+def file(flag: str, help: str, *name: str) -> Decorator:
+    return click.option(flag, *name, default="", show_default=False, metavar="FILE", help=help)
+
+
+def options_of(settings: type[Options]) -> Decorator:
+    """One option for each field of a dataclass. The library checks the values."""
+    return combine(
+        *(
+            click.option(
+                flag_of(spec.name),
+                spec.name,
+                default=spec.default,
+                type=type(spec.default),
+                help=spec.metadata["help"],
+                metavar="|".join(spec.metadata["choices"]) or None,
+            )
+            for spec in fields(settings)
+        )
+    )
+
+
+def _phone_list(_context: click.Context, _option: click.Parameter, text: str) -> tuple[int, ...]:
+    words = text.strip().split(":") if text.strip() else []
+    if not all(word.isascii() and word.isdigit() and len(word) < 8 for word in words):
+        raise InputError(f"--silence-phones={text}: expected phone numbers such as 1:2:3")
+    return tuple(sorted(set(map(int, words))))
+
+
+def silence_phones(help: str) -> Decorator:
+    return click.option(
+        "--silence-phones",
+        default="",
+        show_default=False,
+        metavar="1:2:3",
+        callback=_phone_list,
+        help=help,
+    )
+
+
+dictionary = file("--dict", "The dictionary, from build-dict.", "dict_path")
+binary = switch("--binary", "Write the model in binary form.", default=True)
+word_symbols = file("--word-symbol-table", "words.txt: words are text rather than numbers.")
+profiles = combine(
+    table("--profiles", "Adapt the model by these profiles."),
+    dictionary,
+    table("--utt2spk", "Look profiles up by speaker rather than by utterance."),
+)
+frames = combine(
+    table("--spk2utt", "Work by speaker rather than by utterance."),
+    switch("--ali", "Read alignments rather than posteriors."),
+    silence_phones("Phones to weight down; no shared parameter will move them."),
+    click.option("--silence-weight", default=0.0, type=FRACTION, help="Weight of their frames."),
+)

@@ -1,0 +1,103 @@
+"""select-words."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from itertools import groupby
+from typing import NamedTuple
+
+import click
+import numpy as np
+
+from ..acoustic import confidence
+from ..acoustic.likelihood import Scorer, natural_parameters
+from ..acoustic.model import Model
+from ..kaldi.errors import located
+from ..kaldi.reader import Array
+from ..kaldi.sequences import Posterior, encode_posterior, read_integers, read_posterior, read_token
+from ..kaldi.tables import write_table
+from . import options
+from .command import Tally, tool
+from .inputs import optional_table, utterances, words_reader
+
+
+class _Rated(NamedTuple):
+    key: str
+    posterior: Posterior
+    words: list[tuple[float, slice]]  # Confidence and frames.
+
+
+def _without_worst(group: list[_Rated], share: float) -> Iterator[tuple[str, Posterior]]:
+    words = [(score, rated.key, span) for rated in group for score, span in rated.words]
+    kept = {rated.key: np.ones(rated.posterior.num_frames, bool) for rated in group}
+    for _, key, span in sorted(words, key=lambda word: word[0])[: int(share * len(words) + 1e-9)]:
+        kept[key][span] = False
+    for key, (length, *arrays), _ in group:
+        rows: Array = kept[key][arrays[0]]
+        yield key, Posterior(length, *(values[rows] for values in arrays))
+
+
+@tool(
+    "<model> <align-lexicon> <feats-rspec> <words-rspec> <ali-rspec> <post-wspec>",
+    "select-words --word-symbol-table=data/lang/words.txt exp/mono/final.mdl \\\n"
+    "    data/lang/phones/align_lexicon.int ark:feats.ark ark:hyp.txt ark:hyp.ali ark:post.ark",
+)
+@click.option("--drop", default=0.3, type=options.FRACTION, help="The share of words to drop.")
+@options.table("--post", "Lattice posteriors: they give the confidences, and are what is written.")
+@options.table("--utt2spk", "Rank words within each speaker rather than each utterance.")
+@options.word_symbols
+def select_words(
+    drop: float,
+    post: str,
+    utt2spk: str,
+    word_symbol_table: str,
+    model: str,
+    align_lexicon: str,
+    feats_rspec: str,
+    words_rspec: str,
+    ali_rspec: str,
+    post_wspec: str,
+) -> None:
+    """Make posteriors from a first pass, without its least confident words.
+
+    Without --post, a word's confidence is how close its pdfs come to the best of each frame.
+    """
+    base, lexicon = Model.load(model), confidence.read_align_lexicon(align_lexicon)
+    scorer = Scorer(base.gmms.starts, np.arange(base.num_pdfs))
+    arranged = scorer.arrange(natural_parameters(base.gmms))
+    tally = Tally("utterances", f"{feats_rspec} with {ali_rspec}")
+
+    def rated() -> Iterator[_Rated]:
+        for key, features in utterances(base, feats_rspec, tally):
+            words, alignment, posterior = transcripts(key), alignments(key), posteriors(key)
+            if not post and alignment is not None:
+                posterior = Posterior.from_alignment(alignment)
+            if words is None or alignment is None or posterior is None:
+                tally.skip(key, "no words, no alignment or no posteriors")
+                continue
+            if not len(features) == len(alignment) == posterior.num_frames:
+                tally.skip(key, f"{len(features)} frames but an alignment of another length")
+                continue
+            with located(f"{ali_rspec} {post}: key {key}"):
+                base.check_ids(np.r_[alignment, posterior.ids])
+            spans = confidence.word_spans(base, lexicon, words.tolist(), alignment)
+            if spans is None:
+                tally.skip(key, f"{align_lexicon} cannot spell the aligned phones")
+                continue
+            if post:
+                scores = confidence.lattice_confidence(base, alignment, posterior)
+            else:
+                scores = confidence.acoustic_confidence(base, alignment, scorer(arranged, features))
+            tally.done += 1
+            yield _Rated(key, posterior, [(float(scores[span].mean()), span) for span in spans])
+
+    with ExitStack() as stack:
+        write = stack.enter_context(write_table(post_wspec, encode_posterior))
+        transcripts = optional_table(stack, words_rspec, words_reader(word_symbol_table))
+        alignments = optional_table(stack, ali_rspec, read_integers)
+        posteriors = optional_table(stack, post, read_posterior)
+        speakers = optional_table(stack, utt2spk, read_token)
+        for _, group in groupby(rated(), key=lambda item: speakers(item.key) or item.key):
+            for key, kept in _without_worst(list(group), drop):
+                write(key, kept)
+        tally.check()
+    tally.summarise()

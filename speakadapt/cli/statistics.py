@@ -1,0 +1,89 @@
+"""acc-stats and sum-stats."""
+
+import heapq
+from collections.abc import Iterator
+from itertools import groupby
+
+from ..acoustic.accumulate import Accumulator, Silence
+from ..acoustic.model import Model
+from ..acoustic.statistics import Statistics, encode_statistics, read_statistics
+from ..kaldi.errors import located
+from ..kaldi.specifiers import parse_rspecifier
+from ..kaldi.tables import read_table, write_table
+from ..kaldi.text import encode
+from . import options
+from .command import Tally, log, tool
+from .inputs import Adapter, FrameSource, open_profiles
+
+
+@tool(
+    "<model> <feats-rspec> <post-or-ali-rspec> <stats-wspec>",
+    "acc-stats --ali --second-order --spk2utt=ark:data/test/spk2utt --silence-phones=1 \\\n"
+    "    exp/mono/final.mdl ark:feats.ark ark:ali.ark ark:stats.ark",
+)
+@options.frames
+@options.switch("--second-order", "Also sum squares, which adapting variances needs.")
+@options.table("--profiles", "Share frames among Gaussians with these adapted models.")
+@options.dictionary
+def acc_stats(
+    spk2utt: str,
+    ali: bool,
+    silence_phones: tuple[int, ...],
+    silence_weight: float,
+    second_order: bool,
+    profiles: str,
+    dict_path: str,
+    model: str,
+    feats_rspec: str,
+    post_or_ali_rspec: str,
+    stats_wspec: str,
+) -> None:
+    """Sum each speaker's statistics for the Gaussians that they touched."""
+    base, silence = Model.load(model), Silence(silence_phones, silence_weight)
+    source = FrameSource(base, feats_rspec, post_or_ali_rspec, spk2utt, ali, silence)
+    accumulate, adapter = (
+        Accumulator(base, silence, second_order),
+        Adapter(base, dict_path, profiles),
+    )
+    tally = Tally("utterances", f"{feats_rspec} with {post_or_ali_rspec}")
+    with write_table(stats_wspec, encode_statistics) as write, open_profiles(profiles) as earlier:
+        for speaker, frames in source.speakers(tally):
+            stats = accumulate(frames, adapter(*earlier.find(speaker)) if profiles else None)
+            if not stats.frames:
+                log.warning("%s has no usable frames; writing empty statistics", speaker)
+            log.debug("%s: %.1f frames, %d Gaussians", speaker, stats.frames, len(stats.gaussians))
+            write(speaker, stats)
+    average = accumulate.log_likelihood / (accumulate.frames or 1)
+    extra = f"; log-likelihood {average:.4f} a frame over {accumulate.frames:.0f} frames"
+    tally.summarise(extra + earlier.remark)
+
+
+def _in_key_order(rspecifier: str) -> Iterator[tuple[bytes, str, str, Statistics]]:
+    entries = ((encode(k), k, rspecifier, s) for k, s in read_table(rspecifier, read_statistics))
+    if parse_rspecifier(rspecifier).sorted:
+        return entries
+    return iter(sorted(entries, key=lambda entry: entry[0]))
+
+
+@tool("<stats-wspec> <stats-rspec>...", "sum-stats ark:twice.ark ark,s:stats.ark ark,s:stats.ark")
+def sum_stats(stats_wspec: str, stats_rspec: tuple[str, ...]) -> None:
+    """Add up statistics of the same key, from several tables.
+
+    Tables read with the 's' option are merged in constant memory.
+    """
+    tally = Tally("speakers", " ".join(stats_rspec))
+    merged = heapq.merge(*map(_in_key_order, stats_rspec), key=lambda entry: entry[0])
+    origin: tuple[str, Statistics] | None = None
+    with write_table(stats_wspec, encode_statistics) as write:
+        for key, entries in groupby(merged, key=lambda entry: entry[1]):
+            total = None
+            for _, _, source, stats in entries:
+                origin = origin or (source, stats)
+                with located(f"{source}: key {key}, with {origin[0]}"):
+                    origin[1].check_alike(stats)
+                total = stats if total is None else total + stats
+            assert total is not None
+            write(key, total)
+            tally.done += 1
+        tally.check()
+    tally.summarise()
