@@ -1,0 +1,1 @@
+"""Scripts that measure speakadapt. Run them from the checkout, with python -m."""

@@ -1,0 +1,37 @@
+#!/usr/bin/env bash
+# Mandarin, supervised: from 1 to 10 sentences, with cross-validation. It starts from Kaldi's
+# egs/thchs30/s5 or egs/aishell/s5. It has been run on AN4 under their names, never on Mandarin.
+# Usage: run.sh [options] <experiment-folder> <output-folder>
+
+# Options
+systems=tri1
+units=characters # Or syllables (tonal).
+compare_opts=    # More options for compare_methods.sh.
+nj=8
+cmd=run-jobs
+
+# shellcheck source=recipes/steps/recipe.sh
+. "$(dirname "$0")/../steps/recipe.sh"
+enter_experiment "$@"
+
+if [ -d data/mfcc/train ]; then data=data/mfcc graph=graph_word; else data=data graph=graph; fi
+case $units in
+  characters) scoring=(--cer true) ;;
+  syllables)
+    # In both corpora's lexicons, a syllable ends with the phone that carries its tone.
+    require data/lang/phones/align_lexicon.txt
+    clean_text data/lang/phones/align_lexicon.txt | awk 'NF > 2 {
+      line = $1 " "
+      for (i = 3; i <= NF; i++) { sub(/_[BEIS]$/, "", $i); line = line $i ($i ~ /[0-9]$/ ? " " : "") }
+      print line
+    }' >"$out/syllables.txt"
+    scoring=(--lexicon "$out/syllables.txt")
+    ;;
+  *) die "--units takes characters or syllables" ;;
+esac
+
+for system in $systems; do
+  use_system "exp/$system" "$data/train" data/lang "$root/conf/mandarin"
+  compare "$system" "$exp/$graph" "$data/test" --config "$conf/draws.protocol" "${scoring[@]}" \
+    --title "Errors in $units (%) of $exp"
+done

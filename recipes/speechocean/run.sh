@@ -1,0 +1,48 @@
+#!/usr/bin/env bash
+# The benchmark on speechocean762: supervised, two folds, phone errors. It needs no Kaldi, and
+# writes only to <output-folder>. docs/results.md describes the experiment folder and the parts.
+# Usage: run.sh [options] <experiment-folder> <output-folder>
+
+# Options
+parts=main # Some of: main sat_training sat_system words unsupervised.
+methods="auto map mllr+map eigenvoice rsw mp l1 snep eigenphone nmf kernel mllr" # For main.
+amounts="1 2 4 10"
+compare_opts= # More options for compare_methods.sh.
+nj=$(getconf _NPROCESSORS_ONLN)
+cmd=run-jobs
+
+# shellcheck source=recipes/steps/recipe.sh
+. "$(dirname "$0")/../steps/recipe.sh"
+enter_experiment "$@"
+
+# benchmark <name> <graph-dir> <title> <methods> <options>...
+benchmark() {
+  compare "$1" "$2" data/dev --title "$3" --methods "$4" --amounts "$amounts" --text text.phone \
+    --decode-opts "--use-kaldi false --beam 10 --max-active 500 --acwt 0.125" "${@:5}"
+}
+
+phones=exp/tri1/graph_phone aligned=(--ali-dir exp/tri1_ali_dev)
+for part in $parts; do
+  [ "$part" = sat_system ] && system=exp/tri3b || system=exp/tri1
+  use_system "$system" data/train data/lang "$root/conf/variants"
+  case $part in
+    main) benchmark main $phones "Phone errors (%) on speechocean762" "$methods" "${aligned[@]}" ;;
+    words) benchmark words exp/tri1/graph "Word errors (%)" auto "${aligned[@]}" --text text ;;
+    unsupervised)
+      benchmark unsupervised $phones "Phone errors (%), unsupervised" "auto fmllr" --protocol batches
+      ;;
+    sat_system)
+      benchmark sat_system "$system/graph_phone" "Phone errors (%), SAT system" "fmllr fmllr+auto"
+      ;;
+    sat_training)
+      benchmark without_sat $phones "Phone errors (%), plain model" fmllr+nmf "${aligned[@]}"
+      for scheme in eigenphone nmf; do
+        "$steps/train_sat.sh" --cmd "$cmd" --scheme $scheme --dict-dir "$out/tri1_dict" \
+          data/train exp/tri1 "$out/sat_$scheme"
+        use_system "$out/sat_$scheme" data/train data/lang
+        benchmark "with_sat_$scheme" $phones "Phone errors (%), $scheme SAT" $scheme "${aligned[@]}"
+      done
+      ;;
+    *) die "no part named $part" ;;
+  esac
+done

@@ -1,0 +1,100 @@
+#!/usr/bin/env bash
+# Compare methods at several amounts of adaptation data: a table, a plot and significance tests.
+# Usage: compare_methods.sh [options] <exp-dir> <graph-dir> <data-dir> <out-dir>
+#  e.g.: compare_methods.sh --dict-dir exp/tri1_dict exp/tri1 exp/tri1/graph data/test exp/compare
+
+# Options
+methods="auto l1 mllr+map" # Each as decode_adapted.sh's --method.
+protocol=halves            # halves or draws (supervised), or batches (unsupervised).
+amounts="1 2 4 10"
+unit=sentences             # Or seconds.
+draws=3
+dict_dir=
+lang=data/lang             # Aligns the data for supervised protocols...
+ali_dir=                   # ...unless this folder holds its ali.*.gz.
+text=text                  # The reference transcripts, within <data-dir>.
+cer=false                  # Count characters...
+lexicon=                   # ...or the units that this file spells words in.
+decode_opts=               # More options for decode_adapted.sh.
+conf_dir=                  # The methods' options; by default, the tools' own.
+title=
+nj=4
+parallel=1                 # Systems to run at once, each in --nj jobs.
+cmd=run-jobs
+stage=0                    # 0: align; 1: adapt and decode; 2: report.
+
+# shellcheck source=recipes/steps/common.sh
+. "$(dirname "$0")/common.sh"
+parse_options 4 "$@"
+exp=${args[0]} graph=${args[1]} data=${args[2]} dir=${args[3]%/}
+
+require "$exp/final.mdl" "$graph/HCLG.fst" "$data/$text"
+begin "$dir"
+alignments=
+if [ "$protocol" != batches ]; then
+  if [ -z "$ali_dir" ]; then
+    ali_dir=$dir/ali
+    "$steps/align.sh" --nj "$nj" --cmd "$cmd" --stage "$stage" "$data" "$lang" "$exp" "$ali_dir"
+  fi
+  ali_files "$ali_dir"
+  alignments=$(gunzipped "${files[@]}")
+fi
+trials=$dir/trials
+logged "$dir/log/trials.log" make-trials "--protocol=$protocol" "--amounts=$amounts" "--unit=$unit" \
+  "--draws=$draws" "--ali=$alignments" "--text=$text" "$data" "$trials"
+if grep -q ^WARNING "$dir/log/trials.log"; then
+  say "some speakers have less data than asked for: see $dir/log/trials.log"
+fi
+
+decode() {
+  # shellcheck disable=SC2086
+  [ "$stage" -gt 1 ] || "$steps/decode_adapted.sh" --nj "$nj" --cmd "$cmd" --srcdir "$exp" \
+    --dict-dir "$dict_dir" --conf-dir "$conf_dir" --skip-scoring true $decode_opts "$@"
+}
+
+# A SAT system's baseline is its unadapted model, final.alimdl, with no fMLLR.
+say "decoding unadapted"
+decode --method unadapted "$graph" "$trials/test" "$dir/unadapted"
+
+# Waits until at most $1 systems run. After a failure, the others may finish their work.
+running=()
+wait_for() {
+  while [ ${#running[@]} -gt "$1" ]; do
+    wait "${running[0]}" || { wait && exit 1; }
+    running=("${running[@]:1}")
+  done
+}
+for method in $methods; do
+  say "$method"
+  for amount in ${amounts//,/ }; do
+    out=$dir/${method}_$amount adapt=$trials/adapt_$amount
+    if [ "$protocol" = batches ]; then
+      options=(--si-dir "$dir/unadapted" "$graph" "$adapt")
+    else
+      options=(--si-dir none --enrol-data "$adapt" --enrol-ali "ark:$adapt/ali.ark" "$graph" "$trials/test")
+    fi
+    if [ "$parallel" -gt 1 ]; then
+      decode --method "$method" "${options[@]}" "$out" &
+      running+=($!)
+      wait_for $((parallel - 1))
+    else
+      decode --method "$method" "${options[@]}" "$out"
+    fi
+  done
+done
+wait_for 0
+
+for method in $methods; do
+  for amount in ${amounts//,/ }; do
+    out=$dir/${method}_$amount
+    echo "$method $amount $(cat "$out/profile_bytes" 2>/dev/null || echo -) $out/hyp.txt"
+  done
+done >"$dir/systems"
+logged "$dir/log/report.log" report-adapt "--cer=$cer" "--lexicon=$lexicon" "--unit=$unit" \
+  "--plot=$dir/results.png" \
+  "--title=${title:-Error rate (%) of $exp on $data}" "$trials"/test/{text,utt2real} \
+  "$dir/unadapted/hyp.txt" "$dir/systems" >"$dir/.results.tmp"
+mv "$dir/.results.tmp" "$dir/results.md"
+cat "$dir/results.md"
+echo
+echo "The tables are in $dir/results.md, and the plot is $dir/results.png."

@@ -1,0 +1,26 @@
+#!/usr/bin/env bash
+# Install speakadapt's dependencies into the checkout's .venv, which bin/ then uses.
+# It does nothing if $SPEAKADAPT_PYTHON names a Python, or outside a checkout.
+# Usage: environment.sh [<extra>...]
+set -euo pipefail
+root=$(cd "$(dirname "$0")/../.." && pwd)
+[[ -z ${SPEAKADAPT_PYTHON-} && -x $root/bin/speakadapt ]] || exit 0
+
+python=$root/.venv/bin/python
+mark=$root/.venv/installed.$({ echo "$*" && cat "$root/pyproject.toml"; } | cksum | tr ' ' _)
+[[ ! -e $mark || ! -x $python ]] || exit 0
+if ! python3 -c 'import sys; sys.exit(sys.version_info < (3, 11))'; then
+  echo "ERROR (environment.sh) speakadapt needs python3 of version 3.11 or later" >&2
+  exit 1
+fi
+echo "environment.sh: installing dependencies into $root/.venv" >&2
+python3 -m venv "$root/.venv"
+"$python" - "$root/pyproject.toml" "$@" >"$root/.venv/requirements.txt" <<'PYTHON'
+import sys, tomllib
+with open(sys.argv[1], "rb") as file:
+    project = tomllib.load(file)["project"]
+extras = (project["optional-dependencies"][name] for name in sys.argv[2:])
+print(*sum(extras, project["dependencies"]), sep="\n")
+PYTHON
+"$python" -m pip install --quiet --disable-pip-version-check -r "$root/.venv/requirements.txt"
+touch "$mark"

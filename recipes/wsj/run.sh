@@ -1,0 +1,32 @@
+#!/usr/bin/env bash
+# WSJ, unsupervised: from a single utterance, and in batches of 2 to 20.
+# It starts from Kaldi's egs/wsj/s5. It has been run on AN4 under these names, never on WSJ.
+# Usage: run.sh [options] <experiment-folder> <output-folder>
+
+# Options
+systems="tri2b tri3b tri4b"
+test_sets="eval92 dev93"
+protocols="single batches" # Files in conf/wsj.
+compare_opts=              # More options for compare_methods.sh.
+nj=8
+cmd=run-jobs
+
+# shellcheck source=recipes/steps/recipe.sh
+. "$(dirname "$0")/../steps/recipe.sh"
+enter_experiment "$@"
+
+for system in $systems; do
+  case $system in
+    tri2b) train=train_si84 suffix=_nosp ;;
+    tri3b) train=train_si284 suffix=_nosp ;;
+    tri4b) train=train_si284 suffix= ;;
+    *) die "--systems takes tri2b, tri3b and tri4b" ;;
+  esac
+  use_system "exp/$system" "data/$train" "data/lang$suffix" "$root/conf/wsj"
+  for test in $test_sets; do
+    for protocol in $protocols; do
+      compare "${system}_${test}_$protocol" "$exp/graph${suffix}_tgpr" "data/test_$test" \
+        --config "$conf/$protocol.protocol"
+    done
+  done
+done
