@@ -21,10 +21,10 @@ class Kernel(Method):
     form: str = option(
         "mplkr", "mpllr is the linear form; krr is KRR-MLLR.", ("mplkr", "mpllr", "krr")
     )
-    sigma: float = option(0.02, "The kernel is exp(-sigma * squared distance).", positive=True)
-    beta: float = option(30.0, "Weight of the penalty.", positive=True)
+    sigma: float = option(0.08, "The kernel is exp(-sigma * squared distance).", positive=True)
+    beta: float = option(2.0, "Weight of the penalty.", positive=True)
     centres: int = option(1000, "At most this many Gaussians centre a kernel.", positive=True)
-    tau: float = option(3.0, "A Gaussian's mean weighs count / (count + tau); the paper has 0.")
+    tau: float = option(10.0, "A Gaussian weighs count / (count + tau); the paper has 0.")
     literal: bool = option(False, "Regress plain means on plain means, exactly as the paper does.")
 
     def estimate(self, evidence: Evidence) -> Estimate:
