@@ -70,6 +70,10 @@ class Lang:
             "phones/optional_silence.csl": [str(SILENCE_ID)],
             "phones/align_lexicon.int": [" ".join(map(str, [w, w, *p])) for w, p in spellings],
         }
+        word_of, phone_of = list(self.words), list(self.phones)
+        files["phones/align_lexicon.txt"] = [
+            " ".join([word_of[w], word_of[w], *(phone_of[n] for n in p)]) for w, p in spellings
+        ]
         for name, lines in files.items():
             write_file(f"{folder}/{name}", encode("\n".join([*lines, ""])))
 

@@ -10,6 +10,7 @@ from .reader import Array, Reader, encode_integers, format_numbers, parse_number
 from .sniff import unexpected
 
 _CLOSE = re.compile(rb"\]")
+_NOT_BLANK = re.compile(rb"[^ \t]")
 _FLOAT_TYPES: dict[bytes, np.dtype] = {b"F": np.dtype("<f4"), b"D": np.dtype("<f8")}
 
 
@@ -62,7 +63,8 @@ def read_matrix(reader: Reader) -> Array:
     """float64 from a double or text matrix, float32 from the others."""
     if not reader.binary:
         lines = _read_text_rows(reader, "a matrix")
-        if reader.line().lstrip().startswith(b"["):
+        reader.until(_NOT_BLANK)
+        if reader.accept(b"["):
             raise InputError("expected a matrix, found posteriors")
         for number, words in enumerate(lines, 1):
             if len(words) != len(lines[0]):

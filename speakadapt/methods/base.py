@@ -1,7 +1,8 @@
 """What every method is, and the one way to run it on a speaker."""
 
 import math
-from dataclasses import dataclass, field, fields
+from dataclasses import Field, dataclass, field, fields
+from numbers import Integral, Real
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -29,17 +30,21 @@ def flag_of(name: str) -> str:
 class Options:
     def __post_init__(self) -> None:
         for spec in fields(self):
-            value, choices = getattr(self, spec.name), spec.metadata["choices"]
-            if choices and value not in choices:
-                raise InputError(f"{flag_of(spec.name)}={value}: choose from {', '.join(choices)}")
-            positive = spec.metadata["positive"]
-            if not isinstance(value, str) and (
-                not 0 <= value < math.inf or (positive and not value)
-            ):
-                wanted = "above 0" if positive else "0 or more"
-                raise InputError(
-                    f"{flag_of(spec.name)}={value}: expected a finite number, {wanted}"
-                )
+            if wanted := _expected(spec, getattr(self, spec.name)):
+                raise InputError(f"{flag_of(spec.name)}={getattr(self, spec.name)}: {wanted}")
+
+
+def _expected(spec: Field[Any], value: Any) -> str:
+    """What the option should have been, if `value` will not do."""
+    choices, positive = spec.metadata["choices"], spec.metadata["positive"]
+    if choices and value not in choices:
+        return f"choose from {', '.join(choices)}"
+    if isinstance(spec.default, str):
+        return "" if isinstance(value, str) else "expected text"
+    kind, name = (Integral, "whole") if isinstance(spec.default, int) else (Real, "finite")
+    if isinstance(value, kind) and 0 <= float(value) < math.inf and (value or not positive):
+        return ""
+    return f"expected a {name} number, {'above 0' if positive else '0 or more'}"
 
 
 class Estimate(NamedTuple):

@@ -1,0 +1,54 @@
+"""Files of every released format version must keep their meaning. Never regenerate them."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import speakadapt
+from speakadapt.acoustic.dictionary import PARTS
+from speakadapt.acoustic.parts import KINDS
+from speakadapt.acoustic.profile import read_profile
+from speakadapt.acoustic.statistics import read_statistics
+from speakadapt.kaldi.gmm import read_gmms
+from tests.support import ROOT, contents, fails, load, save
+
+V1 = ROOT / "tests/data/v1"
+
+
+@pytest.fixture
+def model():
+    return speakadapt.load_model(V1 / "final.mdl")
+
+
+@pytest.mark.parametrize("name", ["profiles.ark", "profiles.txt"])
+def test_version_1_profiles_give_the_models_that_they_gave(model, name):
+    dictionary = speakadapt.load_dictionary(V1 / "dict", model)
+    profiles = load(V1 / name, read_profile)
+    assert dictionary.parts == list(PARTS)
+    assert {part.kind for profile in profiles.values() for part in profile.parts} == KINDS.keys()
+    for key, wanted in load(V1 / "gmms.ark", read_gmms).items():
+        found = speakadapt.apply(model, profiles[key], dictionary=dictionary)
+        assert_allclose(found.means, wanted.means, atol=1e-4)
+        assert_allclose(found.gmms.inv_vars, wanted.inv_vars, rtol=1e-4)
+        assert_allclose(found.weights, wanted.weights, atol=1e-5)
+
+
+def test_version_1_statistics(model):
+    (stats,) = load(V1 / "stats.ark", read_statistics).values()
+    profile = speakadapt.adapt(model, stats, "map", update_flags="mvw")
+    found, wanted = speakadapt.apply(model, profile), load(V1 / "gmms.ark", read_gmms)["map"]
+    assert stats.silence_phones == (1,)
+    assert_allclose(found.means, wanted.means, atol=1e-4)
+    assert_allclose(found.gmms.inv_vars, wanted.inv_vars, rtol=1e-4)
+
+
+def test_later_versions_ask_for_an_upgrade(scratch):
+    (scratch / "dict").write_bytes(contents(V1 / "dict").replace(b'"version": 1', b'"version": 9'))
+    (scratch / "p").write_bytes(
+        contents(V1 / "profiles.txt").replace(b"<Version> 1", b"<Version> 9")
+    )
+    matrix = np.array(load(V1 / "stats.ark")["ann"])
+    matrix[0, 1] = 9
+    save("stats", {"ann": matrix})
+    for name in ("dict", "p", "stats"):
+        fails(f"show-adapt {name}", "format version 9: upgrade speakadapt")

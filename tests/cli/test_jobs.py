@@ -1,0 +1,32 @@
+import pytest
+
+from tests.support import ROOT, STEPS, contents, fails, needs_slurm, sh
+
+RUNNERS = [
+    "run-jobs",
+    pytest.param(f"run-jobs '--config={ROOT}/conf/slurm.conf'", marks=needs_slurm),
+]
+
+
+@pytest.mark.parametrize("runner", RUNNERS)
+def test_jobs_have_numbers_logs_pipes_and_one_blas_thread(scratch, runner):
+    sh(
+        rf"{runner} JOB=2:3 'my log/JOB.log' echo 'job JOB $OPENBLAS_NUM_THREADS' \| tr a-z A-Z \> out.JOB"
+    )
+    assert contents("out.2") + contents("out.3") == b"JOB 2 1\nJOB 3 1\n"
+    assert b"# Ended (code 0)" in contents("my log/3.log")
+
+
+@pytest.mark.parametrize("runner", RUNNERS)
+def test_a_failed_job_is_named(scratch, runner):
+    fails(rf"{runner} JOB=1:3 log/JOB.log test JOB != 2 \| cat", "1 of 3 jobs failed", "log/2.log")
+
+
+@needs_slurm
+def test_a_step_on_slurm_equals_a_local_one(work):
+    step = f"'{STEPS}/decode_adapted.sh' --dict-dir exp/mono_dict"
+    sh(f"{step} --nj 1 exp/mono/graph data/test exp/mono/here")
+    sh(f"{step} --nj 2 --cmd 'run-jobs --slurm' exp/mono/graph data/test exp/mono/there")
+    assert contents("exp/mono/here/hyp.txt") == contents("exp/mono/there/hyp.txt")
+    parts = contents("exp/mono/there/profiles.1") + contents("exp/mono/there/profiles.2")
+    assert contents("exp/mono/here/profiles.1") == parts

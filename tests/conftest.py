@@ -1,0 +1,57 @@
+import fcntl
+import os
+import shutil
+from types import SimpleNamespace
+
+import pytest
+
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):  # The tests are parallel already.
+    os.environ.setdefault(variable, "1")
+pytest.register_assert_rewrite("tests.support")
+
+
+@pytest.fixture(scope="session")
+def toy_folder(tmp_path_factory, worker_id):
+    """Built once for all workers. Do not write to it."""
+    from tests import toy
+
+    base = tmp_path_factory.getbasetemp()
+    folder = (base if worker_id == "master" else base.parent) / "toy"
+    with open(f"{folder}.lock", "w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not (folder / "hyp.ali").exists():
+            toy.build(folder)
+    return folder
+
+
+@pytest.fixture
+def scratch(tmp_path, monkeypatch):
+    """An empty current folder."""
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def work(toy_folder, scratch):
+    """A copy of the toy system as the current folder."""
+    shutil.copytree(toy_folder, scratch, dirs_exist_ok=True)
+    return scratch
+
+
+@pytest.fixture(scope="session")
+def toy(toy_folder):
+    """The toy system in memory, with the test speaker ann."""
+    import speakadapt
+    from speakadapt.acoustic.statistics import read_statistics
+    from tests.support import load
+
+    model = speakadapt.load_model(toy_folder / "exp/mono/final.mdl")
+    features = load(toy_folder / "feats.ark")
+    alignments = speakadapt.read_alignments(f"ark:{toy_folder}/ali.ark")
+    return SimpleNamespace(
+        model=model,
+        dictionary=speakadapt.load_dictionary(toy_folder / "dict", model),
+        stats=load(toy_folder / "stats.ark", read_statistics)["ann"],
+        training=load(toy_folder / "train.ark", read_statistics),
+        speech=[(features[key], ids) for key, ids in alignments if key.startswith("ann")],
+    )

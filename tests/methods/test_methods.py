@@ -1,0 +1,206 @@
+"""Each method against its definition, worked out densely in the features' own units."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.special import logsumexp
+from scipy.stats import norm
+from sklearn.kernel_ridge import KernelRidge
+from sklearn.linear_model import LinearRegression, Ridge
+from sklearn.metrics.pairwise import rbf_kernel
+
+import speakadapt
+from speakadapt.acoustic.parts import NO_CLASS
+from speakadapt.methods import NAMES
+
+VARIANTS = [(name, {}) for name in NAMES] + [
+    ("map", {"update_flags": "mvw"}),
+    ("mllr", {"type": "block", "class_frames": 100}),
+    ("mllr", {"type": "diagonal"}),
+    ("mllr", {"type": "eigen"}),
+    ("rsw", {"select": "weight", "speakers": 5}),
+    ("l1", {"solver": "gradient-projection"}),
+    ("snep", {"projection": "epl1"}),
+    ("eigenphone", {"lambda1": 3.0}),
+    ("kernel", {"form": "mpllr"}),
+    ("kernel", {"form": "krr"}),
+    ("kernel", {"centres": 15}),
+]
+
+
+def adapt(toy, method, stats=None, **options):
+    stats = stats or toy.stats
+    profile = speakadapt.adapt(toy.model, stats, method, dictionary=toy.dictionary, **options)
+    return profile, speakadapt.apply(toy.model, profile, dictionary=toy.dictionary)
+
+
+def log_likelihood(model, speech):
+    features, ids = map(np.concatenate, zip(*speech, strict=True))
+    scores = norm.logpdf(features[:, None], model.means, model.deviations).sum(axis=2)
+    own = model.pdf_of_gaussian == model.pdf_of_id[ids][:, None]
+    return logsumexp(scores, axis=1, b=own * model.weights)[model.phone_of_id[ids] != 1].mean()
+
+
+@pytest.fixture
+def seen(toy):
+    """The observed Gaussians, their counts, and their offsets to the speaker's own means."""
+    stats = toy.stats.select(toy.stats.counts >= 0.01)
+    return stats.gaussians, stats.counts.astype(float), stats.first / stats.counts[:, None]
+
+
+def atoms_of(toy, mixes):
+    return (toy.dictionary["offsets"] @ mixes) * toy.model.deviations[:, :, None]
+
+
+def whitened(toy, seen, atoms):
+    """The weighted least-squares problem over (M, D, K) atoms."""
+    gaussians, counts, offsets = seen
+    roots = np.sqrt(counts[:, None] / toy.model.variances[gaussians])
+    return (atoms[gaussians] * roots[:, :, None]).reshape(roots.size, -1), (roots * offsets).ravel()
+
+
+@pytest.mark.parametrize(("method", "options"), VARIANTS)
+def test_unseen_speech_becomes_likelier_and_silence_stays(toy, method, options):
+    stats = speakadapt.accumulate(toy.model, toy.speech[:6], silence_phones=[1])
+    _, own = adapt(toy, method, stats, **options)
+    assert log_likelihood(own, toy.speech[6:]) > log_likelihood(toy.model, toy.speech[6:])
+    silence = toy.model.gaussians_of_phones([1])
+    for name in ("means", "variances", "weights"):
+        assert_array_equal(getattr(own, name)[silence], getattr(toy.model, name)[silence])
+
+
+@pytest.mark.parametrize(("method", "options"), VARIANTS)
+def test_chains_work_in_either_order(toy, method, options):
+    first, alone = adapt(toy, method, **options)
+    _, then_map = adapt(toy, "map", prior=first, tau=7.0)
+    gaussians, counts = toy.stats.gaussians, toy.stats.counts[:, None]
+    sums = toy.stats.first + counts * toy.model.means[gaussians]
+    wanted = (sums + 7 * alone.means[gaussians]) / (counts + 7)
+    assert_allclose(then_map.means[gaussians], wanted, atol=1e-4)
+    start, before = adapt(toy, "mllr", type="diagonal")
+    profile, after = adapt(toy, method, prior=start, **options)
+    assert profile.parts[0] is start.parts[0]
+    assert log_likelihood(after, toy.speech) >= log_likelihood(before, toy.speech)
+
+
+@pytest.mark.parametrize("method", NAMES)
+def test_no_data_gives_the_unadapted_model(toy, method):
+    profile, own = adapt(toy, method, speakadapt.accumulate(toy.model, []))
+    assert not profile.parts
+    assert_array_equal(own.gmms.means_invvars, toy.model.gmms.means_invvars)
+
+
+@pytest.mark.parametrize(("form", "width"), [("full", 12), ("block", 4), ("diagonal", 1)])
+def test_mllr_is_weighted_regression(toy, seen, form, width):
+    gaussians, counts, offsets = seen
+    _, own = adapt(toy, "mllr", type=form, tau=0.0, classes=1, class_frames=0.0)
+    for dim in range(toy.model.dim):
+        inputs = toy.model.means[gaussians, dim - dim % width :][:, :width].astype(float)
+        weights = counts / toy.model.variances[gaussians, dim]
+        wanted = LinearRegression().fit(inputs, offsets[:, dim], weights).predict(inputs)
+        assert_allclose((own.means - toy.model.means)[gaussians, dim], wanted, atol=1e-4)
+
+
+def test_classes_back_off_and_the_prior_pulls_to_identity(toy):
+    parts = [adapt(toy, "mllr", class_frames=n)[0].parts[0] for n in (50.0, 300.0, 1e6)]
+    assert len(parts[0].transforms) > len(parts[1].transforms) > len(parts[2].transforms) == 1
+    assert_array_equal(parts[0].classes == NO_CLASS, toy.model.gaussians_of_phones([1]))
+    assert_allclose(adapt(toy, "mllr", tau=1e12)[1].means, toy.model.means, atol=1e-5)
+
+
+@pytest.mark.parametrize("prior", [0.0, 30.0])
+def test_eigenvoices_and_eigen_mllr_are_ridge_regression(toy, seen, prior):
+    extended = np.column_stack([toy.model.means, np.ones(toy.model.num_gaussians)])
+    extended *= toy.dictionary["speech"][:, None]
+    transforms = np.einsum("tdn,mn->mdt", toy.dictionary["transforms"], extended)
+    voices = atoms_of(toy, toy.dictionary["eigenvoices"][:, :5])
+    for atoms, method, options in (
+        (voices, "eigenvoice", {"eigenvoices": 5}),
+        (transforms, "mllr", {"type": "eigen"}),
+    ):
+        x = Ridge(prior, fit_intercept=False).fit(*whitened(toy, seen, atoms)).coef_
+        _, own = adapt(toy, method, prior_scale=prior, **options)
+        assert_allclose(own.means, toy.model.means + atoms @ x, atol=1e-3)
+
+
+def test_rsw_takes_the_likeliest_speakers(toy, seen):
+    design, targets = whitened(toy, seen, atoms_of(toy, np.eye(16)))
+    best = np.sort(np.argsort(((design - targets[:, None]) ** 2).sum(axis=0))[:4])
+    (part,) = adapt(toy, "rsw", speakers=4, prior_scale=0.0)[0].parts
+    assert_array_equal(part.atoms, best)
+    assert_allclose(part.coordinates, np.linalg.lstsq(design[:, best], targets)[0], atol=1e-4)
+
+
+def test_l1_meets_its_optimality_conditions_on_atoms_of_the_papers_norm(toy, seen):
+    atoms = atoms_of(toy, np.hstack([np.eye(16), toy.dictionary["eigenvoices"]]))
+    scales = 100 / np.linalg.norm(atoms, axis=(0, 1))
+    design, targets = whitened(toy, seen, atoms * scales)
+    (part,) = adapt(toy, "l1", atom_norm=100.0, lambda_=2000.0)[0].parts
+    slopes = design.T @ (targets - design[:, part.atoms] @ (part.coordinates / scales[part.atoms]))
+    assert 0 < len(part.atoms) < 16 and abs(slopes).max() < 2001
+    assert_allclose(slopes[part.atoms], 2000 * np.sign(part.coordinates), rtol=1e-3)
+
+
+def test_mp_obeys_both_stopping_rules(toy):
+    sizes = [len(adapt(toy, "mp", delta=d)[0].parts[0].atoms) for d in (0.0, 10.0, 50.0)]
+    assert 16 >= sizes[0] > sizes[1] > sizes[2]
+    assert len(adapt(toy, "mp", delta=0.0, eta=3.5 / toy.stats.frames)[0].parts[0].atoms) == 3
+
+
+@pytest.mark.parametrize("projection", ["snep", "epl1"])
+def test_snep_soft_thresholds_to_the_norm_of_map(toy, seen, projection):
+    gaussians, counts, offsets = seen
+    units = toy.model.deviations[gaussians] if projection == "snep" else 1
+    _, own = adapt(toy, "snep", tau=20.0, projection=projection)
+    moves, points = (own.means - toy.model.means)[gaussians] / units, offsets / units
+    assert_allclose(abs(moves).sum(1), abs(points).sum(1) * counts / (counts + 20), atol=1e-4)
+    thresholds = abs(points - moves).max(axis=1, keepdims=True)
+    assert_allclose(moves, np.sign(points) * np.maximum(abs(points) - thresholds, 0), atol=1e-4)
+    assert (moves == 0).mean() > 0.3
+
+
+def test_eigenphones_are_ridge_regression_and_groups_drop_columns(toy, seen):
+    gaussians, counts, offsets = seen
+    inputs, targets = toy.dictionary["phones"][:, :9], offsets / toy.model.deviations[gaussians]
+    oracle = Ridge(2 * 5.0, fit_intercept=False).fit(inputs[gaussians], targets, counts)
+    _, own = adapt(toy, "eigenphone", eigenphones=8, lambda2=5.0, lambda3=0.0)
+    wanted = toy.model.means + oracle.predict(inputs) * toy.model.deviations
+    assert_allclose(own.means, wanted, atol=1e-3)
+    zeros = adapt(toy, "eigenphone", lambda3=100.0)[0].parts[0].matrix == 0
+    assert 0 < zeros.all(axis=0).sum() == zeros.any(axis=0).sum() < zeros.shape[1]
+
+
+def test_nmf_weights_are_the_best_mix_of_latent_speakers(toy, seen):
+    gaussians, counts, _ = seen
+    _, own = adapt(toy, "nmf", gap=1e-6, max_iters=100000)
+    slopes = (counts / own.weights[gaussians]) @ toy.dictionary["weights"][gaussians]
+    assert slopes.max() / counts.sum() == pytest.approx(1, abs=1e-4)
+    assert_allclose(toy.model.pdf_totals(own.weights), 1, atol=1e-5)
+    assert_array_equal(own.means, toy.model.means)
+
+
+def test_literal_kernel_regression_is_equation_19(toy, seen):
+    gaussians, _, offsets = seen
+    means, speech = toy.model.means.astype(float), toy.dictionary["speech"]
+    gram, targets = rbf_kernel(means[gaussians], gamma=0.8), means[gaussians] + offsets
+    prior = np.linalg.solve(gram, means[gaussians])
+    weights = np.linalg.solve(gram @ gram + 0.1 * np.eye(len(gram)), gram @ targets + 0.1 * prior)
+    _, own = adapt(toy, "kernel", literal=True, sigma=0.8, beta=0.1, tau=0.0)
+    wanted = rbf_kernel(means[speech], means[gaussians], gamma=0.8) @ weights
+    assert_allclose(own.means[speech], wanted, atol=1e-3)
+
+
+def test_krr_equals_scikit_learns(toy, seen):
+    gaussians, counts, offsets = seen
+    inputs = toy.model.means[gaussians].astype(float)
+    _, own = adapt(toy, "kernel", form="krr", literal=True, sigma=0.5, beta=3.0)
+    for dim in range(toy.model.dim):
+        oracle = KernelRidge(3.0, kernel="rbf", gamma=0.5)
+        oracle.fit(inputs, offsets[:, dim], counts / toy.model.variances[gaussians, dim])
+        assert_allclose(
+            own.means[gaussians, dim], inputs[:, dim] + oracle.predict(inputs), atol=1e-3
+        )
+
+
+def test_kernel_centres_are_bounded(toy):
+    assert adapt(toy, "kernel", centres=7)[0].parts[0].coefficients.shape == (7, toy.model.dim)

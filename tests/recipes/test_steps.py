@@ -1,0 +1,132 @@
+import os
+import shutil
+import signal
+import subprocess
+import time
+
+import pytest
+
+from tests.support import (
+    AN4,
+    ENVIRONMENT,
+    STEPS,
+    attempt,
+    contents,
+    error_rates,
+    needs_data,
+    needs_kaldi,
+    sh,
+)
+
+STEP = f"'{STEPS}/decode_adapted.sh' --use-kaldi false --nj 1 --dict-dir exp/mono_dict"
+
+
+def decode(options="", out="exp/mono/decode", data="data/test"):
+    return f"{STEP} {options} exp/mono/graph {data} {out}"
+
+
+def results(folder):
+    profiles = b"".join(path.read_bytes() for path in sorted(folder.glob("profiles.?")))
+    return profiles, contents(folder / "hyp.txt"), contents(folder / "wer_12")
+
+
+@pytest.mark.parametrize(
+    "options", ["", "--iters 2 --drop-words 0.3", "--method fmllr+mllr+map", "--method l1+snep+nmf"]
+)
+def test_adaptation_helps_whatever_the_number_of_jobs(work, options):
+    before, *_, after = error_rates(sh(decode(options)).stdout)
+    assert after < before
+    sh(decode(f"{options} --nj 3", "exp/mono/three"))
+    assert results(work / "exp/mono/three") == results(work / "exp/mono/decode")
+
+
+def test_per_utterance(work):
+    sh(decode("--per-utt true --method mp"))
+    assert len(contents("exp/mono/decode/profiles.scp").splitlines()) == 30
+
+
+def test_the_dictionary_does_not_depend_on_the_number_of_jobs(work):
+    sh(f"'{STEPS}/build_dict.sh' --nj 3 data/train data/lang exp/mono again")
+    assert contents("again/dict") == contents("dict")
+
+
+def test_supervised_enrolment_aligns_and_refuses_test_speech(work):
+    sh("make-trials --amounts=4 data/test trials")
+    before, after = error_rates(
+        sh(decode("--enrol-data trials/adapt_4", data="trials/test")).stdout
+    )
+    assert after < before
+    result = attempt(decode("--enrol-data data/test"))
+    assert result.returncode and "enrolment must not hold test speech" in result.stderr
+
+
+def test_a_rerun_redoes_only_what_changed(work):
+    def times():
+        logs = (
+            work / "exp/mono/decode/log" / f"{n}.1.log" for n in ("first_pass", "adapt", "decode")
+        )
+        return [log.stat().st_mtime_ns for log in logs]
+
+    wanted, first = sh(decode()).stdout, times()
+    assert sh(decode()).stdout == wanted and times() == first
+    (work / "conf").write_bytes(b"\xef\xbb\xbfmethod=map\r\nadapt_opts=--tau=2\r\n")
+    assert "(map)" in sh(decode("--config conf --stage 2")).stdout
+    assert [a == b for a, b in zip(times(), first, strict=True)] == [True, False, False]
+
+
+def test_a_failed_job_stops_the_step_and_names_its_log(work):
+    result = attempt(decode("--adapt-opts --nope=1"))
+    assert result.returncode and "see exp/mono/decode/log/adapt.1.log" in result.stderr
+    assert (
+        "unknown option --nope" in result.stderr and not (work / "exp/mono/decode/hyp.txt").exists()
+    )
+
+
+@pytest.mark.parametrize("victim", ["decode.si/.ali.1.*", "decode/.stats.1.*", "decode/.words.1.*"])
+def test_a_rerun_after_a_kill_in_mid_write(work, victim):
+    sh(decode("--nj 2", "exp/mono/calm"))
+    command = ["bash", "-c", decode("--nj 2")]
+    with subprocess.Popen(command, env=ENVIRONMENT, start_new_session=True) as process:
+        while not list(work.glob(f"exp/mono/{victim}")):
+            assert process.poll() is None
+            time.sleep(0.002)
+        os.killpg(process.pid, signal.SIGKILL)
+    sh(decode("--nj 2"))
+    assert results(work / "exp/mono/decode") == results(work / "exp/mono/calm")
+    assert not list(work.glob("exp/mono/decode*/.*.tmp"))
+
+
+def test_folders_with_awkward_names(work):
+    name = "it's a $(b) é"
+    shutil.copytree("exp/mono", name)
+    environment = ENVIRONMENT | {"D": name}
+    sh(f'\'{STEPS}/build_dict.sh\' --nj 2 data/train data/lang "$D" "$D/dict"', env=environment)
+    sh(decode('--dict-dir "$D/dict"', '"$D/decode"') + "; " + decode(), env=environment)
+    assert results(work / name / "decode") == results(work / "exp/mono/decode")
+
+
+@needs_kaldi
+def test_kaldi_decodes_the_bootstrapped_system_with_our_models(work):
+    ours = error_rates(sh(decode()).stdout)
+    theirs = error_rates(sh(decode("--use-kaldi true --drop-words 0.1", "exp/mono/kaldi")).stdout)
+    assert theirs == pytest.approx(ours, abs=3) and (work / "exp/mono/kaldi/lat.1.gz").exists()
+    sh(
+        "apply-adapt --dict=dict --speaker=bob exp/mono/final.mdl ark:profiles.ark - | gmm-copy - bob"
+    )
+    sh(
+        "compile-train-graphs exp/mono/{tree,final.mdl} data/lang/L.fst 'ark:echo u 2 3 |' ark:graphs"
+    )
+    assert "60 Gaussians" in sh("show-adapt bob").stdout
+
+
+@needs_data
+@pytest.mark.parametrize("system", ["tri1", "tri2b", "tri3b"])
+def test_delta_lda_and_sat_systems(tmp_path, system):
+    rates = sh(
+        f"'{STEPS}/build_dict.sh' --nj 1 --dict-opts --parts=speakers data/train data/lang "
+        f"exp/{system} {tmp_path}/dict; '{STEPS}/decode_adapted.sh' --nj 1 --method l1 --beam 11 "
+        f"--srcdir exp/{system} --dict-dir {tmp_path}/dict exp/{system}/graph data/test {tmp_path}/d",
+        cwd=AN4,
+    ).stdout
+    before, *_, after = error_rates(rates)
+    assert after < before and (tmp_path / "d/trans.1").exists() == (system == "tri3b")
