@@ -19,6 +19,7 @@ AN4, GOLDEN = DATA / "an4", DATA / "golden"
 ENVIRONMENT = os.environ | {
     "PATH": f"{ROOT / 'bin'}{os.pathsep}{os.environ['PATH']}",
     "SPEAKADAPT_PYTHON": sys.executable,
+    "PYTHONDONTWRITEBYTECODE": "",  # Thousands of runs should not each compile the package.
 }
 
 needs_data = pytest.mark.skipif(
@@ -38,8 +39,8 @@ def attempt(command, **settings):
         ["bash", "-o", "pipefail", "-ec", command],
         capture_output=True,
         encoding="utf-8",
-        errors="surrogateescape",
-        **{"env": ENVIRONMENT, "timeout": 600, "stdin": subprocess.DEVNULL} | settings,
+        errors="backslashreplace",
+        **{"env": ENVIRONMENT, "timeout": 300, "stdin": subprocess.DEVNULL} | settings,
     )
 
 

@@ -7,6 +7,7 @@ decode() {
   local number=$1 name=$2 out=$3 model=$4 profiles=$6 part=$work/split/JOB feats
   local pruning=("--beam=$7" "--max-active=$8" "--acoustic-scale=$acwt")
   feats=$(features "$srcdir" "$part" "$5")
+  rm -f "$out"/.*.tmp # A killed run's.
   if $use_kaldi; then
     local decoder=(gmm-latgen-faster) models=()
     if [ -n "$profiles" ]; then

@@ -70,23 +70,22 @@ def matched_pairs(differences: Sequence[int]) -> float:
 
 
 def sign_test(differences: Sequence[float]) -> float:
-    """The exact binomial test, without the ties. On sentences right or wrong, it is McNemar's."""
+    """The exact binomial test. As at NIST, ties are shared out, and an odd one counts against."""
     wins, losses = sum(d > 0 for d in differences), sum(d < 0 for d in differences)
-    trials, term, tail = wins + losses, 1, 0
-    for count in range(min(wins, losses) + 1):
+    ties = len(differences) - wins - losses
+    trials, term, tail = len(differences), 1, 0
+    for count in range(min(wins, losses) + (ties + 1) // 2 + 1):
         tail += term
         term = term * (trials - count) // (count + 1)
     return min(1.0, 2 * tail / (1 << trials))
 
 
 def wilcoxon(differences: Sequence[float]) -> float:
-    """The signed-rank test in its normal approximation, without the zeros."""
-    values = np.round([d for d in differences if d], 12)
-    if not len(values):
-        return 1.0
+    """The signed-rank test in its normal approximation. As at NIST, zeros are ranked too."""
+    values, size = np.round(differences, 12), len(differences)
     sizes = np.sort(abs(values))
     ranks = (sizes.searchsorted(abs(values)) + sizes.searchsorted(abs(values), "right") + 1) / 2
-    return _normal(float(ranks @ np.sign(values) / np.linalg.norm(ranks)))
+    return _normal(float(ranks @ np.sign(values)) / (size * (size + 1) * (2 * size + 1) / 6) ** 0.5)
 
 
 def compare(
@@ -103,5 +102,6 @@ def compare(
         gains[utt2spk[key]] += sum(before) - sum(after)
         lengths[utt2spk[key]] += len(words)
     rates = [gains[speaker] / max(length, 1) for speaker, length in lengths.items()]
-    tests = (matched_pairs(segments), sign_test(rates), wilcoxon(rates), sign_test(sentences))
+    mcnemar = sign_test([difference for difference in sentences if difference])
+    tests = (matched_pairs(segments), sign_test(rates), wilcoxon(rates), mcnemar)
     return Comparison(*tests, sum(rate < 0 for rate in rates), len(rates))

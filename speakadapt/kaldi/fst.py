@@ -14,6 +14,7 @@ import numpy as np
 from .errors import InputError
 from .reader import Array, Reader
 from .sniff import unexpected
+from .streams import writing_to
 
 ARC = np.dtype([("ilabel", "<i4"), ("olabel", "<i4"), ("cost", "<f4"), ("target", "<i4")])
 _STATE = np.dtype([("final", "<f4"), ("first", "<u4"), ("size", "<u4"), ("epsilons", "<u4", 2)])
@@ -121,7 +122,7 @@ def to_openfst(graph: Graph) -> Any:
     """The graph as a kaldifst const FST, which can only be made from a file."""
     import kaldifst
 
-    with tempfile.NamedTemporaryFile(suffix=".fst") as file:
+    with writing_to("a temporary copy of the graph"), tempfile.NamedTemporaryFile() as file:
         file.write(encode_graph(graph, b"const"))
         file.flush()
         return kaldifst.StdConstFst.read(file.name)

@@ -28,23 +28,34 @@ class Quadratic(NamedTuple):
         return Quadratic(mixes.T @ self.gram @ mixes, self.linear @ mixes)
 
 
-def speaker_quadratic(evidence: Evidence) -> Quadratic:
-    """Equations 4 and 5 for the S training speakers, reading only the observed Gaussians."""
-    size = len(evidence.dictionary.speakers)
-    roots = np.sqrt(evidence.precisions)
-    targets = roots * evidence.residuals
-    gram, linear = np.zeros((size, size)), np.zeros(size)
-    for rows, block in blocks_of(evidence.dictionary["offsets"], evidence.gaussians):
-        block *= roots[rows, :, None]
-        design = block.reshape(-1, size)
-        gram += design.T @ design
-        linear += targets[rows].ravel() @ design
-    gram.flat[:: size + 1] *= 1 + _JITTER
-    return Quadratic(gram, linear)
+@dataclass(frozen=True)
+class Subspace(Method):
+    """A method whose offsets are a sum of training speakers' offsets."""
+
+    residual_tau: float = option(
+        10.0, "One Gaussian's frames count for at most this many; 0 for no limit, as in the paper."
+    )
+
+    def needs(self) -> tuple[str, ...]:
+        return ("speakers",)
+
+    def quadratic(self, evidence: Evidence) -> Quadratic:
+        """Equations 4 and 5 for the S training speakers, reading only the observed Gaussians."""
+        size = len(evidence.dictionary.speakers)
+        roots = np.sqrt(evidence.marginal_precisions(self.residual_tau))
+        targets = roots * evidence.residuals
+        gram, linear = np.zeros((size, size)), np.zeros(size)
+        for rows, block in blocks_of(evidence.dictionary["offsets"], evidence.gaussians):
+            block *= roots[rows, :, None]
+            design = block.reshape(-1, size)
+            gram += design.T @ design
+            linear += targets[rows].ravel() @ design
+        gram.flat[:: size + 1] *= 1 + _JITTER
+        return Quadratic(gram, linear)
 
 
 @dataclass(frozen=True)
-class SparseAtoms(Method):
+class SparseAtoms(Subspace):
     """A method that picks a few atoms from all the speakers and eigenvoices."""
 
     atom_norm: float = option(
@@ -54,20 +65,21 @@ class SparseAtoms(Method):
     )
     tau: float = option(0.1, "Drop an atom when less than this of it is independent of the chosen.")
 
-    def needs(self) -> tuple[str, ...]:
-        return ("speakers",)
-
     def choose(self, problem: Quadratic, evidence: Evidence) -> tuple[Array, str, str]:
         """Coordinates, a note and a warning."""
         raise NotImplementedError
 
-    def estimate(self, evidence: Evidence) -> Estimate:
+    def atoms(self, evidence: Evidence) -> tuple[Quadratic, Array]:
+        """The function over the scaled atoms, and their scales."""
         dictionary = evidence.dictionary
         sizes = dictionary["norms"] / self.atom_norm if self.atom_norm else dictionary["powers"]
         scales = np.where(sizes > 0, 1 / sizes.astype(np.float64), 0)
         # Eigenvoices are sums of speakers, so only the speakers' half is ever multiplied out.
         mixes = np.hstack([np.eye(len(dictionary.speakers)), dictionary["eigenvoices"]])
-        problem = speaker_quadratic(evidence).over(mixes * scales)
+        return self.quadratic(evidence).over(mixes * scales), scales
+
+    def estimate(self, evidence: Evidence) -> Estimate:
+        problem, scales = self.atoms(evidence)
         x, note, warning = self.choose(problem, evidence)
         note = f"{np.count_nonzero(x)} atoms, {note}"
         return Estimate([Voices.of(x * scales)], note, problem.value(x), warning)

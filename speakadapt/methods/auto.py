@@ -84,7 +84,7 @@ def _after(evidence: Evidence, parts: list[Part]) -> Evidence:
 
 def _shared_offsets(evidence: Evidence, tau: float, strengths: Array) -> list[Part]:
     dictionary, gaussians = evidence.dictionary, evidence.gaussians
-    weights = evidence.precisions / (1 + evidence.precisions / tau)  # The residual, marginalised.
+    weights = evidence.marginal_precisions(tau)
     blocks = blocks_of(dictionary["offsets"], gaussians, least=256)
     normal = Normal.of(blocks, dictionary["features"][gaussians], weights, evidence.residuals)
     posterior = normal.solve(strengths[0] * len(dictionary.speakers), strengths[1:])

@@ -7,20 +7,17 @@ import numpy as np
 from ..acoustic.dictionary import Dictionary
 from ..acoustic.parts import Voices
 from ..solvers.linear import solve_ridge
-from .atoms import speaker_quadratic
-from .base import Estimate, Method, option
+from .atoms import Subspace
+from .base import Estimate, option
 from .evidence import Evidence
 
 
 @dataclass(frozen=True)
-class Eigenvoice(Method):
+class Eigenvoice(Subspace):
     """Place the speaker in the space of the leading eigenvoices."""
 
     eigenvoices: int = option(0, "How many to use; 0 for all.")
-    prior_scale: float = option(10.0, "Weight of the eigenvalue prior; 0 is maximum likelihood.")
-
-    def needs(self) -> tuple[str, ...]:
-        return ("speakers",)
+    prior_scale: float = option(6.0, "Weight of the eigenvalue prior; 0 is maximum likelihood.")
 
     def advice(self, dictionary: Dictionary) -> str:
         held = dictionary.sizes["K"]
@@ -30,7 +27,7 @@ class Eigenvoice(Method):
     def estimate(self, evidence: Evidence) -> Estimate:
         # Each eigenvoice is scaled by its standard deviation, so the prior on x is N(0, I).
         mixes = evidence.dictionary["eigenvoices"][:, : self.eigenvoices or None]
-        problem = speaker_quadratic(evidence).over(mixes)
+        problem = self.quadratic(evidence).over(mixes)
         x = solve_ridge(*problem, self.prior_scale)  # Equation 8.
         part = Voices.of(np.r_[np.zeros(len(mixes)), x])
         return Estimate([part], f"{len(x)} eigenvoices", problem.value(x))

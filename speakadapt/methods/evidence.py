@@ -65,6 +65,10 @@ class Evidence:
             return self.counts[:, None]
         return self.counts[:, None] * np.exp(-self.start.log_variances)
 
+    def marginal_precisions(self, tau: float) -> Array:
+        """The precisions once each mean has a residual of its own, worth `tau` frames (0: none)."""
+        return self.precisions / (1 + self.precisions / tau) if tau else self.precisions
+
     @cached_property
     def pulls(self) -> Array:
         """(G, D)"""

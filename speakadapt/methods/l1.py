@@ -18,7 +18,7 @@ _SOLVERS = {"active-set": active_set, "gradient-projection": gradient_projection
 class L1(SparseAtoms):
     """Choose training speakers and eigenvoices together, under an l1 penalty (the lasso)."""
 
-    lambda_: float = option(60.0, "Weight of the l1 penalty.", positive=True)
+    lambda_: float = option(40.0, "Weight of the l1 penalty.", positive=True)
     solver: str = option("active-set", "gradient-projection is the paper's.", tuple(_SOLVERS))
     gap: float = option(1e-6, "Stop at this duality gap, relative to the gain.", positive=True)
     max_iters: int = option(20000, "Give up after this many solver steps.", positive=True)
@@ -26,7 +26,9 @@ class L1(SparseAtoms):
 
     def lasso(self, problem: Quadratic, evidence: Evidence) -> Lasso:
         """Equation 29."""
-        energy = float(np.vdot(evidence.pulls, evidence.residuals))
+        energy = float(
+            (evidence.marginal_precisions(self.residual_tau) * evidence.residuals**2).sum()
+        )
         return Lasso(problem.gram, problem.linear, energy, self.lambda_)
 
     def choose(self, problem: Quadratic, evidence: Evidence) -> tuple[Array, str, str]:

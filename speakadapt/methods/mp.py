@@ -13,7 +13,7 @@ from .evidence import Evidence
 class Mp(SparseAtoms):
     """Choose training speakers and eigenvoices one at a time (matching pursuit)."""
 
-    delta: float = option(30.0, "Stop when the best atom gains less log-likelihood than this.")
+    delta: float = option(20.0, "Stop when the best atom gains less log-likelihood than this.")
     eta: float = option(0.2, "At most this many atoms a frame.")
 
     def choose(self, problem: Quadratic, evidence: Evidence) -> tuple[Array, str, str]:

@@ -7,13 +7,13 @@ import numpy as np
 from ..acoustic.dictionary import Dictionary
 from ..acoustic.parts import Voices
 from ..solvers.linear import solve_ridge
-from .atoms import speaker_quadratic
-from .base import Estimate, Method, option
+from .atoms import Subspace
+from .base import Estimate, option
 from .evidence import Evidence
 
 
 @dataclass(frozen=True)
-class Rsw(Method):
+class Rsw(Subspace):
     """Combine the training speakers that fit best (reference speaker weighting)."""
 
     speakers: int = option(30, "How many reference speakers to combine.", positive=True)
@@ -22,10 +22,7 @@ class Rsw(Method):
         "Rank speakers by their own model's likelihood, or by their interpolation weight (RMI).",
         ("likelihood", "weight"),
     )
-    prior_scale: float = option(10.0, "Weight of a Gaussian prior; 0 is maximum likelihood.")
-
-    def needs(self) -> tuple[str, ...]:
-        return ("speakers",)
+    prior_scale: float = option(6.0, "Weight of a Gaussian prior; 0 is maximum likelihood.")
 
     def advice(self, dictionary: Dictionary) -> str:
         held = len(dictionary.speakers)
@@ -33,7 +30,7 @@ class Rsw(Method):
         return f"{dictionary.name} has only {held} speakers; using those" if short else ""
 
     def estimate(self, evidence: Evidence) -> Estimate:
-        problem = speaker_quadratic(evidence)
+        problem = self.quadratic(evidence)
         gram, linear = problem
         if self.select == "likelihood":
             scores = linear - 0.5 * gram.diagonal()  # Equation 3 at each unit vector.

@@ -101,7 +101,7 @@ def test_empty_and_non_finite_utterances_are_skipped(work, tool):
     del features["cy-9"]
     save("bad", features)
     with native.CompressedMatrixWriter("ark:last") as writer:
-        writer.write("cy-9", np.zeros((0, 0), "f4"))
+        writer.write("cy-9", np.zeros((0, 0), "f4"), native.CompressionMethod.kAutomaticMethod)
     log = sh(line(tool, feats="ark:cat bad last |")).stderr
     for key in ("ann-1: NaN", "bob-2: NaN", "bob-3: no frames", "cy-9: no frames"):
         assert f"WARNING ({tool}) Skipping {key}" in log
@@ -153,7 +153,7 @@ def test_a_graph_of_another_model(work):
 
 
 @pytest.fixture
-def twin():
+def twin(work):
     model = Model.load(MODEL)
     model.replace(model.weights, model.means + 0.01, model.variances).save("twin.mdl")
 
@@ -169,7 +169,8 @@ def test_statistics_of_another_model_of_the_same_size(tool):
 def test_other_wrong_pairings():
     sh(line("acc-stats", "--second-order", model="twin.mdl", out="ark:twin.ark"))
     sh(
-        "adapt-map twin.mdl ark:twin.ark ark:twin.profiles; build-dict twin.mdl ark:twin.ark twin.dict"
+        "adapt-map twin.mdl ark:twin.ark ark:twin.profiles; "
+        "build-dict twin.mdl ark:twin.ark twin.dict"
     )
     fails(line("sum-stats", stats="ark:twin.ark"), "twin.ark", "stats.ark", "different models")
     for tool in taking("profiles", "model"):

@@ -83,7 +83,8 @@ def test_a_pipeline_equals_its_steps():
     sh(f"{line('acc-stats', out='ark:s')}; {line('adapt-snep', stats='ark:s', out='ark:p')}")
     sh(line("apply-adapt", profiles="ark:p"))
     sh(
-        f"{line('acc-stats', out='ark,t,f:-')} | {line('adapt-snep', stats='ark,s,cs:-', out='ark,t:-')}"
+        f"{line('acc-stats', out='ark,t,f:-')} | "
+        f"{line('adapt-snep', stats='ark,s,cs:-', out='ark,t:-')}"
         f" | {line('apply-adapt', profiles='ark:-', out='ark:| cat > piped')}"
     )
     assert contents("piped") == contents("out")
@@ -120,7 +121,7 @@ def test_we_may_stop_reading_early():
 def test_a_full_disk_spares_the_earlier_file(work, tool):
     (work / "out").write_text("earlier")
     before = set(work.iterdir())
-    fails(f"ulimit -f 0; {line(tool)}", "out: cannot write")
+    fails(f"ulimit -f 0; {line(tool)}", "cannot write")
     assert contents("out") == b"earlier" and set(work.iterdir()) == before
 
 

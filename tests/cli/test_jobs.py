@@ -11,7 +11,8 @@ RUNNERS = [
 @pytest.mark.parametrize("runner", RUNNERS)
 def test_jobs_have_numbers_logs_pipes_and_one_blas_thread(scratch, runner):
     sh(
-        rf"{runner} JOB=2:3 'my log/JOB.log' echo 'job JOB $OPENBLAS_NUM_THREADS' \| tr a-z A-Z \> out.JOB"
+        rf"{runner} JOB=2:3 'my log/JOB.log' echo 'job JOB $OPENBLAS_NUM_THREADS' "
+        r"\| tr a-z A-Z \> out.JOB"
     )
     assert contents("out.2") + contents("out.3") == b"JOB 2 1\nJOB 3 1\n"
     assert b"# Ended (code 0)" in contents("my log/3.log")

@@ -1,5 +1,6 @@
 """Text as people, Windows and other locales save it, and keys and paths of every sort."""
 
+import re
 import shutil
 
 import pytest
@@ -45,9 +46,8 @@ def test_a_decimal_comma_is_named(work):
     "key", ["说话人".encode(), b"caf\xe9", b"../x", b"a;b", b"$(touch${IFS}x)"]
 )
 def test_keys_and_words_stay_the_same_bytes(work, key):
-    for name in ("data/test/spk2utt", "data/test/utt2spk", "data/test/cmvn.scp"):
-        text = contents(name).replace(b"ann ", key + b" ").replace(b" ann\n", b" " + key + b"\n")
-        (work / name).write_bytes(text)
+    for name in (*FILES[:5], "feats.ark", "ali.ark"):
+        (work / name).write_bytes(re.sub(rb"ann(?=[- \n])", lambda _: key, contents(name)))
     for name in ("data/lang/words.txt", "exp/mono/graph/words.txt", "data/test/text"):
         (work / name).write_bytes(contents(name).replace(b"cat", key))
     before = set(work.parent.glob("x")) | set(work.iterdir())
@@ -56,7 +56,10 @@ def test_keys_and_words_stay_the_same_bytes(work, key):
     for tool in ("apply-adapt", "show-adapt", "decode-adapted"):
         sh(line(tool))
         assert key + b" " in contents("out")
-    sh(f"'{STEPS}/decode_adapted.sh' --nj 1 --method map exp/mono/graph data/test exp/mono/d")
+    sh(
+        f"'{STEPS}/decode_adapted.sh' --nj 1 --use-kaldi false --method map "
+        "exp/mono/graph data/test exp/mono/d"
+    )
     assert key + b" " in contents("exp/mono/d/profiles.scp") and key in contents(
         "exp/mono/d/hyp.txt"
     )

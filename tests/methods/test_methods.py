@@ -52,10 +52,10 @@ def atoms_of(toy, mixes):
     return (toy.dictionary["offsets"] @ mixes) * toy.model.deviations[:, :, None]
 
 
-def whitened(toy, seen, atoms):
+def whitened(toy, seen, atoms, residual_variance=0.1):
     """The weighted least-squares problem over (M, D, K) atoms."""
     gaussians, counts, offsets = seen
-    roots = np.sqrt(counts[:, None] / toy.model.variances[gaussians])
+    roots = ((1 / counts[:, None] + residual_variance) * toy.model.variances[gaussians]) ** -0.5
     return (atoms[gaussians] * roots[:, :, None]).reshape(roots.size, -1), (roots * offsets).ravel()
 
 
@@ -115,10 +115,10 @@ def test_eigenvoices_and_eigen_mllr_are_ridge_regression(toy, seen, prior):
     transforms = np.einsum("tdn,mn->mdt", toy.dictionary["transforms"], extended)
     voices = atoms_of(toy, toy.dictionary["eigenvoices"][:, :5])
     for atoms, method, options in (
-        (voices, "eigenvoice", {"eigenvoices": 5}),
+        (voices, "eigenvoice", {"eigenvoices": 5, "residual_tau": 0.0}),
         (transforms, "mllr", {"type": "eigen"}),
     ):
-        x = Ridge(prior, fit_intercept=False).fit(*whitened(toy, seen, atoms)).coef_
+        x = Ridge(prior, fit_intercept=False).fit(*whitened(toy, seen, atoms, 0)).coef_
         _, own = adapt(toy, method, prior_scale=prior, **options)
         assert_allclose(own.means, toy.model.means + atoms @ x, atol=1e-3)
 

@@ -94,7 +94,8 @@ def test_mandarin(lay_out, folder, graph, units):
 def test_speechocean(toy_folder, scratch):
     sh(
         f"mkdir egs; cd egs; cp -r '{toy_folder}'/{{data,exp}} .; mv data/test data/dev; "
-        "cp data/dev/text data/dev/text.phone; mv exp/mono exp/tri1; cp -r exp/tri1/graph{,_phone}; "
+        "cp data/dev/text data/dev/text.phone; mv exp/mono exp/tri1; "
+        "cp -r exp/tri1/graph{,_phone}; "
         f"'{ROOT}/recipes/steps/align.sh' --nj 1 data/dev data/lang exp/tri1 exp/tri1_ali_dev"
     )
     run("speechocean", "--amounts 2 --methods 'auto mllr.eigen'", "--parallel 2")

@@ -107,14 +107,17 @@ def test_folders_with_awkward_names(work):
 
 @needs_kaldi
 def test_kaldi_decodes_the_bootstrapped_system_with_our_models(work):
-    ours = error_rates(sh(decode()).stdout)
-    theirs = error_rates(sh(decode("--use-kaldi true --drop-words 0.1", "exp/mono/kaldi")).stdout)
+    options = "--acwt 0.5 --lattice-beam 2 --drop-words 0.1"  # The toy's lattices are very dense.
+    ours = error_rates(sh(decode(options)).stdout)
+    theirs = error_rates(sh(decode(f"{options} --use-kaldi true", "exp/mono/kaldi")).stdout)
     assert theirs == pytest.approx(ours, abs=3) and (work / "exp/mono/kaldi/lat.1.gz").exists()
     sh(
-        "apply-adapt --dict=dict --speaker=bob exp/mono/final.mdl ark:profiles.ark - | gmm-copy - bob"
+        "apply-adapt --dict=dict --speaker=bob exp/mono/final.mdl ark:profiles.ark - | "
+        "gmm-copy - bob"
     )
     sh(
-        "compile-train-graphs exp/mono/{tree,final.mdl} data/lang/L.fst 'ark:echo u 2 3 |' ark:graphs"
+        "compile-train-graphs exp/mono/{tree,final.mdl} "
+        "data/lang/L.fst 'ark:echo u 2 3 |' ark:graphs"
     )
     assert "60 Gaussians" in sh("show-adapt bob").stdout
 
@@ -125,7 +128,8 @@ def test_delta_lda_and_sat_systems(tmp_path, system):
     rates = sh(
         f"'{STEPS}/build_dict.sh' --nj 1 --dict-opts --parts=speakers data/train data/lang "
         f"exp/{system} {tmp_path}/dict; '{STEPS}/decode_adapted.sh' --nj 1 --method l1 --beam 11 "
-        f"--srcdir exp/{system} --dict-dir {tmp_path}/dict exp/{system}/graph data/test {tmp_path}/d",
+        f"--srcdir exp/{system} --dict-dir {tmp_path}/dict exp/{system}/graph data/test "
+        f"{tmp_path}/d",
         cwd=AN4,
     ).stdout
     before, *_, after = error_rates(rates)

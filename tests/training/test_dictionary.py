@@ -23,8 +23,10 @@ def shares(toy):
 
 def test_speakers_are_mllr_then_map(toy):
     stats = toy.training["s03"]
-    profile = speakadapt.adapt(toy.model, stats, "mllr")
-    own = speakadapt.apply(toy.model, speakadapt.adapt(toy.model, stats, "map", prior=profile))
+    profile = speakadapt.adapt(toy.model, stats, "mllr", tau=1000, class_frames=3000)
+    own = speakadapt.apply(
+        toy.model, speakadapt.adapt(toy.model, stats, "map", prior=profile, tau=3)
+    )
     offsets = toy.dictionary["offsets"][:, :, 3] * toy.model.deviations
     assert_allclose(toy.model.means + offsets, own.means, atol=3e-3)
 

@@ -1,0 +1,191 @@
+"""Speed beside Kaldi's programs (where they are on PATH) and scikit-learn. Linux only.
+
+Usage: python -m benchmarks.speed <speechocean-folder> <scratch-folder> [<part>...]
+
+The parts are statistics, decoding, methods, lasso and startup.
+"""
+
+import os
+import shutil
+import sys
+import time
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import speakadapt
+from benchmarks.timing import best, measure, row
+from speakadapt.acoustic.change import Change
+from speakadapt.acoustic.statistics import read_statistics
+from speakadapt.cli.main import TOOLS
+from speakadapt.kaldi.reader import Array
+from speakadapt.kaldi.tables import read_table
+from speakadapt.methods import NAMES
+from speakadapt.methods.evidence import Evidence
+from speakadapt.methods.l1 import L1
+from speakadapt.solvers.lasso import Lasso
+
+MODEL = "exp/tri1/final.mdl"
+SPEAKERS = "--spk2utt=ark:data/train/spk2utt"
+
+
+def prepare(experiment: Path) -> None:
+    """Plain archives, so that both sides read the same bytes."""
+    for name in ("data", "exp", "mfcc"):
+        if not os.path.exists(name):
+            os.symlink(experiment / name, name)
+    if os.path.exists("dev10.stats"):
+        return
+    measure(
+        f"""set -e
+        for part in train dev; do prepare-feats exp/tri1 data/$part ark:$part.feats; done
+        gunzip -c exp/tri1/ali.*.gz >train.ali; gunzip -c exp/tri1_ali_dev/ali.*.gz >dev.ali
+        acc-stats --ali --silence-phones=1 {SPEAKERS} {MODEL} ark:train.feats ark:train.ali ark:- |
+          build-dict {MODEL} ark:- dict
+        for n in 1 10; do
+          cut -d ' ' -f 1-$((n + 1)) data/dev/spk2utt |
+            acc-stats --ali --second-order --silence-phones=1 --spk2utt=ark:- {MODEL} \
+              ark:dev.feats ark:dev.ali ark:dev$n.stats
+        done"""
+    )
+
+
+def against_kaldi(work: str, ours: str, theirs: str, repeats: int) -> float:
+    """The two sides take turns, so that a change in the machine's load hits both."""
+    program = theirs.split()[0]
+    commands = [ours, theirs] if shutil.which(program) else [ours]
+    times = np.min([[measure(c).seconds for c in commands] for _ in range(repeats)], axis=0)
+    other = [f"{program} {times[1]:.2f} s", f"{times[1] / times[0]:.2f}"] if times[1:].size else []
+    row(work, f"{times[0]:.2f} s", *(other or ["no Kaldi", ""]))
+    return float(times[0])
+
+
+def statistics() -> None:
+    inputs = f"{MODEL} ark,s,cs:train.feats ark,s,cs:train.ali"
+    against_kaldi(
+        "acc-stats",
+        f"acc-stats --ali --second-order {SPEAKERS} {inputs} ark:/dev/null",
+        f"gmm-acc-stats-ali {inputs} /dev/null",
+        5,
+    )
+    posteriors = inputs.replace(".ali", ".post")
+    measure("! command -v ali-to-post || ali-to-post ark:train.ali ark:train.post")
+    against_kaldi(
+        "acc-stats, adapt-map, apply-adapt",
+        f"acc-stats --ali {SPEAKERS} {inputs} ark:- | adapt-map {MODEL} ark,s:- ark:- | "
+        f"apply-adapt {MODEL} ark,s:- ark:/dev/null",
+        f"gmm-adapt-map --update-flags=m {SPEAKERS} {posteriors} ark:/dev/null",
+        5,
+    )
+
+
+def decoding() -> None:
+    arguments = (
+        f"--beam=10 --max-active=500 --acoustic-scale=0.125 {MODEL} exp/tri1/graph_phone/HCLG.fst "
+        "ark:dev.feats ark,t:"
+    )
+    one = against_kaldi(
+        "decode-adapted",
+        f"decode-adapted {arguments}ours",
+        f"gmm-decode-faster {arguments}theirs",
+        1,
+    )
+    two = measure(f"decode-adapted --num-threads=2 {arguments}two", cores=2).seconds
+    row("decode-adapted --num-threads=2", f"{two:.2f} s", "one thread", f"{one / two:.2f}")
+    ours = Path("ours").read_text().splitlines()
+    for name in filter(os.path.exists, ("theirs", "two")):
+        same = len(set(ours) & set(Path(name).read_text().splitlines()))
+        row(f"hypotheses equal to '{name}'", f"{same} of {len(ours)}", "", "")
+
+
+def methods() -> None:
+    speakers = len(Path("data/dev/spk2utt").read_text().splitlines())
+    for name in NAMES:
+        command = f"adapt-{name} --dict=dict {MODEL} ark:dev{{}}.stats ark:/dev/null"
+        one, ten = (1000 * measure(command.format(n)).seconds / speakers for n in (1, 10))
+        row(f"adapt-{name}, a speaker", f"{one:.0f} ms at 1 sentence, {ten:.0f} ms at 10", "", "")
+
+
+def _objective(problem: Lasso, x: Array) -> float:
+    return float(x @ (0.5 * problem.gram @ x - problem.linear) + problem.penalty * abs(x).sum())
+
+
+def _timed(solve: Callable[..., Any], *arguments: object) -> tuple[float, Any]:
+    start = time.perf_counter()
+    result = solve(*arguments)
+    return time.perf_counter() - start, result
+
+
+def _scikit_learn(problem: Lasso, goal: float) -> float:
+    """Seconds at the loosest tolerance that reaches `goal`. Its input checks are off."""
+    from sklearn.linear_model import lasso_path
+
+    def solve(tolerance: float) -> Array:
+        design, targets = np.zeros((1, len(problem.linear)), order="F"), np.sqrt([problem.energy])
+        given = {"precompute": np.ascontiguousarray(problem.gram), "Xy": problem.linear}
+        limits = {"tol": tolerance, "max_iter": 10**5, "check_input": False}
+        return lasso_path(design, targets, alphas=[problem.penalty], **given, **limits)[1][:, 0]
+
+    for tolerance in 10.0 ** np.arange(-3, -12, -1):
+        seconds, x = _timed(solve, tolerance)
+        if _objective(problem, x) <= goal + 1e-6 * abs(goal):
+            break
+    return seconds
+
+
+def lasso() -> None:
+    model = speakadapt.load_model(MODEL)
+    dictionary = speakadapt.load_dictionary("dict", model)
+    ours, papers = L1(), L1(solver="gradient-projection")
+    for sentences in (1, 10):
+        totals, count = np.zeros(3), 0
+        for _, stats in read_table(f"ark:dev{sentences}.stats", read_statistics):
+            stats = ours.usable(model, stats)
+            evidence = Evidence(stats, Change.zero(model, stats.gaussians), dictionary)
+            quadratic = ours.atoms(evidence)[0]
+            problem = ours.lasso(quadratic, evidence)
+            timed = [_timed(method.choose, quadratic, evidence) for method in (ours, papers)]
+            goal = _objective(problem, timed[0][1][0])
+            totals += [timed[0][0], timed[1][0], _scikit_learn(problem, goal)]
+            count += 1
+        own, *others = 1000 * totals / count
+        for name, other in zip(("gradient projection", "scikit-learn"), others, strict=True):
+            row(
+                f"l1 solver, {sentences} sentences",
+                f"{own:.1f} ms",
+                f"{name} {other:.1f} ms",
+                f"{other / own:.2f}",
+            )
+
+
+def startup() -> None:
+    base = best(f"'{sys.executable}' -c 'import numpy'", 15)
+    seconds, slowest = max((best(f"{tool} --help", 5), tool) for tool in TOOLS)
+    row(
+        f"start-up of {slowest}, the slowest",
+        f"{seconds:.3f} s",
+        f"import numpy {base:.3f} s",
+        f"{base / seconds:.2f}",
+    )
+
+
+def main(experiment: str, scratch: str, *parts: str) -> None:
+    source = Path(experiment).resolve()
+    os.makedirs(scratch, exist_ok=True)
+    os.chdir(scratch)
+    warnings.simplefilter("ignore")  # scikit-learn's, at loose tolerances.
+    prepare(source)
+    row("Work", "Ours", "Against", "Times as fast")
+    row(*["---"] * 4)
+    for part in (statistics, decoding, methods, lasso, startup):
+        if part.__name__ in parts or not parts:
+            part()
+
+
+if __name__ == "__main__":
+    if len(sys.argv) < 3:
+        sys.exit(__doc__)
+    main(*sys.argv[1:])

@@ -1,0 +1,54 @@
+"""Timing whole processes."""
+
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+ROOT = Path(__file__).parents[1]
+_UNSET = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE", "PYTHONDONTWRITEBYTECODE")
+ENVIRONMENT = {name: value for name, value in os.environ.items() if name not in _UNSET} | {
+    "PATH": f"{ROOT / 'bin'}{os.pathsep}{os.environ['PATH']}",
+    "SPEAKADAPT_PYTHON": sys.executable,
+}
+
+
+class Cost(NamedTuple):
+    seconds: float
+    megabytes: float  # The peak of the process's own (anonymous) memory, if it was watched.
+
+
+def _own_megabytes(pid: int) -> float:
+    lines = Path(f"/proc/{pid}/status").read_text().splitlines()
+    return sum(int(line.split()[1]) for line in lines if line.startswith("RssAnon")) / 1000
+
+
+def measure(command: str, cores: int = 1, watch: bool = False) -> Cost:
+    """Run a line of bash in the current folder. To be watched, it must be a single program."""
+    allowed = sorted(os.sched_getaffinity(0))[:cores]
+    peak = 0.0
+    with open("last.log", "wb") as log:
+        start = time.perf_counter()
+        process = subprocess.Popen(
+            ["bash", "-o", "pipefail", "-c", f"exec {command}" if watch else command],
+            env=ENVIRONMENT,
+            stdout=log,
+            stderr=log,
+            preexec_fn=lambda: os.sched_setaffinity(0, allowed),
+        )
+        while watch and process.poll() is None:
+            peak = max(peak, _own_megabytes(process.pid))
+            time.sleep(0.005)
+        if process.wait():
+            sys.exit(f"{command} failed: see {os.path.abspath('last.log')}")
+    return Cost(time.perf_counter() - start, peak)
+
+
+def best(command: str, repeats: int) -> float:
+    return min(measure(command).seconds for _ in range(repeats))
+
+
+def row(*cells: object) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
