@@ -1,6 +1,8 @@
 """apply-adapt."""
 
+import os
 from collections.abc import Iterator
+from itertools import pairwise
 
 import click
 
@@ -9,6 +11,7 @@ from ..acoustic.profile import Profile, read_profile
 from ..kaldi.errors import InputError
 from ..kaldi.gmm import encode_gmms
 from ..kaldi.sequences import read_tokens
+from ..kaldi.specifiers import parse_rspecifier
 from ..kaldi.tables import lookup_table, read_table, write_table
 from ..kaldi.text import encode
 from . import options
@@ -20,6 +23,16 @@ def _listed(rspecifier: str, spk2utt: str) -> Iterator[tuple[str, Profile | None
     speakers = sorted((speaker for speaker, _ in read_table(spk2utt, read_tokens)), key=encode)
     with open_profiles(rspecifier) as profiles:
         yield from map(profiles.find, speakers)
+
+
+def _in_key_order(rspecifier: str) -> Iterator[tuple[str, Profile | None]]:
+    """A file that is out of order is sorted in memory. Anything else streams as it comes."""
+    spec = parse_rspecifier(rspecifier)
+    if os.path.isfile(spec.filename) and not spec.sorted:
+        keys = (encode(key) for key, _ in read_table(rspecifier, read_profile))
+        if any(before > after for before, after in pairwise(keys)):
+            return iter(sorted(read_table(rspecifier, read_profile), key=lambda e: encode(e[0])))
+    return read_table(rspecifier, read_profile)
 
 
 @tool(
@@ -53,11 +66,7 @@ def apply_adapt(
         adapter(speaker, found).save(gmms_wspec_or_model_out, binary)
         tally.done, unchanged = 1, int(not found.parts)
     else:
-        entries = (
-            _listed(profiles_rspec, spk2utt)
-            if spk2utt
-            else read_table(profiles_rspec, read_profile)
-        )
+        entries = _listed(profiles_rspec, spk2utt) if spk2utt else _in_key_order(profiles_rspec)
         last, unchanged, in_order = b"", 0, True
         with write_table(gmms_wspec_or_model_out, encode_gmms) as write:
             for key, profile in progress(entries, "speakers"):
@@ -67,5 +76,5 @@ def apply_adapt(
                 tally.done += 1
             tally.check()
         if not in_order:
-            log.warning("The keys are not sorted: do not read these models with the 's' option")
+            log.warning("The keys are not sorted: give --spk2utt, or read these models without 's'")
     tally.summarise(f"; adaptation changed nothing for {unchanged}" * (unchanged > 0))

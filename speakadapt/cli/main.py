@@ -1,5 +1,6 @@
 """The entry point of every tool. It loads only the tool that is asked for."""
 
+import gc
 import os
 import sys
 from importlib import import_module
@@ -68,10 +69,23 @@ def main(arguments: list[str] | None = None) -> int:
         program = os.path.basename(sys.argv[0])
         arguments = [program, *sys.argv[1:]] if program in TOOLS else sys.argv[1:]
     name = arguments[0] if arguments else ""
+    try:
+        return _dispatch(name, arguments[1:])
+    except ModuleNotFoundError as error:
+        advice = "pip install speakadapt's checkout, or run its recipes/steps/environment.sh"
+        print(f"ERROR ({name}) {sys.executable} lacks {error.name}: {advice}", file=sys.stderr)
+        return 1
+
+
+def _dispatch(name: str, arguments: list[str]) -> int:
     if name in TOOLS | SUBCOMMANDS:
+        gc.disable()  # Modules live to the end: collecting among them only slows start and exit.
         from .command import run
 
-        return run(load(name), arguments[1:])
+        command = load(name)
+        gc.freeze()
+        gc.enable()
+        return run(command, arguments)
     if name == "--version":
         from .. import __version__
 

@@ -55,6 +55,7 @@ def options_of(settings: type[Options]) -> Decorator:
         *(
             click.option(
                 flag_of(spec.name),
+                *spec.metadata["alias"].split(),
                 spec.name,
                 default=spec.default,
                 type=type(spec.default),

@@ -13,7 +13,7 @@ from ..kaldi.sequences import read_token, read_tokens
 from ..kaldi.specifiers import as_rspecifier
 from ..kaldi.streams import write_file
 from ..kaldi.tables import read_table
-from ..kaldi.text import decode, encode, read_lines
+from ..kaldi.text import decode, encode, is_utf8, read_lines
 from . import options
 from .command import log, tool
 
@@ -37,7 +37,7 @@ class _Scoring:
     def _read(self, name: str) -> Transcripts:
         transcripts = {}
         for key, words in read_table(as_rspecifier(name), read_tokens):
-            if self._cer and re.search("[\udc80-\udcff]", "".join(words)):
+            if self._cer and not is_utf8("".join(words)):
                 raise InputError(f"{name}: key {key}: --cer needs UTF-8; convert it with iconv")
             units = [unit for word in words for unit in self._spellings.get(word, [word])]
             transcripts[key] = characters(units) if self._cer else units

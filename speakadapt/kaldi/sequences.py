@@ -8,7 +8,7 @@ import numpy as np
 from .errors import InputError
 from .reader import TAGGED_INT, Array, Reader, encode_integers, parse_numbers
 from .sniff import unexpected
-from .text import decode, encode
+from .text import decode_word, encode
 
 # Binary alignments and posteriors carry no type. But the bits of a real weight, read as an
 # integer, are above this, and the bits of an id, read as a weight, are below it.
@@ -113,7 +113,7 @@ def read_tokens(reader: Reader) -> list[str]:
     """The rest of a line of spk2utt or text."""
     if reader.binary:
         raise unexpected(reader, "a line of text")
-    return [decode(word) for word in reader.line().split()]
+    return [decode_word(word) for word in reader.line().split()]
 
 
 def read_token(reader: Reader) -> str:

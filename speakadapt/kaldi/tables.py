@@ -14,7 +14,7 @@ from .reader import BINARY_MARK, Reader
 from .sniff import describe
 from .specifiers import ReadSpecifier, apply_range, parse_rspecifier, parse_wspecifier, split_range
 from .streams import is_regular_output, open_input, open_output, split_offset, writing_to
-from .text import decode, encode, read_lines, undo_encoding
+from .text import decode, decode_word, encode, read_lines, undo_encoding
 
 T = TypeVar("T")
 Read = Callable[[Reader], T]
@@ -47,7 +47,7 @@ class _KeyCheck:
                 "sorted keys: sort with LC_ALL=C, or drop 's,cs'"
             )
         self._last = key
-        return decode(key)
+        return decode_word(key)
 
 
 def _check_is_archive(reader: Reader) -> None:

@@ -5,10 +5,13 @@ Keys and words are `str` with surrogate escapes, so bytes that are not UTF-8 com
 
 import codecs
 import io
+import re
 
 from .errors import InputError, located
 from .reader import Reader
 from .streams import open_input
+
+_ODD_SPACE = re.compile("[\0\x85\xa0\u2000-\u200a\u2028\u2029\u202f\u3000]")
 
 
 def decode(data: bytes) -> str:
@@ -18,6 +21,18 @@ def decode(data: bytes) -> str:
 def encode(text: str) -> bytes:
     """Also the sort key that gives Kaldi's (C) order."""
     return text.encode("utf-8", "surrogateescape")
+
+
+def is_utf8(text: str) -> bool:
+    return not re.search("[\udc80-\udcff]", text)
+
+
+def decode_word(data: bytes) -> str:
+    """Refuses a character that looks like a separator and is not one."""
+    word = decode(data)
+    if (odd := _ODD_SPACE.search(word)) and is_utf8(word):
+        raise InputError(f"{word!r} holds the blank U+{ord(odd[0]):04X}: use a space or a tab")
+    return word
 
 
 def _wide_encoding(start: bytes) -> str | None:

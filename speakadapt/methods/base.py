@@ -17,9 +17,12 @@ from ..solvers.solution import OUT_OF_ITERATIONS, Solution
 from .evidence import Evidence
 
 
-def option(default: Any, help: str, choices: tuple[str, ...] = (), positive: bool = False) -> Any:
+def option(
+    default: Any, help: str, choices: tuple[str, ...] = (), positive: bool = False, alias: str = ""
+) -> Any:
     """A field that is also a command-line option. Numbers must be finite and not negative."""
-    return field(default=default, metadata={"help": help, "choices": choices, "positive": positive})
+    metadata = {"help": help, "choices": choices, "positive": positive, "alias": alias}
+    return field(default=default, metadata=metadata)
 
 
 def flag_of(name: str) -> str:

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from ..kaldi.reader import Array
 from ..solvers.lasso import Lasso, active_set, gradient_projection
 from ..solvers.pursuit import matching_pursuit

@@ -35,7 +35,7 @@ def map_log_variances(evidence: Evidence, offsets: Array | float, tau: float) ->
 class Map(Method):
     """Move each observed Gaussian towards the speaker's own frames (MAP)."""
 
-    tau: float = option(10.0, "Frames that the prior mean is worth (Kaldi's --mean-tau).")
+    tau: float = option(10.0, "Frames that the prior mean is worth.", alias="--mean-tau")
     variance_tau: float = option(50.0, "Frames that the prior variance is worth.")
     weight_tau: float = option(10.0, "Frames that a pdf's prior weights are worth.")
     update_flags: str = option("m", "What to adapt: some of m (means), v (variances), w (weights).")

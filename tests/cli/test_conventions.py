@@ -3,6 +3,7 @@
 import os
 import signal
 import subprocess
+import sys
 import time
 import tomllib
 
@@ -10,9 +11,10 @@ import pytest
 
 from speakadapt.cli.main import SUBCOMMANDS, TOOLS
 from speakadapt.cli.main import load as load_tool
+from speakadapt.kaldi.gmm import read_gmms
 from speakadapt.kaldi.text import read_config
 from tests.cli.commands import line, taking
-from tests.support import ENVIRONMENT, ROOT, contents, fails, sh
+from tests.support import ENVIRONMENT, ROOT, contents, fails, load, save, sh
 from tests.toy import MODEL
 
 pytestmark = pytest.mark.usefixtures("work")
@@ -60,7 +62,7 @@ def test_option_syntax(work):
     outputs = []
     for options in (
         "--tau=5 --update-flags=mw",
-        "--tau 5 --update_flags mw --print-args",
+        "--mean-tau 5 --update_flags mw --print-args",
         "--config=a --config=b --print-args=false",
         "--tau=5 --config=a",
         "--config=a",
@@ -88,6 +90,19 @@ def test_a_pipeline_equals_its_steps():
         f" | {line('apply-adapt', profiles='ark:-', out='ark:| cat > piped')}"
     )
     assert contents("piped") == contents("out")
+
+
+def test_models_are_written_in_kaldis_key_order():
+    save("backwards", dict(reversed(load("stats.ark").items())))
+    sh(line("adapt-mp", stats="ark:backwards", out="ark:p"))
+    sh(line("apply-adapt", profiles="ark:p"))
+    assert list(load("out", read_gmms)) == ["ann", "bob", "cy"]
+    assert "not sorted" in sh(line("apply-adapt", profiles="ark:cat p |")).stderr
+
+
+def test_a_missing_dependency_is_named(work):
+    (work / "python").write_text(f"#!/bin/sh\nexec '{sys.executable}' -S \"$@\"\n")
+    fails("chmod +x python; SPEAKADAPT_PYTHON=./python show-adapt dict", "lacks click", "install")
 
 
 def test_snep_reports_sparsity_and_size():

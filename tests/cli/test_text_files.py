@@ -37,6 +37,13 @@ def test_every_variant_gives_the_clean_files_result(work, tool):
         assert (sh(line(tool, "--config=conf")).stderr, contents("out")) == wanted, variant
 
 
+@pytest.mark.parametrize("text", ["ann-0\u00a0ab ba", "ann-0 ab\u3000ba", "ann-0 ab\0 ba"])
+def test_blanks_that_do_not_separate_are_named(work, text):
+    (work / "text").write_text(text, encoding="utf-8")
+    for tool in taking("text"):
+        fails(line(tool, text="ark:text"), "text", "ann-0", "holds the blank U+")
+
+
 def test_a_decimal_comma_is_named(work):
     (work / "conf").write_text("--tau=2,5\n")
     fails(line("adapt-map", "--config=conf"), "--tau", "2,5")
