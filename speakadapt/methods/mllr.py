@@ -19,9 +19,9 @@ class Mllr(Method):
     """Transform the means by one affine map for each regression class (MLLR, MAPLR)."""
 
     type: str = option("full", "The transforms' form.", ("full", "block", "diagonal", "eigen"))
-    tau: float = option(1500.0, "Frames that the prior towards identity is worth; 0 is plain MLLR.")
+    tau: float = option(500.0, "Frames that the prior towards identity is worth; 0 is plain MLLR.")
     classes: int = option(32, "Leaves of the regression-class tree, up to 255.", positive=True)
-    class_frames: float = option(1000.0, "A class with fewer frames backs off to its parent.")
+    class_frames: float = option(3000.0, "A class with fewer frames backs off to its parent.")
     blocks: int = option(3, "Blocks of --type=block.", positive=True)
     prior_scale: float = option(10.0, "Weight of the eigenvalue prior of --type=eigen; 0 for none.")
 

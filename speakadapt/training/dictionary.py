@@ -32,7 +32,6 @@ class Builder(Options):
     mllr_classes: int = option(
         32, "adapt-mllr's --classes for the speakers' models.", positive=True
     )
-    mllr_class_frames: float = option(3000.0, "adapt-mllr's --class-frames for the same.")
     map_tau: float = option(3.0, "adapt-map's --tau for the speakers' models.")
     eigen_transforms: int = option(100, "The most eigen-transforms to keep.", positive=True)
     eigenphones: int = option(100, "The most phone coordinates to keep.", positive=True)
@@ -62,12 +61,7 @@ class Builder(Options):
         if not is_regular_output(path):
             raise InputError(f"{path}: a dictionary is mapped, so it must be an ordinary file")
         folder = os.path.dirname(os.path.realpath(path))
-        mllr = Mllr(
-            type=self.mllr_type,
-            tau=self.mllr_tau,
-            classes=self.mllr_classes,
-            class_frames=self.mllr_class_frames,
-        )
+        mllr = Mllr(type=self.mllr_type, tau=self.mllr_tau, classes=self.mllr_classes)
         with ExitStack() as stack:
             writer = DictionaryWriter(stack.enter_context(open_output(path)))
             spool = stack.enter_context(tempfile.TemporaryFile(dir=folder))
