@@ -39,10 +39,10 @@ class Subspace(Method):
     def needs(self) -> tuple[str, ...]:
         return ("speakers",)
 
-    def quadratic(self, evidence: Evidence) -> Quadratic:
+    def quadratic(self, evidence: Evidence, plain: bool = False) -> Quadratic:
         """Equations 4 and 5 for the S training speakers, reading only the observed Gaussians."""
         size = len(evidence.dictionary.speakers)
-        roots = np.sqrt(evidence.marginal_precisions(self.residual_tau))
+        roots = np.sqrt(evidence.marginal_precisions(0 if plain else self.residual_tau))
         targets = roots * evidence.residuals
         gram, linear = np.zeros((size, size)), np.zeros(size)
         for rows, block in blocks_of(evidence.dictionary["offsets"], evidence.gaussians):

@@ -27,7 +27,7 @@ class Eigenvoice(Subspace):
     def estimate(self, evidence: Evidence) -> Estimate:
         # Each eigenvoice is scaled by its standard deviation, so the prior on x is N(0, I).
         mixes = evidence.dictionary["eigenvoices"][:, : self.eigenvoices or None]
-        problem = self.quadratic(evidence).over(mixes)
+        problem = self.quadratic(evidence, plain=not self.prior_scale).over(mixes)
         x = solve_ridge(*problem, self.prior_scale)  # Equation 8.
         part = Voices.of(np.r_[np.zeros(len(mixes)), x])
         return Estimate([part], f"{len(x)} eigenvoices", problem.value(x))

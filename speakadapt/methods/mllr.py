@@ -19,7 +19,8 @@ class Mllr(Method):
     """Transform the means by one affine map for each regression class (MLLR, MAPLR)."""
 
     type: str = option("full", "The transforms' form.", ("full", "block", "diagonal", "eigen"))
-    tau: float = option(500.0, "Frames that the prior towards identity is worth; 0 is plain MLLR.")
+    tau: float = option(350.0, "Frames that the prior towards identity is worth; 0 is plain MLLR.")
+    residual_tau: float = option(10.0, "With --tau, the most frames that one Gaussian counts for.")
     classes: int = option(32, "Leaves of the regression-class tree, up to 255.", positive=True)
     class_frames: float = option(3000.0, "A class with fewer frames backs off to its parent.")
     blocks: int = option(3, "Blocks of --type=block.", positive=True)
@@ -46,7 +47,9 @@ class Mllr(Method):
             tree, np.bincount(leaves, evidence.counts, len(tree.parents))
         )
         nodes, classes = np.unique(serving[tree.leaf_of_point[regressors.speech]], False, True)
-        rows = [self.solve(*regressors.normal_equations(evidence, below[n, leaves])) for n in nodes]
+        most = self.residual_tau if self.tau else 0.0
+        systems = (regressors.normal_equations(evidence, below[n, leaves], most) for n in nodes)
+        rows = [self.solve(*system) for system in systems]
         labels = np.full(evidence.model.num_gaussians, NO_CLASS, np.uint8)
         labels[regressors.speech] = classes
         part = Affine(labels, regressors.transform(np.array(rows)))

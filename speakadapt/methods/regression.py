@@ -39,12 +39,15 @@ class Regressors:
         """(..., D, D + 1): from `inputs` to offsets in `unit`s, into one on plain means."""
         return (self.unit[:, None] * rows @ self.to_inputs).astype(np.float32)
 
-    def normal_equations(self, evidence: Evidence, rows: Array) -> tuple[Array, Array]:
+    def normal_equations(
+        self, evidence: Evidence, rows: Array, residual_tau: float = 0.0
+    ) -> tuple[Array, Array]:
         """(D, D + 1, D + 1) and (D, D + 1), for the observed Gaussians at `rows`."""
         inputs = self.inputs(evidence.gaussians[rows])
         scales = self.unit / evidence.deviations[rows]
-        grams = weighted_grams(inputs, evidence.precisions[rows] * scales**2)
-        return grams, (evidence.pulls[rows] * scales).T @ inputs
+        precisions = evidence.marginal_precisions(residual_tau)[rows]
+        grams = weighted_grams(inputs, precisions * scales**2)
+        return grams, (precisions * evidence.residuals[rows] * scales).T @ inputs
 
     def tree(self, max_leaves: int) -> ClusterTree:
         """Regression classes. `leaf_of_point` is (M,), with -1 for silence."""

@@ -30,7 +30,7 @@ class Rsw(Subspace):
         return f"{dictionary.name} has only {held} speakers; using those" if short else ""
 
     def estimate(self, evidence: Evidence) -> Estimate:
-        problem = self.quadratic(evidence)
+        problem = self.quadratic(evidence, plain=not self.prior_scale)
         gram, linear = problem
         if self.select == "likelihood":
             scores = linear - 0.5 * gram.diagonal()  # Equation 3 at each unit vector.

@@ -61,7 +61,9 @@ class Builder(Options):
         if not is_regular_output(path):
             raise InputError(f"{path}: a dictionary is mapped, so it must be an ordinary file")
         folder = os.path.dirname(os.path.realpath(path))
-        mllr = Mllr(type=self.mllr_type, tau=self.mllr_tau, classes=self.mllr_classes)
+        mllr = Mllr(
+            type=self.mllr_type, tau=self.mllr_tau, classes=self.mllr_classes, residual_tau=0
+        )
         with ExitStack() as stack:
             writer = DictionaryWriter(stack.enter_context(open_output(path)))
             spool = stack.enter_context(tempfile.TemporaryFile(dir=folder))

@@ -101,6 +101,20 @@ def test_mllr_is_weighted_regression(toy, seen, form, width):
         assert_allclose((own.means - toy.model.means)[gaussians, dim], wanted, atol=1e-4)
 
 
+def test_maplr_is_ridge_regression_with_saturated_counts(toy, seen):
+    gaussians, counts, offsets = seen
+    speech = toy.dictionary["speech"]
+    means, variances = toy.model.means[speech], toy.model.variances[speech]
+    inputs = (toy.model.means[gaussians] - means.mean(axis=0)) / means.std(axis=0)
+    inputs = np.column_stack([inputs, np.ones(len(inputs))])
+    _, own = adapt(toy, "mllr", tau=50.0, residual_tau=8.0)
+    for dim in range(toy.model.dim):
+        weights = 1 / (1 / counts + 1 / 8) / toy.model.variances[gaussians, dim]
+        oracle = Ridge(50 / variances[:, dim].mean(), fit_intercept=False)
+        wanted = oracle.fit(inputs, offsets[:, dim], weights).predict(inputs)
+        assert_allclose((own.means - toy.model.means)[gaussians, dim], wanted, atol=1e-4)
+
+
 def test_classes_back_off_and_the_prior_pulls_to_identity(toy):
     parts = [adapt(toy, "mllr", class_frames=n)[0].parts[0] for n in (50.0, 300.0, 1e6)]
     assert len(parts[0].transforms) > len(parts[1].transforms) > len(parts[2].transforms) == 1
@@ -124,7 +138,7 @@ def test_eigenvoices_and_eigen_mllr_are_ridge_regression(toy, seen, prior):
 
 
 def test_rsw_takes_the_likeliest_speakers(toy, seen):
-    design, targets = whitened(toy, seen, atoms_of(toy, np.eye(16)))
+    design, targets = whitened(toy, seen, atoms_of(toy, np.eye(16)), 0)
     best = np.sort(np.argsort(((design - targets[:, None]) ** 2).sum(axis=0))[:4])
     (part,) = adapt(toy, "rsw", speakers=4, prior_scale=0.0)[0].parts
     assert_array_equal(part.atoms, best)

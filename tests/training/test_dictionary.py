@@ -23,7 +23,7 @@ def shares(toy):
 
 def test_speakers_are_mllr_then_map(toy):
     stats = toy.training["s03"]
-    profile = speakadapt.adapt(toy.model, stats, "mllr", tau=1000)
+    profile = speakadapt.adapt(toy.model, stats, "mllr", tau=1000, residual_tau=0)
     own = speakadapt.apply(
         toy.model, speakadapt.adapt(toy.model, stats, "map", prior=profile, tau=3)
     )
