@@ -27,6 +27,7 @@ from speakadapt.methods import NAMES
 from speakadapt.methods.evidence import Evidence
 from speakadapt.methods.l1 import L1
 from speakadapt.solvers.lasso import Lasso
+from speakadapt.solvers.linear import principal_axes
 
 MODEL = "exp/tri1/final.mdl"
 SPEAKERS = "--spk2utt=ark:data/train/spk2utt"
@@ -114,34 +115,40 @@ def _objective(problem: Lasso, x: Array) -> float:
 
 
 def _timed(solve: Callable[..., Any], *arguments: object) -> tuple[float, Any]:
-    start = time.perf_counter()
-    result = solve(*arguments)
-    return time.perf_counter() - start, result
+    """The best of three."""
+    seconds = []
+    for _ in range(3):
+        start = time.perf_counter()
+        result = solve(*arguments)
+        seconds.append(time.perf_counter() - start)
+    return min(seconds), result
 
 
-def _scikit_learn(problem: Lasso, goal: float) -> float:
-    """Seconds at the loosest tolerance that reaches `goal`. Its input checks are off."""
-    from sklearn.linear_model import lasso_path
+def _scikit_learn(problem: Lasso, goal: float) -> tuple[float, float]:
+    """Seconds at the loosest tolerance that reaches `goal`, with and without input checks."""
+    from sklearn import linear_model
 
-    def solve(tolerance: float) -> Array:
-        design, targets = np.zeros((1, len(problem.linear)), order="F"), np.sqrt([problem.energy])
-        given = {"precompute": np.ascontiguousarray(problem.gram), "Xy": problem.linear}
-        limits = {"tol": tolerance, "max_iter": 10**5, "check_input": False}
-        return lasso_path(design, targets, alphas=[problem.penalty], **given, **limits)[1][:, 0]
-
-    for tolerance in 10.0 ** np.arange(-3, -12, -1):
-        seconds, x = _timed(solve, tolerance)
-        if _objective(problem, x) <= goal + 1e-6 * abs(goal):
+    # It wants a design as well as the Gram matrix. This is the smallest one.
+    values, vectors = principal_axes(problem.gram)
+    design = np.asfortranarray(np.vstack([(vectors * values**0.5).T, np.zeros(len(vectors))]))
+    targets = problem.linear @ vectors / values**0.5
+    targets = np.r_[targets, max(problem.energy - targets @ targets, 0) ** 0.5]
+    for tolerance in 10.0 ** np.arange(-3, -13, -1):
+        settings = {"precompute": problem.gram, "tol": tolerance, "max_iter": 10**5}
+        solver = linear_model.Lasso(problem.penalty / len(targets), fit_intercept=False, **settings)
+        if _objective(problem, solver.fit(design, targets).coef_) <= goal + 1e-9 * abs(goal):
             break
-    return seconds
+    checked, bare = (_timed(solver.fit, design, targets, None, on)[0] for on in (True, False))
+    return checked, bare
 
 
 def lasso() -> None:
     model = speakadapt.load_model(MODEL)
     dictionary = speakadapt.load_dictionary("dict", model)
     ours, papers = L1(), L1(solver="gradient-projection")
+    names = ("gradient projection", "scikit-learn", "scikit-learn, checks off")
     for sentences in (1, 10):
-        totals, count = np.zeros(3), 0
+        totals, count = np.zeros(4), 0
         for _, stats in read_table(f"ark:dev{sentences}.stats", read_statistics):
             stats = ours.usable(model, stats)
             evidence = Evidence(stats, Change.zero(model, stats.gaussians), dictionary)
@@ -149,14 +156,14 @@ def lasso() -> None:
             problem = ours.lasso(quadratic, evidence)
             timed = [_timed(method.choose, quadratic, evidence) for method in (ours, papers)]
             goal = _objective(problem, timed[0][1][0])
-            totals += [timed[0][0], timed[1][0], _scikit_learn(problem, goal)]
+            totals += [timed[0][0], timed[1][0], *_scikit_learn(problem, goal)]
             count += 1
         own, *others = 1000 * totals / count
-        for name, other in zip(("gradient projection", "scikit-learn"), others, strict=True):
+        for name, other in zip(names, others, strict=True):
             row(
-                f"l1 solver, {sentences} sentences",
-                f"{own:.1f} ms",
-                f"{name} {other:.1f} ms",
+                f"l1 solver, at {sentences}",
+                f"{own:.2f} ms",
+                f"{name} {other:.2f} ms",
                 f"{other / own:.2f}",
             )
 

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from ..kaldi.errors import InputError
+from ..kaldi.gmm import Gmms
 from ..kaldi.reader import Array
 from ..kaldi.sequences import Posterior
 from .likelihood import expand, natural_parameters
@@ -47,9 +49,9 @@ def assign(model: Model, features: Array, posterior: Posterior, id_weights: Arra
     if not ((posterior.weights >= 0) & (posterior.weights < 1e6)).all():
         raise InputError("a posterior is negative, NaN or absurdly large")
     weights = posterior.weights * id_weights[posterior.ids]
-    kept = np.flatnonzero(weights)
+    kept = weights.nonzero()[0]
     pdfs = model.pdf_of_id[posterior.ids[kept]]
-    return Frames(features[posterior.frames[kept]], pdfs, weights[kept])
+    return Frames(features.take(posterior.frames[kept], axis=0), pdfs, weights[kept])
 
 
 def batches(utterances: Iterable[Frames]) -> Iterator[Frames]:
@@ -67,49 +69,56 @@ def batches(utterances: Iterable[Frames]) -> Iterator[Frames]:
 
 
 class Shares(NamedTuple):
-    """Frames sorted by pdf, with each pdf's (frames, Gaussians) posteriors."""
+    """Frames sorted by pdf. The lists have an item for each pdf seen."""
 
-    order: Array  # (T,): where each came from
-    expanded: Array  # (T, 2D + 1): x, x ** 2, 1
-    blocks: list[tuple[slice, slice, Array]]  # rows of `expanded`, Gaussians, posteriors
+    order: Array  # (T,): where each frame came from
+    pdfs: Array
+    inputs: list[Array]  # (frames, 2D + 1): x, x ** 2, 1
+    posteriors: list[Array]  # (frames, Gaussians)
     log_likelihood: float
 
 
-def share(model: Model, parameters: Array, frames: Frames) -> Shares:
+def parameters_by_pdf(gmms: Gmms) -> list[Array]:
+    """Each pdf's (2D + 1, Gaussians) natural parameters."""
+    parameters = natural_parameters(gmms)
+    return [parameters[start:end].T for start, end in pairwise(gmms.starts.tolist())]
+
+
+def share(model: Model, parameters: list[Array], frames: Frames) -> Shares:
     """One matrix product a pdf, and one softmax over all of them. Needs at least one frame."""
-    order = np.argsort(frames.pdfs, kind="stable")
+    narrow = frames.pdfs.astype(np.min_scalar_type(model.num_pdfs))  # 16 bits get a radix sort.
+    order = np.argsort(narrow, kind="stable")
     pdfs, weights = frames.pdfs[order], frames.weights[order]
-    expanded = expand(frames.features[order])
+    expanded = expand(frames.features.take(order, axis=0))
     widths = model.sizes[pdfs]
     cells = np.r_[0, np.cumsum(widths)]  # Frame t owns scores[cells[t]:cells[t + 1]].
     scores = np.empty(cells[-1], np.float32)
     edges = np.r_[0, np.flatnonzero(np.diff(pdfs)) + 1, len(pdfs)]
-    firsts = edges[:-1]
-    columns = (firsts, edges[1:], model.gmms.starts[pdfs[firsts]], widths[firsts], cells[firsts])
-    blocks = []
-    for start, end, gaussian, width, cell in zip(*(c.tolist() for c in columns), strict=True):
-        rows, gaussians = slice(start, end), slice(gaussian, gaussian + width)
-        block = scores[cell : cell + (end - start) * width].reshape(-1, width)
-        expanded[rows].dot(parameters[gaussians].T, block)
-        blocks.append((rows, gaussians, block))
+    seen = pdfs[edges[:-1]]
+    inputs = [expanded[start:end] for start, end in pairwise(edges.tolist())]
+    spans = zip(pairwise(cells[edges].tolist()), model.sizes[seen].tolist(), strict=True)
+    blocks = [scores[start:end].reshape(-1, width) for (start, end), width in spans]
+    for rows, pdf, block in zip(inputs, seen.tolist(), blocks, strict=True):
+        rows.dot(parameters[pdf], block)
     peaks = np.maximum.reduceat(scores, cells[:-1])
     scores -= np.repeat(peaks, widths)
     np.exp(np.maximum(scores, -50, out=scores), out=scores)  # The floor keeps clear of denormals.
     totals = np.add.reduceat(scores, cells[:-1])
     scores *= np.repeat(weights / totals, widths)
     log_likelihood = float(weights @ (peaks + np.log(totals)).astype(np.float64))
-    return Shares(order, expanded, blocks, log_likelihood)
+    return Shares(order, seen, inputs, blocks, log_likelihood)
 
 
-def moments(shares: Shares) -> tuple[Array, Array]:
+def moments(model: Model, shares: Shares) -> tuple[Array, Array]:
     """The G Gaussians of the pdfs seen, and their (G, 2D + 1) sums of x, x ** 2 and 1."""
-    starts = np.array([gaussians.start for _, gaussians, _ in shares.blocks])
-    widths = np.array([block.shape[1] for _, _, block in shares.blocks])
-    places = np.cumsum(widths) - widths
-    sums = np.empty((widths.sum(), shares.expanded.shape[1]), np.float32)
-    for (rows, _, block), place in zip(shares.blocks, places.tolist(), strict=True):
-        block.T.dot(shares.expanded[rows], sums[place : place + block.shape[1]])
-    return np.repeat(starts - places, widths) + np.arange(len(sums)), sums
+    widths = model.sizes[shares.pdfs]
+    places = np.r_[0, np.cumsum(widths)]
+    sums = np.empty((places[-1], 2 * model.dim + 1), np.float32)
+    spans = pairwise(places.tolist())
+    for rows, block, (start, end) in zip(shares.inputs, shares.posteriors, spans, strict=True):
+        block.T.dot(rows, sums[start:end])
+    shifts = model.gmms.starts[shares.pdfs] - places[:-1]
+    return np.repeat(shifts, widths) + np.arange(len(sums)), sums
 
 
 class Accumulator:
@@ -117,18 +126,18 @@ class Accumulator:
 
     def __init__(self, model: Model, silence: Silence, second_order: bool) -> None:
         self._model, self._silence, self._second_order = model, silence, second_order
-        self._parameters = natural_parameters(model.gmms)
+        self._parameters = parameters_by_pdf(model.gmms)
         self.frames = self.log_likelihood = 0.0
 
     def __call__(self, utterances: Iterable[Frames], sharer: Model | None = None) -> Statistics:
         """`sharer`, an adapted copy of the model, decides the Gaussians' posteriors."""
-        parameters = self._parameters if sharer is None else natural_parameters(sharer.gmms)
+        parameters = self._parameters if sharer is None else parameters_by_pdf(sharer.gmms)
         total = None
         for batch in batches(utterances):
             shares = share(self._model, parameters, batch)
             self.frames += float(batch.weights.sum(dtype=np.float64))
             self.log_likelihood += shares.log_likelihood
-            stats = self._centre(*moments(shares))
+            stats = self._centre(*moments(self._model, shares))
             total = stats if total is None else total + stats
         nothing = np.zeros((0, 2 * self._model.dim + 1), np.float32)
         return total or self._centre(np.zeros(0, int), nothing)
@@ -136,10 +145,8 @@ class Accumulator:
     def _centre(self, gaussians: Array, sums: Array) -> Statistics:
         model, dim = self._model, self._model.dim
         touched = np.flatnonzero(sums[:, -1] >= MIN_COUNT)
-        gaussians, sums = gaussians[touched], sums.take(touched, axis=0)
-        counts, means = sums[:, -1].copy(), model.means.take(gaussians, axis=0)
-        first = sums[:, :dim] - counts[:, None] * means
-        second = None
-        if self._second_order:
-            second = sums[:, dim:-1] - means * (sums[:, :dim] + first)
+        gaussians, counts, linear = gaussians[touched], sums[touched, -1], sums[touched, :dim]
+        means = model.means.take(gaussians, axis=0)
+        first = linear - counts[:, None] * means
+        second = sums[touched, dim:-1] - means * (linear + first) if self._second_order else None
         return Statistics(model.fingerprint, self._silence.phones, gaussians, counts, first, second)

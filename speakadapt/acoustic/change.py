@@ -52,7 +52,8 @@ class Change:
         if self.log_variances is not None:
             factors = np.exp(-self.log_variances)
             linear, inverse = linear * factors, inverse * factors
-        adapted = Gmms(gmms.starts, self.weights(), single(linear), single(inverse))
+        relative = gmms if self.log_variances is None else None
+        adapted = Gmms(gmms.starts, self.weights(), single(linear), single(inverse), relative)
         if not np.isfinite(adapted.gconsts).all():
             raise InputError("the adapted model is not finite: a corrupt profile or dictionary")
         return Model(adapted, self.model.transitions, self.model.name)

@@ -13,8 +13,7 @@ def expand(features: Array) -> Array:
     """(T, D) -> (T, 2D + 1): x, x ** 2 and 1, in which a Gaussian's log-density is linear."""
     dim = features.shape[1]
     expanded = np.empty((len(features), 2 * dim + 1), np.float32)
-    expanded[:, :dim], expanded[:, -1] = features, 1
-    np.square(features, out=expanded[:, dim:-1])
+    expanded[:, :dim], expanded[:, dim:-1], expanded[:, -1] = features, np.square(features), 1
     return expanded
 
 

@@ -77,7 +77,9 @@ class Offsets(FreePart):
 
     def apply(self, change: Change) -> None:
         here, there = change.locate(self.rows)
-        change.offsets[here] += self.values[there]
+        moved = change.offsets.take(here, axis=0)
+        moved += self.values.take(there, axis=0)
+        change.offsets[here] = moved
 
 
 @dataclass(frozen=True, eq=False)

@@ -77,6 +77,16 @@ def main(arguments: list[str] | None = None) -> int:
         return 1
 
 
+def _reuse_memory() -> None:
+    """By default glibc returns each large array to the system, and page faults fetch the next."""
+    import ctypes
+
+    trim_threshold, mmap_threshold = -1, -3
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(trim_threshold, 1 << 27)
+        mallopt(mmap_threshold, 1 << 25)
+
+
 def _dispatch(name: str, arguments: list[str]) -> int:
     if name in TOOLS | SUBCOMMANDS:
         gc.disable()  # Modules live to the end: collecting among them only slows start and exit.
@@ -85,6 +95,7 @@ def _dispatch(name: str, arguments: list[str]) -> int:
         command = load(name)
         gc.freeze()
         gc.enable()
+        _reuse_memory()
         return run(command, arguments)
     if name == "--version":
         from .. import __version__

@@ -25,19 +25,25 @@ class Gmms:
     weights: Array  # (M,)
     means_invvars: Array  # (M, D)
     inv_vars: Array  # (M, D)
+    relative: "Gmms | None" = None  # Gmms with the same variances, whose work on them is reused.
 
     @cached_property
     def means(self) -> Array:
         return self.means_invvars / self.inv_vars
 
     @cached_property
+    def log_normalisers(self) -> Array:
+        """(M,): each Gaussian's log-density at its mean."""
+        if self.relative is not None:
+            return self.relative.log_normalisers
+        return 0.5 * np.log(self.inv_vars / np.float32(2 * np.pi)).sum(axis=1)
+
+    @cached_property
     def gconsts(self) -> Array:
         """(M,): each weighted Gaussian's log-density at the origin."""
-        dim = self.inv_vars.shape[1]
-        terms = np.log(self.inv_vars)
-        terms -= self.means_invvars * self.means
         log_weights = np.log(np.maximum(self.weights, np.finfo(np.float32).tiny))
-        return single(log_weights + 0.5 * (terms @ np.ones(dim, "f4") - dim * np.log(2 * np.pi)))
+        distances = np.einsum("md,md->m", self.means_invvars, self.means)
+        return single(log_weights + self.log_normalisers - 0.5 * distances)
 
     def check(self) -> None:
         lows = [self.weights.min(), self.inv_vars.min(), self.means_invvars.min()]
@@ -128,26 +134,34 @@ def read_model(reader: Reader) -> tuple[TransitionModel | None, Gmms]:
     return transitions, gmms
 
 
+@lru_cache(maxsize=1)
+def _binary_frame(starts: tuple[int, ...], dim: int) -> tuple[list[Any], list[slice], list[slice]]:
+    """The pdfs' fixed bytes, with a gap for each array; and their spans in vectors and matrices."""
+    pieces: list[Any] = []
+    for start, end in pairwise(starts):
+        for mark in _binary_layout(end - start, dim)[0]:
+            pieces += (mark, b"")
+    spans = ([slice(start * n, end * n) for start, end in pairwise(starts)] for n in (1, dim))
+    return pieces, next(spans), next(spans)
+
+
 def encode_gmms(gmms: Gmms, binary: bool, lone: bool = False) -> bytes:
     """An AmDiagGmm; with `lone`, its only pdf as a DiagGmm."""
-    dim = gmms.inv_vars.shape[1]
-    out: list[Any] = []
-    if not lone:
-        out += [b"<DIMENSION> ", encode_integers([dim], binary)]
-        out += [b"<NUMPDFS> ", encode_integers([len(gmms.starts) - 1], binary)]
+    dim, starts = gmms.inv_vars.shape[1], tuple(gmms.starts.tolist())
+    head = [b"<DIMENSION> ", encode_integers([dim], binary)]
+    head += [b"<NUMPDFS> ", encode_integers([len(starts) - 1], binary)]
     arrays = (gmms.gconsts, gmms.weights, gmms.means_invvars, gmms.inv_vars)
-    gconsts, weights, linear, inverse = (
-        np.ascontiguousarray(a, "<f4").ravel().data for a in arrays
-    )
-    for start, end in pairwise(gmms.starts.tolist()):
-        if binary:
-            marks = _binary_layout(end - start, dim)[0]
-            out += (marks[0], gconsts[start:end], marks[1], weights[start:end], marks[2])
-            out += (linear[start * dim : end * dim], marks[3], inverse[start * dim : end * dim])
-            out.append(marks[4])
-        else:
-            tokens = (b"<DiagGMM> \n<GCONSTS> ", b"<WEIGHTS> ", b"<MEANS_INVVARS> ", b"<INV_VARS> ")
+    body: list[Any] = []
+    if binary:
+        frame, *spans = _binary_frame(starts, dim)
+        body += frame
+        for number, values in enumerate(arrays):
+            flat = np.ascontiguousarray(values, "<f4").ravel().data
+            body[2 * number + 1 :: 10] = map(flat.__getitem__, spans[values.ndim - 1])
+    else:
+        tokens = (b"<DiagGMM> \n<GCONSTS> ", b"<WEIGHTS> ", b"<MEANS_INVVARS> ", b"<INV_VARS> ")
+        for start, end in pairwise(starts):
             for token, values in zip(tokens, arrays, strict=True):
-                out += (token, encode_array(values[start:end], False))
-            out.append(b"</DiagGMM> \n")
-    return b"".join(out)
+                body += (token, encode_array(values[start:end], False))
+            body.append(b"</DiagGMM> \n")
+    return b"".join(body if lone else head + body)

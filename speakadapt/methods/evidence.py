@@ -50,13 +50,15 @@ class Evidence:
     @cached_property
     def deviations(self) -> Array:
         """(G, D)"""
-        return self.model.gmms.inv_vars[self.gaussians] ** np.float32(-0.5)
+        return self.model.deviations.take(self.gaussians, axis=0)
 
     @cached_property
     def residuals(self) -> Array:
         """(G, D): from the starting means to the speaker's maximum-likelihood ones."""
-        shifts = self.stats.first / (self.counts[:, None] * self.deviations)
-        return (shifts - self.start.offsets).astype(np.float32, copy=False)
+        shifts = self.counts[:, None] * self.deviations
+        np.divide(self.stats.first, shifts, out=shifts)
+        shifts -= self.start.offsets
+        return shifts
 
     @cached_property
     def precisions(self) -> Array:
@@ -84,7 +86,8 @@ class Evidence:
 
     def mean_gain(self, moves: Array) -> float:
         """The auxiliary function's rise when the means move by `moves` (G, D)."""
-        return float(np.vdot(moves, self.pulls - 0.5 * self.precisions * moves))
+        weighted = self.precisions * moves
+        return float(np.vdot(weighted, self.residuals)) - 0.5 * float(np.vdot(weighted, moves))
 
     def gain(self, end: Change) -> float:
         """The auxiliary function's rise from `start` to `end`, at the same Gaussians.

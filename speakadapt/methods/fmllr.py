@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..acoustic.accumulate import Frames, batches, share
+from ..acoustic.accumulate import Frames, batches, parameters_by_pdf, share
 from ..acoustic.features import transform
-from ..acoustic.likelihood import natural_parameters
 from ..acoustic.model import Model
 from ..kaldi.reader import Array
 from ..solvers.linear import weighted_grams
@@ -42,16 +41,16 @@ def fmllr_statistics(
     model: Model, utterances: Iterable[Frames], matrix: Array, sharer: Model | None = None
 ) -> FmllrStatistics:
     """Statistics of the plain frames. `sharer` (or `model`) shares them out after `matrix`."""
-    parameters = natural_parameters((sharer or model).gmms)
+    own = parameters_by_pdf(model.gmms)
+    parameters = parameters_by_pdf(sharer.gmms) if sharer else own
     total = log_likelihood = 0.0
     linear, grams = np.zeros(matrix.shape), np.zeros((*matrix.shape, model.dim + 1))
     for frames in batches(utterances):
         moved = frames._replace(features=transform(frames.features, matrix))
         shares = share(model, parameters, moved)
-        pulls, precisions = np.empty((2, *frames.features.shape), np.float32)
-        for rows, gaussians, block in shares.blocks:
-            block.dot(model.gmms.means_invvars[gaussians], pulls[rows])
-            block.dot(model.gmms.inv_vars[gaussians], precisions[rows])
+        pairs = zip(shares.pdfs, shares.posteriors, strict=True)
+        mixed = np.vstack([block @ own[pdf].T for pdf, block in pairs])
+        pulls, precisions = mixed[:, : model.dim], -2 * mixed[:, model.dim : -1]
         inputs = np.column_stack([frames.features[shares.order], np.ones(len(pulls))])
         linear += pulls.T @ inputs
         grams += weighted_grams(inputs, precisions)

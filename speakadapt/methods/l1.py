@@ -20,7 +20,7 @@ class L1(SparseAtoms):
     solver: str = option("active-set", "gradient-projection is the paper's.", tuple(_SOLVERS))
     gap: float = option(1e-6, "Stop at this duality gap, relative to the gain.", positive=True)
     max_iters: int = option(20000, "Give up after this many solver steps.", positive=True)
-    start_atoms: int = option(10, "Steps of matching pursuit that give the start (the paper: 50).")
+    start_atoms: int = option(3, "Steps of matching pursuit that give the start (the paper: 50).")
 
     def lasso(self, problem: Quadratic, evidence: Evidence) -> Lasso:
         """Equation 29."""

@@ -6,6 +6,8 @@ import numpy as np
 
 from .solution import CONVERGED, OUT_OF_ITERATIONS, Array, Solution
 
+_BATCH = 18  # Atoms that join at once. Many more make the active ones dependent.
+
 
 class Lasso(NamedTuple):
     """For least squares on (X, y): gram is X'X (K, K), linear is X'y, and energy is y'y."""
@@ -28,54 +30,71 @@ class Lasso(NamedTuple):
         return max(gap, 0.0) / max(0.5 * explained - cost, 1.0)
 
 
-def _descend_on_face(problem: Lasso, x: Array, signs: Array) -> int:
-    """Move x to the minimum over the orthant face of `signs`, or a face of it. Counts solves.
+class _Face(NamedTuple):
+    """The problem on some atoms of fixed signs, where the penalty is linear."""
 
-    Coordinates that would change sign on the way leave the face.
-    """
-    active = np.flatnonzero(signs)
-    gram = problem.gram[active][:, active]
-    gram.flat[:: len(active) + 1] *= 1 + 1e-11  # Dependent atoms: follow the null direction.
-    inverse = np.linalg.inv(gram)
-    here, sign = x[active], signs[active]
-    goal = here + inverse @ (problem.linear[active] - problem.penalty * sign - gram @ here)
-    solves = 1
-    while len(crossing := np.flatnonzero(goal * sign < 0)):
-        shares = here[crossing] / (here[crossing] - goal[crossing])
-        first = shares.argmin()
-        leaving = crossing[first]
-        here += shares[first] * (goal - here)
-        column = inverse[leaving] / inverse[leaving, leaving]
-        goal -= goal[leaving] * column
-        inverse -= column[:, None] * inverse[leaving]
-        here[leaving] = goal[leaving] = sign[leaving] = 0
-        solves += 1
-    x[active] = goal * (sign != 0)
-    return solves
+    atoms: Array
+    signs: Array
+    gram: Array
+    linear: Array
+
+    @classmethod
+    def of(cls, problem: Lasso, signs: Array) -> "_Face":
+        atoms = signs.nonzero()[0]
+        gram, signs = problem.gram.take(atoms, 0).take(atoms, 1), signs[atoms]
+        gram.ravel()[:: len(atoms) + 1] *= 1 + 1e-11  # Dependent atoms: follow the null direction.
+        return cls(atoms, signs, gram, problem.linear[atoms] - problem.penalty * signs)
+
+    def keep(self, places: Array) -> "_Face":
+        gram = self.gram.take(places, 0).take(places, 1)
+        return _Face(self.atoms[places], self.signs[places], gram, self.linear[places])
+
+
+def _jump(face: _Face) -> tuple[_Face, Array]:
+    """Drop all the atoms of the wrong sign at once, until none is. Quick, but it may go uphill."""
+    while True:
+        goal = np.linalg.solve(face.gram, face.linear)
+        right = (goal * face.signs > 0).nonzero()[0]
+        if len(right) == len(goal):
+            return face, goal
+        face = face.keep(right)
+
+
+def _walk(face: _Face, here: Array) -> tuple[_Face, Array]:
+    """Head for the face's minimum, and drop each atom where it changes sign. Always downhill."""
+    while True:
+        goal = np.linalg.solve(face.gram, face.linear)
+        wrong = (goal * face.signs < 0).nonzero()[0]
+        if not len(wrong):
+            return face, goal
+        shares = here[wrong] / (here[wrong] - goal[wrong])
+        staying = np.delete(np.arange(len(goal)), wrong[shares.argmin()])
+        face, here = face.keep(staying), (here + shares.min() * (goal - here))[staying]
 
 
 def active_set(problem: Lasso, start: Array, tolerance: float, max_iterations: int) -> Solution:
-    """Exact: solve on the active atoms, drop those that change sign, add the worst violators."""
-    x = start.astype(float)
-    signs = np.sign(x)
-    iterations, batch, best = 0, 16, np.inf
-    while True:
-        iterations += _descend_on_face(problem, x, signs)
-        slope = problem.linear - problem.gram @ x
-        gap = problem.relative_gap(x, slope)
-        if gap <= tolerance or iterations >= max_iterations:
-            stop = CONVERGED if gap <= tolerance else OUT_OF_ITERATIONS
-            return Solution(x, iterations, stop, gap)
-        value = problem.penalty * abs(x).sum() - 0.5 * x @ (problem.linear + slope)
-        if value >= best:  # A batch may lose all its atoms again; the single worst cannot.
-            batch = 1
-        best = min(best, value)
-        signs = np.sign(x)
+    """Exact: add the worst violators, solve on the active atoms, drop those that change sign."""
+    x, signs, slope = start, np.sign(start), problem.linear - problem.gram @ start
+    batch, best = _BATCH, np.inf
+    for iteration in range(max_iterations):
         excess = abs(slope) - problem.penalty
-        excess[signs != 0] = 0
-        joining = np.argsort(-excess, kind="stable")[:batch]
-        joining = joining[excess[joining] > 0]
+        excess[signs.nonzero()] = 0
+        joining = (excess > 0).nonzero()[0]
+        joining = joining[(-excess[joining]).argsort(kind="stable")[:batch]]
+        is_near = not len(joining) or excess[joining[0]] <= tolerance**0.5 * problem.penalty
+        if is_near and (gap := problem.relative_gap(x, slope)) <= tolerance:
+            return Solution(x, iteration, CONVERGED, gap)
         signs[joining] = np.sign(slope[joining])
+        whole = _Face.of(problem, signs)
+        face, values = _jump(whole)
+        if (value := -0.5 * values.dot(face.linear)) >= best:
+            face, values = _walk(whole, x[whole.atoms])
+            value = -0.5 * values.dot(face.linear)
+        batch = _BATCH if value < best else 1  # A batch may lose all its atoms; the worst cannot.
+        x, best = np.zeros(len(x)), value
+        x[face.atoms] = values
+        signs, slope = np.sign(x), problem.linear - problem.gram @ x
+    return Solution(x, max_iterations, OUT_OF_ITERATIONS, problem.relative_gap(x, slope))
 
 
 def gradient_projection(

@@ -36,5 +36,5 @@ def matching_pursuit(
         unexplained[best] = 0
         chosen.append(best)
     x = np.zeros(size)
-    x[chosen] = np.linalg.solve(gram[chosen][:, chosen], linear[chosen])  # Equation 8.
+    x[chosen] = np.linalg.solve(gram.take(chosen, 0).take(chosen, 1), linear[chosen])  # Equation 8.
     return Solution(x, len(chosen), stop)

@@ -63,6 +63,18 @@ def test_lasso_reaches_scikit_learns_objective(random, solve, redundant, penalty
     assert found.stop == CONVERGED and ours == pytest.approx(theirs, rel=1e-8)
 
 
+@pytest.mark.parametrize("seed", range(40))
+def test_the_active_set_is_exact_with_more_atoms_than_observations(seed):
+    random = np.random.default_rng(seed)
+    atoms, y = random.normal(size=(15, 60)), random.normal(size=15)
+    atoms[:, 1], atoms[:, 2] = atoms[:, 0], 0
+    problem = lasso.Lasso(atoms.T @ atoms, atoms.T @ y, y @ y, 10 ** random.uniform(-3, 0))
+    found = lasso.active_set(problem, np.zeros(60), 1e-7, 2000)
+    slopes = atoms.T @ (y - atoms @ found.x) / problem.penalty
+    assert found.stop == CONVERGED and abs(slopes).max() < 1 + 1e-4
+    assert_allclose(slopes[found.x != 0], np.sign(found.x[found.x != 0]), atol=1e-4)
+
+
 def test_a_solver_says_when_it_gives_up(random):
     atoms, y = regression(random, redundant=True)
     problem = lasso.Lasso(atoms.T @ atoms, atoms.T @ y, y @ y, 0.1)
