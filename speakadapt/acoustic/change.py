@@ -53,7 +53,9 @@ class Change:
             factors = np.exp(-self.log_variances)
             linear, inverse = linear * factors, inverse * factors
         relative = gmms if self.log_variances is None else None
-        adapted = Gmms(gmms.starts, self.weights(), single(linear), single(inverse), relative)
+        adapted = Gmms(
+            gmms.starts, self.weights(), single(linear), single(inverse), relative=relative
+        )
         if not np.isfinite(adapted.gconsts).all():
             raise InputError("the adapted model is not finite: a corrupt profile or dictionary")
         return Model(adapted, self.model.transitions, self.model.name)

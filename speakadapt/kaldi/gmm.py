@@ -1,7 +1,7 @@
 """Diagonal GMMs as Kaldi stores them: DiagGmm, AmDiagGmm and final.mdl."""
 
 import struct
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import Any
@@ -25,7 +25,8 @@ class Gmms:
     weights: Array  # (M,)
     means_invvars: Array  # (M, D)
     inv_vars: Array  # (M, D)
-    relative: "Gmms | None" = None  # Gmms with the same variances, whose work on them is reused.
+    # Gmms with the same variances, whose work on them is reused.
+    relative: "Gmms | None" = field(default=None, kw_only=True)
 
     @cached_property
     def means(self) -> Array:
@@ -99,7 +100,7 @@ def _read_gmm(reader: Reader, dim: int | None) -> tuple[bytes, ...]:
 
 def _stack(pdfs: list[tuple[bytes, ...]]) -> Gmms:
     starts = np.cumsum([0] + [len(pdf[0]) // 4 for pdf in pdfs])
-    weights, *rest = (np.frombuffer(b"".join(field), "<f4") for field in zip(*pdfs, strict=True))
+    weights, *rest = (np.frombuffer(b"".join(part), "<f4") for part in zip(*pdfs, strict=True))
     gmms = Gmms(starts, weights, *(values.reshape(len(weights), -1) for values in rest))
     gmms.check()
     return gmms
