@@ -6,13 +6,18 @@ import numpy as np
 
 from .solution import Array
 
+_BLOCK_ROWS = 1024  # Such a block stays in the processor's cache.
+
 
 def weighted_grams(inputs: Array, weights: Array) -> Array:
     """(G, N), (G, D) -> (D, N, N): `inputs.T @ diag(weights[:, d]) @ inputs` for each d."""
-    grams = np.empty((weights.shape[1], inputs.shape[1], inputs.shape[1]))
-    for gram, roots in zip(grams, np.sqrt(weights.T, order="C"), strict=True):
-        scaled = inputs * roots[:, None]
-        gram[:] = scaled.T @ scaled
+    grams = np.zeros((weights.shape[1], inputs.shape[1], inputs.shape[1]))
+    for start in range(0, len(inputs), _BLOCK_ROWS):
+        rows = slice(start, start + _BLOCK_ROWS)
+        columns = np.ascontiguousarray(inputs[rows].T)
+        for gram, roots in zip(grams, np.sqrt(weights[rows].T, order="C"), strict=True):
+            scaled = columns * roots
+            gram += scaled @ scaled.T
     return grams
 
 

@@ -22,6 +22,7 @@ from ..methods.regression import regressors_of
 log = logging.getLogger(__name__)
 
 BLOCK_BYTES = 1 << 26
+_OVERALL_GAUSSIANS = 8000  # Plenty for one transform.
 
 
 class Speaker(NamedTuple):
@@ -44,7 +45,8 @@ def _fit(model: Model, stats: Statistics, mllr: Mllr, map_tau: float) -> Speaker
     (affine,) = mllr.estimate(evidence).parts
     assert isinstance(affine, Affine)
     regressors = regressors_of(model, stats.silence_phones)
-    overall = mllr.solve(*regressors.normal_equations(evidence, np.arange(len(stats.gaussians))))
+    busiest = np.sort(np.argsort(-stats.counts, kind="stable")[:_OVERALL_GAUSSIANS])
+    overall = mllr.solve(*regressors.normal_equations(evidence, busiest))
     moved = Change.zero(model, stats.gaussians)
     affine.apply(moved)
     own = map_offsets(Evidence(stats, moved), map_tau)
