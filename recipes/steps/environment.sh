@@ -23,4 +23,6 @@ extras = (project["optional-dependencies"][name] for name in sys.argv[2:])
 print(*sum(extras, project["dependencies"]), sep="\n")
 PYTHON
 "$python" -m pip install --quiet --disable-pip-version-check -r "$root/.venv/requirements.txt"
+# Lets that Python import speakadapt from any folder.
+echo "$root" >"$("$python" -c 'import site; print(site.getsitepackages()[0])')/speakadapt.pth"
 touch "$mark"
