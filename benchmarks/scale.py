@@ -10,7 +10,7 @@ import sys
 
 import numpy as np
 
-from benchmarks.timing import Cost, measure, row
+from benchmarks.timing import measure, row
 from speakadapt.acoustic.model import Model
 from speakadapt.acoustic.statistics import Statistics, encode_statistics
 from speakadapt.bootstrap.lang import Lang
@@ -55,10 +55,9 @@ def make_statistics(path: str, model: Model, speakers: int, frames: int, touched
             )
 
 
-def report(work: str, command: str) -> Cost:
-    cost = measure(command, watch=True)
+def report(work: str, command: str, repeats: int = 1) -> None:
+    cost = min(measure(command, watch=True) for _ in range(repeats))
     row(work, f"{cost.seconds:.2f}", f"{cost.megabytes:.0f}")
-    return cost
 
 
 def dictionary() -> None:
@@ -72,8 +71,7 @@ def dictionary() -> None:
         make_statistics("test.stats", model, count, 700, 2400)
         for name in ("mp", "l1", "auto"):
             command = f"adapt-{name} --dict=dict large.mdl ark:test.stats ark:/dev/null"
-            measure(command)  # Brings the rows that it reads into the page cache.
-            report(f"adapt-{name}: {count} x 7 s", command)
+            report(f"adapt-{name}: {count} x 7 s", command, 5)
     os.unlink("dict")
     os.unlink("train.stats")
 
@@ -83,7 +81,7 @@ def snep() -> None:
     for count in (1, 10):
         make_statistics("test.stats", model, count, 30000, 100000)
         command = "adapt-snep huge.mdl ark:test.stats ark:/dev/null"
-        report(f"adapt-snep: 379,136 Gaussians, {count} x 5 minutes", command)
+        report(f"adapt-snep: 379,136 Gaussians, {count} x 5 minutes", command, 5)
 
 
 def streaming() -> None:

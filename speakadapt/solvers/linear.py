@@ -6,11 +6,29 @@ import numpy as np
 
 from .solution import Array
 
-_BLOCK_ROWS = 1024  # Such a block stays in the processor's cache.
+_BLOCK_ROWS, _PRODUCT_ROWS = 1024, 128  # Such blocks stay in the processor's cache.
+
+
+def _grams_from_products(inputs: Array, weights: Array) -> Array:
+    """Forms each pair of inputs once for all D weightings, which pays when D is near N."""
+    size = inputs.shape[1]
+    left, right = np.triu_indices(size)
+    totals = np.zeros((len(left), weights.shape[1]))
+    for start in range(0, len(inputs), _PRODUCT_ROWS):
+        rows = slice(start, start + _PRODUCT_ROWS)
+        columns = np.ascontiguousarray(inputs[rows].T)
+        products = columns[left]
+        products *= columns[right]
+        totals += products @ weights[rows]
+    grams = np.empty((weights.shape[1], size, size))
+    grams[:, left, right] = grams[:, right, left] = totals.T
+    return grams
 
 
 def weighted_grams(inputs: Array, weights: Array) -> Array:
     """(G, N), (G, D) -> (D, N, N): `inputs.T @ diag(weights[:, d]) @ inputs` for each d."""
+    if inputs.shape[1] <= 1.5 * weights.shape[1]:
+        return _grams_from_products(inputs, weights)
     grams = np.zeros((weights.shape[1], inputs.shape[1], inputs.shape[1]))
     for start in range(0, len(inputs), _BLOCK_ROWS):
         rows = slice(start, start + _BLOCK_ROWS)

@@ -141,3 +141,11 @@ def test_the_tree_finds_separate_clusters(random):
     points = np.array([[0, 0], [0, 20], [90, 0], [90, 20]])[labels] + random.normal(size=(40, 2))
     leaves = clustering.split_tree(points, 4).leaf_of_point
     assert ((leaves[:, None] == leaves) == (labels[:, None] == labels)).all()
+
+
+@pytest.mark.parametrize("shape", [(0, 4, 3), (300, 4, 3), (1100, 9, 2)])
+def test_weighted_grams_equal_their_definition(random, shape):
+    rows, size, count = shape
+    inputs, weights = random.normal(size=(rows, size)), random.random((rows, count))
+    expected = np.einsum("gi,gd,gj->dij", inputs, weights, inputs)
+    assert_allclose(linear.weighted_grams(inputs, weights), expected, atol=1e-9)
