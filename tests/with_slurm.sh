@@ -39,7 +39,10 @@ start() {
   pids+=($!)
 }
 await() {
-  for _ in {1..150}; do "$@" && return || sleep 0.2; done
+  for _ in {1..150}; do
+    "$@" && return
+    sleep 0.2
+  done
   tail "$dir"/*.log >&2
   exit 1
 }
