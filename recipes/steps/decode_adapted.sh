@@ -158,6 +158,7 @@ if [ ${#chain[@]} -gt 0 ]; then
     for index in "${!chain[@]}"; do
       name=${chain[index]} options=()
       [ ! -f "${conf_dir:-/dev/null}/$name.conf" ] || options=("--config=$conf_dir/$name.conf")
+      [[ ${name%%.*} != auto || -n $enrol_data ]] || options+=(--unsupervised)
       # shellcheck disable=SC2206
       [ $((index + 1)) -lt ${#chain[@]} ] || options+=($adapt_opts)
       command+=("adapt-${name%%.*}" "--dict=$dict" "--prior=$earlier" ${options[@]+"${options[@]}"}

@@ -29,7 +29,13 @@ PARTS = {
     "transforms": {"transforms": "f T D D+1"},
     "phones": {"phones": "f M N"},
     "weights": {"weights": "f M L"},
-    "auto": {"features": "f M F", "strengths": "f R", "support": "f M", "smoothing": "f U V"},
+    "auto": {
+        "features": "f M F",
+        "broad": "b F",
+        "strengths": "f R",
+        "support": "f M",
+        "smoothing": "f U V",
+    },
 }
 _COMMON = {"speech": "b M"}
 _SCHEMA = _COMMON | {name: form for part in PARTS.values() for name, form in part.items()}

@@ -18,7 +18,7 @@ from ..acoustic.parts import (
 )
 from ..kaldi.errors import InputError
 from ..kaldi.reader import Array
-from .base import Estimate, Method
+from .base import Estimate, Method, option
 from .evidence import Evidence
 from .joint import Normal
 from .map import map_log_variances, map_log_weights
@@ -41,6 +41,10 @@ class Auto(Method):
     It is best with statistics from acc-stats --second-order.
     """
 
+    unsupervised: bool = option(
+        False, "The labels are a recogniser's: leave out the parts that would learn its errors."
+    )
+
     def needs(self) -> tuple[str, ...]:
         return ("speakers", "weights", "auto")
 
@@ -51,8 +55,13 @@ class Auto(Method):
         if len(strengths) != 2 + dictionary.sizes["F"] or grid != (len(STRENGTHS), len(SCALES)):
             raise InputError(f"{dictionary.name}: corrupt: its 'auto' arrays do not fit each other")
         tau = float(strengths[0])
-        smoothing = _smoothing(evidence)  # Before the means move: they would fit the same frames.
-        shared = _shared_offsets(evidence, tau, strengths[1:])
+        # Before the means move: they would fit the same frames.
+        smoothing = _smoothing(evidence, with_frames=not self.unsupervised)
+        note = f"variance smoothing {smoothing.strength:g} at scale {smoothing.scale:.2g}"
+        columns = dictionary["broad"] | (not self.unsupervised)
+        shared = _shared_offsets(evidence, tau, strengths[1:], columns)
+        if self.unsupervised:
+            return Estimate([*shared, smoothing], note)
         evidence = _after(evidence, shared)
         latent = Nmf().estimate(evidence).parts
         kept = evidence.counts >= _MIN_RESIDUAL_COUNT
@@ -69,7 +78,6 @@ class Auto(Method):
         if evidence.stats.second is not None:
             factors = map_log_variances(evidence, residuals, _VARIANCE_TAU)
             parts.append(VarianceFactors(*rows(evidence.counts >= _MIN_VARIANCE_COUNT, factors)))
-        note = f"variance smoothing {smoothing.strength:g} at scale {smoothing.scale:.2g}"
         return Estimate(parts, note)
 
 
@@ -82,19 +90,23 @@ def _after(evidence: Evidence, parts: list[Part]) -> Evidence:
     return replace(evidence, start=start)
 
 
-def _shared_offsets(evidence: Evidence, tau: float, strengths: Array) -> list[Part]:
+def _shared_offsets(evidence: Evidence, tau: float, strengths: Array, columns: Array) -> list[Part]:
+    """`columns` masks the features to use."""
     dictionary, gaussians = evidence.dictionary, evidence.gaussians
     weights = evidence.marginal_precisions(tau)
     blocks = blocks_of(dictionary["offsets"], gaussians, least=256)
-    normal = Normal.of(blocks, dictionary["features"][gaussians], weights, evidence.residuals)
-    posterior = normal.solve(strengths[0] * len(dictionary.speakers), strengths[1:])
-    return [Voices.of(posterior.x), FeatureOffsets(posterior.matrix.astype(np.float32))]
+    features = dictionary["features"][gaussians].compress(columns, axis=1)
+    normal = Normal.of(blocks, features, weights, evidence.residuals)
+    posterior = normal.solve(strengths[0] * len(dictionary.speakers), strengths[1:][columns])
+    matrix = np.zeros((evidence.model.dim, len(columns)), np.float32)
+    matrix[:, columns] = posterior.matrix
+    return [Voices.of(posterior.x), FeatureOffsets(matrix)]
 
 
-def _smoothing(evidence: Evidence) -> Smoothing:
+def _smoothing(evidence: Evidence, with_frames: bool) -> Smoothing:
     model, gaussians = evidence.model, evidence.gaussians
     scores = _SMOOTHING_TAU * evidence.dictionary["smoothing"].astype(np.float64)
-    if evidence.stats.second is not None:
+    if with_frames and evidence.stats.second is not None:
         pooled = model.pdf_variances[model.pdf_of_gaussian[gaussians]] / evidence.deviations**2
         scatter = evidence.spreads + evidence.residuals**2
         support = evidence.dictionary["support"][gaussians]

@@ -164,6 +164,7 @@ def auto_arrays(training: TrainingSet, offsets: Array, phones: Array) -> dict[st
     features, groups = _features(training, phones)
     return {
         "features": features,
+        "broad": np.isin(groups, [GROUPS.index("bias"), GROUPS.index("affine")]),
         "strengths": np.r_[strengths[:2], strengths[groups]],
         "support": np.maximum(training.occupancy**2 / (totals.squared_counts + 1e-30), 1),
         "smoothing": scores - scores.max(),

@@ -50,3 +50,19 @@ def test_first_order_statistics_will_do(toy):
         profile = speakadapt.adapt(toy.model, stats, dictionary=toy.dictionary)
         models.append(speakadapt.apply(toy.model, profile, dictionary=toy.dictionary))
     assert_allclose(models[0].means, models[1].means, atol=1e-5)
+
+
+def test_unsupervised_estimates_learn_less_of_wrong_labels(toy):
+    model, truth = toy.model, toy.speech
+    muddled = [(x, np.roll(ids, 15) if n % 2 else ids) for n, (x, ids) in enumerate(truth)]
+    right, wrong = (speakadapt.accumulate(model, s, silence_phones=[1]) for s in (truth, muddled))
+
+    def pull(**options):
+        profiles = (
+            speakadapt.adapt(model, s, dictionary=toy.dictionary, **options) for s in (right, wrong)
+        )
+        good, bad = (speakadapt.apply(model, p, dictionary=toy.dictionary) for p in profiles)
+        return [np.linalg.norm(getattr(good, n) - getattr(bad, n)) for n in ("means", "variances")]
+
+    (means, variances), (full_means, full_variances) = pull(unsupervised=True), pull()
+    assert 0 < means < full_means and variances == 0 < full_variances

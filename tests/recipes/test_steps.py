@@ -40,6 +40,15 @@ def test_adaptation_helps_whatever_the_number_of_jobs(work, options):
     assert results(work / "exp/mono/three") == results(work / "exp/mono/decode")
 
 
+@pytest.mark.parametrize(
+    ("options", "own_offsets"),
+    [("", False), ("--adapt-opts --unsupervised=false", True), ("--enrol-data t/adapt_4", True)],
+)
+def test_auto_is_told_when_its_labels_are_a_first_pass(work, options, own_offsets):
+    sh("make-trials --amounts=4 data/test t; " + decode(options, data="t/test"))
+    assert (b"<Part> offsets" in contents("exp/mono/decode/profiles.1")) == own_offsets
+
+
 def test_per_utterance(work):
     sh(decode("--per-utt true --method mp"))
     assert len(contents("exp/mono/decode/profiles.scp").splitlines()) == 30
