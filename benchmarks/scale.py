@@ -66,12 +66,12 @@ def dictionary() -> None:
     report(
         "build-dict: 53,424 Gaussians, 283 speakers", "build-dict large.mdl ark:train.stats dict"
     )
-    # 700 frames in 150 pdfs, each of whose 16 Gaussians takes a share.
-    for count in (1, 20):
-        make_statistics("test.stats", model, count, 700, 2400)
+    # 700 frames of speechocean touch about 1,200 Gaussians. A larger model may spread them wider.
+    for count, touched in ((1, 1200), (1, 2400), (20, 2400)):
+        make_statistics("test.stats", model, count, 700, touched)
         for name in ("mp", "l1", "auto"):
             command = f"adapt-{name} --dict=dict large.mdl ark:test.stats ark:/dev/null"
-            report(f"adapt-{name}: {count} x 7 s", command, 5)
+            report(f"adapt-{name}: {count} x 7 s on {touched:,} Gaussians", command, 5)
     os.unlink("dict")
     os.unlink("train.stats")
 
