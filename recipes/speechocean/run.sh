@@ -29,7 +29,8 @@ for part in $parts; do
     main) benchmark main $phones "Phone errors (%) on speechocean762" "$methods" "${aligned[@]}" ;;
     words) benchmark words exp/tri1/graph "Word errors (%)" auto "${aligned[@]}" --text text ;;
     unsupervised)
-      benchmark unsupervised $phones "Phone errors (%), unsupervised" "auto fmllr" --protocol batches
+      benchmark unsupervised $phones "Phone errors (%), unsupervised" "auto fmllr fmllr+auto" \
+        --protocol batches
       ;;
     sat_system)
       benchmark sat_system "$system/graph_phone" "Phone errors (%), SAT system" "fmllr fmllr+auto"

@@ -140,7 +140,7 @@ elif $fmllr; then
   estimate_fmllr pre_trans "--alignment-model=$sharer"
   mkdir -p "$dir/fmllr/log"
   decode 1 fmllr_pass "$dir/fmllr" "$adapt_model" "$transforms" '' "$beam" "$max_active"
-  [ ${#chain[@]} -eq 0 ] || score "$dir/fmllr" "fMLLR alone"
+  [ ${#chain[@]} -eq 0 ] || score "$dir/fmllr" "first fMLLR pass"
   supervise 1 second "$dir/fmllr" "$adapt_model" "$transforms"
   estimate_fmllr trans "--prior=$transforms" "--iters=$iters"
 fi
