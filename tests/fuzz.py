@@ -19,6 +19,7 @@ from pathlib import Path
 import kaldi_native_io as native
 import numpy as np
 
+from speakadapt.acoustic.accumulate import Accumulator, Frames, Silence
 from speakadapt.acoustic.dictionary import Dictionary
 from speakadapt.acoustic.graphs import HmmExpander, Lexicon
 from speakadapt.acoustic.model import Model
@@ -84,6 +85,13 @@ def targets():
         for profile in load(path, read_profile).values():
             profile.apply(model, dictionary)
 
+    def use_model(path):
+        loaded = Model.load(path)
+        pdfs = np.arange(loaded.num_pdfs)
+        frames = Frames(np.ones((len(pdfs), loaded.dim), "f4"), pdfs, np.ones(len(pdfs), "f4"))
+        Accumulator(loaded, Silence(), second_order=True)([frames])
+        assert np.isfinite(loaded.pdf_variances).all()
+
     def use_tree(path):
         expand = HmmExpander(read_object(path, read_tree), model.hmms(), 1, 0.1)
         expand(Lexicon(lexicon).spell([2, 3]))
@@ -114,7 +122,7 @@ def targets():
         save("good", load(SAMPLES / "stats.ark"), options=form)
         yield "statistics", contents("good"), use_statistics
         model.save("good", binary=not form)
-        yield "model", contents("good"), lambda path: Model.load(path).fingerprint
+        yield "model", contents("good"), use_model
         good = encode_graph(lexicon, b"const" if form else b"vector")
         yield "graph", good, lambda path: Lexicon(read_object(path, read_graph)).spell([2, 3])
     with native.CompressedMatrixWriter("ark:good") as writer:

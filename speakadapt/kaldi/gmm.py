@@ -53,6 +53,13 @@ class Gmms:
             raise InputError("the model holds NaN or infinity")
         if lows[0] < 0 or lows[1] <= 0:
             raise InputError("the model holds a negative weight or a variance that is not positive")
+        # Far beyond any real model; within these limits no score overflows float32.
+        if not 1e-12 <= lows[1] <= highs[1] <= 1e12:
+            raise InputError("the model holds a variance outside 1e-12 to 1e12")
+        blocks = (slice(start, start + 1024) for start in range(0, len(self.weights), 1024))
+        far = ((abs(self.means_invvars[rows]) > 1e6 * self.inv_vars[rows]).any() for rows in blocks)
+        if highs[0] > 1e6 or any(far):  # In blocks: many tools never need all the means at once.
+            raise InputError("the model holds a weight or a mean beyond 1e6")
 
 
 @lru_cache(maxsize=512)

@@ -5,9 +5,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from speakadapt.acoustic.likelihood import expand, natural_parameters
 from speakadapt.acoustic.model import Model
 from speakadapt.acoustic.profile import read_profile
+from speakadapt.kaldi.errors import InputError
 from speakadapt.kaldi.fst import encode_graph, read_graph
+from speakadapt.kaldi.gmm import Gmms
 from speakadapt.kaldi.streams import read_object
 from tests.support import contents, load, needs_kaldi, save, sh
 
@@ -47,6 +50,33 @@ def test_kaldi_reads_our_tuples(scratch, binary):
     Model.load("text").save("ours", binary)
     sh("gmm-copy ours theirs")
     assert Model.load("theirs").pdf_of_id[1:].tolist() == [1, 0]
+
+
+@pytest.mark.parametrize(
+    ("good", "bad", "cause"),
+    [
+        ("0.25", "nan", "NaN or infinity"),
+        ("0.25", "-0.25", "a negative weight"),
+        ("1 4", "1 0", "a variance that is not positive"),
+        ("0.25", "3e38", "a weight or a mean beyond 1e6"),
+        ("-10 0", "-3e38 0", "a weight or a mean beyond 1e6"),
+        ("1 1\n", "1e-7 1\n", "a weight or a mean beyond 1e6"),
+        ("1 4", "1 3e38", "a variance outside 1e-12 to 1e12"),
+        ("1 4", "1 1e-44", "a variance outside 1e-12 to 1e12"),
+    ],
+)
+def test_a_model_with_impossible_values_is_refused(scratch, good, bad, cause):
+    (scratch / "ubm").write_text(LONE.replace(good, bad))
+    with pytest.raises(InputError, match=f"ubm.*{cause}"):
+        Model.load("ubm")
+
+
+def test_a_model_at_the_limits_scores_features_at_theirs(scratch):
+    means, precisions = np.float32([[-9e5, 9e5]]), np.float32([[9e11, 2e-12]])
+    gmms = Gmms(np.array([0, 1]), np.float32([9e5]), means * precisions, precisions)
+    Model(gmms, None).save("ubm")
+    score = expand(-means) @ natural_parameters(Model.load("ubm").gmms).T
+    assert_allclose(score, -0.5 * 9e11 * 1.8e6**2, rtol=1e-5)
 
 
 def test_a_lone_gmm_adapts_as_one_state(scratch):
