@@ -37,7 +37,8 @@ from tests.support import ROOT, contents, load, save
 
 SAMPLES = ROOT / "tests/data/v1"
 SECONDS, MEMORY = 5, 1 << 30
-NUMBERS = [0, 1, -1, 255, 2**16, 2**24, 2**28, 2**31 - 1, -(2**31), 0x7F800000, 0x7FC00000]
+NUMBERS = [0, 1, -1, 255, 2**16, 2**24, 2**28, 2**31 - 1, -(2**31), 0x7F7FFFFF]
+NUMBERS += [0x7F800000, 0x7FC00000, 0x7F800001]  # As floats: infinity, quiet and signalling NaN.
 WORDS = [b"nan", b"-1", b"0", b"1e99", b"99999999999999999999", b"2147483647", b"[", b"]", b"\n"]
 
 

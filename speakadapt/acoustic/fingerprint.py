@@ -42,7 +42,8 @@ class Fingerprint(NamedTuple):
 
     @classmethod
     def from_values(cls, values: Sequence[float] | Array) -> "Fingerprint":
-        array = np.asarray(values, np.float64)
+        with np.errstate(invalid="ignore"):  # Widening a signalling NaN would warn.
+            array = np.asarray(values, np.float64)
         if array.shape != (NUM_VALUES,) or not (abs(array) < 2**24).all() or array[:2].min() < 1:
             raise InputError("the model's fingerprint is corrupt")
         return cls(int(array[0]), int(array[1]), tuple(array[2:].tolist()))

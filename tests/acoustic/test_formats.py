@@ -9,6 +9,7 @@ from speakadapt.acoustic.dictionary import PARTS
 from speakadapt.acoustic.parts import KINDS
 from speakadapt.acoustic.profile import read_profile
 from speakadapt.acoustic.statistics import read_statistics
+from speakadapt.kaldi.errors import InputError
 from speakadapt.kaldi.gmm import read_gmms
 from tests.support import ROOT, contents, fails, load, save
 
@@ -52,3 +53,12 @@ def test_later_versions_ask_for_an_upgrade(scratch):
     save("stats", {"ann": matrix})
     for name in ("dict", "p", "stats"):
         fails(f"show-adapt {name}", "format version 9: upgrade speakadapt")
+
+
+@pytest.mark.parametrize("bits", [0x7F7FFFFF, 0x7F800000, 0x7FC00000, 0x7F800001])
+def test_a_fingerprint_that_is_huge_or_not_a_number_is_corrupt(scratch, bits):
+    good = contents(V1 / "profiles.ark")
+    at = good.index(b"<Model> FV ") + 24  # After the length and the model's size.
+    (scratch / "p").write_bytes(good[:at] + bits.to_bytes(4, "little") + good[at + 4 :])
+    with pytest.raises(InputError, match="fingerprint is corrupt"):
+        load("p", read_profile)
