@@ -12,8 +12,9 @@ import numpy as np
 
 from benchmarks.timing import measure, row
 from speakadapt.acoustic.model import Model
-from speakadapt.acoustic.statistics import Statistics, encode_statistics
+from speakadapt.acoustic.statistics import Statistics
 from speakadapt.bootstrap.lang import Lang
+from speakadapt.formats.statistics import encode_statistics
 from speakadapt.kaldi.fst import Graph, encode_graph
 from speakadapt.kaldi.gmm import Gmms
 from speakadapt.kaldi.matrix import encode_array

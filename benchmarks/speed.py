@@ -19,8 +19,8 @@ import numpy as np
 import speakadapt
 from benchmarks.timing import best, measure, row
 from speakadapt.acoustic.change import Change
-from speakadapt.acoustic.statistics import read_statistics
 from speakadapt.cli.main import TOOLS
+from speakadapt.formats.statistics import read_statistics
 from speakadapt.kaldi.reader import Array
 from speakadapt.kaldi.tables import read_table
 from speakadapt.methods import NAMES

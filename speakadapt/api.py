@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .acoustic.accumulate import Accumulator, Frames, Silence, assign
-from .acoustic.dictionary import Dictionary
 from .acoustic.features import defect
 from .acoustic.model import Model
-from .acoustic.profile import Profile, encode_profile, read_profile
 from .acoustic.statistics import Statistics
+from .formats.dictionary import Dictionary
+from .formats.profile import Profile, encode_profile, read_profile
 from .kaldi.errors import InputError as InputError
 from .kaldi.matrix import read_matrix, single
 from .kaldi.reader import Array

@@ -42,7 +42,7 @@ def work(toy_folder, scratch):
 def toy(toy_folder):
     """The toy system in memory, with the test speaker ann."""
     import speakadapt
-    from speakadapt.acoustic.statistics import read_statistics
+    from speakadapt.formats.statistics import read_statistics
     from tests.support import load
 
     model = speakadapt.load_model(toy_folder / "exp/mono/final.mdl")

@@ -20,11 +20,10 @@ import kaldi_native_io as native
 import numpy as np
 
 from speakadapt.acoustic.accumulate import Accumulator, Frames, Silence
-from speakadapt.acoustic.dictionary import Dictionary
-from speakadapt.acoustic.graphs import HmmExpander, Lexicon
 from speakadapt.acoustic.model import Model
-from speakadapt.acoustic.profile import encode_profile, read_profile
-from speakadapt.acoustic.statistics import read_statistics
+from speakadapt.formats.dictionary import Dictionary
+from speakadapt.formats.profile import encode_profile, read_profile
+from speakadapt.formats.statistics import read_statistics
 from speakadapt.kaldi import sequences
 from speakadapt.kaldi.errors import InputError
 from speakadapt.kaldi.fst import encode_graph, read_graph
@@ -33,6 +32,7 @@ from speakadapt.kaldi.streams import read_object
 from speakadapt.kaldi.tree import read_tree
 from speakadapt.methods import NAMES, method_class
 from speakadapt.methods.base import adapt_speaker
+from speakadapt.search.graphs import HmmExpander, Lexicon
 from tests.support import ROOT, contents, load, save
 
 SAMPLES = ROOT / "tests/data/v1"

@@ -1,1 +1,1 @@
-"""Gaussians, features, statistics, profiles, the dictionary, graphs and search."""
+"""Gaussians, likelihoods, and features from audio onward."""

@@ -10,10 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..acoustic.accumulate import Accumulator, Frames, Silence
-from ..acoustic.graphs import HmmExpander, Lexicon
 from ..acoustic.likelihood import natural_parameters
 from ..acoustic.model import Model
-from ..acoustic.search import Beam, align
 from ..kaldi.errors import InputError
 from ..kaldi.fst import encode_graph
 from ..kaldi.gmm import Gmms
@@ -23,6 +21,8 @@ from ..kaldi.streams import write_file
 from ..kaldi.text import encode
 from ..kaldi.transitions import TransitionModel
 from ..kaldi.tree import PDF_CLASS, Branch, Node, Tree
+from ..search.decoder import Beam, align
+from ..search.graphs import HmmExpander, Lexicon
 from ..training.reestimate import mix_up, reestimate
 from .lang import SILENCE_ID, Lang
 

@@ -5,7 +5,7 @@ from inspect import cleandoc
 from typing import Any
 
 from ..acoustic.model import Model
-from ..acoustic.profile import encode_profile, read_profile
+from ..formats.profile import encode_profile, read_profile
 from ..kaldi.errors import located
 from ..kaldi.tables import read_table, write_table
 from ..methods import method_class

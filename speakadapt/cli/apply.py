@@ -7,7 +7,7 @@ from itertools import pairwise
 import click
 
 from ..acoustic.model import Model
-from ..acoustic.profile import Profile, read_profile
+from ..formats.profile import Profile, read_profile
 from ..kaldi.errors import InputError
 from ..kaldi.gmm import encode_gmms
 from ..kaldi.sequences import read_tokens

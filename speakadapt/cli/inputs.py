@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..acoustic.accumulate import Frames, Silence, assign
-from ..acoustic.dictionary import Dictionary
 from ..acoustic.features import defect
 from ..acoustic.model import Model
-from ..acoustic.profile import Profile, read_profile
-from ..acoustic.statistics import Statistics, read_statistics
+from ..acoustic.statistics import Statistics
+from ..formats.dictionary import Dictionary
+from ..formats.profile import Profile, read_profile
+from ..formats.statistics import read_statistics
 from ..kaldi.errors import InputError, located
 from ..kaldi.matrix import read_matrix, single
 from ..kaldi.reader import Array, Reader

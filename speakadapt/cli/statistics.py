@@ -6,7 +6,8 @@ from itertools import groupby
 
 from ..acoustic.accumulate import Accumulator, Silence
 from ..acoustic.model import Model
-from ..acoustic.statistics import Statistics, encode_statistics, read_statistics
+from ..acoustic.statistics import Statistics
+from ..formats.statistics import encode_statistics, read_statistics
 from ..kaldi.errors import located
 from ..kaldi.specifiers import parse_rspecifier
 from ..kaldi.tables import read_table, write_table

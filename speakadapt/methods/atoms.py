@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..acoustic.dictionary import blocks_of
-from ..acoustic.parts import Voices
+from ..formats.dictionary import blocks_of
+from ..formats.parts import Voices
 from ..kaldi.reader import Array
 from .base import Estimate, Method, option
 from .evidence import Evidence

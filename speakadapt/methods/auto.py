@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..acoustic.dictionary import blocks_of
-from ..acoustic.parts import (
+from ..formats.dictionary import blocks_of
+from ..formats.parts import (
     DictionaryPart,
     FeatureOffsets,
     Offsets,

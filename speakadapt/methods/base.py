@@ -7,11 +7,11 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from ..acoustic.dictionary import Dictionary
 from ..acoustic.model import Model
-from ..acoustic.parts import Part
-from ..acoustic.profile import Profile
 from ..acoustic.statistics import Statistics
+from ..formats.dictionary import Dictionary
+from ..formats.parts import Part
+from ..formats.profile import Profile
 from ..kaldi.errors import InputError
 from ..solvers.solution import OUT_OF_ITERATIONS, Solution
 from .evidence import Evidence

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..acoustic.dictionary import Dictionary
-from ..acoustic.parts import Voices
+from ..formats.dictionary import Dictionary
+from ..formats.parts import Voices
 from ..solvers.linear import solve_ridge
 from .atoms import Subspace
 from .base import Estimate, option

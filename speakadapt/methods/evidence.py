@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from ..acoustic.change import WEIGHT_FLOOR, Change
-from ..acoustic.dictionary import Dictionary
 from ..acoustic.model import Model
 from ..acoustic.statistics import Statistics
+from ..formats.dictionary import Dictionary
 from ..kaldi.errors import InputError
 from ..kaldi.reader import Array
 

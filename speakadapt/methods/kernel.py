@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..acoustic.parts import NO_CLASS, Affine, KernelOffsets, Part, gaussian_kernel, mask_of
+from ..formats.parts import NO_CLASS, Affine, KernelOffsets, Part, gaussian_kernel, mask_of
 from ..kaldi.reader import Array
 from ..solvers.linear import solve_ridge, weighted_grams
 from .base import Estimate, Method, option

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..acoustic.change import WEIGHT_FLOOR
-from ..acoustic.parts import Offsets, Part, VarianceFactors, WeightFactors, mask_of
+from ..formats.parts import Offsets, Part, VarianceFactors, WeightFactors, mask_of
 from ..kaldi.errors import InputError
 from ..kaldi.reader import Array
 from .base import Estimate, Method, option

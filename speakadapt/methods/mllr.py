@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..acoustic.parts import NO_CLASS, Affine, EigenAffine
+from ..formats.parts import NO_CLASS, Affine, EigenAffine
 from ..kaldi.errors import InputError
 from ..kaldi.reader import Array
 from ..solvers.clustering import ClusterTree

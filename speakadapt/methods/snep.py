@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..acoustic.parts import SparseOffsets, mask_of
-from ..acoustic.profile import Profile, encode_profile
+from ..formats.parts import SparseOffsets, mask_of
+from ..formats.profile import Profile, encode_profile
 from ..solvers.projection import project_l1
 from .base import Estimate, Method, option
 from .evidence import Evidence

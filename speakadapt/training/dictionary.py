@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..acoustic.dictionary import PARTS, DictionaryWriter
 from ..acoustic.model import Model
 from ..acoustic.statistics import Statistics
+from ..formats.dictionary import PARTS, DictionaryWriter
 from ..kaldi.errors import InputError
 from ..kaldi.reader import Array
 from ..kaldi.streams import is_regular_output, open_output

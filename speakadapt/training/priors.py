@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..acoustic.dictionary import blocks_of
+from ..formats.dictionary import blocks_of
 from ..kaldi.reader import Array
 from ..methods.joint import Normal
 from ..methods.smoothing import SCALES, STRENGTHS, smoothing_scores

@@ -8,10 +8,10 @@ import numpy as np
 
 from ..acoustic.accumulate import Accumulator, Frames, Silence
 from ..acoustic.change import Change
-from ..acoustic.dictionary import Dictionary
 from ..acoustic.features import transform
 from ..acoustic.model import Model
 from ..acoustic.statistics import Statistics
+from ..formats.dictionary import Dictionary
 from ..kaldi.reader import Array
 from ..methods.eigenphone import Eigenphone
 from ..methods.evidence import Evidence

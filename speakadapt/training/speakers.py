@@ -9,8 +9,8 @@ import numpy as np
 
 from ..acoustic.change import Change
 from ..acoustic.model import Model
-from ..acoustic.parts import Affine
 from ..acoustic.statistics import Statistics
+from ..formats.parts import Affine
 from ..kaldi.errors import InputError
 from ..kaldi.reader import Array
 from ..kaldi.text import encode

@@ -5,7 +5,7 @@ from scipy.stats import norm
 
 import speakadapt
 from speakadapt.acoustic import accumulate
-from speakadapt.acoustic.statistics import read_statistics
+from speakadapt.formats.statistics import read_statistics
 from speakadapt.kaldi.sequences import Posterior, encode_posterior, read_integers
 from tests.support import load, save, sh
 from tests.toy import MODEL

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from speakadapt.acoustic.likelihood import expand, natural_parameters
 from speakadapt.acoustic.model import Model
-from speakadapt.acoustic.profile import read_profile
+from speakadapt.formats.profile import read_profile
 from speakadapt.kaldi.errors import InputError
 from speakadapt.kaldi.fst import encode_graph, read_graph
 from speakadapt.kaldi.gmm import Gmms

@@ -10,7 +10,7 @@ from sklearn.linear_model import LinearRegression, Ridge
 from sklearn.metrics.pairwise import rbf_kernel
 
 import speakadapt
-from speakadapt.acoustic.parts import NO_CLASS
+from speakadapt.formats.parts import NO_CLASS
 from speakadapt.methods import NAMES
 
 VARIANTS = [(name, {}) for name in NAMES] + [

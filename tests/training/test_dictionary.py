@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import speakadapt
-from speakadapt.acoustic.dictionary import PARTS
+from speakadapt.formats.dictionary import PARTS
 from speakadapt.training import bases, speakers
 from speakadapt.training.dictionary import Builder
 from tests.support import contents

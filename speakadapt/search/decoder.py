@@ -7,10 +7,10 @@ import kaldi_decoder
 import kaldifst
 import numpy as np
 
+from ..acoustic.likelihood import Scorer
+from ..acoustic.model import Model
 from ..kaldi.fst import Graph, to_openfst
 from ..kaldi.reader import Array
-from .likelihood import Scorer
-from .model import Model
 
 UNLIMITED = 2**31 - 1
 

@@ -10,11 +10,11 @@ from typing import IO, Any
 
 import numpy as np
 
+from ..acoustic.fingerprint import Fingerprint
+from ..acoustic.model import Model
 from ..kaldi.errors import InputError, located
 from ..kaldi.reader import BINARY_MARK, Array
 from ..kaldi.sniff import describe
-from .fingerprint import Fingerprint
-from .model import Model
 from .schema import check_arrays
 
 MAGIC = b"speakadapt-dict\n"

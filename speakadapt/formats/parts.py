@@ -5,11 +5,11 @@ from typing import ClassVar
 
 import numpy as np
 
+from ..acoustic.change import WEIGHT_FLOOR, Change
+from ..acoustic.model import Model
 from ..kaldi.errors import InputError
 from ..kaldi.reader import Array
-from .change import WEIGHT_FLOOR, Change
 from .dictionary import Dictionary, blocks_of
-from .model import Model
 from .schema import Schema, check_arrays
 
 NO_CLASS = 255

@@ -5,10 +5,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 import speakadapt
-from speakadapt.acoustic.dictionary import PARTS
-from speakadapt.acoustic.parts import KINDS
-from speakadapt.acoustic.profile import read_profile
-from speakadapt.acoustic.statistics import read_statistics
+from speakadapt.formats.dictionary import PARTS
+from speakadapt.formats.parts import KINDS
+from speakadapt.formats.profile import read_profile
+from speakadapt.formats.statistics import read_statistics
 from speakadapt.kaldi.errors import InputError
 from speakadapt.kaldi.gmm import read_gmms
 from tests.support import ROOT, contents, fails, load, save

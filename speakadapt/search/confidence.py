@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..acoustic.model import Model
 from ..kaldi.errors import InputError
 from ..kaldi.reader import Array
 from ..kaldi.sequences import Posterior
 from ..kaldi.text import read_lines
-from .model import Model
 
 Pronunciations = dict[int, list[tuple[int, ...]]]  # Word 0 is the optional silence.
 

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..acoustic.change import Change
+from ..acoustic.fingerprint import Fingerprint
+from ..acoustic.model import Model
 from ..kaldi.errors import InputError, excerpt
 from ..kaldi.matrix import encode_array, read_matrix, read_vector
 from ..kaldi.reader import Array, Reader, encode_integers, format_numbers, parse_numbers
 from ..kaldi.sniff import unexpected
-from .change import Change
 from .dictionary import Dictionary, sizes_of
-from .fingerprint import Fingerprint
-from .model import Model
 from .parts import KINDS, DictionaryPart, FreePart, Part
 from .statistics import is_statistics
 

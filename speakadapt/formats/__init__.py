@@ -1,0 +1,1 @@
+"""Our own three files: statistics, dictionaries and profiles."""

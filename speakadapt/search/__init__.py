@@ -1,0 +1,1 @@
+"""Graphs, decoding, alignment and confidence."""
