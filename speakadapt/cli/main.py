@@ -13,32 +13,32 @@ if TYPE_CHECKING:
 
 # Each tool's module, in which it is a function of the same name.
 TOOLS = {
-    "prepare-feats": "features",
-    "align-adapted": "align",
-    "acc-stats": "statistics",
-    "sum-stats": "statistics",
-    "build-dict": "dictionary",
-    **{f"adapt-{name}": "adapt" for name in NAMES},
-    "adapt-fmllr": "fmllr",
-    "apply-adapt": "apply",
-    "decode-adapted": "decode",
-    "select-words": "select",
-    "score-adapt": "score",
-    "show-adapt": "show",
-    "train-sat": "sat",
-    "split-data": "data",
-    "make-trials": "data",
-    "report-adapt": "score",
-    "run-jobs": "jobs",
+    "prepare-feats": "recognising.features",
+    "align-adapted": "recognising.align",
+    "acc-stats": "adapting.statistics",
+    "sum-stats": "adapting.statistics",
+    "build-dict": "training.dictionary",
+    **{f"adapt-{name}": "adapting.methods" for name in NAMES},
+    "adapt-fmllr": "adapting.fmllr",
+    "apply-adapt": "adapting.apply",
+    "decode-adapted": "recognising.decode",
+    "select-words": "recognising.select",
+    "score-adapt": "experiments.score",
+    "show-adapt": "adapting.show",
+    "train-sat": "training.sat",
+    "split-data": "experiments.data",
+    "make-trials": "experiments.data",
+    "report-adapt": "experiments.score",
+    "run-jobs": "steps.jobs",
 }
 # Only as `speakadapt NAME`.
 SUBCOMMANDS = {
-    "recipes": "recipes",
-    "speak-corpus": "bootstrap",
-    "import-an4": "bootstrap",
-    "make-mfcc": "bootstrap",
-    "make-lang": "bootstrap",
-    "train-mono": "bootstrap",
+    "recipes": "steps.recipes",
+    "speak-corpus": "training.bootstrap",
+    "import-an4": "training.bootstrap",
+    "make-mfcc": "training.bootstrap",
+    "make-lang": "training.bootstrap",
+    "train-mono": "training.bootstrap",
 }
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
@@ -46,7 +46,7 @@ THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"
 def load(name: str) -> "click.Command":
     module_name = (TOOLS | SUBCOMMANDS)[name]
     module = import_module(f".{module_name}", __package__)
-    if module_name == "adapt":
+    if module_name == "adapting.methods":
         command: click.Command = module.command_of(name.removeprefix("adapt-"))
     else:
         command = getattr(module, name.replace("-", "_"))

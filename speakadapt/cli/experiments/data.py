@@ -6,15 +6,15 @@ from itertools import pairwise
 
 import click
 
-from ..evaluate import protocols
-from ..kaldi.datadir import DataDir, group, write_lines
-from ..kaldi.errors import InputError
-from ..kaldi.matrix import read_matrix
-from ..kaldi.sequences import encode_integer_list, read_integers
-from ..kaldi.tables import read_table, write_table
-from ..kaldi.text import encode
-from . import options
-from .command import log, tool
+from ...evaluate import protocols
+from ...kaldi.datadir import DataDir, group, write_lines
+from ...kaldi.errors import InputError
+from ...kaldi.matrix import read_matrix
+from ...kaldi.sequences import encode_integer_list, read_integers
+from ...kaldi.tables import read_table, write_table
+from ...kaldi.text import encode
+from .. import options
+from ..command import log, tool
 
 _FRAMES_A_SECOND = 100
 _text = click.option("--text", default="text", help="The transcripts' file in the data folder.")

@@ -2,13 +2,13 @@
 
 import click
 
-from ..acoustic.features import defect
-from ..bootstrap import corpus, mfcc, monophone, voices
-from ..bootstrap.lang import UNKNOWN, Lang
-from ..kaldi.matrix import read_matrix, single
-from ..kaldi.sequences import read_tokens
-from ..kaldi.tables import read_table
-from .command import Tally, log, progress, tool
+from ...acoustic.features import defect
+from ...bootstrap import corpus, mfcc, monophone, voices
+from ...bootstrap.lang import UNKNOWN, Lang
+from ...kaldi.matrix import read_matrix, single
+from ...kaldi.sequences import read_tokens
+from ...kaldi.tables import read_table
+from ..command import Tally, log, progress, tool
 
 
 @tool("<wav-dir> <data-dir>", "speakadapt speak-corpus --voices=5 --sentences=4 wav corpus")

@@ -3,14 +3,14 @@
 import shutil
 from pathlib import Path
 
-from ..kaldi.errors import InputError
-from .command import log, tool
+from ...kaldi.errors import InputError
+from ..command import log, tool
 
 
 @tool("<folder>", "speakadapt recipes my-recipes")
 def recipes(folder: str) -> None:
     """Copy the recipes and conf files into a folder, as recipes/ and conf/."""
-    package = Path(__file__).parents[1]
+    package = Path(__file__).parents[2]
     home = package / "share" if (package / "share").is_dir() else package.parent
     names = ("recipes", "conf")
     if taken := [Path(folder, name) for name in names if Path(folder, name).exists()]:

@@ -6,17 +6,17 @@ from itertools import pairwise
 
 import click
 
-from ..acoustic.model import Model
-from ..formats.profile import Profile, read_profile
-from ..kaldi.errors import InputError
-from ..kaldi.gmm import encode_gmms
-from ..kaldi.sequences import read_tokens
-from ..kaldi.specifiers import parse_rspecifier
-from ..kaldi.tables import lookup_table, read_table, write_table
-from ..kaldi.text import encode
-from . import options
-from .command import Tally, log, progress, tool
-from .inputs import Adapter, open_profiles
+from ...acoustic.model import Model
+from ...formats.profile import Profile, read_profile
+from ...kaldi.errors import InputError
+from ...kaldi.gmm import encode_gmms
+from ...kaldi.sequences import read_tokens
+from ...kaldi.specifiers import parse_rspecifier
+from ...kaldi.tables import lookup_table, read_table, write_table
+from ...kaldi.text import encode
+from .. import options
+from ..command import Tally, log, progress, tool
+from ..inputs import Adapter, open_profiles
 
 
 def _listed(rspecifier: str, spk2utt: str) -> Iterator[tuple[str, Profile | None]]:

@@ -5,19 +5,19 @@ from functools import lru_cache
 
 import click
 
-from ..acoustic.likelihood import natural_parameters
-from ..acoustic.model import Model
-from ..kaldi.errors import located
-from ..kaldi.fst import read_graph
-from ..kaldi.sequences import encode_integer_list
-from ..kaldi.streams import read_object
-from ..kaldi.tables import lookup_table, write_table
-from ..kaldi.tree import read_tree
-from ..search.decoder import Beam, align
-from ..search.graphs import HmmExpander, Lexicon
-from . import options
-from .command import Tally, tool
-from .inputs import Adapter, open_profiles, utterances, words_reader
+from ...acoustic.likelihood import natural_parameters
+from ...acoustic.model import Model
+from ...kaldi.errors import located
+from ...kaldi.fst import read_graph
+from ...kaldi.sequences import encode_integer_list
+from ...kaldi.streams import read_object
+from ...kaldi.tables import lookup_table, write_table
+from ...kaldi.tree import read_tree
+from ...search.decoder import Beam, align
+from ...search.graphs import HmmExpander, Lexicon
+from .. import options
+from ..command import Tally, tool
+from ..inputs import Adapter, open_profiles, utterances, words_reader
 
 
 @tool(

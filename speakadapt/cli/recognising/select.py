@@ -8,16 +8,22 @@ from typing import NamedTuple
 import click
 import numpy as np
 
-from ..acoustic.likelihood import Scorer, natural_parameters
-from ..acoustic.model import Model
-from ..kaldi.errors import located
-from ..kaldi.reader import Array
-from ..kaldi.sequences import Posterior, encode_posterior, read_integers, read_posterior, read_token
-from ..kaldi.tables import write_table
-from ..search import confidence
-from . import options
-from .command import Tally, tool
-from .inputs import optional_table, utterances, words_reader
+from ...acoustic.likelihood import Scorer, natural_parameters
+from ...acoustic.model import Model
+from ...kaldi.errors import located
+from ...kaldi.reader import Array
+from ...kaldi.sequences import (
+    Posterior,
+    encode_posterior,
+    read_integers,
+    read_posterior,
+    read_token,
+)
+from ...kaldi.tables import write_table
+from ...search import confidence
+from .. import options
+from ..command import Tally, tool
+from ..inputs import optional_table, utterances, words_reader
 
 
 class _Rated(NamedTuple):

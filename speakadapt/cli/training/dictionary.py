@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from ..acoustic.model import Model
-from ..kaldi.tables import read_table
-from ..training.dictionary import Builder
-from . import options
-from .command import Tally, progress, tool
-from .inputs import statistics_for
+from ...acoustic.model import Model
+from ...kaldi.tables import read_table
+from ...training.dictionary import Builder
+from .. import options
+from ..command import Tally, progress, tool
+from ..inputs import statistics_for
 
 
 @tool("<model> <train-stats-rspec> <dict-out>", "build-dict exp/mono/final.mdl ark:stats.ark dict")

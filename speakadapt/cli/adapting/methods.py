@@ -4,15 +4,15 @@ from contextlib import ExitStack
 from inspect import cleandoc
 from typing import Any
 
-from ..acoustic.model import Model
-from ..formats.profile import encode_profile, read_profile
-from ..kaldi.errors import located
-from ..kaldi.tables import read_table, write_table
-from ..methods import method_class
-from ..methods.base import Method, adapt_speaker
-from . import options
-from .command import Tally, Tool, log, progress, tool
-from .inputs import load_dictionary, optional_table, statistics_for
+from ...acoustic.model import Model
+from ...formats.profile import encode_profile, read_profile
+from ...kaldi.errors import located
+from ...kaldi.tables import read_table, write_table
+from ...methods import method_class
+from ...methods.base import Method, adapt_speaker
+from .. import options
+from ..command import Tally, Tool, log, progress, tool
+from ..inputs import load_dictionary, optional_table, statistics_for
 
 
 def _adapt(method: Method, model: Model, dict_path: str, prior: str, source: str, out: str) -> None:

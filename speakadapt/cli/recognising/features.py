@@ -5,15 +5,15 @@ from contextlib import ExitStack
 
 import numpy as np
 
-from ..acoustic.features import Pipeline, defect, transform
-from ..kaldi.errors import InputError, located
-from ..kaldi.matrix import encode_array, read_matrix
-from ..kaldi.reader import Array
-from ..kaldi.sequences import read_token
-from ..kaldi.tables import read_table, write_table
-from . import options
-from .command import Tally, progress, tool
-from .inputs import optional_table
+from ...acoustic.features import Pipeline, defect, transform
+from ...kaldi.errors import InputError, located
+from ...kaldi.matrix import encode_array, read_matrix
+from ...kaldi.reader import Array
+from ...kaldi.sequences import read_token
+from ...kaldi.tables import read_table, write_table
+from .. import options
+from ..command import Tally, progress, tool
+from ..inputs import optional_table
 
 
 @tool("<exp-dir> <data-dir> <feats-wspec>", "prepare-feats exp/mono data/test ark:feats.ark")

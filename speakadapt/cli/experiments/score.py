@@ -5,17 +5,17 @@ import re
 
 import click
 
-from ..evaluate import report
-from ..evaluate.errors import Score, Transcripts, characters
-from ..evaluate.significance import compare
-from ..kaldi.errors import InputError, located
-from ..kaldi.sequences import read_token, read_tokens
-from ..kaldi.specifiers import as_rspecifier
-from ..kaldi.streams import write_file
-from ..kaldi.tables import read_table
-from ..kaldi.text import decode, encode, is_utf8, read_lines
-from . import options
-from .command import log, tool
+from ...evaluate import report
+from ...evaluate.errors import Score, Transcripts, characters
+from ...evaluate.significance import compare
+from ...kaldi.errors import InputError, located
+from ...kaldi.sequences import read_token, read_tokens
+from ...kaldi.specifiers import as_rspecifier
+from ...kaldi.streams import write_file
+from ...kaldi.tables import read_table
+from ...kaldi.text import decode, encode, is_utf8, read_lines
+from .. import options
+from ..command import log, tool
 
 _units = options.combine(
     options.switch("--cer", "Count characters rather than words."),

@@ -4,17 +4,17 @@ import heapq
 from collections.abc import Iterator
 from itertools import groupby
 
-from ..acoustic.accumulate import Accumulator, Silence
-from ..acoustic.model import Model
-from ..acoustic.statistics import Statistics
-from ..formats.statistics import encode_statistics, read_statistics
-from ..kaldi.errors import located
-from ..kaldi.specifiers import parse_rspecifier
-from ..kaldi.tables import read_table, write_table
-from ..kaldi.text import encode
-from . import options
-from .command import Tally, log, tool
-from .inputs import Adapter, FrameSource, open_profiles
+from ...acoustic.accumulate import Accumulator, Silence
+from ...acoustic.model import Model
+from ...acoustic.statistics import Statistics
+from ...formats.statistics import encode_statistics, read_statistics
+from ...kaldi.errors import located
+from ...kaldi.specifiers import parse_rspecifier
+from ...kaldi.tables import read_table, write_table
+from ...kaldi.text import encode
+from .. import options
+from ..command import Tally, log, tool
+from ..inputs import Adapter, FrameSource, open_profiles
 
 
 @tool(

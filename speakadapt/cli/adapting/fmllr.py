@@ -6,16 +6,16 @@ from typing import Any
 import click
 import numpy as np
 
-from ..acoustic.accumulate import Silence
-from ..acoustic.model import Model
-from ..kaldi.errors import InputError
-from ..kaldi.matrix import encode_array, single
-from ..kaldi.streams import read_object
-from ..kaldi.tables import write_table
-from ..methods.fmllr import Fmllr, fmllr_statistics, identity
-from . import options
-from .command import Tally, log, tool
-from .inputs import FrameSource, optional_table, transforms_for
+from ...acoustic.accumulate import Silence
+from ...acoustic.model import Model
+from ...kaldi.errors import InputError
+from ...kaldi.matrix import encode_array, single
+from ...kaldi.streams import read_object
+from ...kaldi.tables import write_table
+from ...methods.fmllr import Fmllr, fmllr_statistics, identity
+from .. import options
+from ..command import Tally, log, tool
+from ..inputs import FrameSource, optional_table, transforms_for
 
 
 @tool(

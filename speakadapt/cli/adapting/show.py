@@ -5,16 +5,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..acoustic.model import Model
-from ..acoustic.statistics import Statistics
-from ..formats import dictionary
-from ..formats.parts import Offsets, SparseOffsets
-from ..formats.profile import Profile, encode_profile, read_profile
-from ..formats.statistics import read_statistics
-from ..kaldi.reader import BINARY_MARK, Reader
-from ..kaldi.specifiers import as_rspecifier, is_table
-from ..kaldi.tables import read_table
-from .command import Tally, tool
+from ...acoustic.model import Model
+from ...acoustic.statistics import Statistics
+from ...formats import dictionary
+from ...formats.parts import Offsets, SparseOffsets
+from ...formats.profile import Profile, encode_profile, read_profile
+from ...formats.statistics import read_statistics
+from ...kaldi.reader import BINARY_MARK, Reader
+from ...kaldi.specifiers import as_rspecifier, is_table
+from ...kaldi.tables import read_table
+from ..command import Tally, tool
 
 
 def _read_entry(reader: Reader) -> Profile | Statistics:

@@ -6,21 +6,21 @@ from functools import lru_cache
 import click
 import numpy as np
 
-from ..acoustic.likelihood import natural_parameters
-from ..acoustic.model import Model
-from ..formats.profile import Profile
-from ..kaldi.errors import InputError, located
-from ..kaldi.fst import Graph, read_graph
-from ..kaldi.reader import Array
-from ..kaldi.sequences import encode_integer_list, encode_tokens
-from ..kaldi.streams import read_object
-from ..kaldi.tables import write_table
-from ..kaldi.text import read_symbols
-from ..search.decoder import UNLIMITED, Beam, BestPath, Search
-from . import options
-from .command import Tally, log, tool
-from .inputs import Adapter, open_profiles, utterances
-from .workers import workers
+from ...acoustic.likelihood import natural_parameters
+from ...acoustic.model import Model
+from ...formats.profile import Profile
+from ...kaldi.errors import InputError, located
+from ...kaldi.fst import Graph, read_graph
+from ...kaldi.reader import Array
+from ...kaldi.sequences import encode_integer_list, encode_tokens
+from ...kaldi.streams import read_object
+from ...kaldi.tables import write_table
+from ...kaldi.text import read_symbols
+from ...search.decoder import UNLIMITED, Beam, BestPath, Search
+from .. import options
+from ..command import Tally, log, tool
+from ..inputs import Adapter, open_profiles, utterances
+from ..workers import workers
 
 
 def _spellings(path: str, graph: Graph) -> dict[int, str]:

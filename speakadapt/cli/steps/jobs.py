@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import click
 
-from ..kaldi.errors import InputError
-from . import options
-from .command import log, tool
-from .main import THREAD_VARIABLES
+from ...kaldi.errors import InputError
+from .. import options
+from ..command import log, tool
+from ..main import THREAD_VARIABLES
 
 _ENDED = re.compile(rb"# Ended \(code (\d+)\) at [^\n]*\n\Z")
 

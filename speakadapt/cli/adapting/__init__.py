@@ -1,0 +1,1 @@
+"""From frames to statistics, profiles and adapted models."""

@@ -1,0 +1,1 @@
+"""Laying out experiments, and scoring them."""

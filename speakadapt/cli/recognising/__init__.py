@@ -1,0 +1,1 @@
+"""From audio and features to words and alignments."""

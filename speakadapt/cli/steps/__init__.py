@@ -1,0 +1,1 @@
+"""What the shell steps leave to Python."""
