@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .api import (
         InputError,
+        Speaker,
+        System,
         accumulate,
         adapt,
         apply,
@@ -22,6 +24,8 @@ if TYPE_CHECKING:
 __version__ = "1.0.0"
 __all__ = [
     "InputError",
+    "Speaker",
+    "System",
     "accumulate",
     "adapt",
     "apply",

@@ -9,12 +9,11 @@ nj=2
 
 # shellcheck source=recipes/steps/common.sh
 . "$(dirname "$0")/../steps/common.sh"
-parse_options '1|2' "$@"
-corpus=${args[0]} dir=${args[1]:-$(dirname "$0")}
+[[ $# == [12] ]] || usage
+corpus=$1 dir=${2:-$(dirname "$0")}
 require "$corpus/etc/an4.dic"
 "$steps/environment.sh"
 
-begin "$dir/exp/corpus"
-logged "$work/log/import.log" speakadapt import-an4 "$corpus" "$dir/data"
+speakadapt import-an4 --print-args=false "$corpus" "$dir/data"
 "$steps/bootstrap.sh" --nj "$nj" --methods "$methods" --amounts "$amounts" \
   --title "Word errors (%) on AN4" "$dir"

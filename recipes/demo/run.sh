@@ -12,14 +12,31 @@ nj=2
 
 # shellcheck source=recipes/steps/common.sh
 . "$(dirname "$0")/../steps/common.sh"
-parse_options '0|1' "$@"
-dir=${args[0]:-$(dirname "$0")} cmd=run-jobs stage=0
+[ $# -le 1 ] || usage
+dir=${1:-$(dirname "$0")}
 "$steps/environment.sh" demo
 
 say "speaking $sentences sentences in each of $voices synthetic voices (eSpeak NG)"
-begin "$dir/exp/corpus"
-run 0 speak 1 "$dir/data/lexicon.txt" \
-  speakadapt speak-corpus "--voices=$voices" "--sentences=$sentences" "$dir/data/wav" "$dir/data"
-"$steps/bootstrap.sh" --nj "$nj" --gaussians 500 --methods "$methods" --amounts "$amounts" \
-  --title "Word errors (%) on held-out synthetic voices" "$dir"
+speakadapt resume --makes="$dir/data/lexicon.txt" "$dir/exp/corpus/log/speak.log" \
+  speakadapt speak-corpus --voices="$voices" --sentences="$sentences" "$dir/data/wav" "$dir/data"
+summary=$("$steps/bootstrap.sh" --nj "$nj" --gaussians 500 --methods "$methods" --amounts "$amounts" \
+  --brief "auto l1 eigenphone fmllr" --title "Word errors (%) on held-out synthetic voices" "$dir")
+
+# The voice that the unadapted model gets most wrong, from its recordings alone.
+exp=$dir/exp/mono
+voice=$(awk 'NR == FNR { said[$1] = $0; next } $0 != said[$1] { split($1, key, "-"); wrong[key[2]]++ }
+  END { for (v in wrong) print wrong[v], v }' "$dir"/exp/compare/{trials/test/text,unadapted/hyp.txt} |
+  sort -k 1,1nr -k 2 | awk 'NR == 1 { print $2 }')
+: "${voice:=$(awk 'NR == 1 { print $1 }' "$dir/data/test/spk2utt")}"
+hear() {
+  speakadapt transcribe --print-args=false "$@" "$exp" "$exp/graph" "$dir/data/wav/$voice"-*.wav 2>/dev/null
+}
+hear --method=unadapted >"$dir/exp/before.txt"
+hear --dict="${exp}_dict/dict" >"$dir/exp/after.txt"
+printf '\nThe hardest voice, %s, through "speakadapt transcribe" with no transcripts:\n' "$voice"
+awk 'FNR == 1 { file++ } { key = $1; $1 = ""; words[file, key] = $0 }
+  file == 3 && words[2, key] != $0 && shown++ < 3 {
+    printf "\n  said:  %s\n  before:%s\n  after: %s\n", words[1, key], words[2, key], $0 }' \
+  "$dir/data/test/text" "$dir"/exp/{before,after}.txt
+printf '\n%s\n' "$summary"
 echo "These voices are synthetic: the figures show the tools at work, not accuracy on people."

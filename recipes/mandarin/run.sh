@@ -12,9 +12,9 @@ cmd=run-jobs
 
 # shellcheck source=recipes/steps/recipe.sh
 . "$(dirname "$0")/../steps/recipe.sh"
-enter_experiment "$@"
 
 if [ -d data/mfcc/train ]; then data=data/mfcc graph=graph_word; else data=data graph=graph; fi
+[ -d "$data/test" ] && test=$data/test || test=$data/dev
 case $units in
   characters) scoring=(--cer true) ;;
   syllables)
@@ -31,7 +31,8 @@ case $units in
 esac
 
 for system in $systems; do
-  use_system "exp/$system" "$data/train" data/lang "$root/conf/mandarin"
-  compare "$system" "$exp/$graph" "$data/test" --config "$conf/draws.protocol" "${scoring[@]}" \
-    --title "Errors in $units (%) of $exp"
+  build_dict "exp/$system" "$data/train" data/lang "$confs/mandarin"
+  compare "$system" "exp/$system" "exp/$system/$graph" "$test" --conf-dir "$confs/mandarin" \
+    --config "$confs/mandarin/draws.protocol" "${scoring[@]}" \
+    --title "Errors in $units (%) of exp/$system"
 done

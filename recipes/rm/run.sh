@@ -11,9 +11,9 @@ cmd=run-jobs
 
 # shellcheck source=recipes/steps/recipe.sh
 . "$(dirname "$0")/../steps/recipe.sh"
-enter_experiment "$@"
 
 for system in $systems; do
-  use_system "exp/$system" data/train data/lang "$root/conf/rm"
-  compare "$system" "$exp/graph" data/test --config "$conf/draws.protocol"
+  build_dict "exp/$system" data/train data/lang "$confs/rm"
+  compare "$system" "exp/$system" "exp/$system/graph" data/test --conf-dir "$confs/rm" \
+    --config "$confs/rm/draws.protocol"
 done

@@ -13,35 +13,32 @@ cmd=run-jobs
 
 # shellcheck source=recipes/steps/recipe.sh
 . "$(dirname "$0")/../steps/recipe.sh"
-enter_experiment "$@"
 
-# benchmark <name> <graph-dir> <title> <methods> <options>...
+# benchmark <name> <exp-dir> <graph-dir> <title> <methods> <options>...
 benchmark() {
-  compare "$1" "$2" data/dev --title "$3" --methods "$4" --amounts "$amounts" --text text.phone \
-    --decode-opts "--use-kaldi false --beam 10 --max-active 500 --acwt 0.125" "${@:5}"
+  compare "$1" "$2" "$3" data/dev --title "$4" --methods "$5" --amounts "$amounts" \
+    --text text.phone --conf-dir "$confs/variants" \
+    --decode-opts "--use-kaldi false --beam 10 --max-active 500 --acwt 0.125" "${@:6}"
 }
 
 phones=exp/tri1/graph_phone aligned=(--ali-dir exp/tri1_ali_dev)
 for part in $parts; do
-  [ "$part" = sat_system ] && system=exp/tri3b || system=exp/tri1
-  use_system "$system" data/train data/lang "$root/conf/variants"
+  [ "$part" = sat_system ] && exp=exp/tri3b || exp=exp/tri1
+  build_dict $exp data/train data/lang "$confs/variants"
   case $part in
-    main) benchmark main $phones "Phone errors (%) on speechocean762" "$methods" "${aligned[@]}" ;;
-    words) benchmark words exp/tri1/graph "Word errors (%)" auto "${aligned[@]}" --text text ;;
+    main) benchmark main $exp $phones "Phone errors (%) on speechocean762" "$methods" "${aligned[@]}" ;;
+    words) benchmark words $exp $exp/graph "Word errors (%)" auto "${aligned[@]}" --text text ;;
     unsupervised)
-      benchmark unsupervised $phones "Phone errors (%), unsupervised" "auto fmllr fmllr+auto" \
-        --protocol batches
+      benchmark unsupervised $exp $phones "Phone errors (%), unsupervised" "auto fmllr" --protocol batches
       ;;
-    sat_system)
-      benchmark sat_system "$system/graph_phone" "Phone errors (%), SAT system" "fmllr fmllr+auto"
-      ;;
+    sat_system) benchmark sat_system $exp $exp/graph_phone "Phone errors (%), SAT system" "auto fmllr" ;;
     sat_training)
-      benchmark without_sat $phones "Phone errors (%), plain model" fmllr+nmf "${aligned[@]}"
+      benchmark without_sat $exp $phones "Phone errors (%), plain model" fmllr+nmf "${aligned[@]}"
       for scheme in eigenphone nmf; do
-        "$steps/train_sat.sh" --cmd "$cmd" --scheme $scheme --dict-dir "$out/tri1_dict" \
-          data/train exp/tri1 "$out/sat_$scheme"
-        use_system "$out/sat_$scheme" data/train data/lang
-        benchmark "with_sat_$scheme" $phones "Phone errors (%), $scheme SAT" $scheme "${aligned[@]}"
+        sat=$out/sat_$scheme
+        "$steps/train_sat.sh" --cmd "$cmd" --scheme $scheme --dict-dir "$out/tri1_dict" data/train $exp "$sat"
+        build_dict "$sat" data/train data/lang ""
+        benchmark "with_sat_$scheme" "$sat" $phones "Phone errors (%), $scheme SAT" $scheme "${aligned[@]}"
       done
       ;;
     *) die "no part named $part" ;;

@@ -6,26 +6,21 @@
 # Options
 nj=4
 cmd=run-jobs
-stage=0
-model= # By default final.alimdl if there is one, else final.mdl.
+stage=0      # 1: keep the alignments that are there.
+model=       # By default final.alimdl if there is one, else final.mdl.
+fmllr=false  # Align again with each speaker's transform and write trans.*, as align_fmllr.sh does.
+mfcc_config= # For a data folder with only wav.scp; by default conf/mfcc.conf.
 
 # shellcheck source=recipes/steps/common.sh
 . "$(dirname "$0")/common.sh"
-parse_options 4 "$@"
-data=${args[0]} lang=${args[1]} exp=${args[2]} dir=${args[3]%/}
+[ $# -eq 4 ] || usage
+data=$1 lang=$2 exp=$3 dir=${4%/}
+[ "$stage" -le 0 ] || { require "$dir/ali.1.gz" && exit; }
 
-[ -n "$model" ] || model=$exp/final.alimdl
-[[ -f $model || $model != "$exp/final.alimdl" ]] || model=$exp/final.mdl
-require "$data/text" "$lang"/{L.fst,words.txt} "$exp/tree" "$model"
-oov=
-[ ! -f "$lang/oov.txt" ] || oov=$(first_word "$lang/oov.txt")
-begin "$dir"
-depend_on_system "$exp"
-depend_on "$lang"/{L.fst,words.txt} "$exp/tree" "$model"
-split split "$nj" "$data"
-
-run 0 align "$jobs" "$dir/ali.JOB.gz" \
-  align-adapted "--word-symbol-table=$lang/words.txt" "--oov=$oov" "$exp/tree" "$model" \
-  "$lang/L.fst" "$(features "$exp" "$dir/split/JOB")" "ark:$dir/split/text" ark:- '|' \
-  gzip -n '>' "$dir/.ali.JOB.tmp" '&&' mv "$dir/.ali.JOB.tmp" "$dir/ali.JOB.gz"
-echo "$jobs" | publish "$dir/num_jobs"
+options=(--print-args=false --alignment-model="$model" --mfcc-config="$mfcc_config")
+nj=$(speakadapt check-transcribed "${options[@]}" --nj="$nj" "$data" "$lang" "$exp" "$dir")
+speakadapt resume --cmd="$cmd" --reads="$dir/inputs" --makes="$dir/ali.JOB.gz" \
+  JOB=1:"$nj" "$dir/log/align.JOB.log" \
+  speakadapt align-data "${options[@]}" --job=JOB/"$nj" --fmllr="$fmllr" "$data" "$lang" "$exp" "$dir"
+echo "$nj" | publish "$dir/num_jobs"
+[ ! -f "$exp/phones.txt" ] || publish "$dir/phones.txt" <"$exp/phones.txt"

@@ -5,31 +5,35 @@
 
 # Options
 gaussians=1000
-methods=auto # These three as in compare_methods.sh.
+methods=auto # These four as in compare_methods.sh.
 amounts="1 2"
 title=
+brief=
 nj=2
 cmd=run-jobs
 stage=0 # 0: features; 1: the model and the rest.
 
 # shellcheck source=recipes/steps/common.sh
 . "$(dirname "$0")/common.sh"
-parse_options 1 "$@"
-dir=${args[0]%/} data=${args[0]%/}/data
+[ $# -eq 1 ] || usage
+dir=${1%/} data=${1%/}/data work=${1%/}/exp/mono
 
 require "$data"/{lexicon.txt,{train,test}/wav.scp}
-begin "$dir/exp/mono"
-depend_on "$data"/{lexicon.txt,{train,test}/{wav.scp,text}}
-say "computing MFCCs"
-for part in train test; do
-  run 0 "mfcc_$part" 1 "$data/$part/feats.scp" speakadapt make-mfcc "$data/$part"
-done
+if [ "$stage" -le 0 ]; then
+  say "computing MFCCs"
+  for part in train test; do
+    speakadapt resume --cmd="$cmd" --reads="$data/$part/"{utt2spk,segments} \
+      --reads-entries="$data/$part/wav.scp" --makes="$data/$part/feats.scp" "$work/log/mfcc_$part.log" \
+      speakadapt make-mfcc --write-config="$work/conf/mfcc.conf" "$data/$part"
+  done
+fi
 say "training a monophone system from a flat start"
-run 1 train 1 "$work/final.mdl" \
+speakadapt resume --cmd="$cmd" --reads="$data/"{lexicon.txt,train/text} \
+  --reads-entries="$data/train/feats.scp" --makes="$work/final.mdl" "$work/log/train.log" \
   speakadapt make-lang "$data/lexicon.txt" "$data/lang" '&&' \
-  speakadapt train-mono "--gaussians=$gaussians" "$data/lexicon.txt" \
-  "$(features "$work" "$data/train")" "ark:$data/train/text" "$work"
+  prepare-feats "$work" "$data/train" ark:- '|' \
+  speakadapt train-mono --gaussians="$gaussians" "$data/lexicon.txt" ark:- "ark:$data/train/text" "$work"
 "$steps/build_dict.sh" --nj "$nj" --cmd "$cmd" "$data/train" "$data/lang" "$work" "${work}_dict"
 "$steps/compare_methods.sh" --nj 1 --parallel "$nj" --cmd "$cmd" --methods "$methods" \
-  --amounts "$amounts" --title "$title" --dict-dir "${work}_dict" --lang "$data/lang" \
+  --amounts "$amounts" --title "$title" --brief "$brief" --dict-dir "${work}_dict" --lang "$data/lang" \
   --decode-opts "--use-kaldi false" "$work" "$work/graph" "$data/test" "$dir/exp/compare"

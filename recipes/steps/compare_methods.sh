@@ -17,7 +17,9 @@ cer=false                  # Count characters...
 lexicon=                   # ...or the units that this file spells words in.
 decode_opts=               # More options for decode_adapted.sh.
 conf_dir=                  # The methods' options; by default, the tools' own.
+mfcc_config=               # For a data folder with only wav.scp; by default conf/mfcc.conf.
 title=
+brief=                     # Print and plot only these methods, with no p-values.
 nj=4
 parallel=1                 # Systems to run at once, each in --nj jobs.
 cmd=run-jobs
@@ -25,26 +27,20 @@ stage=0                    # 0: align; 1: adapt and decode; 2: report.
 
 # shellcheck source=recipes/steps/common.sh
 . "$(dirname "$0")/common.sh"
-parse_options 4 "$@"
-exp=${args[0]} graph=${args[1]} data=${args[2]} dir=${args[3]%/}
+[ $# -eq 4 ] || usage
+exp=$1 graph=$2 data=$3 dir=${4%/} trials=${4%/}/trials
 
 require "$exp/final.mdl" "$graph/HCLG.fst" "$data/$text"
-begin "$dir"
-alignments=
-if [ "$protocol" != batches ]; then
-  if [ -z "$ali_dir" ]; then
-    ali_dir=$dir/ali
-    "$steps/align.sh" --nj "$nj" --cmd "$cmd" --stage "$stage" "$data" "$lang" "$exp" "$ali_dir"
-  fi
-  ali_files "$ali_dir"
-  alignments=$(gunzipped "${files[@]}")
+if [ "$protocol" = batches ]; then
+  ali_dir=
+elif [ -z "$ali_dir" ]; then
+  ali_dir=$dir/ali
+  "$steps/align.sh" --nj "$nj" --cmd "$cmd" --stage "$stage" --mfcc-config "$mfcc_config" \
+    "$data" "$lang" "$exp" "$ali_dir"
 fi
-trials=$dir/trials
-logged "$dir/log/trials.log" make-trials "--protocol=$protocol" "--amounts=$amounts" "--unit=$unit" \
-  "--draws=$draws" "--ali=$alignments" "--text=$text" "$data" "$trials"
-if grep -q ^WARNING "$dir/log/trials.log"; then
-  say "some speakers have less data than asked for: see $dir/log/trials.log"
-fi
+make-trials --print-args=false --protocol="$protocol" --amounts="$amounts" --unit="$unit" \
+  --draws="$draws" --ali-dir="$ali_dir" --text="$text" --exp-dir="$exp" \
+  --mfcc-config="$mfcc_config" "$data" "$trials"
 
 decode() {
   # shellcheck disable=SC2086
@@ -90,11 +86,9 @@ for method in $methods; do
     echo "$method $amount $(cat "$out/profile_bytes" 2>/dev/null || echo -) $out/hyp.txt"
   done
 done >"$dir/systems"
-logged "$dir/log/report.log" report-adapt "--cer=$cer" "--lexicon=$lexicon" "--unit=$unit" \
-  "--plot=$dir/results.png" \
-  "--title=${title:-Error rate (%) of $exp on $data}" "$trials"/test/{text,utt2real} \
-  "$dir/unadapted/hyp.txt" "$dir/systems" >"$dir/.results.tmp"
-mv "$dir/.results.tmp" "$dir/results.md"
-cat "$dir/results.md"
+report-adapt --print-args=false --cer="$cer" --lexicon="$lexicon" --filter-dir=local \
+  --word-symbol-table="$graph/words.txt" --unit="$unit" --plot="$dir/results.png" --brief="$brief" \
+  --title="${title:-Error rate (%) of $exp on $data}" --write-all="$dir/results.md" \
+  "$trials"/test/{text,utt2real} "$dir/unadapted/hyp.txt" "$dir/systems"
 echo
-echo "The tables are in $dir/results.md, and the plot is $dir/results.png."
+echo "All the tables are in $dir/results.md, and the plot is $dir/results.png."

@@ -2,18 +2,25 @@
 # Install speakadapt's dependencies into the checkout's .venv, which bin/ then uses.
 # It does nothing if $SPEAKADAPT_PYTHON names a Python, or outside a checkout.
 # Usage: environment.sh [<extra>...]
+#   The extras are demo, test and lint.
 set -euo pipefail
+for extra; do
+  [[ $extra != -h && $extra != --help ]] || { sed -n '2,/^set/s/^# //p' "$0" && exit; }
+  [[ $extra =~ ^(demo|test|lint)$ ]] || { echo "ERROR (environment.sh) no extra named $extra" >&2 && exit 1; }
+done
 root=$(cd "$(dirname "$0")/../.." && pwd)
 [[ -z ${SPEAKADAPT_PYTHON-} && -x $root/bin/speakadapt ]] || exit 0
 
 python=$root/.venv/bin/python
 mark=$root/.venv/installed.$({ echo "$*" && cat "$root/pyproject.toml"; } | cksum | tr ' ' _)
-[[ ! -e $mark || ! -x $python ]] || exit 0
+[[ ! -e $mark || ! -x $python || -e $root/.venv/unfinished ]] || exit 0
 if ! python3 -c 'import sys; sys.exit(sys.version_info < (3, 11))'; then
   echo "ERROR (environment.sh) speakadapt needs python3 of version 3.11 or later" >&2
   exit 1
 fi
 echo "environment.sh: installing dependencies into $root/.venv" >&2
+# bin/ does not use a .venv that has this mark, so an interrupted install does no harm.
+mkdir -p "$root/.venv" && touch "$root/.venv/unfinished"
 python3 -m venv "$root/.venv"
 "$python" - "$root/pyproject.toml" "$@" >"$root/.venv/requirements.txt" <<'PYTHON'
 import sys, tomllib
@@ -26,3 +33,4 @@ PYTHON
 # Lets that Python import speakadapt from any folder.
 echo "$root" >"$("$python" -c 'import site; print(site.getsitepackages()[0])')/speakadapt.pth"
 touch "$mark"
+rm "$root/.venv/unfinished"

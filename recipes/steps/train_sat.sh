@@ -11,45 +11,56 @@ iters=4
 ali_dir=          # Holds ali.*.gz and, for a SAT system, trans.*. By default <exp-dir>.
 sat_opts=         # More options for train-sat.
 cmd=run-jobs
-stage=0
+stage=0           # 1: keep the model that is there.
+mfcc_config=      # For a data folder with only wav.scp; by default conf/mfcc.conf.
 
 # shellcheck source=recipes/steps/common.sh
 . "$(dirname "$0")/common.sh"
-parse_options 3 "$@"
-data=${args[0]} exp=${args[1]%/} dir=${args[2]%/}
+[ $# -eq 3 ] || usage
+data=$1 exp=${2%/} dir=${3%/}
 
-[ ! "$exp" -ef "$dir" ] || die "<out-dir> must not be <exp-dir>"
-training_inputs "$exp" "${ali_dir:-$exp}"
+speakadapt check-aligned --print-args=false --dict="${dict_dir:+$dict_dir/dict}" \
+  --mfcc-config="$mfcc_config" "$data" "$exp" "${ali_dir:-$exp}" "$dir" >/dev/null
+transforms=
+[ ! -f "$dir/split/trans" ] || transforms=ark:$dir/split/trans
 case $scheme in
   eigenphone)
     require "${dict_dir:-<dict-dir>}/dict"
-    options=("--dict=$dict_dir/dict") feats=$(features "$exp" "$dir/split" "$transforms")
+    options=(--dict="$dict_dir/dict") applied=$transforms
     ;;
   nmf)
-    options=("--prior=$transforms" "--write-transforms=ark:$dir/trans.1" "--write-common=$dir/common.mat")
-    feats=$(features "$exp" "$dir/split")
+    options=(--prior="$transforms" --write-transforms="ark:$dir/trans.1" --write-common="$dir/common.mat")
+    applied=
     ;;
   *) die "--scheme takes eigenphone or nmf" ;;
 esac
-begin "$dir"
-depend_on "$dict_dir/dict"
-split split 1 "$data"
 
-# shellcheck disable=SC2086
-run 0 train 1 "$dir/final.mdl" \
-  train-sat "--scheme=$scheme" "--iters=$iters" "${options[@]}" $sat_opts "$exp/final.mdl" \
-  "ark:$dir/split/spk2utt" "$feats" "$alignments" "$dir/final.mdl"
+if [ "$stage" -le 0 ]; then
+  # shellcheck disable=SC2086
+  speakadapt resume --cmd="$cmd" --reads="$dir/inputs" --makes="$dir/final.mdl" \
+    JOB=1:1 "$dir/log/train.JOB.log" \
+    prepare-feats --own-cmvn --mfcc-config="$mfcc_config" --transforms="$applied" \
+    "$exp" "$data" "ark:$dir/split/feats" '&&' \
+    train-sat --scheme="$scheme" --iters="$iters" "${options[@]}" $sat_opts "$exp/final.mdl" \
+    "ark:$dir/split/1/spk2utt" "ark,s,cs:$dir/split/feats" "ark,s,cs:$dir/split/1/ali.ark" \
+    "$dir/final.mdl" '&&' rm "$dir/split/feats"
+fi
+require "$dir/final.mdl"
 grep -a '^LOG.*Iteration' "$dir/log/train.1.log" >&2
 
-for name in tree phones.txt final.mat final.alimdl {cmvn,splice,delta}_opts; do
-  if [ -f "$exp/$name" ]; then publish "$dir/$name" <"$exp/$name"; else rm -f "$dir/$name"; fi
-done
-cat "${files[@]}" | publish "$dir/ali.1.gz"
+copy_system "$exp" "$dir"
+gzip -n <"$dir/split/1/ali.ark" | publish "$dir/ali.1.gz"
 echo 1 | publish "$dir/num_jobs"
-if [ "$scheme" = nmf ]; then
-  # The source model keeps serving untransformed features.
-  [ -f "$dir/final.alimdl" ] || publish "$dir/final.alimdl" <"$exp/final.mdl"
+# The source keeps serving plain features, and the first pass: the new model is poor until adapted.
+plain=$exp/final.alimdl
+[ -f "$plain" ] || plain=$exp/final.mdl
+rm -f "$dir"/final.{alimdl,simdl}
+if [[ $scheme == nmf || -f $exp/final.alimdl ]]; then
+  publish "$dir/final.alimdl" <"$plain"
 else
+  publish "$dir/final.simdl" <"$plain"
+fi
+if [ "$scheme" = eigenphone ]; then
   rm -f "$dir"/{common.mat,trans.1}
-  if [ -n "$transforms" ]; then cat "${matrices[@]}" | publish "$dir/trans.1"; fi
+  [ -z "$transforms" ] || publish "$dir/trans.1" <"$dir/split/trans"
 fi

@@ -13,7 +13,6 @@ cmd=run-jobs
 
 # shellcheck source=recipes/steps/recipe.sh
 . "$(dirname "$0")/../steps/recipe.sh"
-enter_experiment "$@"
 
 for system in $systems; do
   case $system in
@@ -22,11 +21,12 @@ for system in $systems; do
     tri4b) train=train_si284 suffix= ;;
     *) die "--systems takes tri2b, tri3b and tri4b" ;;
   esac
-  use_system "exp/$system" "data/$train" "data/lang$suffix" "$root/conf/wsj"
+  build_dict "exp/$system" "data/$train" "data/lang$suffix" "$confs/wsj"
   for test in $test_sets; do
     for protocol in $protocols; do
-      compare "${system}_${test}_$protocol" "$exp/graph${suffix}_tgpr" "data/test_$test" \
-        --config "$conf/$protocol.protocol"
+      compare "${system}_${test}_$protocol" "exp/$system" "exp/$system/graph${suffix}_tgpr" \
+        "data/test_$test" --lang "data/lang$suffix" --conf-dir "$confs/wsj" \
+        --config "$confs/wsj/$protocol.protocol"
     done
   done
 done

@@ -1,21 +1,23 @@
 """Sharing aligned frames among each pdf's Gaussians, and summing statistics."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..kaldi.errors import InputError
-from ..kaldi.gmm import Gmms
 from ..kaldi.reader import Array
 from ..kaldi.sequences import Posterior
-from .likelihood import expand, natural_parameters
+from ..native.arrays import aligned_zeros, sum_rows, whole_lanes
+from ..native.layouts import LANES
+from ..native.loader import kernel
+from .likelihood import mixtures_of
 from .model import Model
 from .statistics import Statistics
 
 MIN_COUNT = 1e-5  # Below this a Gaussian counts as untouched: float32 posteriors are no finer.
+_FLOOR = 1e-7  # Smaller shares of a frame are lost in float32 anyway.
 _BATCH_FRAMES = 20000
 
 
@@ -69,56 +71,55 @@ def batches(utterances: Iterable[Frames]) -> Iterator[Frames]:
 
 
 class Shares(NamedTuple):
-    """Frames sorted by pdf. The lists have an item for each pdf seen."""
+    """N shares of frames, each of one row of some `Frames` and of one Gaussian."""
 
-    order: Array  # (T,): where each frame came from
-    pdfs: Array
-    inputs: list[Array]  # (frames, 2D + 1): x, x ** 2, 1
-    posteriors: list[Array]  # (frames, Gaussians)
-    log_likelihood: float
+    rows: Array  # (N,)
+    gaussians: Array  # (N,)
+    posteriors: Array  # (N,), times the frames' weights
+    log_likelihoods: Array  # (T,): of each row under its pdf
 
-
-def parameters_by_pdf(gmms: Gmms) -> list[Array]:
-    """Each pdf's (2D + 1, Gaussians) natural parameters."""
-    parameters = natural_parameters(gmms)
-    return [parameters[start:end].T for start, end in pairwise(gmms.starts.tolist())]
-
-
-def share(model: Model, parameters: list[Array], frames: Frames) -> Shares:
-    """One matrix product a pdf, and one softmax over all of them. Needs at least one frame."""
-    narrow = frames.pdfs.astype(np.min_scalar_type(model.num_pdfs))  # 16 bits get a radix sort.
-    order = np.argsort(narrow, kind="stable")
-    pdfs, weights = frames.pdfs[order], frames.weights[order]
-    expanded = expand(frames.features.take(order, axis=0))
-    widths = model.sizes[pdfs]
-    cells = np.r_[0, np.cumsum(widths)]  # Frame t owns scores[cells[t]:cells[t + 1]].
-    scores = np.empty(cells[-1], np.float32)
-    edges = np.r_[0, np.flatnonzero(np.diff(pdfs)) + 1, len(pdfs)]
-    seen = pdfs[edges[:-1]]
-    inputs = [expanded[start:end] for start, end in pairwise(edges.tolist())]
-    spans = zip(pairwise(cells[edges].tolist()), model.sizes[seen].tolist(), strict=True)
-    blocks = [scores[start:end].reshape(-1, width) for (start, end), width in spans]
-    for rows, pdf, block in zip(inputs, seen.tolist(), blocks, strict=True):
-        rows.dot(parameters[pdf], block)
-    peaks = np.maximum.reduceat(scores, cells[:-1])
-    scores -= np.repeat(peaks, widths)
-    np.exp(np.maximum(scores, -50, out=scores), out=scores)  # The floor keeps clear of denormals.
-    totals = np.add.reduceat(scores, cells[:-1])
-    scores *= np.repeat(weights / totals, widths)
-    log_likelihood = float(weights @ (peaks + np.log(totals)).astype(np.float64))
-    return Shares(order, seen, inputs, blocks, log_likelihood)
+    def mix(self, table: Array) -> Array:
+        """(M, X) -> (T, X): each frame's sum of its Gaussians' rows, weighted by its shares."""
+        return sum_rows(
+            len(self.log_likelihoods), self.rows, table, self.gaussians, self.posteriors
+        )
 
 
-def moments(model: Model, shares: Shares) -> tuple[Array, Array]:
-    """The G Gaussians of the pdfs seen, and their (G, 2D + 1) sums of x, x ** 2 and 1."""
-    widths = model.sizes[shares.pdfs]
-    places = np.r_[0, np.cumsum(widths)]
-    sums = np.empty((places[-1], 2 * model.dim + 1), np.float32)
-    spans = pairwise(places.tolist())
-    for rows, block, (start, end) in zip(shares.inputs, shares.posteriors, spans, strict=True):
-        block.T.dot(rows, sums[start:end])
-    shifts = model.gmms.starts[shares.pdfs] - places[:-1]
-    return np.repeat(shifts, widths) + np.arange(len(sums)), sums
+def share(model: Model, frames: Frames, floor: float = _FLOOR) -> Shares:
+    """Gaussians that fit a frame under `floor` times as well as its best get none of it."""
+    assert frames.features.shape == (len(frames.pdfs), model.dim)
+    most = int(model.sizes[frames.pdfs].sum()) + 1
+    shares = [np.empty(most, kind) for kind in (np.int32, np.int32, np.float32)]
+    log_likelihoods = np.empty(len(frames.pdfs), np.float32)
+    count = kernel(
+        "gaussians.share",
+        mixtures_of(model.gmms),
+        *map(np.ascontiguousarray, frames, (np.float32, np.int32, np.float32)),
+        floor,
+        np.empty(model.sizes.max() + LANES, np.float32),
+        log_likelihoods,
+        *shares,
+    )
+    return Shares(*(values[:count] for values in shares), log_likelihoods)  # type: ignore[call-arg]
+
+
+def statistics_of(
+    model: Model, shares: Shares, features: Array, silence_phones: tuple[int, ...]
+) -> Statistics:
+    """Second-order statistics. The `features` need not be those that were shared out."""
+    assert features.shape == (len(shares.log_likelihoods), model.dim)
+    counts = np.bincount(shares.gaussians, shares.posteriors, model.num_gaussians)
+    gaussians = np.flatnonzero(counts >= MIN_COUNT)
+    size = len(gaussians)
+    places = np.full(model.num_gaussians, size, np.int64)  # The rest go to a spare row.
+    places[gaussians] = np.arange(size)
+    sums = aligned_zeros(size + 1, 2, whole_lanes(model.dim))
+    means = model.means_at(np.r_[gaussians, 0])
+    features = np.ascontiguousarray(features, np.float32)
+    kernel("gaussians.add_moments", means, features, *shares[:3], places, sums)
+    moments = (sums[:size, order, : model.dim] for order in (0, 1))
+    counts = counts[gaussians].astype(np.float32)
+    return Statistics(model.fingerprint, silence_phones, gaussians, counts, *moments)
 
 
 class Accumulator:
@@ -126,27 +127,20 @@ class Accumulator:
 
     def __init__(self, model: Model, silence: Silence, second_order: bool) -> None:
         self._model, self._silence, self._second_order = model, silence, second_order
-        self._parameters = parameters_by_pdf(model.gmms)
         self.frames = self.log_likelihood = 0.0
 
     def __call__(self, utterances: Iterable[Frames], sharer: Model | None = None) -> Statistics:
         """`sharer`, an adapted copy of the model, decides the Gaussians' posteriors."""
-        parameters = self._parameters if sharer is None else parameters_by_pdf(sharer.gmms)
         total = None
         for batch in batches(utterances):
-            shares = share(self._model, parameters, batch)
+            shares = share(sharer or self._model, batch)
             self.frames += float(batch.weights.sum(dtype=np.float64))
-            self.log_likelihood += shares.log_likelihood
-            stats = self._centre(*moments(self._model, shares))
+            self.log_likelihood += float(batch.weights @ shares.log_likelihoods.astype(np.float64))
+            stats = statistics_of(self._model, shares, batch.features, self._silence.phones)
+            stats = stats if self._second_order else replace(stats, second=None)
             total = stats if total is None else total + stats
-        nothing = np.zeros((0, 2 * self._model.dim + 1), np.float32)
-        return total or self._centre(np.zeros(0, int), nothing)
-
-    def _centre(self, gaussians: Array, sums: Array) -> Statistics:
-        model, dim = self._model, self._model.dim
-        touched = np.flatnonzero(sums[:, -1] >= MIN_COUNT)
-        gaussians, counts, linear = gaussians[touched], sums[touched, -1], sums[touched, :dim]
-        means = model.means.take(gaussians, axis=0)
-        first = linear - counts[:, None] * means
-        second = sums[touched, dim:-1] - means * (linear + first) if self._second_order else None
-        return Statistics(model.fingerprint, self._silence.phones, gaussians, counts, first, second)
+        if total is not None:
+            return total
+        nothing = np.zeros((0, self._model.dim), np.float32)
+        arrays = (np.zeros(0, int), nothing[:, 0], nothing, nothing if self._second_order else None)
+        return Statistics(self._model.fingerprint, self._silence.phones, *arrays)

@@ -1,5 +1,6 @@
 """A speaker's departure from a model, as plain arrays."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,10 +29,20 @@ class Change:
         gaussians = np.arange(model.num_gaussians) if gaussians is None else gaussians
         return cls(model, gaussians, np.zeros((len(gaussians), model.dim), np.float32))
 
+    def copy(self) -> "Change":
+        factors = (None if a is None else a.copy() for a in (self.log_variances, self.log_weights))
+        return Change(self.model, self.gaussians, self.offsets.copy(), *factors)
+
     def locate(self, rows: Array) -> tuple[Array, Array]:
         """For an (M,) mask: where its Gaussians are in this change, and among the masked."""
         here = np.flatnonzero(rows[self.gaussians])
-        return here, (np.cumsum(rows, dtype=np.int32) - 1)[self.gaussians[here]]
+        return here, np.searchsorted(np.flatnonzero(rows), self.gaussians[here])
+
+    def variance_logs(self) -> Array:
+        """`log_variances`, made if there are none yet."""
+        if self.log_variances is None:
+            self.log_variances = np.zeros_like(self.offsets)
+        return self.log_variances
 
     def weights(self) -> Array:
         """(M,) adapted weights. A pdf with no factor keeps its own exactly."""
@@ -44,18 +55,23 @@ class Change:
             np.where(model.pdf_totals(abs(self.log_weights)) == 0, model.weights, adapted)
         )
 
-    def adapted_model(self) -> Model:
-        """The change must cover all Gaussians. What it leaves alone stays the same to the bit."""
-        gmms = self.model.gmms
-        linear, inverse = self.offsets / self.model.deviations, gmms.inv_vars
-        linear += gmms.means_invvars
-        if self.log_variances is not None:
-            factors = np.exp(-self.log_variances)
-            linear, inverse = linear * factors, inverse * factors
-        relative = gmms if self.log_variances is None else None
-        adapted = Gmms(
-            gmms.starts, self.weights(), single(linear), single(inverse), relative=relative
-        )
-        if not np.isfinite(adapted.gconsts).all():
-            raise InputError("the adapted model is not finite: a corrupt profile or dictionary")
-        return Model(adapted, self.model.transitions, self.model.name)
+
+def adapted_model(model: Model, weights: Array, changes: Iterable[Change]) -> Model:
+    """`changes` cover all the Gaussians, a run each. What they leave alone stays to the bit."""
+    gmms = model.gmms
+    linear, inverse = np.empty_like(gmms.means_invvars, np.float32), gmms.inv_vars
+    for change in changes:
+        rows = slice(change.gaussians[0], change.gaussians[-1] + 1)
+        block = np.sqrt(gmms.inv_vars[rows], out=linear[rows])
+        block *= change.offsets
+        block += gmms.means_invvars[rows]
+        if change.log_variances is not None:
+            inverse = inverse.copy() if inverse is gmms.inv_vars else inverse
+            factors = np.exp(-change.log_variances)
+            block *= factors
+            inverse[rows] *= factors
+    relative = gmms if inverse is gmms.inv_vars else None
+    adapted = Gmms(gmms.starts, weights, linear, single(inverse), relative=relative)
+    if not np.isfinite(adapted.gconsts).all():
+        raise InputError("the adapted model is not finite: a corrupt profile or dictionary")
+    return Model(adapted, model.transitions, model.name)

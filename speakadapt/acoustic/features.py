@@ -9,7 +9,7 @@ from ..kaldi.errors import InputError, located
 from ..kaldi.matrix import read_matrix, single
 from ..kaldi.reader import Array
 from ..kaldi.streams import read_object
-from ..kaldi.text import decode, parse_boolean, read_lines
+from ..kaldi.text import decode, parse_boolean, read_config, read_lines
 
 _LARGEST = 1e6  # Far beyond any real feature; larger ones would overflow sums of squares.
 _MAX_CONTEXT = 1000
@@ -22,6 +22,14 @@ def defect(features: Array) -> str | None:
     if not -_LARGEST < features.min() <= features.max() < _LARGEST:
         return "NaN, infinity or a value beyond 1e6 in the features"
     return None
+
+
+def cmvn_statistics(features: Array) -> Array:
+    """(2, D + 1), as from compute-cmvn-stats: sums and the count, then sums of squares."""
+    stats = np.zeros((2, features.shape[1] + 1))
+    stats[0] = np.r_[features.sum(axis=0, dtype=float), len(features)]
+    stats[1, :-1] = np.square(features, dtype=float).sum(axis=0)
+    return stats
 
 
 def apply_cmvn(features: Array, stats: Array, norm_vars: bool, skip: tuple[int, ...]) -> Array:
@@ -65,13 +73,23 @@ def transform(features: Array, matrix: Array) -> Array:
     return result + matrix[:, dim] if matrix.shape[1] > dim else result
 
 
+def is_singular(matrix: Array) -> bool:
+    """Whether a (D, D + 1) transform loses a dimension, or is not finite."""
+    return not np.isfinite(matrix).all() or not np.linalg.slogdet(matrix[:, :-1].astype(float))[0]
+
+
 def _read_options(path: str, defaults: dict[str, str]) -> dict[str, str]:
-    options = dict(defaults)
+    """As in Kaldi's programs, the files named by --config are read first."""
     lines = read_lines(path) if os.path.exists(path) else []
-    for word in (decode(word) for _, line in lines for word in line.split()):
+    words = [decode(word) for _, line in lines for word in line.split()]
+    configs = [word for word in words if word.startswith("--config=")]
+    with located(path):
+        configured = [line for word in configs for line in read_config(word.partition("=")[2])]
+    options = dict(defaults)
+    for word in [*configured, *(word for word in words if word not in configs)]:
         name, _, value = word.partition("=")
         name = name.replace("_", "-")
-        if name not in options:
+        if name not in {*options, "--print-args", "--verbose"}:
             raise InputError(f"{path}: unsupported option {word}")
         options[name] = value
     return options
@@ -122,6 +140,13 @@ class Pipeline:
             if pipeline.norm_vars and not pipeline.norm_means:
                 raise InputError("--norm-vars=true needs --norm-means=true")
         return pipeline
+
+    def output_dim(self, raw_dim: int) -> int | None:
+        """None if final.mat does not fit such features."""
+        if self.lda is None:
+            return min(raw_dim, self.truncate or raw_dim) * (self.delta_order + 1)
+        spare = self.lda.shape[1] - raw_dim * (sum(self.context) + 1)
+        return len(self.lda) if spare in (0, 1) else None
 
     def __call__(self, raw: Array, cmvn_stats: Array | None) -> Array:
         features = single(raw)

@@ -1,54 +1,51 @@
-"""Log-likelihoods of frames under many pdfs at once."""
+"""Log-likelihoods of frames under a model's pdfs."""
 
 import numpy as np
 
 from ..kaldi.gmm import Gmms
 from ..kaldi.reader import Array
-
-_TILE_GAUSSIANS = 384  # A tile of scores stays in the processor's cache.
-_TILE_FRAMES = 512
-
-
-def expand(features: Array) -> Array:
-    """(T, D) -> (T, 2D + 1): x, x ** 2 and 1, in which a Gaussian's log-density is linear."""
-    dim = features.shape[1]
-    expanded = np.empty((len(features), 2 * dim + 1), np.float32)
-    expanded[:, :dim], expanded[:, dim:-1], expanded[:, -1] = features, np.square(features), 1
-    return expanded
+from ..native.arrays import aligned_zeros
+from ..native.layouts import LANES, Mixtures, Scores
+from ..native.loader import kernel
+from .features import transform
 
 
-def natural_parameters(gmms: Gmms) -> Array:
-    """(M, 2D + 1): times an expanded frame, each weighted Gaussian's log-density."""
-    return np.hstack([gmms.means_invvars, np.float32(-0.5) * gmms.inv_vars, gmms.gconsts[:, None]])
+def mixtures_of(gmms: Gmms) -> Mixtures:
+    arrays = (gmms.gconsts, gmms.means_invvars, gmms.inv_vars)
+    return Mixtures(
+        np.ascontiguousarray(gmms.starts, np.int64),
+        *(np.ascontiguousarray(values, np.float32) for values in arrays),
+    )
 
 
-class Scorer:
-    """Scores a fixed list of pdfs. Pdfs of equal size are tiled, so that no work is ragged."""
+def empty_scores(gmms: Gmms) -> Scores:
+    sizes, dim = np.diff(gmms.starts), gmms.inv_vars.shape[1]
+    values, window, scratch = (
+        aligned_zeros(int(n), LANES) for n in (len(sizes), 2 * dim, sizes.max())
+    )
+    return Scores(values, np.full(len(sizes), -LANES, np.int64), window, scratch)
 
-    def __init__(self, starts: Array, pdfs: Array) -> None:
-        sizes = np.diff(starts)[pdfs]
-        self._num_pdfs = len(pdfs)
-        self._tiles: list[tuple[Array, Array]] = []  # places in `pdfs`, (size, places) Gaussians
-        for size in np.flatnonzero(np.bincount(sizes)).tolist():
-            places = np.flatnonzero(sizes == size)
-            step = max(1, _TILE_GAUSSIANS // size)
-            for tile in np.split(places, range(step, len(places), step)):
-                self._tiles.append((tile, starts[pdfs[tile]] + np.arange(size)[:, None]))
 
-    def arrange(self, parameters: Array) -> list[Array]:
-        """A model's natural parameters, tile by tile."""
-        return [parameters[gaussians.ravel()] for _, gaussians in self._tiles]
+def columns_of(features: Array) -> Array:
+    """(T, D) -> (D, T + LANES)"""
+    columns = np.zeros((features.shape[1], len(features) + LANES), np.float32)
+    columns[:, : len(features)] = features.T
+    return columns
 
-    def __call__(self, arranged: list[Array], features: Array) -> Array:
-        """(T, pdfs) log-likelihoods."""
-        result = np.empty((self._num_pdfs, len(features)), np.float32)
-        for start in range(0, len(features), _TILE_FRAMES):
-            span = slice(start, start + _TILE_FRAMES)
-            expanded = np.ascontiguousarray(expand(features[span]).T)
-            for (places, gaussians), parameters in zip(self._tiles, arranged, strict=True):
-                scores = (parameters @ expanded).reshape(*gaussians.shape, -1)
-                peaks = scores.max(axis=0)
-                scores -= peaks
-                peaks += np.log(np.exp(scores, out=scores).sum(axis=0))
-                result[places, span] = peaks
-        return result.T
+
+def log_likelihoods(gmms: Gmms, features: Array) -> Array:
+    """(T, P)"""
+    assert features.shape[1] == gmms.inv_vars.shape[1]
+    out = np.empty((len(features), len(gmms.starts) - 1), np.float32)
+    kernel("gaussians.score_all", mixtures_of(gmms), empty_scores(gmms), columns_of(features), out)
+    return out
+
+
+def is_transformed(gmms: Gmms, matrix: Array, features: Array) -> bool:
+    """Whether the features clearly fit better as they are than after the (D, D + 1) transform."""
+    sample = features[:: -(-len(features) // (4 * LANES))]
+    before, after = (
+        log_likelihoods(gmms, x).max(axis=1) for x in (sample, transform(sample, matrix))
+    )
+    lead = before - after - np.linalg.slogdet(matrix[:, :-1].astype(np.float64))[1]
+    return len(lead) >= LANES and bool(lead.mean() > max(0.5, 4 * lead.std() / len(lead) ** 0.5))

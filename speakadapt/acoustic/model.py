@@ -60,6 +60,10 @@ class Model:
         """(M, D)"""
         return 1 / self.gmms.inv_vars
 
+    def means_at(self, gaussians: Array | slice) -> Array:
+        """`means[gaussians]`, without holding all of a large model's."""
+        return self.gmms.means_invvars[gaussians] / self.gmms.inv_vars[gaussians]
+
     @cached_property
     def deviations(self) -> Array:
         """(M, D) standard deviations."""
@@ -70,11 +74,22 @@ class Model:
         return np.repeat(np.arange(self.num_pdfs), self.sizes)
 
     @cached_property
+    def pdf_moments(self) -> tuple[Array, Array]:
+        """(P, D) each: the mean and the variance of each pdf's whole mixture."""
+        means, variances = np.empty((2, self.num_pdfs, self.dim), np.float32)
+        for first in range(0, self.num_pdfs, 128):
+            pdfs, starts = slice(first, first + 128), self.gmms.starts[first : first + 129]
+            rows, places = slice(starts[0], starts[-1]), starts[:-1] - starts[0]
+            weights, own = self.weights[rows, None], self.means_at(rows)
+            means[pdfs] = np.add.reduceat(weights * own, places)
+            spread = own - np.repeat(means[pdfs], self.sizes[pdfs], axis=0)
+            scatter = 1 / self.gmms.inv_vars[rows] + spread**2
+            variances[pdfs] = np.add.reduceat(weights * scatter, places)
+        return means, variances
+
+    @property
     def pdf_variances(self) -> Array:
-        """(P, D): the variance of each pdf's whole mixture."""
-        weights = self.weights[:, None]
-        spread = self.means - self.pdf_totals(weights * self.means)
-        return np.add.reduceat(weights * (self.variances + spread**2), self.gmms.starts[:-1])
+        return self.pdf_moments[1]
 
     @property
     def num_bytes(self) -> int:
@@ -97,6 +112,10 @@ class Model:
         pdfs = np.zeros(self.num_pdfs, bool)
         pdfs[self.pdf_of_id[np.isin(self.phone_of_id, phones)]] = True
         return np.repeat(pdfs, self.sizes)
+
+    def has_gaussians_of(self, other: "Model") -> bool:
+        """Whether the two number their Gaussians alike, as final.mdl and final.alimdl do."""
+        return self.dim == other.dim and np.array_equal(self.sizes, other.sizes)
 
     def hmms(self) -> TransitionModel:
         if self.transitions is None:

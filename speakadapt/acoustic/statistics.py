@@ -58,3 +58,24 @@ class Statistics:
             add(self.first, other.first),
             None if self.second is None or other.second is None else add(self.second, other.second),
         )
+
+
+class Totals:
+    """A running sum of second-order statistics, for more speakers than `+` is quick on."""
+
+    def __init__(self, fingerprint: Fingerprint, silence_phones: tuple[int, ...]) -> None:
+        self._names = (fingerprint, silence_phones)
+        self._counts = np.zeros(fingerprint.num_gaussians)
+        self._moments = np.zeros((2, fingerprint.num_gaussians, fingerprint.dim))
+
+    def add(self, stats: Statistics) -> None:
+        self._counts[stats.gaussians] += stats.counts
+        self._moments[0, stats.gaussians] += stats.first
+        self._moments[1, stats.gaussians] += stats.second
+
+    def statistics(self) -> Statistics:
+        gaussians = np.flatnonzero(self._counts)
+        first, second = self._moments[:, gaussians].astype(np.float32)
+        return Statistics(
+            *self._names, gaussians, self._counts[gaussians].astype(np.float32), first, second
+        )

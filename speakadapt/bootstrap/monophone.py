@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..acoustic.accumulate import Accumulator, Frames, Silence
-from ..acoustic.likelihood import natural_parameters
 from ..acoustic.model import Model
 from ..kaldi.errors import InputError
 from ..kaldi.fst import encode_graph
@@ -91,10 +90,7 @@ def train(
     alignments: dict[str, Array] = {}
     for iteration in range(_ITERATIONS):
         if iteration in _REALIGN:
-            parameters = natural_parameters(model.gmms)
-            paths = {
-                k: align(model, parameters, graphs[k], corpus[k].features, _BEAMS) for k in corpus
-            }
+            paths = {k: align(model, graphs[k], corpus[k].features, _BEAMS) for k in corpus}
             alignments = {key: path.alignment for key, path in paths.items() if path}
             if not alignments:
                 raise InputError("no transcript fits its speech")

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 import shlex
 import signal
 import sys
@@ -23,6 +24,8 @@ class Tool(click.Command):
     """A command with Kaldi's option syntax and standard options, and an example in its help."""
 
     takes_command = False  # Whether its arguments end in another program's, options and all.
+
+    find_config: Callable[[str], str] = str
 
     def __init__(self, name: str, example: str, **settings: Any) -> None:
         super().__init__(name, **settings)
@@ -59,17 +62,35 @@ class Tool(click.Command):
             options.append(f"{flag}={value}")
         return options, rest
 
-    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        options, rest = self._normalise(args, config=False)
+    def _configured(self, options: list[str]) -> list[str]:
+        """The options of the --config files, and then the others: the last value wins."""
         from_files = []
         for path in (o.removeprefix("--config=") for o in options if o.startswith("--config=")):
-            lines = read_config(path) if path else []
+            lines = read_config(self.find_config(path)) if path else []
             with located(path):
                 from_files += self._normalise(lines, config=True)[0]
+        return [*from_files, *options]
+
+    def read_options(self, words: list[str]) -> dict[str, Any]:
+        """The values of just the options that `words` give, for another tool to use."""
+        options, rest = self._normalise(words, config=False)
+        if rest:
+            raise InputError(f"expected options, found {rest[0]}")
+        params, values = {flag: p for p in self.params for flag in p.opts}, {}
+        for flag, _, text in (option.partition("=") for option in self._configured(options)):
+            if flag not in ("--config", "--print-args", "--verbose"):
+                values[str(params[flag].name)] = params[flag].type(text, params[flag])
+        return values
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        options, rest = self._normalise(args, config=False)
+        if self.takes_command and rest and re.fullmatch(r"\w+=\d+(:\d+)?", rest[0]):
+            more, command = self._normalise(rest[1:], config=False)  # As run.pl: after JOB=1:N too.
+            options, rest = options + more, [rest[0], *command]
         late = [word for word in rest if word.startswith("--")]
         if late and rest[0] not in ("--", "--help") and not self.takes_command:
             raise InputError(f"{late[0]} comes after an argument: options come first")
-        left = super().parse_args(ctx, [*from_files, *options, *rest])  # The last value wins.
+        left = super().parse_args(ctx, [*self._configured(options), *rest])
         del ctx.params["config"]
         log.setLevel(logging.DEBUG if ctx.params.pop("verbose") > 0 else logging.INFO)
         if ctx.params.pop("print_args") and not self.takes_command:

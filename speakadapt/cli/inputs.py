@@ -1,5 +1,6 @@
 """Inputs that several tools read: utterances, speakers' frames, and adapted models."""
 
+import os
 from collections import Counter
 from collections.abc import Generator, Iterator
 from contextlib import ExitStack, contextmanager
@@ -8,7 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..acoustic.accumulate import Frames, Silence, assign
-from ..acoustic.features import defect
+from ..acoustic.features import defect, transform
+from ..acoustic.fingerprint import Fingerprint
+from ..acoustic.likelihood import is_transformed
 from ..acoustic.model import Model
 from ..acoustic.statistics import Statistics
 from ..formats.dictionary import Dictionary
@@ -20,6 +23,7 @@ from ..kaldi.reader import Array, Reader
 from ..kaldi.sequences import Posterior, read_integers, read_posterior, read_token, read_tokens
 from ..kaldi.tables import Lookup, Read, lookup_table, read_table
 from ..kaldi.text import read_symbols
+from ..recognise.checks import check_twins
 from .command import T, Tally, log, progress
 
 
@@ -45,18 +49,6 @@ def statistics_for(model: Model) -> Read[Statistics]:
         stats = read_statistics(reader)
         model.check_owns(stats.fingerprint, "the statistics were")
         return stats
-
-    return read
-
-
-def transforms_for(model: Model) -> Read[Array]:
-    def read(reader: Reader) -> Array:
-        matrix = read_matrix(reader).astype(np.float64)
-        if matrix.shape != (model.dim, model.dim + 1):
-            raise InputError(f"expected a {model.dim} x {model.dim + 1} transform: {matrix.shape}")
-        if not np.isfinite(matrix).all() or not np.linalg.slogdet(matrix[:, :-1])[0]:
-            raise InputError("the transform is singular, or holds NaN or infinity")
-        return matrix
 
     return read
 
@@ -170,20 +162,59 @@ def open_profiles(rspecifier: str, utt2spk: str = "") -> Iterator[Profiles]:
 
 
 class Adapter:
-    """Turns profiles into models, and remembers the last."""
+    """Turns profiles into models, and remembers the last.
+
+    A profile may be for the other model of a SAT system, which is then found beside this one.
+    """
 
     def __init__(self, model: Model, dict_path: str, source: str) -> None:
-        self._model, self._dictionary = model, load_dictionary(dict_path, model)
-        self._source = source
+        self._models, self._source = [model], source
+        self._dictionary = Dictionary.load(dict_path) if dict_path else None
+        if self._dictionary is not None:
+            self._base(self._dictionary.fingerprint, f"the dictionary {dict_path} was")
         self._last = ("", model)
+
+    def _base(self, fingerprint: Fingerprint, what: str) -> Model:
+        first, *twin = self._models
+        stem, suffix = os.path.splitext(first.name)
+        path = stem + {".mdl": ".alimdl", ".alimdl": ".mdl", ".simdl": ".mdl"}.get(suffix, "")
+        if not (first.fingerprint.matches(fingerprint) or twin) and os.path.isfile(path):
+            self._models.append(Model.load(path))
+            check_twins(*self._models)
+        found = next((m for m in self._models if m.fingerprint.matches(fingerprint)), first)
+        found.check_owns(fingerprint, what)
+        return found
 
     def __call__(self, speaker: str, profile: Profile | None) -> Model:
         if profile is None:
-            return self._model
+            return self._models[0]
         if speaker != self._last[0]:
+            self._last = ("", self._models[0])  # Two speakers' models are never held at once.
             with located(f"{self._source}: key {speaker}"):
-                self._last = (speaker, profile.apply(self._model, self._dictionary))
+                base = self._base(profile.fingerprint, "the profile was")
+                self._last = (speaker, profile.apply(base, self._dictionary))
         return self._last[1]
+
+
+class Transformer:
+    """Applies profiles' transforms to features, as --transformed says."""
+
+    def __init__(self, transformed: str) -> None:
+        self._choice, self._last = transformed, ("", transformed == "true")
+
+    def __call__(
+        self, speaker: str, profile: Profile | None, model: Model, features: Array
+    ) -> Array:
+        if profile is None or profile.transform is None:
+            return features
+        if self._choice == "auto" and speaker != self._last[0]:
+            self._last = (speaker, is_transformed(model.gmms, profile.transform, features))
+            if self._last[1]:
+                log.warning(
+                    "The features of %s have had their transform already; see --transformed",
+                    speaker,
+                )
+        return features if self._last[1] else transform(features, profile.transform)
 
 
 def optional_table(

@@ -22,6 +22,7 @@ TOOLS = {
     "adapt-fmllr": "adapting.fmllr",
     "apply-adapt": "adapting.apply",
     "decode-adapted": "recognising.decode",
+    "recognise-adapted": "recognising.recognise",
     "select-words": "recognising.select",
     "score-adapt": "experiments.score",
     "show-adapt": "adapting.show",
@@ -33,12 +34,20 @@ TOOLS = {
 }
 # Only as `speakadapt NAME`.
 SUBCOMMANDS = {
+    "transcribe": "recognising.transcribe",
     "recipes": "steps.recipes",
     "speak-corpus": "training.bootstrap",
     "import-an4": "training.bootstrap",
     "make-mfcc": "training.bootstrap",
     "make-lang": "training.bootstrap",
     "train-mono": "training.bootstrap",
+    "check-decoding": "steps.checks",
+    "check-transcribed": "steps.checks",
+    "check-aligned": "steps.checks",
+    "resume": "steps.resume",
+    "pool-speakers": "recognising.recognise",
+    "align-data": "training.domain",
+    "adapt-model": "training.domain",
 }
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
@@ -56,7 +65,7 @@ def load(name: str) -> "click.Command":
 def _overview() -> str:
     lines = ["Usage: speakadapt TOOL [options] ARGUMENTS", "", "Tools (each has --help):"]
     for name in TOOLS | SUBCOMMANDS:
-        lines.append(f"  {name:17} {(load(name).help or '').strip().splitlines()[0]}")
+        lines.append(f"  {name:18} {(load(name).help or '').strip().splitlines()[0]}")
     return "\n".join(lines)
 
 

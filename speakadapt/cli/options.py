@@ -1,6 +1,7 @@
 """Options that several tools share."""
 
 import math
+import re
 from collections.abc import Callable
 from dataclasses import fields
 from typing import Any
@@ -22,6 +23,16 @@ class Real(click.FloatRange):
         if not math.isfinite(number):
             self.fail(f"{value} is not a finite number.", param, ctx)
         return number
+
+
+class Optional(click.ParamType):  # type: ignore[type-arg]
+    """Another type's values, or nothing, which is how a step passes on an option left unset."""
+
+    def __init__(self, kind: Any) -> None:
+        self._kind, self.name = kind, kind.name
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return None if value == "" else self._kind.convert(value, param, ctx)
 
 
 POSITIVE = Real(0, min_open=True)
@@ -85,13 +96,31 @@ def silence_phones(help: str) -> Decorator:
     )
 
 
+def _job(_context: click.Context, _option: click.Parameter, text: str) -> tuple[int, int]:
+    match = re.fullmatch("([0-9]{1,7})/([0-9]{1,7})", text)
+    if not match or not 1 <= int(match[1]) <= int(match[2]):
+        raise InputError(f"--job={text}: expected a job and the number of jobs, such as 2/4")
+    return int(match[1]), int(match[2])
+
+
+job = click.option(
+    "--job", default="1/1", metavar="J/N", callback=_job, help="Only the speakers of job J, of N."
+)
+mfcc_config = file("--mfcc-config", "For audio: by default the experiment's conf/mfcc.conf.")
 dictionary = file("--dict", "The dictionary, from build-dict.", "dict_path")
 binary = switch("--binary", "Write the model in binary form.", default=True)
 word_symbols = file("--word-symbol-table", "words.txt: words are text rather than numbers.")
+transformed = click.option(
+    "--transformed",
+    default="auto",
+    type=click.Choice(["auto", "true", "false"]),
+    help="Whether the features have had the profiles' transforms already; auto: if they clearly have.",
+)
 profiles = combine(
     table("--profiles", "Adapt the model by these profiles."),
     dictionary,
     table("--utt2spk", "Look profiles up by speaker rather than by utterance."),
+    transformed,
 )
 frames = combine(
     table("--spk2utt", "Work by speaker rather than by utterance."),

@@ -64,13 +64,20 @@ def tested(trials: list[Trial]) -> Members:
 
 def enrolled(trials: list[Trial], amount: float, size: Size) -> Members:
     members: Members = {}
+    short = []
     for trial in trials:
         chosen = _enough(trial.pool, amount, size)
         if sum(map(size, chosen)) < amount:
-            log.warning(
-                "Trial %d of %s has less than %g to enrol", trial.fold, trial.speaker, amount
-            )
+            short.append(f"{trial.speaker} in trial {trial.fold}")
         members |= trial.rename(chosen)
+    if short:
+        log.warning(
+            "%d of %d trials have less than %g to enrol, such as %s",
+            len(short),
+            len(trials),
+            amount,
+            short[0],
+        )
     return members
 
 

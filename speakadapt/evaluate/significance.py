@@ -1,6 +1,5 @@
 """NIST's four paired tests between two systems, as two-sided p-values."""
 
-import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -56,7 +55,9 @@ def segment_differences(first: list[int], second: list[int]) -> Iterator[int]:
 
 
 def _normal(z: float) -> float:
-    return math.erfc(abs(z) / math.sqrt(2))
+    from scipy import special
+
+    return 2 * float(special.ndtr(-abs(z)))
 
 
 def matched_pairs(differences: Sequence[int]) -> float:
@@ -71,20 +72,20 @@ def matched_pairs(differences: Sequence[int]) -> float:
 
 def sign_test(differences: Sequence[float]) -> float:
     """The exact binomial test. As at NIST, ties are shared out, and an odd one counts against."""
+    from scipy import special
+
     wins, losses = sum(d > 0 for d in differences), sum(d < 0 for d in differences)
     ties = len(differences) - wins - losses
-    trials, term, tail = len(differences), 1, 0
-    for count in range(min(wins, losses) + (ties + 1) // 2 + 1):
-        tail += term
-        term = term * (trials - count) // (count + 1)
-    return min(1.0, 2 * tail / (1 << trials))
+    fewer, trials = min(wins, losses) + (ties + 1) // 2, len(differences)
+    return min(1.0, 2 * float(special.bdtr(fewer, trials, 0.5))) if trials else 1.0
 
 
 def wilcoxon(differences: Sequence[float]) -> float:
     """The signed-rank test in its normal approximation. As at NIST, zeros are ranked too."""
     values, size = np.round(differences, 12), len(differences)
-    sizes = np.sort(abs(values))
-    ranks = (sizes.searchsorted(abs(values)) + sizes.searchsorted(abs(values), "right") + 1) / 2
+    from scipy.stats import rankdata
+
+    ranks = rankdata(abs(values))
     return _normal(float(ranks @ np.sign(values)) / (size * (size + 1) * (2 * size + 1) / 6) ** 0.5)
 
 

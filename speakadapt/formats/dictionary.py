@@ -5,7 +5,7 @@ import math
 import mmap
 import os
 import struct
-from collections.abc import Iterable, Iterator
+from functools import cached_property
 from typing import IO, Any
 
 import numpy as np
@@ -16,41 +16,53 @@ from ..kaldi.errors import InputError, located
 from ..kaldi.reader import BINARY_MARK, Array
 from ..kaldi.sniff import describe
 from .schema import check_arrays
+from .voices import DenseVoices, FactoredVoices
 
 MAGIC = b"speakadapt-dict\n"
-VERSION = 1
+VERSION = 2
 _ALIGNMENT = 64
-_TYPES = {"f": np.dtype("<f4"), "b": np.dtype("?")}
-_BLOCK_BYTES = 1 << 21
+_TYPES = {"f": "<f4", "b": "?", "u1": "u1", "u2": "<u2", "i1": "i1"}
 
 # For each part, its arrays. M Gaussians, D dimensions, S speakers; docs/formats.md has the rest.
+_ATOMS = {"eigenvoices": "f S K", "powers": "f A", "norms": "f A"}
+_POOLING = {"support": "f M", "smoothing": "f U V"}
 PARTS = {
-    "speakers": {"offsets": "f M D S", "eigenvoices": "f S K", "powers": "f A", "norms": "f A"},
+    "speakers": {
+        "classes": "u M",
+        "affines": "f C D+1 D S",
+        "own_sizes": "u M",
+        "own_speakers": "u E",
+        "own_values": "i E D",
+        **_ATOMS,
+    },
     "transforms": {"transforms": "f T D D+1"},
     "phones": {"phones": "f M N"},
     "weights": {"weights": "f M L"},
-    "auto": {
-        "features": "f M F",
-        "broad": "b F",
-        "strengths": "f R",
-        "support": "f M",
-        "smoothing": "f U V",
-    },
+    "auto": {"strengths": "f R", **_POOLING},
 }
-_COMMON = {"speech": "b M"}
-_SCHEMA = _COMMON | {name: form for part in PARTS.values() for name, form in part.items()}
+_PARTS_BY_VERSION = {
+    1: PARTS
+    | {
+        "speakers": {"offsets": "f M D S", **_ATOMS},
+        "auto": {"features": "f M F", "broad": "b F", "strengths": "f R", **_POOLING},
+    },
+    2: PARTS | {"fmllr": {"fmllr_mean": "f D D+1", "fmllr_axes": "f B D D+1"}},
+}
 
 
 class Dictionary:
     """The arrays of a dictionary file. Only the rows that are used are ever read."""
 
-    def __init__(self, name: str, index: dict[str, Any], arrays: dict[str, Array]) -> None:
-        self.name, self.arrays = name, arrays
+    def __init__(self, name: str, data: mmap.mmap) -> None:
+        index, arrays = _read_index(data)
+        self.name, self.arrays, self._data = name, arrays, data
         self.identity = str(index["identity"])
         self.fingerprint = Fingerprint.from_values(index["model"])
         self.speakers = [str(speaker) for speaker in index["speakers"]]
         self.sizes = sizes_of(self.fingerprint) | {"S": len(self.speakers)}
-        check_arrays(arrays, _SCHEMA, self.sizes)
+        self._parts = _PARTS_BY_VERSION[index["version"]]
+        schema = {name: form for part in self._parts.values() for name, form in part.items()}
+        check_arrays(arrays, schema | {"speech": "b M"}, self.sizes)
         atoms = self.sizes["S"] + self.sizes.get("K", 0)
         if "speech" not in arrays or self.sizes.get("A", atoms) != atoms:
             raise InputError("corrupt: its arrays do not fit each other")
@@ -61,7 +73,7 @@ class Dictionary:
         with located(name):
             data = _map(name)
             try:
-                dictionary = cls(name, *_read_index(data))
+                dictionary = cls(name, data)
             except (ValueError, TypeError, LookupError, AttributeError, OverflowError) as error:
                 raise InputError(f"the dictionary's index is corrupt ({error})") from None
         if model is not None:
@@ -70,7 +82,7 @@ class Dictionary:
 
     @property
     def parts(self) -> list[str]:
-        return [part for part, arrays in PARTS.items() if arrays.keys() <= self.arrays.keys()]
+        return [part for part, arrays in self._parts.items() if arrays.keys() <= self.arrays.keys()]
 
     def require(self, *parts: str) -> None:
         for part in parts:
@@ -80,13 +92,14 @@ class Dictionary:
     def __getitem__(self, name: str) -> Array:
         return self.arrays[name]
 
+    @cached_property
+    def voices(self) -> DenseVoices:
+        with located(self.name):
+            return (DenseVoices if "offsets" in self.arrays else FactoredVoices)(self.arrays)
 
-def blocks_of(offsets: Array, gaussians: Array, least: int = 1) -> Iterator[tuple[slice, Array]]:
-    """Copies of `offsets[gaussians]` in blocks that fit a cache, each with its rows."""
-    step = max(least, _BLOCK_BYTES // offsets[0].nbytes)
-    for start in range(0, len(gaussians), step):
-        rows = slice(start, start + step)
-        yield rows, offsets[gaussians[rows]]
+    def release(self) -> None:
+        """Take the pages that were read out of this process. They stay in the system's cache."""
+        self._data.madvise(mmap.MADV_DONTNEED)
 
 
 def sizes_of(fingerprint: Fingerprint) -> dict[str, int]:
@@ -110,7 +123,7 @@ def _read_index(data: mmap.mmap) -> tuple[dict[str, Any], dict[str, Array]]:
         raise InputError("the dictionary is truncated")
     start = max(end - struct.unpack("<Q", data[end : end + 8])[0], 0)
     index = json.loads(data[start : min(end, start + (1 << 28))])
-    if index["version"] != VERSION:
+    if index["version"] not in _PARTS_BY_VERSION:
         raise InputError(f"a dictionary of format version {index['version']}: upgrade speakadapt")
     arrays = {}
     for name, (kind, offset, shape) in index["arrays"].items():
@@ -121,7 +134,7 @@ def _read_index(data: mmap.mmap) -> tuple[dict[str, Any], dict[str, Array]]:
 
 
 class DictionaryWriter:
-    """Writes arrays one after another, each in as many blocks of rows as the caller likes."""
+    """Writes arrays one after another, and then their index."""
 
     def __init__(self, stream: IO[bytes]) -> None:
         import hashlib
@@ -135,19 +148,12 @@ class DictionaryWriter:
         self._hash.update(data)
         self._position += self._stream.write(data)
 
-    def add(self, name: str, blocks: Iterable[Array]) -> None:
+    def add(self, name: str, values: Array) -> None:
         self._write(bytes(-self._position % _ALIGNMENT))
-        kind, offset, shape = _SCHEMA[name][0], self._position, [0]
-        for block in blocks:
-            shape = [shape[0] + len(block), *block.shape[1:]]
-            self._write(np.ascontiguousarray(block, _TYPES[kind]).data)
-        self._arrays[name] = (kind, offset, shape)
-
-    def view(self, name: str) -> Array:
-        """An array already written, mapped from the file."""
-        kind, offset, shape = self._arrays[name]
-        self._stream.flush()
-        return np.asarray(np.memmap(self._stream.name, _TYPES[kind], "r", offset, tuple(shape)))
+        kind = values.dtype.kind
+        kind += str(values.itemsize) * (kind in "ui")
+        self._arrays[name] = (kind, self._position, list(values.shape))
+        self._write(np.ascontiguousarray(values, _TYPES[kind]).data)
 
     def finish(self, model: Model, speakers: list[str]) -> None:
         index = {

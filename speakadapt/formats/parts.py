@@ -9,10 +9,10 @@ from ..acoustic.change import WEIGHT_FLOOR, Change
 from ..acoustic.model import Model
 from ..kaldi.errors import InputError
 from ..kaldi.reader import Array
-from .dictionary import Dictionary, blocks_of
+from .dictionary import Dictionary
 from .schema import Schema, check_arrays
+from .voices import NO_CLASS
 
-NO_CLASS = 255
 KINDS: dict[str, type["Part"]] = {}
 
 
@@ -22,6 +22,9 @@ class Part:
 
     kind: ClassVar[str]
     schema: ClassVar[Schema]
+    adds: ClassVar[tuple[str, ...]] = ()  # The arrays that its effect is linear in.
+    replaces: ClassVar[bool] = False  # Whether it undoes earlier parts.
+    moves_weights: ClassVar[bool] = False  # And nothing else.
 
     def __init_subclass__(cls) -> None:
         if "kind" in vars(cls):
@@ -29,6 +32,24 @@ class Part:
 
     def arrays(self) -> dict[str, Array]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def plus(self, other: "Part") -> "Part | None":
+        """One part with the effect of both, if there is a simple one."""
+        mine, theirs = self.arrays(), other.arrays()
+        if type(other) is not type(self) or not self.adds:
+            return None
+        if "rows" in mine:
+            rows = mine["rows"] | theirs["rows"]
+            values = np.zeros((rows.sum(), *mine["values"].shape[1:]), np.float32)
+            for arrays in (mine, theirs):
+                values[arrays["rows"][rows]] += arrays["values"]
+            return type(self)(rows=rows, values=values)
+        for name, values in mine.items():
+            if values.shape != theirs[name].shape or not (
+                name in self.adds or (values == theirs[name]).all()
+            ):
+                return None
+        return type(self)(**mine | {name: mine[name] + theirs[name] for name in self.adds})
 
     def check(self, sizes: dict[str, int]) -> None:
         """A mask `rows` fixes the size G, and a mask `cells` the size E."""
@@ -72,6 +93,7 @@ class Offsets(FreePart):
     """Mean offsets, in standard deviations, for some Gaussians."""
 
     kind, schema = "offsets", {"rows": "b M", "values": "f G D"}
+    adds = ("values",)
     rows: Array
     values: Array
 
@@ -111,8 +133,8 @@ class Affine(FreePart):
         for number, transform in enumerate(self.transforms[:NO_CLASS]):
             here = np.flatnonzero(classes == number)
             gaussians = change.gaussians[here]
-            shifts = model.means[gaussians] @ transform[:, :-1].T + transform[:, -1]
-            change.offsets[here] += shifts / model.deviations[gaussians]
+            shifts = model.means_at(gaussians) @ transform[:, :-1].T + transform[:, -1]
+            change.offsets[here] += shifts * np.sqrt(model.gmms.inv_vars[gaussians])
 
 
 def gaussian_kernel(points: Array, centres: Array) -> Array:
@@ -161,6 +183,7 @@ class WeightFactors(FreePart):
     """Logarithms of factors on some weights."""
 
     kind, schema = "weights", {"rows": "b M", "values": "f G"}
+    adds, moves_weights = ("values",), True
     rows: Array
     values: Array
 
@@ -175,14 +198,63 @@ class VarianceFactors(FreePart):
     """Logarithms of factors on some Gaussians' variances."""
 
     kind, schema = "variances", {"rows": "b M", "values": "f G D"}
+    adds = ("values",)
     rows: Array
     values: Array
 
     def apply(self, change: Change) -> None:
-        if change.log_variances is None:
-            change.log_variances = np.zeros_like(change.offsets)
         here, there = change.locate(self.rows)
-        change.log_variances[here] += self.values[there]
+        change.variance_logs()[here] += self.values[there]
+
+
+@dataclass(frozen=True, eq=False)
+class Linear(FreePart):
+    """Offsets and log-factors on variances, linear in `[(mean - centre) * scale, 1]`, by class."""
+
+    kind = "linear"
+    schema = {
+        "classes": "u M",
+        "centres": "f C D",
+        "scales": "f C D",
+        "offsets": "f C D D+1",
+        "log_variances": "f C D D+1",
+    }
+    adds = ("offsets", "log_variances")
+    classes: Array
+    centres: Array
+    scales: Array
+    offsets: Array
+    log_variances: Array
+
+    def apply(self, change: Change) -> None:
+        classes = self.classes[change.gaussians]
+        _check_indices(classes[classes != NO_CLASS], len(self.centres))
+        for number in range(min(len(self.centres), NO_CLASS)):
+            here = np.flatnonzero(classes == number)
+            means = change.model.means_at(change.gaussians[here])
+            inputs = (means - self.centres[number]) * self.scales[number]
+            matrix = self.offsets[number]
+            change.offsets[here] += inputs @ matrix[:, :-1].T + matrix[:, -1]
+            if (matrix := self.log_variances[number]).any():
+                change.variance_logs()[here] += inputs @ matrix[:, :-1].T + matrix[:, -1]
+
+
+@dataclass(frozen=True, eq=False)
+class Tied(FreePart):
+    """Offsets and log-factors on variances that a group of Gaussians, such as a phone's, shares."""
+
+    kind, schema = "tied", {"groups": "i M", "offsets": "f C D", "log_variances": "f C D"}
+    adds = ("offsets", "log_variances")
+    groups: Array
+    offsets: Array
+    log_variances: Array
+
+    def apply(self, change: Change) -> None:
+        groups = self.groups[change.gaussians]
+        _check_indices(groups, len(self.offsets))
+        change.offsets += self.offsets.take(groups, axis=0)
+        if self.log_variances.any():
+            change.variance_logs()[:] += self.log_variances.take(groups, axis=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,6 +262,7 @@ class Voices(DictionaryPart):
     """A sum of atoms: the training speakers' offsets, then the eigenvoices."""
 
     kind, needs, schema = "voices", "speakers", {"atoms": "i X", "coordinates": "f X"}
+    adds = ("coordinates",)
     atoms: Array
     coordinates: Array
 
@@ -203,8 +276,7 @@ class Voices(DictionaryPart):
         _check_indices(self.atoms, dictionary.sizes["A"])
         dense = np.bincount(self.atoms, self.coordinates, dictionary.sizes["A"])
         mix = (dense[:size] + dictionary["eigenvoices"] @ dense[size:]).astype(np.float32)
-        for rows, block in blocks_of(dictionary["offsets"], change.gaussians):
-            change.offsets[rows] += (block.reshape(-1, size) @ mix).reshape(block.shape[:2])
+        change.offsets += dictionary.voices.mix(change.model, change.gaussians, mix)
 
 
 @dataclass(frozen=True, eq=False)
@@ -225,6 +297,7 @@ class Eigenphones(DictionaryPart):
     """Offsets that are linear in the first X of each Gaussian's phone coordinates."""
 
     kind, needs, schema = "eigenphones", "phones", {"matrix": "f D X"}
+    adds = ("matrix",)
     matrix: Array
 
     def apply(self, change: Change, dictionary: Dictionary) -> None:
@@ -235,12 +308,14 @@ class Eigenphones(DictionaryPart):
 
 @dataclass(frozen=True, eq=False)
 class FeatureOffsets(DictionaryPart):
-    """Offsets that are linear in the features that the dictionary holds for each Gaussian."""
+    """Offsets that are linear in the features that a dictionary of version 1 holds."""
 
     kind, needs, schema = "features", "auto", {"matrix": "f D F"}
     matrix: Array
 
     def apply(self, change: Change, dictionary: Dictionary) -> None:
+        if "features" not in dictionary.arrays:
+            raise InputError("corrupt: only a dictionary of format version 1 has features")
         change.offsets += dictionary["features"][change.gaussians] @ self.matrix.T
 
 
@@ -249,6 +324,7 @@ class LatentWeights(DictionaryPart):
     """A mix of latent weight vectors. It replaces any earlier change to the weights."""
 
     kind, needs, schema = "latent", "weights", {"mix": "f L"}
+    replaces, moves_weights = True, True
     mix: Array
 
     def apply(self, change: Change, dictionary: Dictionary) -> None:
@@ -271,6 +347,7 @@ class Smoothing(DictionaryPart):
     """
 
     kind, needs, schema = "smoothing", "auto", {"strength": "f", "scale": "f"}
+    replaces = True
     strength: Array
     scale: Array
 

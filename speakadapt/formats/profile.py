@@ -1,44 +1,67 @@
 """One speaker's adaptation, and its form as an object of a Kaldi table."""
 
-import math
-import re
-import zlib
-from dataclasses import dataclass
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..acoustic.change import Change
+from ..acoustic.change import Change, adapted_model
+from ..acoustic.features import is_singular
 from ..acoustic.fingerprint import Fingerprint
 from ..acoustic.model import Model
 from ..kaldi.errors import InputError, excerpt
-from ..kaldi.matrix import encode_array, read_matrix, read_vector
-from ..kaldi.reader import Array, Reader, encode_integers, format_numbers, parse_numbers
+from ..kaldi.matrix import encode_array, read_matrix, read_vector, single
+from ..kaldi.reader import Array, Reader, encode_integers
 from ..kaldi.sniff import unexpected
+from ..kaldi.tables import read_table, write_table
+from .arrays import encode_values, read_values
 from .dictionary import Dictionary, sizes_of
 from .parts import KINDS, DictionaryPart, FreePart, Part
+from .schema import check_arrays
 from .statistics import is_statistics
 
-VERSION = 1
+VERSION = 2
 _NO_DICTIONARY = "none"
-_TYPES = {b"bit": "?", b"byte": "u1", b"int": "<i4", b"half": "<f2", b"float": "<f4"}
-_TYPE_NAMES = {np.dtype(code): name for name, code in _TYPES.items()}
-_MAX_VALUES = 1 << 28
-_CLOSE = re.compile(rb"\]")
+_EXTRAS = (b"<Transform>", b"<Cmvn>", b"<Frames>")
+_BLOCK = 4096  # Gaussians.
 
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """Parts that add up to a speaker's model. With none, it is the unadapted model."""
+    """The whole of a speaker's adaptation. With no parts and no transform, there is none."""
 
-    fingerprint: Fingerprint
+    fingerprint: Fingerprint  # Of the model that the parts add to.
     dictionary: str | None = None  # The identity of the dictionary that the parts refer to.
     parts: tuple[Part, ...] = ()
+    transform: Array | None = None  # (D, D + 1), for the features.
+    cmvn: Array | None = None  # The speaker's own statistics, where no data folder has them.
+    frames: float = 0.0  # What it weighs against new speech.
+
+    @property
+    def is_adapted(self) -> bool:
+        return bool(self.parts) or self.transform is not None
 
     def extended(self, parts: list[Part], dictionary: Dictionary | None) -> "Profile":
         identity = self.dictionary
         if dictionary is not None and any(isinstance(part, DictionaryPart) for part in parts):
             identity = dictionary.identity
-        return Profile(self.fingerprint, identity, (*self.parts, *parts))
+        return replace(self, dictionary=identity, parts=(*self.parts, *parts))
+
+    def compacted(self) -> "Profile":
+        """With like parts added up, so that a profile that goes on learning stays small."""
+        parts: list[Part] = []
+        for part in self.parts:
+            for place in reversed(range(len(parts))):
+                if (both := parts[place].plus(part)) is not None:
+                    parts[place] = both
+                    break
+                if parts[place].replaces and parts[place].moves_weights == part.moves_weights:
+                    parts.append(part)
+                    break
+            else:
+                parts.append(part)
+        return replace(self, parts=tuple(parts))
 
     def change(
         self, model: Model, dictionary: Dictionary | None, gaussians: Array | None = None
@@ -64,56 +87,41 @@ class Profile:
         return change
 
     def apply(self, model: Model, dictionary: Dictionary | None) -> Model:
+        """The speaker's model, for features that have had the transform."""
+        model.check_owns(self.fingerprint, "the profile was")
+        if not self.parts:
+            return model
+        weights, rest = (
+            replace(self, parts=tuple(part for part in self.parts if part.moves_weights == wanted))
+            for wanted in (True, False)
+        )
+
+        def changes() -> Iterator[Change]:
+            for start in range(0, model.num_gaussians, _BLOCK):
+                gaussians = np.arange(start, min(start + _BLOCK, model.num_gaussians))
+                yield rest.change(model, dictionary, gaussians)
+                if dictionary is not None and model.num_gaussians > 8 * _BLOCK:
+                    dictionary.release()
+
         with np.errstate(all="ignore"):  # What goes wrong shows as a model that is not finite.
-            return self.change(model, dictionary).adapted_model()
-
-
-def _encode_values(values: Array, binary: bool) -> bytes:
-    head = _TYPE_NAMES[values.dtype] + b" " + encode_integers([values.ndim, *values.shape], binary)
-    if not binary:
-        return head + b"[ " + format_numbers(values) + b"]\n"
-    data = (np.packbits(values) if values.dtype.kind == "b" else values).tobytes()
-    if values.itemsize == 1:
-        data = zlib.compress(data, 1 if len(data) > 1 << 16 else 6)
-    return head + encode_integers([len(data)], True) + data
-
-
-def _read_values(reader: Reader) -> Array:
-    dtype = np.dtype(_TYPES[reader.expect(*_TYPES)])
-    shape = reader.integers(min(reader.count("axes"), 4)).tolist()
-    size = math.prod(shape)
-    if min(shape, default=0) < 0 or max([size, *shape]) > _MAX_VALUES:
-        raise InputError(f"a header claims an array of the shape {tuple(shape)}")
-    if reader.binary:
-        data = reader.take(reader.count("bytes"))
-        length = -(-size // 8) if dtype.kind == "b" else size * dtype.itemsize
-        try:
-            data = (
-                zlib.decompressobj().decompress(data, length + 1) if dtype.itemsize == 1 else data
+            return adapted_model(
+                model, weights.change(model, dictionary, np.arange(0)).weights(), changes()
             )
-        except zlib.error as error:
-            raise InputError(f"corrupt: {error}") from None
-        if len(data) != length:
-            raise InputError(f"corrupt: {len(data)} bytes for an array of {length}")
-        values = np.frombuffer(data, np.uint8 if dtype.kind == "b" else dtype)
-        values = np.unpackbits(values, count=size).view(bool) if dtype.kind == "b" else values
-    else:
-        reader.expect(b"[")
-        values = parse_numbers(reader.until(_CLOSE).split(), dtype.type)
-        reader.expect(b"]")
-    if len(values) != size or not np.isfinite(values).all():
-        raise InputError("corrupt: an array is of the wrong size, or holds NaN or infinity")
-    return values.reshape(shape)
 
 
 def encode_profile(profile: Profile, binary: bool) -> bytes:
     out = [b"<Profile> <Version> ", encode_integers([VERSION], binary)]
     out += [b"<Model> ", encode_array(profile.fingerprint.values(), binary)]
     out.append(b"<Dictionary> %s " % (profile.dictionary or _NO_DICTIONARY).encode())
+    extras = (profile.transform, profile.cmvn, np.array(profile.frames) if profile.frames else None)
+    for token, values in zip(_EXTRAS, extras, strict=True):
+        if values is not None:
+            narrow = values.dtype == np.float16
+            out += [token + b" ", encode_values(values if narrow else single(values), binary)]
     for part in profile.parts:
         out.append(b"<Part> %s " % part.kind.encode())
         for name, values in part.arrays().items():
-            out += [b"%s " % name.encode(), _encode_values(values, binary)]
+            out += [b"%s " % name.encode(), encode_values(values, binary)]
     return b"".join([*out, b"</Profile> " if binary else b"</Profile>\n"])
 
 
@@ -126,21 +134,45 @@ def read_profile(reader: Reader) -> Profile:
         raise error
     reader.token()
     reader.expect(b"<Version>")
-    if (version := reader.integer()) != VERSION:
+    if (version := reader.integer()) not in range(1, VERSION + 1):
         raise InputError(f"a profile of format version {version}: upgrade speakadapt")
     reader.expect(b"<Model>")
     fingerprint = Fingerprint.from_values(read_vector(reader))
     reader.expect(b"<Dictionary>")
     identity = reader.token().decode("ascii", "replace")
-    parts = []
-    while reader.expect(b"</Profile>", b"<Part>") == b"<Part>":
+    parts, extras = [], {}
+    while (token := reader.expect(b"</Profile>", b"<Part>", *_EXTRAS)) != b"</Profile>":
+        if token in _EXTRAS:
+            extras[token[1:-1].decode().lower()] = read_values(reader)
+            continue
         token = reader.token()
         if (kind := KINDS.get(token.decode("ascii", "replace"))) is None:
             raise InputError(f"unknown part {excerpt(token)}: corrupt, or from a later speakadapt")
         arrays = {}
         for name in kind.schema:
             reader.expect(name.encode())
-            arrays[name] = _read_values(reader)
+            arrays[name] = read_values(reader)
         parts.append(kind(**arrays))
         parts[-1].check(sizes_of(fingerprint))
-    return Profile(fingerprint, None if identity == _NO_DICTIONARY else identity, tuple(parts))
+    schema = {"transform": "f D D+1", "cmvn": "f 2 X", "frames": "f"}
+    check_arrays(extras, schema, sizes_of(fingerprint) | {"2": 2})
+    frames = float(extras.get("frames", 0))
+    if frames < 0 or ("transform" in extras and is_singular(extras["transform"])):
+        raise InputError("corrupt: the transform is singular, or the frames are negative")
+    dictionary = None if identity == _NO_DICTIONARY else identity
+    return Profile(
+        fingerprint, dictionary, tuple(parts), extras.get("transform"), extras.get("cmvn"), frames
+    )
+
+
+def load_profile(path: str) -> Profile:
+    """From a table that holds one."""
+    found = [profile for _, profile in read_table(f"ark:{os.path.join('.', path)}", read_profile)]
+    if len(found) != 1:
+        raise InputError(f"{path}: expected one speaker's profile, found {len(found)}")
+    return found[0]
+
+
+def save_profile(path: str, profile: Profile) -> None:
+    with write_table(f"ark:{os.path.join('.', path)}", encode_profile) as write:
+        write("speaker", profile)

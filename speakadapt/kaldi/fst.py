@@ -5,16 +5,14 @@ checked, and only then handed over.
 """
 
 import struct
-import tempfile
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .errors import InputError
 from .reader import Array, Reader
 from .sniff import unexpected
-from .streams import writing_to
 
 ARC = np.dtype([("ilabel", "<i4"), ("olabel", "<i4"), ("cost", "<f4"), ("target", "<i4")])
 _STATE = np.dtype([("final", "<f4"), ("first", "<u4"), ("size", "<u4"), ("epsilons", "<u4", 2)])
@@ -99,11 +97,14 @@ def read_graph(reader: Reader) -> Graph:
     return Graph(start, finals.astype(np.float32), starts, arcs)
 
 
-def encode_graph(graph: Graph, kind: bytes = b"vector") -> bytes:
-    names = b"".join(struct.pack("<i", len(name)) + name for name in (kind, b"standard"))
+def encode_header(kind: bytes, arc_type: bytes, start: int, states: int, arcs: int) -> bytes:
+    names = b"".join(struct.pack("<i", len(name)) + name for name in (kind, arc_type))
     properties = 1 if kind == b"const" else 3  # Expanded, mutable; the rest is left unknown.
-    counts = (graph.start, len(graph.finals), len(graph.arcs))
-    header = _MAGIC + names + _HEADER.pack(2, 0, properties, *counts)
+    return _MAGIC + names + _HEADER.pack(2, 0, properties, start, states, arcs)
+
+
+def encode_graph(graph: Graph, kind: bytes = b"vector") -> bytes:
+    header = encode_header(kind, b"standard", graph.start, len(graph.finals), len(graph.arcs))
     if kind == b"vector":
         bodies = (graph.leaving(state) for state in range(len(graph.finals)))
         pairs = zip(graph.finals.tolist(), bodies, strict=True)
@@ -116,13 +117,3 @@ def encode_graph(graph: Graph, kind: bytes = b"vector") -> bytes:
             np.r_[0, np.cumsum(graph.arcs[field] == 0)][graph.starts]
         )
     return b"".join([header, states.data, np.ascontiguousarray(graph.arcs).data])
-
-
-def to_openfst(graph: Graph) -> Any:
-    """The graph as a kaldifst const FST, which can only be made from a file."""
-    import kaldifst
-
-    with writing_to("a temporary copy of the graph"), tempfile.NamedTemporaryFile() as file:
-        file.write(encode_graph(graph, b"const"))
-        file.flush()
-        return kaldifst.StdConstFst.read(file.name)

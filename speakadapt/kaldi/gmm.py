@@ -37,13 +37,20 @@ class Gmms:
         """(M,): each Gaussian's log-density at its mean."""
         if self.relative is not None:
             return self.relative.log_normalisers
-        return 0.5 * np.log(self.inv_vars / np.float32(2 * np.pi)).sum(axis=1)
+        halves = np.full(self.inv_vars.shape[1], 0.5, np.float32)
+        logs = (np.log(self.inv_vars[rows] / np.float32(2 * np.pi)) for rows in self._blocks())
+        return np.concatenate([block @ halves for block in logs])
+
+    def _blocks(self) -> list[slice]:
+        """Large models are worked on in pieces that fit a cache."""
+        return [slice(start, start + 2048) for start in range(0, len(self.weights), 2048)]
 
     @cached_property
     def gconsts(self) -> Array:
         """(M,): each weighted Gaussian's log-density at the origin."""
         log_weights = np.log(np.maximum(self.weights, np.finfo(np.float32).tiny))
-        distances = np.einsum("md,md->m", self.means_invvars, self.means)
+        pairs = ((self.means_invvars[rows], self.inv_vars[rows]) for rows in self._blocks())
+        distances = np.concatenate([np.einsum("md,md->m", a, a / b) for a, b in pairs])
         return single(log_weights + self.log_normalisers - 0.5 * distances)
 
     def check(self) -> None:
@@ -56,9 +63,9 @@ class Gmms:
         # Far beyond any real model; within these limits no score overflows float32.
         if not 1e-12 <= lows[1] <= highs[1] <= 1e12:
             raise InputError("the model holds a variance outside 1e-12 to 1e12")
-        blocks = (slice(start, start + 1024) for start in range(0, len(self.weights), 1024))
+        blocks = self._blocks()
         far = ((abs(self.means_invvars[rows]) > 1e6 * self.inv_vars[rows]).any() for rows in blocks)
-        if highs[0] > 1e6 or any(far):  # In blocks: many tools never need all the means at once.
+        if highs[0] > 1e6 or any(far):
             raise InputError("the model holds a weight or a mean beyond 1e6")
 
 

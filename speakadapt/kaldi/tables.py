@@ -117,6 +117,13 @@ def _read_entry(spec: ReadSpecifier, key: str, entry: str, read: Read[T]) -> T |
     return value
 
 
+def read_entry(script: str, key: str, entry: str, read: Read[T]) -> T:
+    """The object that one line of an scp file points at."""
+    value = _read_entry(ReadSpecifier(True, script, False, False, False, False), key, entry, read)
+    assert value is not None
+    return value
+
+
 def read_table(rspecifier: str, read: Read[T]) -> Generator[tuple[str, T]]:
     """Each (key, object) in the table's order."""
     spec = parse_rspecifier(rspecifier)

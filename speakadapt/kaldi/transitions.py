@@ -45,12 +45,15 @@ class TransitionModel:
         if not len(tuples) or tuples.min() < 0:
             raise InputError("the transition model is empty or has a negative entry")
         pairs, kind_of = np.unique(tuples[:, 0].astype(np.int64) << 32 | tuples[:, 1], False, True)
-        kinds = []  # For each (phone, state): its arcs' (is a self-loop, leaves the phone).
+        kinds = []  # For each (phone, state): its arcs' (loops, leaves the phone, next state).
         for phone, state in (divmod(pair, 1 << 32) for pair in pairs.tolist()):
             hmm = topology.hmm(phone)
             if state >= len(hmm) or not all(0 <= to < len(hmm) for to, _ in hmm[state].arcs):
                 raise InputError(f"state {state} of phone {phone} does not fit the topology")
-            kinds.append([(to == state, to == len(hmm) - 1) for to, _ in hmm[state].arcs])
+            after = [to if hmm[to].forward_class != NO_PDF else -1 for to in range(len(hmm))]
+            kinds.append(
+                [(to == state, to == len(hmm) - 1, after[to]) for to, _ in hmm[state].arcs]
+            )
         kind_sizes = np.array([len(kind) for kind in kinds])
         sizes = kind_sizes[kind_of]
         if sizes.sum() + 1 != len(log_probs) or len(log_probs) < 2 or np.isnan(log_probs).any():
@@ -61,9 +64,16 @@ class TransitionModel:
         flags = np.array([arc for kind in kinds for arc in kind])
         flags = flags[(np.cumsum(kind_sizes) - kind_sizes)[kind_of[owners]] + places]
         self.tuple_of = np.r_[0, owners]
-        self.is_loop, self.ends_phone = np.r_[False, flags[:, 0]], np.r_[False, flags[:, 1]]
+        self.is_loop, self.ends_phone = np.r_[False, flags[:, 0] > 0], np.r_[False, flags[:, 1] > 0]
+        self._next_state = np.r_[0, flags[:, 2]]  # -1 if it takes no frame.
         self.phone_of = tuples[self.tuple_of, 0]
         self.pdf_of = tuples[self.tuple_of, 2 + self.is_loop]
+
+    def may_follow(self, before: Array, after: Array) -> Array:
+        """For pairs of ids that are not self-loops: whether a path can take one, then the other."""
+        state, wanted = self.tuples[self.tuple_of[after], 1], self._next_state[before]
+        within = (self.phone_of[before] == self.phone_of[after]) & (state == wanted)
+        return np.where(self.ends_phone[before], state == 0, within | (wanted < 0))
 
     @property
     def num_ids(self) -> int:

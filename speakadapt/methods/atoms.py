@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..formats.dictionary import blocks_of
 from ..formats.parts import Voices
 from ..kaldi.reader import Array
 from .base import Estimate, Method, option
@@ -42,14 +41,10 @@ class Subspace(Method):
     def quadratic(self, evidence: Evidence, plain: bool = False) -> Quadratic:
         """Equations 4 and 5 for the S training speakers, reading only the observed Gaussians."""
         size = len(evidence.dictionary.speakers)
-        roots = np.sqrt(evidence.marginal_precisions(0 if plain else self.residual_tau))
-        targets = roots * evidence.residuals
-        gram, linear = np.zeros((size, size)), np.zeros(size)
-        for rows, block in blocks_of(evidence.dictionary["offsets"], evidence.gaussians):
-            block *= roots[rows, :, None]
-            design = block.reshape(-1, size)
-            gram += design.T @ design
-            linear += targets[rows].ravel() @ design
+        weights = evidence.marginal_precisions(0 if plain else self.residual_tau)
+        gram, linear = evidence.dictionary.voices.normal_equations(
+            evidence.model, evidence.gaussians, weights, evidence.residuals
+        )
         gram.flat[:: size + 1] *= 1 + _JITTER
         return Quadratic(gram, linear)
 

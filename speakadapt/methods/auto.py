@@ -1,18 +1,16 @@
-"""Means, weights and variances together, with priors learnt by build-dict."""
+"""Means, weights and variances together, with priors that follow the evidence."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..formats.dictionary import blocks_of
+from ..formats.arrays import rounded
+from ..formats.dictionary import Dictionary
 from ..formats.parts import (
-    DictionaryPart,
-    FeatureOffsets,
     Offsets,
     Part,
     Smoothing,
     VarianceFactors,
-    Voices,
     WeightFactors,
     mask_of,
 )
@@ -20,96 +18,106 @@ from ..kaldi.errors import InputError
 from ..kaldi.reader import Array
 from .base import Estimate, Method, option
 from .evidence import Evidence
-from .joint import Normal
-from .map import map_log_variances, map_log_weights
+from .map import map_log_variances, map_log_weights, map_offsets
 from .nmf import Nmf
+from .shared import Regression, strengths_of
 from .smoothing import SCALES, STRENGTHS, smoothing_scores
 
-# Chosen by cross-validation on training speakers; docs/methods/auto.md has the method.
-FRAME_WEIGHT = 0.4  # Neighbouring frames are not independent.
+# Chosen on held-out training speakers; docs/methods/auto.md has the method.
+_FRAME_WEIGHT = 0.3  # Neighbouring frames are not independent...
+_GUESSED_FRAME_WEIGHT = 0.2  # ...and a recogniser's labels are not all right.
+_BARE_FRAME_WEIGHT = 0.4  # With no dictionary, the few kinds of offset left must do all the work.
+_BROAD = ("affine", "bias", "clusters", "eigenphones")
 _WEIGHT_TAU = 40.0
 _VARIANCE_TAU = 100.0
 _SMOOTHING_TAU = 100.0  # Frames that the training speakers' choice of smoothing is worth.
-_MIN_RESIDUAL_COUNT = 0.3  # Smaller counts would only fill the profile.
+_MIN_OWN_COUNT = 0.3  # Smaller counts would only fill the profile.
 _MIN_VARIANCE_COUNT = 10.0
+_COARSE, _FINE, _MANY_FRAMES = -3, -7, 20000  # Powers of two that own parameters are rounded to.
 
 
 @dataclass(frozen=True)
 class Auto(Method):
     """Adapt with nothing to tune, from one sentence to hours of speech.
 
-    It is best with statistics from acc-stats --second-order.
+    It is best with a dictionary, and with statistics from acc-stats --second-order.
     """
 
     unsupervised: bool = option(
         False, "The labels are a recogniser's: leave out the parts that would learn its errors."
     )
 
-    def needs(self) -> tuple[str, ...]:
-        return ("speakers", "weights", "auto")
+    speech_only = False
+
+    def wants(self) -> tuple[str, ...]:
+        return ("speakers", "weights", "auto", "phones")
+
+    def for_labels(self, supervised: bool) -> "Auto":
+        return replace(self, unsupervised=False) if supervised else self
 
     def estimate(self, evidence: Evidence) -> Estimate:
-        dictionary = evidence.dictionary
-        strengths = dictionary["strengths"].astype(np.float64) / FRAME_WEIGHT
-        grid = dictionary["smoothing"].shape
-        if len(strengths) != 2 + dictionary.sizes["F"] or grid != (len(STRENGTHS), len(SCALES)):
-            raise InputError(f"{dictionary.name}: corrupt: its 'auto' arrays do not fit each other")
-        tau = float(strengths[0])
-        # Before the means move: they would fit the same frames.
-        smoothing = _smoothing(evidence, with_frames=not self.unsupervised)
-        note = f"variance smoothing {smoothing.strength:g} at scale {smoothing.scale:.2g}"
-        columns = dictionary["broad"] | (not self.unsupervised)
-        shared = _shared_offsets(evidence, tau, strengths[1:], columns)
-        if self.unsupervised:
-            return Estimate([*shared, smoothing], note)
-        evidence = _after(evidence, shared)
-        latent = Nmf().estimate(evidence).parts
-        kept = evidence.counts >= _MIN_RESIDUAL_COUNT
-        residuals = evidence.pulls / (evidence.precisions + tau) * kept[:, None]
-        evidence = _after(evidence, [smoothing, *latent])
-
-        def rows(mask: Array, values: Array) -> tuple[Array, Array]:
-            return mask_of(evidence.model, evidence.gaussians[mask]), values[mask].astype(
-                np.float16
+        dictionary, start = evidence.optional_dictionary, evidence.start
+        weight = _GUESSED_FRAME_WEIGHT if self.unsupervised else _FRAME_WEIGHT
+        weight = _BARE_FRAME_WEIGHT if dictionary is None else weight
+        regression = Regression.of(evidence, weight, strengths_of(dictionary))
+        parts: list[Part] = []
+        if dictionary is not None and start.log_variances is None:
+            # Before the means move: they would fit the same frames.
+            parts.append(_smoothing(evidence, dictionary, with_frames=not self.unsupervised))
+        fit = regression.means(evidence, _BROAD if self.unsupervised else (*_BROAD, "phones"))
+        if self.unsupervised and evidence.stats.second is not None:
+            fit = regression.variances(evidence.after([*parts, *fit.parts()]), fit)
+        parts += fit.parts()
+        speech = evidence.speech[evidence.gaussians]
+        if (
+            dictionary is not None
+            and start.log_weights is None
+            and not self.unsupervised
+            and speech.any()
+        ):
+            parts += (
+                Nmf().estimate(Evidence(evidence.stats.select(speech), start, dictionary)).parts
             )
-
-        parts: list[Part] = [*shared, smoothing, *latent, Offsets(*rows(kept, residuals))]
-        parts.append(WeightFactors(*rows(kept, map_log_weights(evidence, _WEIGHT_TAU))))
-        if evidence.stats.second is not None:
-            factors = map_log_variances(evidence, residuals, _VARIANCE_TAU)
-            parts.append(VarianceFactors(*rows(evidence.counts >= _MIN_VARIANCE_COUNT, factors)))
-        return Estimate(parts, note)
-
-
-def _after(evidence: Evidence, parts: list[Part]) -> Evidence:
-    """The same statistics, seen from the start with `parts` applied."""
-    start = replace(evidence.start, offsets=evidence.start.offsets.copy())
-    for part in parts:
-        assert isinstance(part, DictionaryPart)
-        part.apply(start, evidence.dictionary)
-    return replace(evidence, start=start)
+        # Whatever the words were, a pause is a pause: silence always has parameters of its own.
+        own = ~speech if self.unsupervised else np.ones_like(speech)
+        if own.any():
+            parts += _own_parts(evidence.after(parts), own, regression.tau)
+        return Estimate(
+            parts, f"{len(fit.names)} kinds of shared offset, {own.sum()} Gaussians' own"
+        )
 
 
-def _shared_offsets(evidence: Evidence, tau: float, strengths: Array, columns: Array) -> list[Part]:
-    """`columns` masks the features to use."""
-    dictionary, gaussians = evidence.dictionary, evidence.gaussians
-    weights = evidence.marginal_precisions(tau)
-    blocks = blocks_of(dictionary["offsets"], gaussians, least=256)
-    features = dictionary["features"][gaussians].compress(columns, axis=1)
-    normal = Normal.of(blocks, features, weights, evidence.residuals)
-    posterior = normal.solve(strengths[0] * len(dictionary.speakers), strengths[1:][columns])
-    matrix = np.zeros((evidence.model.dim, len(columns)), np.float32)
-    matrix[:, columns] = posterior.matrix
-    return [Voices.of(posterior.x), FeatureOffsets(matrix)]
+def _own_parts(evidence: Evidence, own: Array, tau: float) -> list[Part]:
+    """MAP for the Gaussians `own`, rounded more finely the more speech there is."""
+    step = max(_FINE, _COARSE - int(np.log2(1 + evidence.stats.frames / _MANY_FRAMES)))
+
+    def kept(values: Array, least: float) -> tuple[Array, Array]:
+        values = rounded(values, step)
+        rows = own & (evidence.counts >= least) & values.reshape(len(values), -1).any(axis=1)
+        return mask_of(evidence.model, evidence.gaussians[rows]), values[rows]
+
+    offsets = map_offsets(evidence, tau)
+    parts: list[Part] = [Offsets(*kept(offsets, _MIN_OWN_COUNT))]
+    if not evidence.inertia:
+        parts.append(WeightFactors(*kept(map_log_weights(evidence, _WEIGHT_TAU), _MIN_OWN_COUNT)))
+    if evidence.stats.second is not None:
+        factors = map_log_variances(evidence, offsets, _VARIANCE_TAU)
+        parts.append(VarianceFactors(*kept(factors, _MIN_VARIANCE_COUNT)))
+    return parts
 
 
-def _smoothing(evidence: Evidence, with_frames: bool) -> Smoothing:
+def _smoothing(evidence: Evidence, dictionary: Dictionary, with_frames: bool) -> Smoothing:
     model, gaussians = evidence.model, evidence.gaussians
-    scores = _SMOOTHING_TAU * evidence.dictionary["smoothing"].astype(np.float64)
+    scores = _SMOOTHING_TAU * dictionary["smoothing"].astype(np.float64)
+    if scores.shape != (len(STRENGTHS), len(SCALES)):
+        raise InputError(f"{dictionary.name}: corrupt: its 'auto' arrays do not fit each other")
     if with_frames and evidence.stats.second is not None:
         pooled = model.pdf_variances[model.pdf_of_gaussian[gaussians]] / evidence.deviations**2
         scatter = evidence.spreads + evidence.residuals**2
-        support = evidence.dictionary["support"][gaussians]
-        scores += smoothing_scores(evidence.counts, scatter, np.ones(1, "f4"), pooled, support)
+        counts, support = (
+            evidence.counts * evidence.speech[gaussians],
+            dictionary["support"][gaussians],
+        )
+        scores += smoothing_scores(counts, scatter, np.ones(1, "f4"), pooled, support)
     row, column = np.unravel_index(scores.argmax(), scores.shape)
     return Smoothing(np.array(STRENGTHS[row]), np.array(SCALES[column]))

@@ -78,6 +78,10 @@ class Method(Options):
         """The parts of the dictionary that it reads."""
         return ()
 
+    def wants(self) -> tuple[str, ...]:
+        """The parts that it reads if it is given a dictionary."""
+        return self.needs()
+
     def advice(self, dictionary: Dictionary) -> str:
         """A warning to give once, if the options ask for more than the dictionary has."""
         return ""
@@ -87,11 +91,11 @@ class Method(Options):
 
     def check(self, dictionary: Dictionary | None) -> str:
         """Refuse a missing or unfit dictionary, and return any advice."""
-        if not self.needs():
-            return ""
-        if dictionary is None:
+        if dictionary is None and self.needs():
             raise InputError("this method needs a dictionary: give --dict, made by build-dict")
-        dictionary.require(*self.needs())
+        if dictionary is None or not self.wants():
+            return ""
+        dictionary.require(*self.wants())
         return self.advice(dictionary)
 
     def usable(self, model: Model, stats: Statistics) -> Statistics:
@@ -116,8 +120,12 @@ def adapt_speaker(
     stats: Statistics,
     dictionary: Dictionary | None = None,
     prior: Profile | None = None,
+    inertia: float = 0.0,
 ) -> Outcome:
-    """Add the method's estimate to `prior`. Where there can be none, `prior` is the result."""
+    """Add the method's estimate to `prior`. Where there can be none, `prior` is the result.
+
+    `inertia` is how many times as much speech as this the prior stands for.
+    """
     model.check_owns(stats.fingerprint, "the statistics were")
     stats = method.usable(model, stats)
     prior = prior or Profile(model.fingerprint)
@@ -127,7 +135,9 @@ def adapt_speaker(
         if frames < method.min_frames or not frames:
             return Outcome(prior, frames, warning=f"only {frames:.3g} usable frames; {fallback}")
         try:
-            parts, note, gain, warning = method.estimate(evidence)
+            parts, note, gain, warning = method.estimate(
+                evidence.with_inertia(inertia) if inertia else evidence
+            )
         except np.linalg.LinAlgError:
             return Outcome(prior, frames, warning=f"singular statistics; {fallback}")
         profile = prior.extended(parts, dictionary)

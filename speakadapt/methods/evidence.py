@@ -1,6 +1,6 @@
 """A speaker's statistics, seen from the model that adaptation starts with."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,7 @@ from ..acoustic.change import WEIGHT_FLOOR, Change
 from ..acoustic.model import Model
 from ..acoustic.statistics import Statistics
 from ..formats.dictionary import Dictionary
+from ..formats.parts import DictionaryPart, FreePart, Part
 from ..kaldi.errors import InputError
 from ..kaldi.reader import Array
 
@@ -24,6 +25,32 @@ class Evidence:
     stats: Statistics
     start: Change  # At `stats.gaussians`.
     optional_dictionary: Dictionary | None = None
+    inertia: float = 0.0  # See `with_inertia`.
+
+    def after(self, parts: list[Part]) -> "Evidence":
+        """The same statistics, seen from the start with `parts` applied."""
+        start = self.start.copy()
+        for part in parts:
+            if isinstance(part, DictionaryPart):
+                part.apply(start, self.dictionary)
+            elif isinstance(part, FreePart):
+                part.apply(start)
+        return replace(self, start=start)
+
+    def with_inertia(self, ratio: float) -> "Evidence":
+        """With `ratio` times as many frames again, which fit the start exactly.
+
+        They stand for the speech that the start was learnt from, so that new speech moves it less.
+        """
+        stats, start = self.stats, self.start
+        counts = ratio * self.counts[:, None]
+        shifts, second = start.offsets * self.deviations, stats.second
+        if second is not None:
+            factors = 1.0 if start.log_variances is None else np.exp(start.log_variances)
+            second = second + counts * (factors * self.deviations**2 + shifts**2)
+        first = stats.first + counts * shifts
+        stats = replace(stats, counts=stats.counts * (1 + ratio), first=first, second=second)
+        return replace(self, stats=stats, inertia=ratio)
 
     @property
     def model(self) -> Model:
@@ -50,7 +77,7 @@ class Evidence:
     @cached_property
     def deviations(self) -> Array:
         """(G, D)"""
-        return self.model.deviations.take(self.gaussians, axis=0)
+        return np.sqrt(1 / self.model.gmms.inv_vars.take(self.gaussians, axis=0))
 
     @cached_property
     def residuals(self) -> Array:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..acoustic.accumulate import Frames, batches, parameters_by_pdf, share
+from ..acoustic.accumulate import Frames, Shares, batches, share
 from ..acoustic.features import transform
 from ..acoustic.model import Model
 from ..kaldi.reader import Array
@@ -37,26 +37,35 @@ class FmllrStatistics(NamedTuple):
         )
 
 
+def shared_statistics(model: Model, shares: Shares, inputs: Array) -> FmllrStatistics:
+    """From frames already shared out. `inputs` (T, D + 1) are the plain features, then 1."""
+    pulls, precisions = shares.mix(model.gmms.means_invvars), shares.mix(model.gmms.inv_vars)
+    frames = float(shares.posteriors.sum(dtype=np.float64))
+    return FmllrStatistics(frames, pulls.T @ inputs, weighted_grams(inputs, precisions), 0.0)
+
+
 def fmllr_statistics(
     model: Model, utterances: Iterable[Frames], matrix: Array, sharer: Model | None = None
 ) -> FmllrStatistics:
     """Statistics of the plain frames. `sharer` (or `model`) shares them out after `matrix`."""
-    own = parameters_by_pdf(model.gmms)
-    parameters = parameters_by_pdf(sharer.gmms) if sharer else own
     total = log_likelihood = 0.0
     linear, grams = np.zeros(matrix.shape), np.zeros((*matrix.shape, model.dim + 1))
     for frames in batches(utterances):
         moved = frames._replace(features=transform(frames.features, matrix))
-        shares = share(model, parameters, moved)
-        pairs = zip(shares.pdfs, shares.posteriors, strict=True)
-        mixed = np.vstack([block @ own[pdf].T for pdf, block in pairs])
-        pulls, precisions = mixed[:, : model.dim], -2 * mixed[:, model.dim : -1]
-        inputs = np.column_stack([frames.features[shares.order], np.ones(len(pulls))])
-        linear += pulls.T @ inputs
-        grams += weighted_grams(inputs, precisions)
+        shares = share(sharer or model, moved)
+        inputs = np.column_stack([frames.features, np.ones(len(frames.pdfs))])
+        stats = shared_statistics(model, shares, inputs)
+        linear, grams = linear + stats.linear, grams + stats.grams
         total += float(frames.weights.sum(dtype=np.float64))
-        log_likelihood += shares.log_likelihood
+        log_likelihood += float(frames.weights @ shares.log_likelihoods.astype(np.float64))
     return FmllrStatistics(total, linear, grams, log_likelihood + total * log_determinant(matrix))
+
+
+class FmllrFit(NamedTuple):
+    matrix: Array
+    frames: float
+    gain: float
+    obstacle: str
 
 
 @dataclass(frozen=True)
@@ -82,6 +91,27 @@ class Fmllr(Options):
         return (
             "singular statistics" if (values[:, 0] * _MAX_CONDITION < values[:, -1]).any() else ""
         )
+
+    def fit(
+        self,
+        model: Model,
+        utterances: Iterable[Frames],
+        start: Array,
+        iters: int,
+        sharer: Model | None = None,
+    ) -> FmllrFit:
+        """EM. In the first iteration `sharer` (final.alimdl) shares out the plain frames."""
+        frames, matrix, gain = list(utterances) if iters > 1 else utterances, start, 0.0
+        for iteration in range(iters):
+            if sharer and not iteration:
+                stats = fmllr_statistics(model, frames, identity(model.dim), sharer)
+            else:
+                stats = fmllr_statistics(model, frames, matrix)
+            if obstacle := self.obstacle(stats):
+                break
+            before, matrix = matrix, self.estimate(stats, matrix)
+            gain += stats.objective(matrix) - stats.objective(before)
+        return FmllrFit(matrix, stats.frames, gain, obstacle)
 
     def estimate(self, stats: FmllrStatistics, start: Array) -> Array:
         """The (D, D + 1) transform. Only a full one depends on `start`."""

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..formats.parts import NO_CLASS, Affine, KernelOffsets, Part, gaussian_kernel, mask_of
+from ..formats.parts import Affine, KernelOffsets, Part, gaussian_kernel, mask_of
+from ..formats.voices import NO_CLASS
 from ..kaldi.reader import Array
 from ..solvers.linear import solve_ridge, weighted_grams
 from .base import Estimate, Method, option

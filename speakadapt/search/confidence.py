@@ -10,8 +10,11 @@ from ..kaldi.errors import InputError
 from ..kaldi.reader import Array
 from ..kaldi.sequences import Posterior
 from ..kaldi.text import read_lines
+from .decoder import BestPath
 
 Pronunciations = dict[int, list[tuple[int, ...]]]  # Word 0 is the optional silence.
+Rated = list[tuple[float, slice]]  # Each word's confidence and frames.
+BEAM = 6.0  # Rivals within it lower a word's confidence.
 
 
 def read_align_lexicon(rxfilename: str) -> Pronunciations:
@@ -62,3 +65,26 @@ def acoustic_confidence(model: Model, alignment: Array, log_likelihoods: Array) 
     """(T,): the aligned pdf's log-likelihood less the best pdf's, from (T, P) scores."""
     aligned = log_likelihoods[np.arange(len(alignment)), model.pdf_of_id[alignment]]
     return aligned - log_likelihoods.max(axis=1)
+
+
+def rate_path(model: Model, lexicon: Pronunciations, path: BestPath) -> Rated:
+    """By the posterior of the path's phones. A path that the lexicon cannot spell has no words."""
+    spans = word_spans(model, lexicon, path.words.tolist(), path.alignment) or []
+    scores = lattice_confidence(model, path.alignment, path.posterior)
+    return [(float(scores[span].mean()), span) for span in spans]
+
+
+def without_worst(
+    posteriors: Sequence[Posterior], rated: Sequence[Rated], share: float
+) -> list[Posterior]:
+    """Leave out the frames of the least confident `share` of all these utterances' words."""
+    words = [(score, number, span) for number, own in enumerate(rated) for score, span in own]
+    kept = [np.ones(posterior.num_frames, bool) for posterior in posteriors]
+    for _, number, span in sorted(words, key=lambda word: word[0])[
+        : int(share * len(words) + 1e-9)
+    ]:
+        kept[number][span] = False
+    return [
+        Posterior(length, frames[mask[frames]], ids[mask[frames]], weights[mask[frames]])
+        for (length, frames, ids, weights), mask in zip(posteriors, kept, strict=True)
+    ]

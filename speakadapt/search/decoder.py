@@ -1,16 +1,22 @@
-"""Viterbi search through a graph, by Kaldi's FasterDecoder."""
+"""Viterbi search through a graph. It scores only the pdfs that it visits."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import kaldi_decoder
-import kaldifst
 import numpy as np
 
-from ..acoustic.likelihood import Scorer
+from ..acoustic.likelihood import columns_of, empty_scores, mixtures_of
 from ..acoustic.model import Model
-from ..kaldi.fst import Graph, to_openfst
+from ..kaldi.errors import InputError
+from ..kaldi.fst import Graph
+from ..kaldi.lattice import Lattice
 from ..kaldi.reader import Array
+from ..kaldi.sequences import Posterior
+from ..native import layouts
+from ..native.layouts import ACTIVE, Network, Pruning, Trellis
+from ..native.loader import kernel
+from .rivals import Rivals, rival_posterior
+from .trellis import lattice_of, new_trellis, without_dead
 
 UNLIMITED = 2**31 - 1
 
@@ -29,57 +35,96 @@ class BestPath(NamedTuple):
     alignment: Array
     log_likelihood: float  # Acoustic, unscaled.
     complete: bool  # Whether it ends in a final state.
+    cost: float  # The graph's, less the scaled log-likelihood.
+    posterior: Posterior  # The alignment, shared with its rivals if those were asked for.
+    lattice: Lattice | None = None
 
 
 class Search:
-    """One graph of transition-ids, to be searched with `model` or any adaptation of it.
-
-    The decoder gets a copy whose input labels are columns of the likelihood matrix and whose
-    output labels number the arcs: no matrix by transition-id is built, and the path names its
-    own arcs.
-    """
+    """One graph of transition-ids, to be searched with `model` or any adaptation of it."""
 
     def __init__(self, model: Model, graph: Graph) -> None:
-        self._arcs = graph.arcs
-        emitting = graph.arcs["ilabel"] > 0
-        ids = graph.arcs["ilabel"][emitting]
-        model.check_ids(ids)
-        used = np.zeros(model.num_pdfs, bool)
-        used[model.pdf_of_id[ids]] = True
-        self._column_of_id = (np.cumsum(used) - 1)[model.pdf_of_id]
-        self.scorer = Scorer(model.gmms.starts, np.flatnonzero(used))
-        arcs = graph.arcs.copy()
-        arcs["ilabel"][emitting] = self._column_of_id[ids] + 1
-        arcs["olabel"] = np.arange(1, len(arcs) + 1)
-        self._fst = to_openfst(graph._replace(arcs=arcs))
-
-    def __call__(self, log_likelihoods: Array, beam: Beam) -> BestPath | None:
-        """`log_likelihoods` are from `self.scorer`. None when no path survives."""
-        if not log_likelihoods.size:
-            return None
-        options = kaldi_decoder.FasterDecoderOptions(
-            beam.beam, beam.max_active, min(beam.min_active, beam.max_active - 1)
+        self._graph, self._arcs = graph, np.ascontiguousarray(graph.arcs)
+        labels = self._arcs.view(np.int32).reshape(-1, 4)
+        ids = labels[:, layouts.ILABEL]
+        model.check_ids(np.array([max(ids.max(initial=1), 1)]))
+        has_epsilons = np.zeros(len(graph.finals), np.uint8)
+        has_epsilons[np.searchsorted(graph.starts, np.flatnonzero(ids == 0), "right") - 1] = 1
+        self._sizes = (model.num_pdfs, model.dim)
+        self._network = Network(
+            np.ascontiguousarray(graph.starts, np.int64),
+            labels,
+            labels.view(np.float32),
+            has_epsilons,
+            np.ascontiguousarray(model.pdf_of_id, np.int32),
         )
-        decoder = kaldi_decoder.FasterDecoder(self._fst, options)
-        scaled = np.multiply(log_likelihoods, np.float32(beam.acoustic_scale), order="C")
-        decodable = kaldi_decoder.DecodableCtc(scaled)
-        decoder.decode(decodable)
-        found, path = decoder.get_best_path()
-        if not found:
+
+    def __call__(
+        self,
+        model: Model,
+        features: Array,
+        beam: Beam,
+        rival_beam: float = 0.0,
+        lattice_beam: float = 0.0,
+    ) -> BestPath | None:
+        """None when no path survives. Other words within `rival_beam` enter the posterior."""
+        if not len(features):
             return None
-        arcs = self._arcs[np.array(kaldifst.get_linear_symbol_sequence(path)[2], int) - 1]
+        assert (model.num_pdfs, model.dim) == self._sizes and features.shape[1] == model.dim
+        recorded = float(max(rival_beam, lattice_beam))
+        least = min(beam.min_active, beam.max_active - 1)
+        pruning = Pruning(
+            float(beam.beam), beam.max_active, least, float(beam.acoustic_scale), recorded
+        )
+        inputs = (mixtures_of(model.gmms), empty_scores(model.gmms), columns_of(features), pruning)
+        trellis = new_trellis(self._graph)
+        while (stop := kernel("viterbi.advance", self._network, *inputs, trellis)) == layouts.FULL:
+            trellis = without_dead(trellis, recorded)
+        if stop == layouts.STUCK:
+            raise InputError("the graph has a cycle of epsilon arcs whose cost is negative")
+        if not trellis.progress[ACTIVE]:
+            return None
+        return self._best(trellis, rival_beam, lattice_beam)
+
+    def _best(self, trellis: Trellis, rival_beam: float, lattice_beam: float) -> BestPath:
+        frames, active, base, count = trellis.progress.tolist()
+        costs = trellis.costs[frames % 2, :active]
+        finals = self._graph.finals[trellis.states[frames % 2, :active]]
+        complete = bool((finals < np.inf).any())
+        finals = finals if complete else np.zeros_like(finals)
+        totals = costs + finals
+        winner = int(totals.argmin())
+        entries = np.empty(base + active + 1, np.int32)
+        entries = entries[: kernel("viterbi.trace", trellis.history, base + winner, entries)][::-1]
+        arcs = self._arcs[trellis.history[entries[1:], 1]]
         words, alignment = (arcs[side][arcs[side] > 0] for side in ("olabel", "ilabel"))
-        scores = log_likelihoods[np.arange(len(alignment)), self._column_of_id[alignment]]
-        return BestPath(words, alignment, scores.sum(dtype=float), decoder.reached_final())
+        log_likelihood = trellis.acoustics[entries].sum(dtype=float)
+        posterior = Posterior.from_alignment(alignment)
+        behind = totals - totals[winner]
+        if rival_beam:
+            hashes = trellis.hashes[frames % 2, :active]
+            at_end = np.column_stack(
+                np.broadcast_arrays(base + winner, base + np.arange(active), -1)
+            )
+            rivals = Rivals(
+                np.vstack([trellis.rivals[:count], at_end], dtype=np.int32),
+                np.r_[trellis.margins[:count], behind],
+                np.r_[trellis.differences[:count], hashes - hashes[winner]],
+            )
+            history = trellis.history[: base + active]
+            posterior = rival_posterior(self._network, history, entries, rivals, rival_beam)
+        lattice = None
+        if lattice_beam:
+            lattice = lattice_of(trellis, self._arcs, behind, finals, lattice_beam)
+        return BestPath(
+            words, alignment, log_likelihood, complete, totals[winner], posterior, lattice
+        )
 
 
-def align(
-    model: Model, parameters: Array, graph: Graph, features: Array, beams: Sequence[Beam]
-) -> BestPath | None:
-    """The first complete path that one of the beams finds, under natural `parameters`."""
+def align(model: Model, graph: Graph, features: Array, beams: Sequence[Beam]) -> BestPath | None:
+    """The first complete path that one of the beams finds."""
     search = Search(model, graph)
-    scores = search.scorer(search.scorer.arrange(parameters), features)
     for beam in beams:
-        if (path := search(scores, beam)) is not None and path.complete:
+        if (path := search(model, features, beam)) is not None and path.complete:
             return path
     return None

@@ -1,21 +1,19 @@
 """The bases that the training speakers span: eigenvoices, transforms, phones and weights."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
+from ..acoustic.model import Model
+from ..formats.voices import DenseVoices, ranges
 from ..kaldi.reader import Array
+from ..methods.map_fmllr import coordinates_of
 from ..solvers.linear import leading_axes, principal_axes
 from ..solvers.nmf import factorise
-from .speakers import BLOCK_BYTES, TrainingSet
+from .speakers import TrainingSet
 
+_RUN = 4096  # Gaussians at a time.
+_SAMPLE_BYTES = 1 << 28  # Of offsets, from which the phone coordinates' axes are found.
 _NMF_ITERATIONS = 100
 _PHONE_ENERGY = 10.0  # Against the origin's 1, so that one penalty suits all columns.
-
-
-def _ranges(offsets: Array) -> Iterator[slice]:
-    step = max(1, BLOCK_BYTES // offsets[0].nbytes)
-    return (slice(start, start + step) for start in range(0, len(offsets), step))
 
 
 def _or_zero(columns: Array) -> Array:
@@ -23,19 +21,19 @@ def _or_zero(columns: Array) -> Array:
     return columns if columns.shape[1] else np.zeros((len(columns), 1), np.float32)
 
 
-def eigenvoices(training: TrainingSet, offsets: Array) -> dict[str, Array]:
+def eigenvoices(training: TrainingSet, voices: DenseVoices) -> dict[str, Array]:
     """PCA of the (M, D, S) offsets about the model, each Gaussian weighted by its occupancy.
 
     An eigenvoice is a mix of speakers, scaled so that their coordinates on it have mean square
     one. Every atom gets its `powers` (that weighted norm) and `norms` (the Euclidean one).
     """
-    size = offsets.shape[2]
+    model, size = training.model, voices.size
     weighted, plain = np.zeros((2, size, size))
-    for rows in _ranges(offsets):
-        scalings = (np.sqrt(training.shares[rows, None]), training.model.deviations[rows])
-        for gram, scales in zip((weighted, plain), scalings, strict=True):
-            design = (offsets[rows] * scales[:, :, None]).reshape(-1, size)
-            gram += design.T @ design
+    for rows in ranges(model.num_gaussians, _RUN):
+        gaussians = np.arange(model.num_gaussians)[rows]
+        variances = 1 / model.gmms.inv_vars[rows]
+        for gram, weights in ((weighted, training.shares[rows, None]), (plain, variances)):
+            gram += voices.normal_equations(model, gaussians, weights, np.zeros_like(variances))[0]
     mixes = _or_zero(principal_axes(weighted)[1]) / np.sqrt(size)
 
     def lengths(gram: Array) -> Array:
@@ -53,28 +51,49 @@ def eigen_transforms(training: TrainingSet, most: int) -> Array:
     )
 
 
-def phone_coordinates(training: TrainingSet, offsets: Array, most: int, used: Array) -> Array:
-    """(M, 1 + N): 1, then each Gaussian's principal components over the speakers `used` (S,).
+def phone_coordinates(
+    training: TrainingSet, voices: DenseVoices, most: int, used: Array, gaussians: Array
+) -> Array:
+    """(M, 1 + N): 1, then principal components over the speakers `used` (S,), at `gaussians`.
 
     This is equation 2 of Zhang et al. 2014. The coordinates keep their relative sizes, and
     their squares sum to _PHONE_ENERGY on average. Silence has zeros, so nothing moves it.
     """
-    matrix = offsets.reshape(len(offsets), -1)
-    columns = np.tile(used, offsets.shape[1])[:, None]
-    centre = sum(training.shares[rows] @ matrix[rows] for rows in _ranges(offsets))
+    model = training.model
+    sample, shares = _sample(training.shares, _SAMPLE_BYTES // (4 * model.dim * voices.size))
+    matrix = np.empty((len(sample), model.dim * voices.size), np.float32)
+    for rows, block in voices.blocks(model, sample, 256):
+        matrix[rows] = (block * used).reshape(len(block), -1)
+    centre = shares @ matrix
+    matrix -= centre
+    matrix *= np.sqrt(shares)[:, None]
+    values, axes = leading_axes(lambda basis: matrix.T @ (matrix @ basis), matrix.shape[1], most)
+    axes *= np.sqrt(_PHONE_ENERGY / (values.sum() or 1))
+    coordinates = np.zeros((model.num_gaussians, 1 + len(values)), np.float32)
+    gaussians = gaussians[training.regressors.speech[gaussians]]
+    coordinates[gaussians, 0] = 1
+    for rows, block in voices.blocks(model, gaussians, 256):
+        coordinates[gaussians[rows], 1:] = block.reshape(len(block), -1) @ axes - centre @ axes
+    return coordinates
 
-    def project(axes: Array) -> Array:
-        axes = axes * columns
-        return np.vstack([matrix[rows] @ axes for rows in _ranges(offsets)]) - centre @ axes
 
-    def covariance_times(axes: Array) -> Array:
-        weighted = project(axes) * training.shares[:, None]
-        return columns * sum(matrix[rows].T @ weighted[rows] for rows in _ranges(offsets))
+def _sample(shares: Array, most: int) -> tuple[Array, Array]:
+    """All that have a share or, if those are too many, a systematic sample with its own shares."""
+    if np.count_nonzero(shares) <= most:
+        return np.flatnonzero(shares), shares[shares > 0]
+    totals = np.cumsum(shares, dtype=np.float64)
+    drawn = np.searchsorted(totals, (np.arange(most) + 0.5) / most * totals[-1])
+    sample, counts = np.unique(drawn, return_counts=True)
+    return sample, (counts / most).astype(np.float32)
 
-    values, axes = leading_axes(covariance_times, matrix.shape[1], most)
-    coordinates = project(axes) * np.sqrt(_PHONE_ENERGY / (values.sum() or 1))
-    padded = np.column_stack([np.ones(len(offsets)), coordinates])
-    return (padded * training.regressors.speech[:, None]).astype(np.float32)
+
+def transform_prior(model: Model, transforms: list[Array], most: int = 100) -> dict[str, Array]:
+    """The mean and the scaled principal axes of a SAT system's training transforms."""
+    mean = np.mean(transforms, axis=0)
+    differences = np.array(transforms[:: -(-len(transforms) // (10 * most))]) - mean
+    flat = coordinates_of(model).standard(differences).reshape(len(differences), -1)
+    mixes = _or_zero(principal_axes(flat @ flat.T)[1])[:, :most] / np.sqrt(len(flat))
+    return {"fmllr_mean": mean, "fmllr_axes": np.tensordot(mixes.T, differences, 1)}
 
 
 def latent_weights(training: TrainingSet, most: int, tau: float) -> Array:

@@ -1,15 +1,16 @@
-"""adapt-auto's features and prior strengths, learnt from the training speakers."""
+"""adapt-auto's prior strengths, learnt from the training speakers."""
 
 import logging
 from typing import NamedTuple
 
 import numpy as np
 
-from ..formats.dictionary import blocks_of
+from ..formats.voices import DenseVoices
 from ..kaldi.reader import Array
+from ..methods import shared
 from ..methods.joint import Normal
 from ..methods.smoothing import SCALES, STRENGTHS, smoothing_scores
-from ..solvers.linear import principal_axes
+from ..methods.structure import SPEECH, structure_of
 from .bases import phone_coordinates
 from .speakers import Speaker, TrainingSet
 
@@ -17,31 +18,10 @@ log = logging.getLogger(__name__)
 
 GROUPS = ("residual", "voices", "bias", "eigenphones", "affine", "phones")
 MIN_SPEAKERS = 5
-_START = np.array([5.0, 4.0, 100.0, 200.0, 2000.0, 50.0])  # Also the result with too few speakers.
+_START = np.array([shared.STRENGTHS[name] for name in GROUPS])  # Also for too few speakers.
 _HELD_OUT_EVERY, _MOST_HELD_OUT = 5, 20
 _MOST_GAUSSIANS = 4000  # Of a held-out speaker.
-_MOST_SPEAKERS = 300  # In the basis that predicts them.
 _ITERATIONS = 6
-
-
-def _features(training: TrainingSet, phones: Array) -> tuple[Array, Array]:
-    """(M, F) features, and the index in GROUPS of each column."""
-    model, speech = training.model, training.regressors.speech
-    means = model.means / training.regressors.unit
-    means -= training.shares @ means
-    values, axes = principal_axes((means.T * training.shares) @ means)
-    phone_of_pdf = np.full(model.num_pdfs, model.phone_of_id.max())
-    np.minimum.at(phone_of_pdf, model.pdf_of_id, model.phone_of_id)
-    phone_of = phone_of_pdf[model.pdf_of_gaussian]
-    whitened = means @ axes / np.sqrt(np.maximum(values, 0.01))
-    blocks = [
-        phones[:, :1],
-        phones[:, 1:],
-        whitened,
-        phone_of[:, None] == np.unique(phone_of[speech]),
-    ]
-    groups = np.repeat(np.arange(2, len(GROUPS)), [block.shape[1] for block in blocks])
-    return np.hstack(blocks, dtype=np.float32) * speech[:, None], groups
 
 
 class _Trial(NamedTuple):
@@ -67,30 +47,31 @@ class _Trial(NamedTuple):
 
 
 def _learn_strengths(
-    trials: list[_Trial], offsets: Array, basis: Array, features: Array, groups: Array
+    training: TrainingSet, trials: list[_Trial], voices: DenseVoices, basis: Array, phones: Array
 ) -> Array:
     """Maximise the trials' marginal likelihood, by MacKay's fixed-point updates.
 
     Each strength becomes its group's effective number of parameters over their sum of squares.
     """
     strengths, size = _START.copy(), len(basis)
+    model, structure = training.model, structure_of(training.model, training.silence_phones)
     for _ in range(_ITERATIONS):
         freedom, squares = np.zeros((2, len(GROUPS)))
         for gaussians, counts, targets in trials:
-            blocks = [
-                (rows, b.take(basis, axis=2)) for rows, b in blocks_of(offsets, gaussians, 256)
-            ]
+            blocks = [(r, b.take(basis, axis=2)) for r, b in voices.blocks(model, gaussians, 256)]
+            design = shared.Design.of(structure, gaussians, SPEECH, list(GROUPS[2:]), phones)
+            groups = design.groups + 2
             # The model's means were fitted to this speaker too, so the others' offsets average
             # to the opposite of theirs. Centring the basis keeps that from passing for a fit.
             for _, block in blocks:
                 block -= block.mean(axis=2, keepdims=True)
-            tau, inputs = np.float32(strengths[0]), features[gaussians]
+            tau, inputs = np.float32(strengths[0]), design.features
             copies = ((rows, block.copy()) for rows, block in blocks)
             normal = Normal.of(copies, inputs, counts / (1 + counts / tau), targets)
             fit = normal.solve(strengths[1] * size, strengths[groups])
             x = fit.x.astype(np.float32)
-            voices = np.concatenate([block.reshape(-1, size) @ x for _, block in blocks])
-            errors = targets - voices.reshape(targets.shape) - inputs @ fit.matrix.T
+            mixed = np.concatenate([block.reshape(-1, size) @ x for _, block in blocks])
+            errors = targets - mixed.reshape(targets.shape) - inputs @ fit.matrix.T
             shrink = counts / (counts + tau)
             columns = len(fit.matrix) - strengths[groups] * fit.matrix_variances
             used = np.bincount(groups, columns, len(GROUPS))
@@ -142,8 +123,8 @@ def _score_smoothing(training: TrainingSet, totals: _Totals, speaker: Speaker) -
     )
 
 
-def auto_arrays(training: TrainingSet, offsets: Array, phones: Array) -> dict[str, Array]:
-    """The dictionary's 'auto' part. `phones` are the coordinates from all the speakers."""
+def auto_arrays(training: TrainingSet, voices: DenseVoices, eigenphones: int) -> dict[str, Array]:
+    """The dictionary's 'auto' part."""
     totals = _Totals(training)
     size = len(training.speakers)
     strengths, scores = _START, np.zeros((len(STRENGTHS), len(SCALES)))
@@ -154,18 +135,15 @@ def auto_arrays(training: TrainingSet, offsets: Array, phones: Array) -> dict[st
         used = ~np.isin(np.arange(size), held_out)
         speakers = [training.speakers[index] for index in held_out]
         trials = [_Trial.of(training, speaker, totals.pulls) for speaker in speakers]
-        blind = phone_coordinates(training, offsets, phones.shape[1] - 1, used)
-        basis = np.flatnonzero(used)[:: -(-used.sum() // _MOST_SPEAKERS)]
         trials = [trial for trial in trials if len(trial.gaussians)]
-        strengths = _learn_strengths(trials, offsets, basis, *_features(training, blind))
+        seen = np.unique(np.concatenate([held_out[:0], *(trial.gaussians for trial in trials)]))
+        blind = phone_coordinates(training, voices, eigenphones, used, seen)
+        strengths = _learn_strengths(training, trials, voices, np.flatnonzero(used), blind)
         scores = sum((_score_smoothing(training, totals, speaker) for speaker in speakers), scores)
         scores /= sum(speaker.counts.sum() for speaker in speakers)
         log.info("Prior strengths: %s", ", ".join(map("{} {:.3g}".format, GROUPS, strengths)))
-    features, groups = _features(training, phones)
     return {
-        "features": features,
-        "broad": np.isin(groups, [GROUPS.index("bias"), GROUPS.index("affine")]),
-        "strengths": np.r_[strengths[:2], strengths[groups]],
+        "strengths": strengths,
         "support": np.maximum(training.occupancy**2 / (totals.squared_counts + 1e-30), 1),
         "smoothing": scores - scores.max(),
     }

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import IO, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,17 +11,19 @@ from ..acoustic.change import Change
 from ..acoustic.model import Model
 from ..acoustic.statistics import Statistics
 from ..formats.parts import Affine
+from ..formats.voices import NO_CLASS, OWN_STEP
 from ..kaldi.errors import InputError
 from ..kaldi.reader import Array
-from ..kaldi.text import encode
 from ..methods.evidence import Evidence
 from ..methods.map import map_offsets
 from ..methods.mllr import Mllr
 from ..methods.regression import regressors_of
+from .pooling import Spool, at_most
 
 log = logging.getLogger(__name__)
 
 BLOCK_BYTES = 1 << 26
+_OWN_GAUSSIANS = 5000  # A speaker's busiest. At the rest, their transforms stand alone.
 _OVERALL_GAUSSIANS = 8000  # Plenty for one transform.
 
 
@@ -31,17 +33,15 @@ class Speaker(NamedTuple):
     gaussians: Array  # (G,)
     counts: Array  # (G,)
     observed: Array  # (G, D): offsets to the maximum-likelihood means
-    own: Array  # (G, D): what MAP adds to MLLR
+    moved: Array  # (E,): the Gaussians that keep offsets of their own
+    own: Array  # (E, D): what MAP adds to MLLR there, in units of OWN_STEP
     classes: Array  # (M,)
     transforms: Array  # (C, D, D + 1)
     overall: Array  # (D, D + 1): one transform for all speech, on standardised means
 
 
-def _fit(model: Model, stats: Statistics, mllr: Mllr, map_tau: float) -> Speaker | None:
-    stats = mllr.usable(model, stats)
+def _fit(model: Model, stats: Statistics, mllr: Mllr, map_tau: float) -> Speaker:
     evidence = Evidence(stats, Change.zero(model, stats.gaussians))
-    if stats.frames < mllr.min_frames:
-        return None
     (affine,) = mllr.estimate(evidence).parts
     assert isinstance(affine, Affine)
     regressors = regressors_of(model, stats.silence_phones)
@@ -50,7 +50,16 @@ def _fit(model: Model, stats: Statistics, mllr: Mllr, map_tau: float) -> Speaker
     moved = Change.zero(model, stats.gaussians)
     affine.apply(moved)
     own = map_offsets(Evidence(stats, moved), map_tau)
-    arrays = (stats.gaussians, evidence.counts, evidence.residuals, own)
+    steps = np.rint(own / OWN_STEP).clip(-127, 127).astype(np.int8)
+    kept = np.sort(np.argsort(-stats.counts, kind="stable")[:_OWN_GAUSSIANS])
+    kept = kept[steps[kept].any(axis=1)]
+    arrays = (
+        stats.gaussians,
+        evidence.counts,
+        evidence.residuals,
+        stats.gaussians[kept],
+        steps[kept],
+    )
     return Speaker(*arrays, affine.classes, affine.transforms, overall.astype(np.float32))
 
 
@@ -64,45 +73,59 @@ class TrainingSet:
         silence_phones: tuple[int, ...] | None,
         mllr: Mllr,
         map_tau: float,
-        scratch: IO[bytes],
+        most: int,
+        spools: tuple[Spool, Spool],
     ) -> None:
-        self.model, self.skipped = model, 0
+        self.model, self.used, self.skipped = model, 0, 0
+
+        def usable() -> Iterator[tuple[str, Statistics]]:
+            phones = silence_phones
+            for key, stats in statistics:
+                phones = stats.silence_phones if phones is None else phones
+                stats = mllr.usable(model, replace(stats, silence_phones=phones))
+                if stats.frames < mllr.min_frames:
+                    log.warning("Speaker %s has too little speech to learn from; skipped", key)
+                    self.skipped += 1
+                else:
+                    self.used += 1
+                    yield key, stats
+
         places = {}
-        for key, stats in statistics:
-            silence_phones = stats.silence_phones if silence_phones is None else silence_phones
-            speaker = _fit(model, replace(stats, silence_phones=silence_phones), mllr, map_tau)
-            if speaker is None:
-                log.warning("Speaker %s has too little speech to learn from; skipped", key)
-                self.skipped += 1
-                continue
-            places[key] = [_spool(scratch, values) for values in speaker]
-        if silence_phones is None or not places:
+        for key, stats in at_most(most, model, usable(), spools[0]):
+            places[key] = spools[1].put(_fit(model, stats, mllr, map_tau))
+            self.silence_phones = stats.silence_phones
+        if not places:
             raise InputError("no training speaker has usable statistics")
-        scratch.flush()
-        data = np.asarray(np.memmap(scratch, np.uint8, "r"))
-        self.keys = sorted(places, key=encode)
-        self.speakers = [
-            Speaker(*(np.ndarray(shape, dtype, data, at) for at, dtype, shape in places[key]))
-            for key in self.keys
-        ]
-        self.regressors = regressors_of(model, silence_phones)
+        self.keys = list(places)
+        self.speakers = [Speaker(*arrays) for arrays in spools[1].get(*places.values())]
+        self.regressors = regressors_of(model, self.silence_phones)
         self.occupancy = np.zeros(model.num_gaussians)
         for speaker in self.speakers:
             self.occupancy[speaker.gaussians] += speaker.counts
         self.shares = (self.occupancy / self.occupancy.sum()).astype(np.float32)
 
-    def offset_blocks(self) -> Iterator[Array]:
-        """The speakers' (rows, D, S) offsets, for one range of Gaussians after another."""
-        model = self.model
-        step = max(1, BLOCK_BYTES // (4 * model.dim * len(self.speakers)))
-        for start in range(0, model.num_gaussians, step):
-            gaussians = np.arange(start, min(start + step, model.num_gaussians))
-            block = np.zeros((len(self.speakers), len(gaussians), model.dim), np.float32)
-            for speaker, offsets in zip(self.speakers, block, strict=True):
-                Affine(speaker.classes, speaker.transforms).apply(Change(model, gaussians, offsets))
-                rows = slice(*np.searchsorted(speaker.gaussians, [start, start + step]))
-                offsets[speaker.gaussians[rows] - start] += speaker.own[rows]
-            yield block.transpose(1, 2, 0)
+    def voice_arrays(self) -> dict[str, Array]:
+        """The speakers' offsets, as `FactoredVoices` reads them."""
+        speakers, speech = self.speakers, self.regressors.speech
+        labels = np.zeros(speech.sum(), np.int64)
+        for speaker in speakers:  # A class is the Gaussians that no speaker's transforms part.
+            pairs = labels * NO_CLASS + speaker.classes[speech]
+            labels = (np.cumsum(np.bincount(pairs) > 0) - 1)[pairs]
+        classes = np.full(len(speech), NO_CLASS, np.uint8)
+        classes[speech] = labels
+        examples = np.flatnonzero(speech)[np.unique(labels, return_index=True)[1]]
+        affines = np.array([speaker.transforms[speaker.classes[examples]] for speaker in speakers])
+        gaussians = np.concatenate([speaker.moved for speaker in speakers])
+        owners = np.repeat(np.arange(len(speakers)), [len(speaker.moved) for speaker in speakers])
+        order = np.r_[np.argsort(gaussians, kind="stable"), -1]  # A spare: no array may be empty.
+        spare = np.zeros((1, self.model.dim), np.int8)
+        return {
+            "classes": classes,
+            "affines": np.ascontiguousarray(affines.transpose(1, 3, 2, 0)),
+            "own_sizes": np.bincount(gaussians, minlength=len(speech)).astype(np.uint16),
+            "own_speakers": np.r_[owners, 0][order].astype(np.uint16),
+            "own_values": np.vstack([*(speaker.own for speaker in speakers), spare])[order],
+        }
 
     def count_blocks(self) -> Iterator[Array]:
         """The (M, speakers) counts, for one range of speakers after another."""
@@ -113,10 +136,3 @@ class TrainingSet:
             for speaker, counts in zip(speakers, block, strict=True):
                 counts[speaker.gaussians] = speaker.counts
             yield block.T
-
-
-def _spool(scratch: IO[bytes], values: Array) -> tuple[int, np.dtype, tuple[int, ...]]:
-    scratch.write(bytes(-scratch.tell() % 8))
-    place = scratch.tell()
-    scratch.write(np.ascontiguousarray(values).data)
-    return place, values.dtype, values.shape

@@ -10,10 +10,13 @@ from ...acoustic.model import Model
 from ...formats.profile import Profile, read_profile
 from ...kaldi.errors import InputError
 from ...kaldi.gmm import encode_gmms
+from ...kaldi.matrix import encode_array, single
+from ...kaldi.reader import Array
 from ...kaldi.sequences import read_tokens
 from ...kaldi.specifiers import parse_rspecifier
 from ...kaldi.tables import lookup_table, read_table, write_table
 from ...kaldi.text import encode
+from ...methods.fmllr import identity
 from .. import options
 from ..command import Tally, log, progress, tool
 from ..inputs import Adapter, open_profiles
@@ -42,11 +45,18 @@ def _in_key_order(rspecifier: str) -> Iterator[tuple[str, Profile | None]]:
 @options.dictionary
 @click.option("--speaker", metavar="KEY", help="Write this speaker's whole model to a file.")
 @options.table("--spk2utt", "Write these speakers, sorted; unadapted where there is no profile.")
+@click.option(
+    "--write-transforms",
+    default="",
+    metavar="WSPEC",
+    help="The transforms that these models' features need.",
+)
 @options.binary
 def apply_adapt(
     dict_path: str,
     speaker: str | None,
     spk2utt: str,
+    write_transforms: str,
     binary: bool,
     model: str,
     profiles_rspec: str,
@@ -56,7 +66,8 @@ def apply_adapt(
 
     The output is the table that gmm-latgen-map reads or, with --speaker, one final.mdl.
     """
-    adapter = Adapter(Model.load(model), dict_path, profiles_rspec)
+    base = Model.load(model)
+    adapter, matrices = Adapter(base, dict_path, profiles_rspec), dict[str, Array | None]()
     tally = Tally("speakers", profiles_rspec)
     if speaker:
         with lookup_table(profiles_rspec, read_profile, once=True) as lookup:
@@ -64,7 +75,8 @@ def apply_adapt(
         if found is None:
             raise InputError(f"{profiles_rspec} has no profile for {speaker}")
         adapter(speaker, found).save(gmms_wspec_or_model_out, binary)
-        tally.done, unchanged = 1, int(not found.parts)
+        tally.done, unchanged = 1, int(not found.is_adapted)
+        matrices[speaker] = found.transform
     else:
         entries = _listed(profiles_rspec, spk2utt) if spk2utt else _in_key_order(profiles_rspec)
         last, unchanged, in_order = b"", 0, True
@@ -72,9 +84,17 @@ def apply_adapt(
             for key, profile in progress(entries, "speakers"):
                 write(key, adapter(key, profile).gmms)
                 in_order, last = in_order and last < encode(key), encode(key)
-                unchanged += profile is None or not profile.parts
+                unchanged += profile is None or not profile.is_adapted
+                if write_transforms or (profile and profile.transform is not None and not matrices):
+                    matrices[key] = profile.transform if profile else None
                 tally.done += 1
             tally.check()
         if not in_order:
             log.warning("The keys are not sorted: give --spk2utt, or read these models without 's'")
+    if write_transforms:
+        with write_table(write_transforms, encode_array) as write_matrix:
+            for key, matrix in matrices.items():
+                write_matrix(key, single(identity(base.dim) if matrix is None else matrix))
+    elif any(matrix is not None for matrix in matrices.values()):
+        log.warning("These models are for transformed features: see --write-transforms")
     tally.summarise(f"; adaptation changed nothing for {unchanged}" * (unchanged > 0))

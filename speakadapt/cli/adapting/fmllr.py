@@ -4,7 +4,6 @@ from contextlib import ExitStack
 from typing import Any
 
 import click
-import numpy as np
 
 from ...acoustic.accumulate import Silence
 from ...acoustic.model import Model
@@ -12,10 +11,11 @@ from ...kaldi.errors import InputError
 from ...kaldi.matrix import encode_array, single
 from ...kaldi.streams import read_object
 from ...kaldi.tables import write_table
-from ...methods.fmllr import Fmllr, fmllr_statistics, identity
+from ...methods.fmllr import Fmllr, identity
+from ...recognise.earlier import transforms_for
 from .. import options
 from ..command import Tally, log, tool
-from ..inputs import FrameSource, optional_table, transforms_for
+from ..inputs import FrameSource, optional_table
 
 
 @tool(
@@ -49,7 +49,7 @@ def adapt_fmllr(
     """Estimate feature transforms, like Kaldi's gmm-est-fmllr."""
     fmllr, base = Fmllr(**settings), Model.load(model)
     aligner = Model.load(alignment_model) if alignment_model else None
-    if aligner and (aligner.dim != base.dim or not np.array_equal(aligner.sizes, base.sizes)):
+    if aligner and not aligner.has_gaussians_of(base):
         raise InputError(f"{alignment_model} and {model} do not have the same Gaussians")
     read, unit = transforms_for(base), identity(base.dim)
     default = read_object(default_transform, read) if default_transform else unit
@@ -62,27 +62,15 @@ def adapt_fmllr(
         write = stack.enter_context(write_table(transforms_wspec, encode_array))
         priors = optional_table(stack, prior, read)
         for speaker, pieces in source.speakers(tally):
-            frames, start = list(pieces) if iters > 1 else pieces, priors(speaker)
-            matrix, gain = default if start is None else start, 0.0
-            for iteration in range(iters):
-                if aligner and start is None and not iteration:
-                    stats = fmllr_statistics(base, frames, unit, aligner)
-                else:
-                    stats = fmllr_statistics(base, frames, matrix)
-                if obstacle := fmllr.obstacle(stats):
-                    log.warning("%s: %s; keeping the starting transform", speaker, obstacle)
-                    break
-                before, matrix = matrix, fmllr.estimate(stats, matrix)
-                gain += stats.objective(matrix) - stats.objective(before)
+            start = priors(speaker)
+            opening = (default, iters, aligner) if start is None else (start, iters, None)
+            matrix, frames, gain, obstacle = fmllr.fit(base, pieces, *opening)
+            if obstacle:
+                log.warning("%s: %s; keeping the starting transform", speaker, obstacle)
             if gain:
-                log.info(
-                    "%s: gain %.4f a frame over %.1f frames",
-                    speaker,
-                    gain / stats.frames,
-                    stats.frames,
-                )
+                log.info("%s: gain %.4f a frame over %.1f frames", speaker, gain / frames, frames)
             write(speaker, single(matrix))
-            total_frames, total_gain = total_frames + stats.frames, total_gain + gain
+            total_frames, total_gain = total_frames + frames, total_gain + gain
             unchanged += not gain
     extra = f"; gain {total_gain / (total_frames or 1):.4f} a frame over {total_frames:.0f} frames"
     tally.summarise(extra + f"; adaptation changed nothing for {unchanged}" * (unchanged > 0))

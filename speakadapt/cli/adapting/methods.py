@@ -16,7 +16,7 @@ from ..inputs import load_dictionary, optional_table, statistics_for
 
 
 def _adapt(method: Method, model: Model, dict_path: str, prior: str, source: str, out: str) -> None:
-    dictionary = load_dictionary(dict_path, model) if method.needs() or prior else None
+    dictionary = load_dictionary(dict_path, model) if method.wants() or prior else None
     if advice := method.check(dictionary):
         log.warning("%s", advice)
     tally = Tally("speakers", source)

@@ -34,7 +34,12 @@ def _describe_table(rspecifier: str) -> Iterator[str]:
                 f"{order} order, model {entry.fingerprint}"
             )
             continue
-        kinds = " + ".join(part.kind for part in entry.parts) or "unadapted"
+        kinds = (
+            " + ".join(
+                ["transform"] * (entry.transform is not None) + [p.kind for p in entry.parts]
+            )
+            or "unadapted"
+        )
         yield (
             f"{key} profile: {kinds}, {len(encode_profile(entry, True))} bytes, "
             f"model {entry.fingerprint}, dictionary {entry.dictionary or 'none'}"

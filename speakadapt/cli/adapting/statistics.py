@@ -8,13 +8,13 @@ from ...acoustic.accumulate import Accumulator, Silence
 from ...acoustic.model import Model
 from ...acoustic.statistics import Statistics
 from ...formats.statistics import encode_statistics, read_statistics
-from ...kaldi.errors import located
+from ...kaldi.errors import InputError, located
 from ...kaldi.specifiers import parse_rspecifier
 from ...kaldi.tables import read_table, write_table
 from ...kaldi.text import encode
 from .. import options
 from ..command import Tally, log, tool
-from ..inputs import Adapter, FrameSource, open_profiles
+from ..inputs import Adapter, FrameSource, Transformer, open_profiles
 
 
 @tool(
@@ -26,6 +26,7 @@ from ..inputs import Adapter, FrameSource, open_profiles
 @options.switch("--second-order", "Also sum squares, which adapting variances needs.")
 @options.table("--profiles", "Share frames among Gaussians with these adapted models.")
 @options.dictionary
+@options.transformed
 def acc_stats(
     spk2utt: str,
     ali: bool,
@@ -34,6 +35,7 @@ def acc_stats(
     second_order: bool,
     profiles: str,
     dict_path: str,
+    transformed: str,
     model: str,
     feats_rspec: str,
     post_or_ali_rspec: str,
@@ -46,14 +48,31 @@ def acc_stats(
         Accumulator(base, silence, second_order),
         Adapter(base, dict_path, profiles),
     )
+    transformer, transforms = Transformer(transformed), 0
     tally = Tally("utterances", f"{feats_rspec} with {post_or_ali_rspec}")
     with write_table(stats_wspec, encode_statistics) as write, open_profiles(profiles) as earlier:
         for speaker, frames in source.speakers(tally):
-            stats = accumulate(frames, adapter(*earlier.find(speaker)) if profiles else None)
+            name, profile = earlier.find(speaker)
+            own = adapter(name, profile)
+            if not own.has_gaussians_of(base):
+                raise InputError(f"{profiles}: key {name}: it is for {own.name}, not {model}")
+            moved = (
+                f._replace(features=transformer(name, profile, own, f.features))
+                for f in frames
+                if len(f.pdfs)
+            )
+            stats = accumulate(moved, own)
+            transforms += profile is not None and profile.transform is not None
             if not stats.frames:
                 log.warning("%s has no usable frames; writing empty statistics", speaker)
             log.debug("%s: %.1f frames, %d Gaussians", speaker, stats.frames, len(stats.gaussians))
             write(speaker, stats)
+    if transforms:
+        log.warning(
+            "%d speakers' statistics are of transformed features: adapt them with --prior=%s",
+            transforms,
+            profiles,
+        )
     average = accumulate.log_likelihood / (accumulate.frames or 1)
     extra = f"; log-likelihood {average:.4f} a frame over {accumulate.frames:.0f} frames"
     tally.summarise(extra + earlier.remark)

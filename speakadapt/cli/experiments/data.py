@@ -2,52 +2,68 @@
 
 import os
 import re
-from itertools import pairwise
 
 import click
 
+from ...acoustic.features import Pipeline
+from ...acoustic.recordings import with_features, write_features
 from ...evaluate import protocols
 from ...kaldi.datadir import DataDir, group, write_lines
 from ...kaldi.errors import InputError
 from ...kaldi.matrix import read_matrix
 from ...kaldi.sequences import encode_integer_list, read_integers
-from ...kaldi.tables import read_table, write_table
+from ...kaldi.tables import read_entry, read_table, write_table
 from ...kaldi.text import encode
+from ...recognise.earlier import Aligned
+from ...recognise.system import Paths, System, find_mfcc
 from .. import options
 from ..command import log, tool
 
 _FRAMES_A_SECOND = 100
-_text = click.option("--text", default="text", help="The transcripts' file in the data folder.")
+_text = options.combine(
+    click.option("--text", default="text", help="The transcripts' file in the data folder."),
+    click.option("--exp-dir", default=".", metavar="DIR", help="The system that the data is for."),
+    options.mfcc_config,
+)
+
+
+def _read(folder: str, text: str, out: str, exp: str, config: str) -> DataDir:
+    """Regrouped utterances keep their speaker's cepstral means, so audio becomes features first."""
+    data = DataDir.read(folder, text)
+    if data.feats:
+        return data
+    write_features(data, find_mfcc(exp, config, Pipeline.load(exp)), f"{out}/mfcc")
+    return with_features(data, f"{out}/mfcc")
 
 
 @tool("<data-dir> <num-jobs> <out-dir>", "split-data data/test 2 split")
 @options.switch("--per-utt", "Make each utterance a speaker of its own, with the real one's CMVN.")
 @_text
-def split_data(per_utt: bool, text: str, data_dir: str, num_jobs: str, out_dir: str) -> None:
+def split_data(
+    per_utt: bool,
+    text: str,
+    exp_dir: str,
+    mfcc_config: str,
+    data_dir: str,
+    num_jobs: str,
+    out_dir: str,
+) -> None:
     """Write a clean copy of a data folder, and its parts by speaker in 1/, 2/, ...
 
-    It prints the number of parts, which is at most the number of speakers.
+    It prints the number of parts, which is at most the number of speakers. They are the parts
+    that Kaldi's utils/split_data.sh makes.
     """
     if not re.fullmatch("0*[1-9][0-9]{0,8}", num_jobs):
         raise InputError(f"the number of jobs must be 1 or more, not {num_jobs}")
-    data = DataDir.read(data_dir, text)
+    data = _read(data_dir, text, out_dir, exp_dir, mfcc_config)
     if per_utt:
         data = data.regroup({key: (key, key) for key in data.utt2spk})
-    speakers = list(group(data.utt2spk).items())
-    for (_, before), (speaker, after) in pairwise(speakers):
-        if encode(before[-1]) > encode(after[0]):
-            raise InputError(
-                f"{data_dir}/utt2spk: {after[0]} of speaker {speaker} sorts before {before[-1]}; "
-                "as Kaldi requires, start each utterance's key with its speaker's"
-            )
+    parts = data.split(int(num_jobs))
     data.write(out_dir)
-    count = min(int(num_jobs), len(speakers))
-    for job in range(count):
-        share = speakers[job * len(speakers) // count : (job + 1) * len(speakers) // count]
-        part = data.regroup({key: (key, speaker) for speaker, keys in share for key in keys})
-        part.write(os.path.join(out_dir, str(job + 1)))
-    print(count)
-    log.info("Done %d speakers, 0 with errors", len(speakers))
+    for number, part in enumerate(parts, 1):
+        part.write(os.path.join(out_dir, str(number)))
+    print(len(parts))
+    log.info("Done %d speakers, 0 with errors", len(group(data.utt2spk)))
 
 
 def _parse_amounts(text: str, whole: bool) -> list[str]:
@@ -58,9 +74,9 @@ def _parse_amounts(text: str, whole: bool) -> list[str]:
     return amounts
 
 
-def _seconds(data_dir: str) -> dict[str, float]:
-    features = read_table(f"scp:{data_dir}/feats.scp", read_matrix)
-    return {key: len(matrix) / _FRAMES_A_SECOND for key, matrix in features}
+def _seconds(data: DataDir) -> dict[str, float]:
+    lengths = {k: len(read_entry(data.source, k, e, read_matrix)) for k, e in data.feats.items()}
+    return {key: length / _FRAMES_A_SECOND for key, length in lengths.items()}
 
 
 @tool("<data-dir> <out-dir>", "make-trials --amounts=1,2 --ali=ark:ali.ark data/test trials")
@@ -79,6 +95,12 @@ def _seconds(data_dir: str) -> dict[str, float]:
 )
 @click.option("--draws", default=3, type=click.IntRange(1), help="Enrolment sets a speaker.")
 @options.table("--ali", "Alignments to copy into each enrolment folder, as ali.ark.")
+@click.option(
+    "--ali-dir",
+    default="",
+    metavar="DIR",
+    help="The same from a folder's ali.*.gz, checked against --exp-dir.",
+)
 @_text
 def make_trials(
     protocol: str,
@@ -86,7 +108,10 @@ def make_trials(
     unit: str,
     draws: int,
     ali: str,
+    ali_dir: str,
     text: str,
+    exp_dir: str,
+    mfcc_config: str,
     data_dir: str,
     out_dir: str,
 ) -> None:
@@ -97,13 +122,16 @@ def make_trials(
     """
     if protocol == "batches" and unit != "sentences":
         raise InputError("batches are counted in sentences")
-    data, sizes = DataDir.read(data_dir, text), _parse_amounts(amounts, unit == "sentences")
+    data, sizes = (
+        _read(data_dir, text, out_dir, exp_dir, mfcc_config),
+        _parse_amounts(amounts, unit == "sentences"),
+    )
     speakers = group(data.utt2spk)
     if protocol == "batches":
         tested = {key: (key, speaker) for key, speaker in data.utt2spk.items()}
         adapted = {amount: protocols.batches(speakers, int(amount)) for amount in sizes}
     else:
-        size = _seconds(data_dir).__getitem__ if unit == "seconds" else lambda key: 1.0
+        size = _seconds(data).__getitem__ if unit == "seconds" else lambda key: 1.0
         if protocol == "halves":
             trials = protocols.halves(speakers)
         else:
@@ -111,9 +139,13 @@ def make_trials(
         tested = protocols.tested(trials)
         adapted = {amount: protocols.enrolled(trials, float(amount), size) for amount in sizes}
     alignments = dict(read_table(ali, read_integers)) if ali else {}
+    if ali_dir:
+        alignments = Aligned.load(
+            System(Paths(exp_dir)), ali_dir, data, transforms=False
+        ).alignments
     for amount, members in adapted.items():
         data.regroup(members).write(f"{out_dir}/adapt_{amount}")
-        if ali:
+        if ali or ali_dir:
             with write_table(f"ark:{out_dir}/adapt_{amount}/ali.ark", encode_integer_list) as write:
                 for key in sorted(members, key=encode):
                     if members[key][0] in alignments:

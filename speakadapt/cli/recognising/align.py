@@ -1,23 +1,21 @@
 """align-adapted."""
 
 from contextlib import ExitStack
-from functools import lru_cache
 
 import click
 
-from ...acoustic.likelihood import natural_parameters
 from ...acoustic.model import Model
 from ...kaldi.errors import located
-from ...kaldi.fst import read_graph
 from ...kaldi.sequences import encode_integer_list
 from ...kaldi.streams import read_object
 from ...kaldi.tables import lookup_table, write_table
 from ...kaldi.tree import read_tree
+from ...search.aligner import read_lexicon
 from ...search.decoder import Beam, align
-from ...search.graphs import HmmExpander, Lexicon
+from ...search.graphs import HmmExpander
 from .. import options
 from ..command import Tally, tool
-from ..inputs import Adapter, open_profiles, utterances, words_reader
+from ..inputs import Adapter, Transformer, open_profiles, utterances, words_reader
 
 
 @tool(
@@ -41,6 +39,7 @@ def align_adapted(
     profiles: str,
     dict_path: str,
     utt2spk: str,
+    transformed: str,
     word_symbol_table: str,
     oov: str,
     beam: float,
@@ -56,11 +55,12 @@ def align_adapted(
     ali_wspec: str,
 ) -> None:
     """Align transcripts to speech, with the defaults of Kaldi's steps/align_si.sh."""
-    base, lexicon = Model.load(model), Lexicon(read_object(l_fst, read_graph))
+    base, transformer = Model.load(model), Transformer(transformed)
+    lexicon = read_lexicon(l_fst, base)
     expand = HmmExpander(
         read_object(tree, read_tree), base.hmms(), transition_scale, self_loop_scale
     )
-    adapter, parameters = Adapter(base, dict_path, profiles), lru_cache(1)(natural_parameters)
+    adapter = Adapter(base, dict_path, profiles)
     beams = [Beam(width, acoustic_scale=acoustic_scale) for width in (beam, retry_beam)]
     read = words_reader(word_symbol_table, oov)
     tally = Tally("utterances", f"{feats_rspec} with {transcripts_rspec}")
@@ -79,7 +79,9 @@ def align_adapted(
                 continue
             with located(f"{l_fst} with {tree} and {model}"):
                 graph = expand(phones)
-            path = align(base, parameters(adapter(*found.find(key)).gmms), graph, features, beams)
+            speaker = found.find(key)
+            own = adapter(*speaker)
+            path = align(own, graph, transformer(*speaker, own, features), beams)
             if path is None:
                 tally.skip(key, "the transcript does not fit the speech within --retry-beam")
                 continue

@@ -1,34 +1,24 @@
 """decode-adapted."""
 
+from collections.abc import Iterator
 from contextlib import ExitStack
-from functools import lru_cache
 
 import click
-import numpy as np
 
-from ...acoustic.likelihood import natural_parameters
 from ...acoustic.model import Model
-from ...formats.profile import Profile
-from ...kaldi.errors import InputError, located
-from ...kaldi.fst import Graph, read_graph
+from ...kaldi.errors import located
+from ...kaldi.fst import read_graph
 from ...kaldi.reader import Array
 from ...kaldi.sequences import encode_integer_list, encode_tokens
 from ...kaldi.streams import read_object
 from ...kaldi.tables import write_table
-from ...kaldi.text import read_symbols
+from ...recognise.checks import check_labels
 from ...search.decoder import UNLIMITED, Beam, BestPath, Search
+from ...search.vocabulary import Vocabulary
 from .. import options
 from ..command import Tally, log, tool
-from ..inputs import Adapter, open_profiles, utterances
-from ..workers import workers
-
-
-def _spellings(path: str, graph: Graph) -> dict[int, str]:
-    words = {number: word for word, number in read_symbols(path).items()}
-    used = np.flatnonzero(np.bincount(graph.arcs["olabel"].clip(max=max(words, default=0) + 1)))
-    if unknown := [number for number in used.tolist() if number and number not in words]:
-        raise InputError(f"{path} has no word {unknown[0]}: the graph was made with other words")
-    return words
+from ..inputs import Adapter, Transformer, open_profiles, utterances
+from ..workers import in_order
 
 
 @tool(
@@ -60,6 +50,7 @@ def decode_adapted(
     profiles: str,
     dict_path: str,
     utt2spk: str,
+    transformed: str,
     word_symbol_table: str,
     beam: float,
     max_active: int,
@@ -75,36 +66,43 @@ def decode_adapted(
 ) -> None:
     """Decode with each speaker's adapted model, like Kaldi's gmm-decode-faster."""
     base, graph = Model.load(model), read_object(hclg_fst, read_graph)
+    if base.transitions is not None:
+        check_labels(base, graph, hclg_fst)
     with located(hclg_fst):
         search = Search(base, graph)
-    spellings = _spellings(word_symbol_table, graph) if word_symbol_table else None
+    vocabulary = Vocabulary.load(word_symbol_table) if word_symbol_table else None
+    if vocabulary:
+        vocabulary.check_covers(graph)
+    transformer = Transformer(transformed)
     adapter = Adapter(base, dict_path, profiles)
     pruning = Beam(beam, max_active, min_active, acoustic_scale)
 
-    @lru_cache(maxsize=1)
-    def arranged(adapted: Model) -> list[Array]:
-        return search.scorer.arrange(natural_parameters(adapted.gmms))
+    def prepared() -> Iterator[tuple[str, Model, Array]]:
+        for key, features in utterances(base, feats_rspec, tally):
+            speaker, profile = found.find(key)
+            yield (
+                key,
+                adapter(speaker, profile),
+                transformer(speaker, profile, adapter(speaker, profile), features),
+            )
 
-    def decode(item: tuple[str, Array, str, Profile | None]) -> tuple[str, BestPath | None]:
-        key, features, speaker, profile = item
-        return key, search(search.scorer(arranged(adapter(speaker, profile)), features), pruning)
+    def decode(item: tuple[str, Model, Array]) -> tuple[str, BestPath | None]:
+        return item[0], search(*item[1:], pruning)
 
     def encode_words(words: Array, binary: bool) -> bytes:
-        if spellings is None:
+        if vocabulary is None:
             return encode_integer_list(words, binary)
-        return encode_tokens([spellings[word] for word in words.tolist()], binary)
+        return encode_tokens(vocabulary.spell(words), binary)
 
     tally = Tally("utterances", feats_rspec)
     frames, log_likelihood = 0, 0.0
     with ExitStack() as stack:
-        each = stack.enter_context(workers(decode, num_threads))
-        write = stack.enter_context(write_table(words_wspec, encode_words, spellings is not None))
+        write = stack.enter_context(write_table(words_wspec, encode_words, vocabulary is not None))
         write_ali = (
             stack.enter_context(write_table(ali_wspec, encode_integer_list)) if ali_wspec else None
         )
         found = stack.enter_context(open_profiles(profiles, utt2spk))
-        items = ((k, x, *found.find(k)) for k, x in utterances(base, feats_rspec, tally))
-        for key, path in each(items):
+        for key, path in in_order(decode, prepared(), num_threads):
             if path is None or not (path.complete or allow_partial):
                 tally.skip(key, "no path reached the end of the graph")
                 continue

@@ -8,10 +8,9 @@ from typing import NamedTuple
 import click
 import numpy as np
 
-from ...acoustic.likelihood import Scorer, natural_parameters
+from ...acoustic.likelihood import log_likelihoods
 from ...acoustic.model import Model
 from ...kaldi.errors import located
-from ...kaldi.reader import Array
 from ...kaldi.sequences import (
     Posterior,
     encode_posterior,
@@ -29,17 +28,7 @@ from ..inputs import optional_table, utterances, words_reader
 class _Rated(NamedTuple):
     key: str
     posterior: Posterior
-    words: list[tuple[float, slice]]  # Confidence and frames.
-
-
-def _without_worst(group: list[_Rated], share: float) -> Iterator[tuple[str, Posterior]]:
-    words = [(score, rated.key, span) for rated in group for score, span in rated.words]
-    kept = {rated.key: np.ones(rated.posterior.num_frames, bool) for rated in group}
-    for _, key, span in sorted(words, key=lambda word: word[0])[: int(share * len(words) + 1e-9)]:
-        kept[key][span] = False
-    for key, (length, *arrays), _ in group:
-        rows: Array = kept[key][arrays[0]]
-        yield key, Posterior(length, *(values[rows] for values in arrays))
+    words: confidence.Rated
 
 
 @tool(
@@ -68,8 +57,6 @@ def select_words(
     Without --post, a word's confidence is how close its pdfs come to the best of each frame.
     """
     base, lexicon = Model.load(model), confidence.read_align_lexicon(align_lexicon)
-    scorer = Scorer(base.gmms.starts, np.arange(base.num_pdfs))
-    arranged = scorer.arrange(natural_parameters(base.gmms))
     tally = Tally("utterances", f"{feats_rspec} with {ali_rspec}")
 
     def rated() -> Iterator[_Rated]:
@@ -92,7 +79,9 @@ def select_words(
             if post:
                 scores = confidence.lattice_confidence(base, alignment, posterior)
             else:
-                scores = confidence.acoustic_confidence(base, alignment, scorer(arranged, features))
+                scores = confidence.acoustic_confidence(
+                    base, alignment, log_likelihoods(base.gmms, features)
+                )
             tally.done += 1
             yield _Rated(key, posterior, [(float(scores[span].mean()), span) for span in spans])
 
@@ -103,7 +92,8 @@ def select_words(
         posteriors = optional_table(stack, post, read_posterior)
         speakers = optional_table(stack, utt2spk, read_token)
         for _, group in groupby(rated(), key=lambda item: speakers(item.key) or item.key):
-            for key, kept in _without_worst(list(group), drop):
+            keys, whole, words = zip(*group, strict=True)
+            for key, kept in zip(keys, confidence.without_worst(whole, words, drop), strict=True):
                 write(key, kept)
         tally.check()
     tally.summarise()

@@ -1,13 +1,20 @@
 """The subcommands that make a small system without Kaldi."""
 
+import os
+
 import click
 
+from ...acoustic.audio import Audio
 from ...acoustic.features import defect
-from ...bootstrap import corpus, mfcc, monophone, voices
+from ...acoustic.mfcc import Mfcc
+from ...acoustic.recordings import PLAIN, write_features
+from ...bootstrap import corpus, monophone, voices
 from ...bootstrap.lang import UNKNOWN, Lang
+from ...kaldi.datadir import DataDir, write_lines
 from ...kaldi.matrix import read_matrix, single
 from ...kaldi.sequences import read_tokens
 from ...kaldi.tables import read_table
+from .. import options
 from ..command import Tally, log, progress, tool
 
 
@@ -36,9 +43,22 @@ def import_an4(corpus_dir: str, data_dir: str) -> None:
 
 
 @tool("<data-dir>", "speakadapt make-mfcc corpus/train")
-def make_mfcc(data_dir: str) -> None:
+@options.file("--mfcc-config", "Kaldi's options. By default no energy and no dither, at any rate.")
+@options.file("--write-config", "Without --mfcc-config, write the options that were used.")
+def make_mfcc(mfcc_config: str, write_config: str, data_dir: str) -> None:
     """Add MFCCs and CMVN statistics to a data folder."""
-    log.info("Done %d utterances, 0 with errors", mfcc.write_features(data_dir))
+    data = DataDir.read(data_dir, audio=True)
+    write_features(data, Mfcc.load(mfcc_config) if mfcc_config else None, data_dir)
+    if write_config and not mfcc_config:
+        rate = Audio.read(next(iter(data.recordings.values()))).rate
+        lines = (
+            f"--{name}={str(value).lower()}"
+            for name, value in (PLAIN | {"sample-frequency": rate}).items()
+        )
+        write_lines(write_config, dict.fromkeys(lines, ""))
+    if not os.path.exists(f"{data_dir}/utt2spk"):
+        write_lines(f"{data_dir}/utt2spk", data.utt2spk)
+    log.info("Done %d utterances, 0 with errors", len(data.utt2spk))
 
 
 @tool("<lexicon> <lang-dir>", "speakadapt make-lang corpus/lexicon.txt lang")

@@ -4,6 +4,7 @@ from typing import Any
 
 from ...acoustic.model import Model
 from ...kaldi.tables import read_table
+from ...recognise.earlier import transforms_for
 from ...training.dictionary import Builder
 from .. import options
 from ..command import Tally, progress, tool
@@ -12,9 +13,11 @@ from ..inputs import statistics_for
 
 @tool("<model> <train-stats-rspec> <dict-out>", "build-dict exp/mono/final.mdl ark:stats.ark dict")
 @options.silence_phones("Phones that no basis moves; by default, those given to acc-stats.")
+@options.table("--transforms", "A SAT system's training transforms, to learn a prior on them.")
 @options.options_of(Builder)
 def build_dict(
     silence_phones: tuple[int, ...],
+    transforms: str,
     model: str,
     train_stats_rspec: str,
     dict_out: str,
@@ -24,5 +27,9 @@ def build_dict(
     builder, base = Builder(**settings), Model.load(model)
     statistics = progress(read_table(train_stats_rspec, statistics_for(base)), "speakers")
     tally = Tally("speakers", train_stats_rspec)
-    tally.done, tally.errors = builder.build(base, statistics, silence_phones or None, dict_out)
+    matrices = dict(read_table(transforms, transforms_for(base))) if transforms else {}
+    in_order = [matrices[key] for key in sorted(matrices)]
+    tally.done, tally.errors = builder.build(
+        base, statistics, silence_phones or None, dict_out, in_order
+    )
     tally.summarise()

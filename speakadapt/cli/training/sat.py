@@ -14,10 +14,11 @@ from ...kaldi.streams import write_object
 from ...kaldi.tables import read_table, write_table
 from ...methods.eigenphone import Eigenphone
 from ...methods.fmllr import Fmllr
+from ...recognise.earlier import transforms_for
 from ...training.sat import EigenphoneScheme, FmllrWeightsScheme, iterate
 from .. import options
 from ..command import Tally, log, tool
-from ..inputs import FrameSource, load_dictionary, transforms_for
+from ..inputs import FrameSource, load_dictionary
 
 _ROW_PASSES = 10  # Each estimate starts from the last, so Kaldi's 40 are not needed.
 

@@ -1,4 +1,4 @@
-"""The public Python functions."""
+"""The public functions on models, statistics and profiles: the small tools, in Python."""
 
 import logging
 import os
@@ -9,19 +9,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .acoustic.accumulate import Accumulator, Frames, Silence, assign
-from .acoustic.features import defect
-from .acoustic.model import Model
-from .acoustic.statistics import Statistics
-from .formats.dictionary import Dictionary
-from .formats.profile import Profile, encode_profile, read_profile
-from .kaldi.errors import InputError as InputError
-from .kaldi.matrix import read_matrix, single
-from .kaldi.reader import Array
-from .kaldi.sequences import Posterior, read_integers
-from .kaldi.tables import read_table, write_table
-from .methods import method_class
-from .methods.base import adapt_speaker
+from ..acoustic.accumulate import Accumulator, Frames, Silence, assign
+from ..acoustic.features import defect
+from ..acoustic.model import Model
+from ..acoustic.statistics import Statistics
+from ..formats.dictionary import Dictionary
+from ..formats.profile import Profile, encode_profile, read_profile
+from ..kaldi.errors import InputError
+from ..kaldi.matrix import read_matrix, single
+from ..kaldi.reader import Array
+from ..kaldi.sequences import Posterior, read_integers
+from ..kaldi.tables import read_table, write_table
+from ..methods import method_class
+from ..methods.base import adapt_speaker
 
 log = logging.getLogger(__name__)
 
@@ -94,7 +94,7 @@ def adapt(
 
 
 def apply(model: Model, profile: Profile, *, dictionary: Dictionary | None = None) -> Model:
-    """The speaker's own model."""
+    """The speaker's own model. Its features need the profile's `transform`, if there is one."""
     return profile.apply(model, dictionary)
 
 

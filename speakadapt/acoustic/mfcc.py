@@ -1,0 +1,137 @@
+"""MFCCs as Kaldi's compute-mfcc-feats makes them, from its own config file."""
+
+import logging
+import math
+import zlib
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..kaldi.errors import InputError, located
+from ..kaldi.reader import Array
+from ..kaldi.text import parse_boolean, read_config
+from .audio import resample
+
+log = logging.getLogger(__name__)
+
+# Kaldi's option: its default, and its place among kaldi-native-fbank's, if it has one.
+_OPTIONS: dict[str, tuple[Any, str]] = {
+    "sample-frequency": (16000.0, "frame_opts.samp_freq"),
+    "frame-length": (25.0, "frame_opts.frame_length_ms"),
+    "frame-shift": (10.0, "frame_opts.frame_shift_ms"),
+    "preemphasis-coefficient": (0.97, "frame_opts.preemph_coeff"),
+    "remove-dc-offset": (True, "frame_opts.remove_dc_offset"),
+    "window-type": ("povey", "frame_opts.window_type"),
+    "blackman-coeff": (0.42, "frame_opts.blackman_coeff"),
+    "round-to-power-of-two": (True, "frame_opts.round_to_power_of_two"),
+    "snip-edges": (True, "frame_opts.snip_edges"),
+    "num-mel-bins": (23, "mel_opts.num_bins"),
+    "low-freq": (20.0, "mel_opts.low_freq"),
+    "high-freq": (0.0, "mel_opts.high_freq"),
+    "num-ceps": (13, "num_ceps"),
+    "use-energy": (True, "use_energy"),
+    "energy-floor": (0.0, "energy_floor"),
+    "raw-energy": (True, "raw_energy"),
+    "cepstral-lifter": (22.0, "cepstral_lifter"),
+    "htk-compat": (False, "htk_compat"),
+    "dither": (1.0, ""),
+    "channel": (-1, ""),
+    "subtract-mean": (False, ""),
+    "vtln-warp": (1.0, ""),
+    "vtln-low": (100.0, ""),
+    "vtln-high": (-500.0, ""),
+    "allow-downsample": (False, ""),
+    "allow-upsample": (False, ""),
+    "max-feature-vectors": (-1, ""),
+}
+_OTHER_FRONT_ENDS = {
+    "PLP": ("lpc-order", "compress-factor", "cepstral-scale"),
+    "filterbank": ("use-log-fbank", "use-power"),
+    "pitch": ("min-f0", "max-f0", "resample-frequency", "nccf-ballast", "add-pov-feature"),
+}
+_WINDOWS = ("povey", "hamming", "hanning", "rectangular", "sine", "blackman")
+_CHUNK = 1 << 18
+
+
+def _parse(name: str, text: str) -> Any:
+    for kind, names in _OTHER_FRONT_ENDS.items():
+        if name in names:
+            raise InputError(f"it is for {kind} features, and only MFCCs can be made from audio")
+    if name not in _OPTIONS:
+        raise InputError("not an option of compute-mfcc-feats that is supported")
+    kind = type(_OPTIONS[name][0])
+    try:
+        value = parse_boolean(text) if kind is bool else kind(text)
+        if kind is str or math.isfinite(value):
+            return value
+    except (ValueError, OverflowError):
+        pass
+    raise InputError(f"expected a {'whole ' * (kind is int)}number, found '{text}'")
+
+
+@dataclass(frozen=True)
+class Mfcc:
+    changed: dict[str, Any] = field(default_factory=dict)  # The options, where not the defaults.
+    name: str = "the MFCC options"
+
+    @classmethod
+    def load(cls, path: str) -> "Mfcc":
+        options = {}
+        for option in read_config(path):
+            flag, _, text = option.partition("=")
+            with located(f"{path}: {flag}"):
+                name = flag[2:].replace("_", "-").lower()
+                options[name] = _parse(name, text)
+        return cls(options, path)
+
+    def __getitem__(self, name: str) -> Any:
+        return self.changed.get(name, _OPTIONS[name][0])
+
+    def __post_init__(self) -> None:
+        """The library ends the process on a bad option, so none may reach it."""
+        rate, high = self["sample-frequency"], self["high-freq"]
+        window, shift = (rate * self[name] / 1000 for name in ("frame-length", "frame-shift"))
+        rules = {
+            "sample-frequency": 1000 <= rate <= 768000,
+            "frame-length": 16 <= window <= 1 << 16,
+            "round-to-power-of-two": self["round-to-power-of-two"] or int(window) % 2 == 0,
+            "frame-shift": 1 <= shift <= 1 << 16,
+            "window-type": self["window-type"] in _WINDOWS,
+            "preemphasis-coefficient": 0 <= self["preemphasis-coefficient"] <= 1,
+            "high-freq": -rate / 2 < high <= rate / 2,
+            "low-freq": 0 <= self["low-freq"] < (high if high > 0 else rate / 2 + high),
+            "num-mel-bins": 3 <= self["num-mel-bins"] <= window / 3,
+            "num-ceps": 1 <= self["num-ceps"] <= self["num-mel-bins"],
+            "dither": self["dither"] >= 0,
+            "vtln-warp": self["vtln-warp"] == 1,
+        }
+        for name in (name for name, holds in rules.items() if not holds):
+            raise InputError(f"{self.name}: cannot make MFCCs with --{name}={self[name]}")
+
+    @property
+    def rate(self) -> int:
+        return int(self["sample-frequency"])
+
+    def __call__(self, samples: Array, rate: int) -> Array:
+        """(N,) -> (T, --num-ceps). The dither is seeded by the samples, so runs agree."""
+        import kaldi_native_fbank as fbank
+
+        options = fbank.MfccOptions()
+        options.frame_opts.dither = 0
+        for name, (_, place) in _OPTIONS.items():
+            if place:
+                group, _, leaf = place.rpartition(".")
+                setattr(getattr(options, group) if group else options, leaf, self[name])
+        samples = np.ascontiguousarray(resample(samples, rate, self.rate), np.float32)
+        random = np.random.default_rng(zlib.crc32(samples.data))
+        computer = fbank.OnlineMfcc(options)
+        for start in range(0, len(samples), _CHUNK):
+            chunk = samples[start : start + _CHUNK]
+            if self["dither"]:
+                chunk = chunk + self["dither"] * random.standard_normal(len(chunk), np.float32)
+            computer.accept_waveform(self.rate, chunk.tolist())
+        computer.input_finished()
+        frames = [computer.get_frame(index) for index in range(computer.num_frames_ready)]
+        features = np.array(frames, np.float32).reshape(-1, self["num-ceps"])
+        return features - features.mean(axis=0) if self["subtract-mean"] and frames else features

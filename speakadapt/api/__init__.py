@@ -1,0 +1,30 @@
+"""The public Python names. docs/python.md describes them."""
+
+from ..kaldi.errors import InputError
+from .functions import (
+    accumulate,
+    adapt,
+    apply,
+    load_dictionary,
+    load_model,
+    read_alignments,
+    read_features,
+    read_profiles,
+    write_profiles,
+)
+from .objects import Speaker, System
+
+__all__ = [
+    "InputError",
+    "Speaker",
+    "System",
+    "accumulate",
+    "adapt",
+    "apply",
+    "load_dictionary",
+    "load_model",
+    "read_alignments",
+    "read_features",
+    "read_profiles",
+    "write_profiles",
+]

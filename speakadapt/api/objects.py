@@ -1,0 +1,155 @@
+"""A system and its speakers: what recognise-adapted and the steps do, in Python."""
+
+import logging
+import math
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from ..acoustic.accumulate import Accumulator, Silence
+from ..acoustic.statistics import Statistics
+from ..formats.dictionary import Dictionary
+from ..formats.profile import Profile, load_profile, save_profile
+from ..kaldi.datadir import DataDir
+from ..kaldi.errors import InputError, located
+from ..kaldi.matrix import encode_array, single
+from ..kaldi.tables import write_table
+from ..recognise import speaker as passes
+from ..recognise import system as parts
+from ..recognise.auto import AutoLearner
+from ..recognise.corpus import Corpus
+from ..recognise.earlier import Aligned
+from ..recognise.listening import Speech, hear, transcribe
+from ..search.decoder import UNLIMITED
+from ..training.dictionary import Builder
+
+log = logging.getLogger(__name__)
+
+Path = str | os.PathLike[str]
+
+
+def _warn(key: str, reason: str) -> None:
+    log.warning("Skipping %s: %s", key, reason)
+
+
+class System:
+    """A Kaldi experiment folder, with a graph to recognise by and a lang folder to enrol by."""
+
+    def __init__(
+        self,
+        exp_dir: Path,
+        graph_dir: Path | None = None,
+        *,
+        lang: Path | None = None,
+        dictionary: Path | None = None,
+        mfcc_config: Path | None = None,
+        beam: float = passes.BEAM.beam,
+        max_active: int = passes.BEAM.max_active,
+        acoustic_scale: float = passes.BEAM.acoustic_scale,
+    ) -> None:
+        if not (0 < beam < math.inf and 0 < acoustic_scale < math.inf and max_active >= 2):
+            raise InputError("beam and acoustic_scale must be above 0, and max_active 2 or more")
+        exp, graph, *rest, config = (
+            os.fspath(path or "") for path in (exp_dir, graph_dir, lang, dictionary, mfcc_config)
+        )
+        self._parts = parts.System(parts.Paths(exp, graph, *rest, mfcc_config=config))  # type: ignore[misc]
+        self._beam = passes.BEAM._replace(
+            beam=beam, max_active=int(min(max_active, UNLIMITED)), acoustic_scale=acoustic_scale
+        )
+        AutoLearner(self._parts).method.check(self._parts.dictionary)
+
+    def speaker(self, profile: Path | Profile | None = None) -> "Speaker":
+        """A new speaker, or the one of a profile or its file."""
+        recogniser = passes.Recogniser(self._parts, AutoLearner(self._parts), self._beam)
+        if profile is None or isinstance(profile, Profile):
+            return Speaker(recogniser, profile)
+        found = load_profile(os.fspath(profile))
+        with located(os.fspath(profile)):
+            return Speaker(recogniser, found)
+
+    def build_dictionary(
+        self, data_dir: Path, path: Path, *, ali_dir: Path | None = None, **options: Any
+    ) -> None:
+        """As build_dict.sh, to the file `path`. Speakers made afterwards use it."""
+        system = self._parts
+        if unknown := options.keys() - {field.name for field in fields(Builder)}:
+            raise InputError(f"build-dict has no option {min(unknown)}")
+        if not system.silence_phones:
+            raise InputError("a dictionary needs the silence phones: give a graph or lang folder")
+        corpus = Corpus(system, DataDir.read(os.fspath(data_dir)), _warn)
+        corpus.check()
+        aligned = Aligned.load(system, os.fspath(ali_dir or system.paths.exp), corpus.data)
+        silence = Silence(system.silence_phones)
+        accumulate = Accumulator(system.model, silence, second_order=False)
+
+        def statistics() -> Iterator[tuple[str, Statistics]]:
+            for name, _, moved in aligned.frames(system, corpus, silence, _warn):
+                yield name, accumulate(moved)
+
+        matrices = [aligned.transforms[name] for name in sorted(aligned.transforms)]
+        Builder(**options).build(system.model, statistics(), None, os.fspath(path), matrices)
+        self._parts = system.with_dictionary(Dictionary.load(path, system.model))
+
+
+class Speaker:
+    """One speaker, who is known better after each call. `System.speaker` makes one.
+
+    A piece of speech is an audio file's name, (samples, rate), or a matrix as feats.scp holds.
+    """
+
+    def __init__(self, recogniser: passes.Recogniser, profile: Profile | None) -> None:
+        self._system, self._state = recogniser.system, passes.Speaker(recogniser, profile)
+
+    @property
+    def profile(self) -> Profile:
+        return self._state.profile
+
+    def enrol(self, transcribed: Iterable[tuple[Speech, str]]) -> None:
+        """Learn from (speech, its words). It is an error if none of them can be aligned."""
+        raws, transcripts = {}, {}
+        for number, (speech, text) in enumerate(transcribed):
+            name, pieces = hear(self._system, speech, number, whole=True)
+            if pieces:
+                raws[number, name], transcripts[str(number)] = pieces[0], text.split()
+        self._system.aligner.vocabulary.report_unknown(transcripts, "the enrolment")
+        aligned = self._state.enrol(list(raws.values()), list(transcripts.values()))
+        if not any(aligned):
+            raise InputError("no transcript of the enrolment fits its speech")
+        for (_, name), fits in zip(raws, aligned, strict=True):
+            if not fits:
+                _warn(name, "the transcript does not fit the speech")
+
+    def recognise(self, speech: Iterable[Speech], *, learn: bool = True) -> list[str]:
+        """The words of each piece of speech. With `learn`, it adapts to them as it goes."""
+        if isinstance(speech, str | os.PathLike | np.ndarray):
+            raise InputError("recognise takes a list of speech: put the one piece in [ ]")
+        if not self._system.paths.graph:
+            raise InputError("recognising needs a graph folder")
+        return [" ".join(words) for words in transcribe(self._system, self._state, speech, learn)]
+
+    def save(self, path: Path) -> None:
+        """The profile, for `System.speaker` or `speakadapt transcribe --profile`."""
+        save_profile(os.fspath(path), self.profile)
+
+    def export(self, folder: Path, name: str = "speaker") -> None:
+        """Kaldi's files: final.mdl, and under the key `name` trans.1 and cmvn.ark to go with it."""
+        os.makedirs(folder, exist_ok=True)
+        voice, dim = self._state.voice, self._system.model.dim
+        for model in (self._system.model, self._system.plain_model):
+            if os.path.realpath(f"{os.fspath(folder)}/final.mdl") == os.path.realpath(
+                f"{os.path.dirname(model.name)}/final.mdl"
+            ):
+                raise InputError(
+                    f"exporting to {os.fspath(folder)} would replace the system's own model"
+                )
+        voice.model.save(f"{os.fspath(folder)}/final.mdl")
+        matrix = (
+            np.eye(dim, dim + 1) if voice.profile.transform is None else voice.profile.transform
+        )
+        for file, values in (("trans.1", matrix), ("cmvn.ark", self.profile.cmvn)):
+            if values is not None:
+                with write_table(f"ark:{os.fspath(folder)}/{file}", encode_array) as write:
+                    write(name, single(values))

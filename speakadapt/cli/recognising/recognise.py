@@ -1,0 +1,123 @@
+"""recognise-adapted, and `speakadapt pool-speakers`."""
+
+import os
+from contextlib import ExitStack, suppress
+from typing import Any
+
+import click
+
+from ...formats.profile import encode_profile, read_profile
+from ...kaldi.matrix import encode_array, single
+from ...kaldi.tables import read_table, write_table
+from ...recognise.common import common_profile, with_common
+from ...recognise.earlier import read_pass
+from ...recognise.folder import write_pass, write_words
+from .. import options
+from ..command import Tally, log, tool
+from .task import Task, task_options
+
+
+@tool(
+    "<exp-dir> <graph-dir> <data-dir> <words-wspec> [<profiles-wspec>]",
+    "recognise-adapted --dict=dict exp/mono exp/mono/graph data/test ark,t:hyp.txt ark:voices.ark",
+)
+@task_options
+@options.job
+@options.table("--common", "What the speakers share, if `speakadapt pool-speakers` has found it.")
+@options.switch("--check", "Check the data against the system first.", default=True)
+@click.option(
+    "--write-dir",
+    default="",
+    metavar="DIR",
+    help="For Kaldi: the job's ali.J, trans.J and lat.J.gz.",
+)
+@click.option(
+    "--write-first-dir",
+    default="",
+    metavar="DIR",
+    help="The same for the unadapted pass, with words.J.",
+)
+def recognise_adapted(
+    job: tuple[int, int],
+    common: str,
+    check: bool,
+    write_dir: str,
+    write_first_dir: str,
+    exp_dir: str,
+    graph_dir: str,
+    data_dir: str,
+    words_wspec: str,
+    profiles_wspec: str | None,
+    **values: Any,
+) -> None:
+    """Recognise a data folder, adapting to each speaker until the words stop changing."""
+    tally = Tally("utterances", data_dir)
+    task = Task.open(exp_dir, graph_dir, data_dir, values, tally)
+    if check:
+        task.check(values["prior"])
+    recogniser, number, adapts = task.recogniser, job[0], task.settings.method != "unadapted"
+    given = {}
+    if task.first_pass:
+        keys = task.corpus.data.job(*job).utt2spk
+        given = read_pass(recogniser.system, task.first_pass, keys, recogniser.beam.acoustic_scale)
+    if task.pools:
+        pooled = dict(read_table(common, read_profile)) if common else {}
+        profile = pooled.get("common") or common_profile(recogniser, task.corpus)
+        task.recogniser = with_common(recogniser, profile)
+    unchanged = 0
+    with ExitStack() as stack:
+        enter = stack.enter_context
+        last, first = [enter(write_words(words_wspec, recogniser))], []
+        write_profile = (
+            enter(write_table(profiles_wspec, encode_profile)) if profiles_wspec else None
+        )
+        write_transform, transforms = None, f"{write_dir}/trans.{number}"
+        if write_first_dir:
+            first.append(enter(write_pass(write_first_dir, number, recogniser, True)))
+            first.append(enter(write_words(f"ark:{write_first_dir}/words.{number}", recogniser)))
+        if write_dir:
+            last.append(enter(write_pass(write_dir, number, recogniser, not adapts)))
+            if not recogniser.learner.transforms:
+                with suppress(FileNotFoundError):
+                    os.unlink(transforms)
+            elif recogniser.learner.passes or task.enrolment or not os.path.exists(transforms):
+                write_transform = enter(write_table(f"ark:{transforms}", encode_array))
+        for spoken in task.speakers(job):
+            speaker, passes = task.run(spoken, given, bool(first))
+            log.info("%s: %s; %s", spoken.name, speaker.story, speaker.voice.note)
+            for writers, paths in ((first, passes.first), (last, passes.last)):
+                for key, path in zip(spoken.raw, paths, strict=False):
+                    for write in writers if path else ():
+                        write(key, path)
+            for key, path in zip(spoken.raw, passes.last, strict=True):
+                tally.done += path is not None
+                if path is None:
+                    tally.skip(key, "no path through the graph")
+                elif not path.complete:
+                    log.warning("Partial %s: no final state was reached", key)
+            if write_profile:
+                write_profile(spoken.name, speaker.profile)
+            if write_transform:
+                write_transform(spoken.name, single(speaker.kaldi_transform()))
+            if adapts and not speaker.profile.is_adapted:
+                log.warning("Unadapted %s: too little usable speech", spoken.name)
+                unchanged += 1
+        if job[1] == 1:  # One of several jobs may well have only a bad speaker.
+            tally.check()
+    tally.summarise(f"; adaptation changed nothing for {unchanged}" * (unchanged > 0))
+
+
+@tool(
+    "<exp-dir> <graph-dir> <data-dir> <profile-wspec>",
+    "speakadapt pool-speakers exp/mono exp/mono/graph data/test ark:common.ark",
+)
+@task_options
+def pool_speakers(
+    exp_dir: str, graph_dir: str, data_dir: str, profile_wspec: str, **values: Any
+) -> None:
+    """Learn what a data folder's speakers have in common, once for all of recognise-adapted's jobs."""
+    task = Task.open(exp_dir, graph_dir, data_dir, values, Tally("utterances", data_dir))
+    with write_table(profile_wspec, encode_profile) as write:
+        if task.pools:
+            write("common", common_profile(task.recogniser, task.corpus))
+    log.info("Done %d speakers, 0 with errors", len(task.corpus.speakers))

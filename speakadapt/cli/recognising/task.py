@@ -1,0 +1,162 @@
+"""A recogniser with a data folder to work on."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import click
+
+from ...formats.profile import Profile, read_profile
+from ...kaldi.datadir import DataDir
+from ...kaldi.errors import InputError, located
+from ...kaldi.tables import read_table
+from ...recognise.common import wants_common
+from ...recognise.corpus import Corpus, Spoken
+from ...recognise.earlier import require_some
+from ...recognise.enrolment import Enrolment
+from ...recognise.folder import has_kaldi
+from ...recognise.speaker import Passes, Recogniser, Speaker
+from ...recognise.voice import Voice
+from ...search.decoder import BestPath
+from .. import options
+from ..command import Tally, progress
+from .settings import Settings, recogniser_options
+
+task_options = options.combine(
+    recogniser_options,
+    click.option(
+        "--enrol-data",
+        default="",
+        metavar="DIR",
+        help="Learn from this transcribed data folder, and not from the passes.",
+    ),
+    click.option("--lang", default="", metavar="DIR", help="Aligns that folder's transcripts..."),
+    options.table("--enrol-ali", "...unless this table holds their alignments."),
+    options.table("--prior", "Start from these profiles."),
+    options.switch(
+        "--online", "Decode each utterance from the speaker's earlier ones and itself only."
+    ),
+    options.switch("--per-utt", "Adapt to each utterance alone."),
+    click.option(
+        "--first-pass",
+        default="",
+        metavar="DIR",
+        help="A decoding folder that stands in for the first pass.",
+    ),
+    options.switch(
+        "--pool",
+        "Without a dictionary, first learn what the speakers have in common.",
+        default=True,
+    ),
+    click.option(
+        "--use-kaldi",
+        default="false",
+        type=click.Choice(["auto", "true", "false"]),
+        help="Whether Kaldi adds lattices to the folders written; auto: if it is on PATH.",
+    ),
+    click.option("--lattice-beam", default=6.0, type=options.POSITIVE, help="For those lattices."),
+)
+
+
+@dataclass
+class Task:
+    """A recogniser and its data, opened and checked."""
+
+    settings: Settings
+    recogniser: Recogniser
+    corpus: Corpus
+    enrolment: Enrolment | None
+    priors: dict[str, Profile]
+    online: bool
+    per_utt: bool
+    first_pass: str
+    pools: bool
+
+    @classmethod
+    def open(cls, exp: str, graph: str, data: str, values: dict[str, Any], tally: Tally) -> "Task":
+        settings, folder = Settings.take(values), values["enrol_data"]
+        online, per_utt, first_pass = values["online"], values["per_utt"], values["first_pass"]
+        if per_utt and (folder or online):
+            raise InputError(
+                "--per-utt learns from one utterance: leave out --enrol-data and --online"
+            )
+        if values["enrol_ali"] and not folder:
+            raise InputError("--enrol-ali needs --enrol-data")
+        if online and first_pass:
+            raise InputError(
+                "--online makes its own first pass: leave out --si-dir or --first-pass"
+            )
+        lang = values["lang"] if folder and not values["enrol_ali"] else ""
+        recogniser = settings.open(
+            exp, graph, lang, values["lattice_beam"] * has_kaldi(values["use_kaldi"])
+        )
+        system = recogniser.system
+        corpus = Corpus(system, DataDir.read(data), tally.skip)
+        enrolment = Enrolment(system, folder, values["enrol_ali"], tally.skip) if folder else None
+        priors = dict(read_table(values["prior"], read_profile)) if values["prior"] else {}
+        pools = (
+            values["pool"]
+            and not (folder or priors or online or per_utt)
+            and wants_common(recogniser, corpus)
+        )
+        return cls(
+            settings,
+            recogniser,
+            corpus,
+            enrolment,
+            priors,
+            online,
+            per_utt,
+            "" if folder else first_pass,
+            pools,
+        )
+
+    def check(self, prior: str) -> None:
+        self.corpus.check()
+        if self.enrolment is not None:
+            self.enrolment.check(self.corpus)
+        if prior:
+            wanted = self.corpus.data.utt2spk if self.per_utt else self.corpus.speakers
+            require_some(self.priors, wanted, "speakers", f"profile in {prior}")
+        for name, profile in self.priors.items():
+            with located(f"{prior}: key {name}"):
+                self.recogniser.system.model_for(profile.fingerprint)
+
+    def speakers(self, job: tuple[int, int]) -> Iterator[Spoken]:
+        names = dict.fromkeys(self.corpus.data.job(*job).utt2spk.values())
+        for spoken in map(self.corpus, progress(names, "speakers")):
+            if self.per_utt:
+                yield from (Spoken(key, {key: raw}, spoken.cmvn) for key, raw in spoken.raw.items())
+            else:
+                yield spoken
+
+    def run(
+        self, spoken: Spoken, given: dict[str, BestPath], baseline: bool
+    ) -> tuple[Speaker, Passes]:
+        """With `baseline`, the first of the passes is the unadapted system's, whatever else ran."""
+        system, raws = self.recogniser.system, list(spoken.raw.values())
+        start = self.priors.get(spoken.name)
+        speaker = Speaker(self.recogniser, start, None if self.online else spoken.cmvn)
+        if self.enrolment is not None:
+            if self.online:
+                speaker.know_means(self.enrolment.corpus(spoken.name).cmvn)
+            self.enrolment.teach(speaker, spoken.name)
+
+        def unadapted() -> list[BestPath | None]:
+            return Speaker(self.recogniser, None, spoken.cmvn).decode(raws, Voice.of(system, None))
+
+        if self.online:
+            last = [speaker.recognise([raw]).last[0] for raw in raws]
+        elif self.enrolment is not None or not self.recogniser.learner.passes:
+            last = speaker.decode(raws)
+        else:
+            first = [_fitting(given.get(key), len(raw)) for key, raw in spoken.raw.items()]
+            passes = speaker.recognise(raws, first if start is None and any(first) else None)
+            if start is None:
+                return speaker, passes
+            last = passes.last
+        return speaker, Passes(unadapted() if baseline else [], last)
+
+
+def _fitting(path: BestPath | None, length: int) -> BestPath | None:
+    return path if path is not None and len(path.alignment) == length else None

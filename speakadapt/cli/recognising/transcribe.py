@@ -1,0 +1,36 @@
+"""speakadapt transcribe."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from ...formats.profile import load_profile, save_profile
+from ...kaldi.errors import located
+from ...recognise import listening
+from ...recognise.speaker import Speaker
+from .. import options
+from ..command import log, tool
+from .settings import Settings, recogniser_options
+
+
+@tool(
+    "<exp-dir> <graph-dir> <audio>...",
+    "speakadapt transcribe --profile=me.profile exp/mono exp/mono/graph data/wav/v02-00[0-3].wav",
+)
+@options.file("--profile", "The speaker's: read if it exists, and written back.")
+@recogniser_options
+def transcribe(
+    profile: str, exp_dir: str, graph_dir: str, audio: tuple[str, ...], **values: Any
+) -> None:
+    """Print a line for each of one speaker's recordings: its name, then its words."""
+    recogniser = Settings.take(values).open(exp_dir, graph_dir)
+    known = load_profile(profile) if os.path.exists(profile) else None
+    with located(profile):
+        speaker = Speaker(recogniser, known)
+    lines = listening.transcribe(recogniser.system, speaker, audio)
+    if profile:
+        save_profile(profile, speaker.profile)
+    for name, words in zip(audio, lines, strict=True):
+        print(Path(name).stem, *words)
+    log.info("%s; %s", speaker.story or "no speech", speaker.voice.note)
+    log.info("Done %d recordings, 0 with errors", len(audio))

@@ -1,0 +1,200 @@
+"""What a step runs before its first job: it opens all the inputs, and prints the number of jobs.
+
+Each leaves <dir>/inputs, a digest of what it opened, for `speakadapt resume --reads`.
+"""
+
+import os
+import re
+import shutil
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ...kaldi.datadir import DataDir, group, write_lines
+from ...kaldi.errors import InputError
+from ...kaldi.matrix import encode_array, single
+from ...kaldi.sequences import encode_integer_list
+from ...kaldi.streams import write_file
+from ...kaldi.tables import write_table
+from ...recognise.corpus import Corpus
+from ...recognise.earlier import Aligned, pass_files, read_pass, require_some
+from ...recognise.enrolment import check_transcripts
+from ...recognise.folder import DETERMINISER
+from ...recognise.system import Paths, System
+from .. import options
+from ..command import Tally, log, tool
+from ..recognising.task import Task, task_options
+from .digest import digest, files_named
+
+_nj = click.option("--nj", default=1, type=click.IntRange(1), help="The most jobs.")
+
+
+def _system_files(system: System) -> list[str]:
+    exp, graph, lang = system.paths.exp, system.paths.graph, system.paths.lang
+    files = [model.name for model in (system.model, system.adapt_model, system.plain_model)]
+    files += [f"{exp}/{name}" for name in ("tree", "final.mat", "common.mat")]
+    files += [
+        f"{graph}/{name}" for name in ("HCLG.fst", "words.txt", "phones/align_lexicon.int") if graph
+    ]
+    return files + [f"{lang}/{name}" for name in ("L.fst", "words.txt", "oov.txt") if lang]
+
+
+def _data_files(system: System, data: DataDir, *more: str) -> list[str]:
+    names = ("utt2spk", "feats.scp", "cmvn.scp", "wav.scp", "segments", *more)
+    entries = (*data.feats.values(), *data.cmvn.values(), *data.recordings.values())
+    mfcc = [system.mfcc.name] if data.recordings else []
+    return [*(f"{data.folder}/{name}" for name in names), *files_named(entries), *mfcc]
+
+
+def _begin(
+    folder: str, system: System, data: DataDir, nj: int, files: Iterable[str], spared: Iterable[str]
+) -> list[DataDir]:
+    """The jobs' parts of the data. `spared` are folders that the step must not write to."""
+    if "JOB" in folder or "," in folder:
+        raise InputError(f"{folder}: a folder's name cannot hold JOB or a comma")
+    for other in filter(os.path.exists, spared):
+        if os.path.exists(folder) and os.path.samefile(folder, other):
+            raise InputError(f"the output folder must not be the input {other}")
+    parts = data.split(nj)
+    os.makedirs(f"{folder}/log", exist_ok=True)
+    words = [
+        repr(replace(system.pipeline, lda=None)),
+        str(system.silence_phones),
+        system.dictionary.identity if system.dictionary else "",
+    ]
+    write_file(f"{folder}/inputs", digest(words, [*_system_files(system), *files]).encode() + b"\n")
+    return parts
+
+
+def forget(folder: str, pattern: str, beyond: int = 0) -> None:
+    """Remove an earlier run's files of the jobs above `beyond`, which globs would still find."""
+    for path in Path(folder).glob("*"):
+        if (match := re.fullmatch(pattern, path.name)) and int(match[1] or 1 << 30) > beyond:
+            path.unlink()
+
+
+@tool(
+    "<exp-dir> <graph-dir> <data-dir> <dir>",
+    "speakadapt check-decoding exp/mono exp/mono/graph data/test decode",
+)
+@task_options
+@_nj
+@options.file("--spare", "A folder that must not be written to.")
+def check_decoding(
+    nj: int, spare: str, exp_dir: str, graph_dir: str, data_dir: str, dir: str, **values: Any
+) -> None:
+    """Check the inputs of decode_adapted.sh. The options are those of recognise-adapted.
+
+    It also prints whether there is work for pool-speakers.
+    """
+    task = Task.open(exp_dir, graph_dir, data_dir, values, Tally("utterances", data_dir))
+    task.check(values["prior"])
+    system, data = task.recogniser.system, task.corpus.data
+    files = [*_data_files(system, data), *task.settings.conf_files().values()]
+    words = f"{task.settings.adapt_opts} {task.settings.fmllr_opts}".replace("=", " ")
+    tables = (values[name].partition(":")[2] for name in ("enrol_ali", "prior"))
+    files += files_named([*tables, f"{words} |"])
+    if task.enrolment is not None:
+        files += _data_files(system, task.enrolment.corpus.data, "text")
+    if task.first_pass:
+        found = read_pass(system, task.first_pass, data.utt2spk, task.settings.acoustic_scale)
+        require_some(found, data.utt2spk, "utterances", f"first pass in {task.first_pass}")
+        files += pass_files(task.first_pass)
+    files += [shutil.which(DETERMINISER) or ""] * bool(task.recogniser.lattice_beam)
+    count = len(_begin(dir, system, data, nj, files, [spare, exp_dir, graph_dir, data_dir]))
+    # Kaldi's scripts read all of lat.*.gz and trans.*, so no other file may have such a name.
+    for folder in [dir, f"{dir}.si"][: 1 + (not spare)]:
+        forget(folder, r"(?:words|ali|post|trans|profiles|lat)\.(\d+)(?:\.gz|\.scp)?", count)
+    forget(dir, r"(?:pre_)?trans\.(?:\d+\.)?scp()")
+    print(count, str(task.pools).lower())
+
+
+@tool(
+    "<data-dir> <lang-dir> <exp-dir> <dir>",
+    "speakadapt check-transcribed data/test data/lang exp/mono ali",
+)
+@_nj
+@options.file("--alignment-model", "By default final.alimdl if there is one.")
+@options.mfcc_config
+def check_transcribed(
+    nj: int,
+    alignment_model: str,
+    mfcc_config: str,
+    data_dir: str,
+    lang_dir: str,
+    exp_dir: str,
+    dir: str,
+) -> None:
+    """Check the inputs of align.sh and adapt_model.sh."""
+    system = System(
+        Paths(exp_dir, lang=lang_dir, alignment_model=alignment_model, mfcc_config=mfcc_config)
+    )
+    data = DataDir.read(data_dir)
+    Corpus(system, data, lambda key, reason: None).check()
+    check_transcripts(system, data)
+    count = len(
+        _begin(
+            dir, system, data, nj, _data_files(system, data, "text"), [exp_dir, lang_dir, data_dir]
+        )
+    )
+    forget(dir, r"(?:ali|trans)\.(\d+)(?:\.gz)?", count)
+    print(count)
+
+
+@tool(
+    "<data-dir> <exp-dir> <ali-dir> <dir>",
+    "speakadapt check-aligned data/train exp/mono exp/mono stats",
+)
+@_nj
+@options.file("--lang", "The lang folder, whose silence phones go to <dir>/split/silence.csl.")
+@options.dictionary
+@options.file("--alignment-model", "Says that the system is SAT, if it has no final.alimdl.")
+@options.mfcc_config
+def check_aligned(
+    nj: int,
+    lang: str,
+    dict_path: str,
+    alignment_model: str,
+    mfcc_config: str,
+    data_dir: str,
+    exp_dir: str,
+    ali_dir: str,
+    dir: str,
+) -> None:
+    """Check the inputs of build_dict.sh and train_sat.sh.
+
+    Each job's spk2utt and ali.ark go to <dir>/split/JOB, and any transforms to <dir>/split/trans.
+    """
+    system = System(Paths(exp_dir, "", lang, dict_path, alignment_model, mfcc_config=mfcc_config))
+    data = DataDir.read(data_dir)
+    Corpus(system, data, lambda key, reason: None).check()
+    aligned = Aligned.load(system, ali_dir, data)
+    speakers = group(data.utt2spk)
+    if lang and len(data.utt2spk) < 2 * len(speakers):
+        log.warning(
+            "%s/utt2spk has %d speakers for %d utterances: a dictionary of real speakers gains more",
+            data_dir,
+            len(speakers),
+            len(data.utt2spk),
+        )
+    files = [*_data_files(system, data), *aligned.files]
+    parts = _begin(dir, system, data, nj, files, [] if lang else [exp_dir, ali_dir, data_dir])
+    print(len(parts))
+    shutil.rmtree(f"{dir}/split", ignore_errors=True)
+    for number, part in enumerate(parts, 1):
+        own = group(part.utt2spk)
+        usable = {name: [k for k in keys if k in aligned.alignments] for name, keys in own.items()}
+        write_lines(
+            f"{dir}/split/{number}/spk2utt", {name: " ".join(keys) for name, keys in usable.items()}
+        )
+        with write_table(f"ark:{dir}/split/{number}/ali.ark", encode_integer_list) as write:
+            for key in (key for keys in usable.values() for key in keys):
+                write(key, aligned.alignments[key])
+    write_file(f"{dir}/split/silence.csl", ":".join(map(str, system.silence_phones)).encode())
+    if aligned.transforms:
+        with write_table(f"ark:{dir}/split/trans", encode_array) as write:
+            for name in (name for name in speakers if name in aligned.transforms):
+                write(name, single(aligned.transforms[name]))

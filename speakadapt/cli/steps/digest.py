@@ -1,0 +1,39 @@
+"""Summing up what some work depends on, so that a rerun knows whether it is still done."""
+
+import hashlib
+import os
+import shlex
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from ...kaldi.specifiers import split_range
+from ...kaldi.streams import split_offset
+
+_PACKAGE = Path(__file__).parents[2]
+
+
+def digest(words: Iterable[str], paths: Iterable[str]) -> str:
+    """Of the words, and of the whole of each file. One that is absent counts as absent."""
+    total = hashlib.sha1(os.fsencode("\0".join(words)), usedforsecurity=False)
+    for path in dict.fromkeys(paths):
+        total.update(b"\0")
+        if os.path.isfile(path):
+            with open(path, "rb") as file:
+                total.update(hashlib.file_digest(file, "sha1").digest())
+    return total.hexdigest()
+
+
+def own_files() -> list[str]:
+    """speakadapt's code: after an upgrade, nothing is done."""
+    return sorted(map(str, _PACKAGE.rglob("*.py")))
+
+
+def files_named(rxfilenames: Iterable[str]) -> Iterator[str]:
+    """The files behind scp entries or table specifiers. Of a command, each word may be one."""
+    for name in rxfilenames:
+        if name.rstrip().endswith("|"):
+            with suppress(ValueError):
+                yield from (word.rpartition(":")[2] for word in shlex.split(name))
+        else:
+            yield split_offset(split_range(name)[0])[0]

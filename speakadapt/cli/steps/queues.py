@@ -1,0 +1,120 @@
+"""Running a job array, on this machine or on Slurm."""
+
+import os
+import re
+import shlex
+import subprocess
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+from ...kaldi.errors import InputError
+from ..main import THREAD_VARIABLES
+
+_ENDED = re.compile(rb"# Ended \(code (\d+)\) at [^\n]*\n\Z")
+
+
+class JobArray(NamedTuple):
+    """A command and its log, in which `name` stands for each of `numbers`."""
+
+    name: str
+    numbers: range
+    log: str
+    command: str
+    threads: int
+
+    @classmethod
+    def parse(cls, words: tuple[str, ...], threads: int) -> "JobArray":
+        name, numbers = "", range(1, 2)
+        if match := re.fullmatch(r"(\w+)=(\d{1,7})(?::(\d{1,7}))?", words[0], re.ASCII):
+            name, numbers = match[1], range(int(match[2]), int(match[3] or match[2]) + 1)
+            if not numbers or numbers.start < 1:
+                raise InputError(f"bad job range {words[0]}")
+            words = words[1:]
+        if len(words) < 2:
+            raise InputError("expected [JOB=1:N] <log> <command>...")
+        if len(numbers) > 1 and name not in words[0]:
+            raise InputError(f"the log's name {words[0]} must hold {name}")
+        return cls(name, numbers, words[0], " ".join(map(_quote, words[1:])), threads)
+
+    def has_number(self, text: str) -> bool:
+        return bool(self.name) and self.name in text
+
+    def fill(self, text: str, number: int) -> str:
+        return text.replace(self.name, str(number)) if self.name else text
+
+    def script(self, number: int) -> str:
+        """Runs one job into its log, whose last line gives the exit status as run.pl's does."""
+        command = self.fill(self.command, number)
+        return (
+            f"exec >{shlex.quote(self.fill(self.log, number))} 2>&1 </dev/null\n"
+            f"export {' '.join(f'{name}={self.threads}' for name in THREAD_VARIABLES)}\n"
+            f"printf '# %s\\n' {shlex.quote(command)} \"Started at $(date) on $HOSTNAME\" ''\n"
+            f"bash -o pipefail -c {shlex.quote(command)}\n"
+            'status=$?\necho "# Ended (code $status) at $(date), elapsed time $SECONDS seconds"\n'
+            "exit $status\n"
+        )
+
+    def succeeded(self, number: int) -> bool:
+        """A job that was killed, or never started, leaves no last line."""
+        try:
+            with open(self.fill(self.log, number), "rb") as file:
+                file.seek(max(0, file.seek(0, os.SEEK_END) - 200))
+                ended = _ENDED.search(file.read())
+        except FileNotFoundError:
+            return False
+        return ended is not None and ended[1] == b"0"
+
+
+def _quote(word: str) -> str:
+    """run.pl's rule: only words with blanks are quoted, so that `\\|` and `\\>` reach the shell."""
+    if re.fullmatch(r"\S+", word):
+        return word
+    return f"'{word}'" if '"' in word else f'"{word}"'
+
+
+def run_here(array: JobArray, most: int) -> list[int]:
+    def run(number: int) -> int:
+        return subprocess.run(["bash", "-c", array.script(number)], check=False).returncode
+
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    pool = ThreadPoolExecutor(most or max(1, (cores or 1) // array.threads))
+    try:
+        statuses = list(pool.map(run, array.numbers))
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return [number for number, status in zip(array.numbers, statuses, strict=True) if status]
+
+
+def run_on_slurm(array: JobArray, most: int, extra: list[str]) -> list[int]:
+    cases = "".join(f"{number})\n{array.script(number)};;\n" for number in array.numbers)
+    span = f"{array.numbers[0]}-{array.numbers[-1]}" + f"%{most}" * (most > 0)
+    command = ["sbatch", "--wait", "--parsable", "--export=ALL", f"--output={os.devnull}"]
+    command += [f"--array={span}", f"--cpus-per-task={array.threads}", *extra]
+    command.append(f"--job-name={os.path.basename(array.log)}")
+    with tempfile.TemporaryFile() as script:
+        script.write(
+            os.fsencode(f"#!/usr/bin/env bash\ncase $SLURM_ARRAY_TASK_ID in\n{cases}esac\n")
+        )
+        script.seek(0)
+        try:
+            process = subprocess.Popen(command, stdin=script, stdout=subprocess.PIPE, text=True)
+        except FileNotFoundError:
+            raise InputError("--slurm needs sbatch on PATH") from None
+    with process:
+        assert process.stdout is not None
+        job = process.stdout.readline().strip().partition(";")[0]
+        try:
+            status = process.wait()
+        except BaseException:
+            subprocess.run(["scancel", job], check=False)
+            process.terminate()
+            raise
+    if not job:
+        raise InputError("sbatch refused the job; its message is above")
+    # Slurm's status is the worst of the array's. Logs only say which, as they may lag over NFS.
+    return (
+        ([n for n in array.numbers if not array.succeeded(n)] or list(array.numbers))
+        if status
+        else []
+    )

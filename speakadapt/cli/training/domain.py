@@ -1,0 +1,116 @@
+"""The jobs of align.sh and adapt_model.sh."""
+
+import gzip
+import os
+from contextlib import suppress
+
+import numpy as np
+
+from ...kaldi.datadir import DataDir
+from ...kaldi.errors import InputError
+from ...kaldi.matrix import encode_array, single
+from ...kaldi.reader import BINARY_MARK
+from ...kaldi.sequences import encode_integer_list
+from ...kaldi.streams import open_output, write_file, write_object
+from ...kaldi.tables import write_table
+from ...kaldi.text import encode, read_config
+from ...recognise.corpus import Corpus
+from ...recognise.domain import align_speakers, pooled_statistics
+from ...recognise.earlier import Aligned
+from ...recognise.system import Paths, System
+from ...training.domain import adapt_to_domain
+from .. import options
+from ..command import Tally, log, progress, tool
+
+
+@tool(
+    "<data-dir> <lang-dir> <exp-dir> <ali-dir>",
+    "speakadapt align-data data/test data/lang exp/mono ali",
+)
+@options.job
+@options.switch("--fmllr", "In a SAT system, align again with each speaker's transform.")
+@options.file("--alignment-model", "By default final.alimdl if there is one.")
+@options.mfcc_config
+def align_data(
+    job: tuple[int, int],
+    fmllr: bool,
+    alignment_model: str,
+    mfcc_config: str,
+    data_dir: str,
+    lang_dir: str,
+    exp_dir: str,
+    ali_dir: str,
+) -> None:
+    """Write one job's ali.J.gz and, with --fmllr, its trans.J."""
+    system = System(
+        Paths(exp_dir, lang=lang_dir, alignment_model=alignment_model, mfcc_config=mfcc_config)
+    )
+    tally, matrices = Tally("utterances", f"{data_dir} with {lang_dir}"), {}
+    corpus = Corpus(system, DataDir.read(data_dir).job(*job), tally.skip)
+    os.makedirs(ali_dir, exist_ok=True)
+    speakers = align_speakers(system, corpus, fmllr and system.is_sat, tally.skip)
+    with (
+        open_output(f"{ali_dir}/ali.{job[0]}.gz") as file,
+        gzip.GzipFile("", "wb", 6, file, 0) as out,
+    ):
+        for name, alignments, matrix in progress(speakers, "speakers"):
+            matrices[name] = matrix
+            for key, ids in alignments.items():
+                out.write(encode(key) + b" " + BINARY_MARK + encode_integer_list(ids, True))
+            tally.done += len(alignments)
+        tally.check()
+    if fmllr and system.is_sat:
+        with write_table(f"ark:{ali_dir}/trans.{job[0]}", encode_array) as write:
+            for name, matrix in matrices.items():
+                write(name, matrix)
+    else:
+        with suppress(FileNotFoundError):
+            os.unlink(f"{ali_dir}/trans.{job[0]}")
+    tally.summarise()
+
+
+@tool(
+    "<data-dir> <lang-dir> <exp-dir> <ali-dir> <out-dir>",
+    "speakadapt adapt-model data/train data/lang exp/mono exp/mono moved",
+)
+@options.file("--aligned-by", "The experiment folder that made the alignments, if it is another.")
+@options.mfcc_config
+def adapt_model(
+    aligned_by: str,
+    mfcc_config: str,
+    data_dir: str,
+    lang_dir: str,
+    exp_dir: str,
+    ali_dir: str,
+    out_dir: str,
+) -> None:
+    """Write an experiment's models, moved to the domain of some aligned speech."""
+    source = System(Paths(exp_dir, lang=lang_dir, mfcc_config=mfcc_config))
+    sharer = source if aligned_by in ("", exp_dir) else System(Paths(aligned_by))
+    if os.path.exists(out_dir) and os.path.samefile(out_dir, exp_dir):
+        raise InputError(f"the output folder must not be the input {exp_dir}")
+    tally = Tally("utterances", f"{data_dir} with {ali_dir}")
+    corpus = Corpus(source, DataDir.read(data_dir), tally.skip)
+    aligned = Aligned.load(source, ali_dir, corpus.data)
+    statistics = pooled_statistics(source, sharer, corpus, aligned, tally.skip)
+    tally.done = (len(aligned.alignments) - tally.errors) * bool(statistics[0].frames)
+    tally.check()
+    os.makedirs(f"{out_dir}/conf", exist_ok=True)
+    models = list(zip((source.model, source.plain_model), statistics, strict=False))
+    for model, stats in reversed(models):  # final.mdl comes last: with it, all is there.
+        adapt_to_domain(model, stats).save(f"{out_dir}/{os.path.basename(model.name)}")
+    counts = np.bincount(
+        source.model.pdf_of_gaussian[stats.gaussians], stats.counts, source.model.num_pdfs
+    )
+    write_object(f"{out_dir}/final.occs", encode_array(single(counts), True), True)
+    with suppress(InputError):  # Not every system takes audio.
+        write_file(
+            f"{out_dir}/conf/mfcc.conf", encode("\n".join([*read_config(source.mfcc.name), ""]))
+        )
+    log.info(
+        "%.1f minutes of speech touch %d of %d Gaussians",
+        stats.frames / 6000,
+        len(stats.gaussians),
+        model.num_gaussians,
+    )
+    tally.summarise()

@@ -1,0 +1,101 @@
+"""fMLLR under a Gaussian prior whose strength follows the evidence. It is safe on a single word."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..acoustic.accumulate import Frames
+from ..acoustic.model import Model
+from ..kaldi.reader import Array
+from ..solvers.transform import Curvature, MapProblem, maximise
+from .fmllr import FmllrStatistics
+
+# Chosen on held-out training speakers; docs/methods/auto.md has the method.
+FRAME_WEIGHT = 0.15
+_SATURATION = 10.0  # The most frames that one pdf counts for.
+_USUAL = np.array([6000.0, 200.0, 100.0])  # Precisions: off the diagonal, on it, and of the bias.
+_TRUST = 4.0  # Parameters' worth of evidence that those stand for.
+_ROUNDS = 3
+_FIXED = 1e9
+_FREE = {"full": (0, 1, 2), "diag": (1, 2), "offset": (2,)}
+
+
+def saturated(frames: Frames) -> Array:
+    """(T,) factors on the frames' weights. A pdf's frames share whatever no transform explains."""
+    counts = np.bincount(frames.pdfs, frames.weights)[frames.pdfs]
+    return (1 / (1 + counts / _SATURATION)).astype(np.float32)
+
+
+class Coordinates:
+    """A transform as a map from standardised features to the Gaussians' standard deviations."""
+
+    def __init__(self, model: Model) -> None:
+        means, variances = (moment.astype(np.float64) for moment in model.pdf_moments)
+        self.unit = np.sqrt(variances.mean(axis=0))[:, None]
+        spread = np.sqrt(means.var(axis=0) + variances.mean(axis=0))
+        self.to_inputs = np.diag(np.r_[1 / spread, 1])
+        self.to_inputs[:-1, -1] = -means.mean(axis=0) / spread
+        self._from_inputs = np.linalg.inv(self.to_inputs)
+
+    def standard(self, matrix: Array) -> Array:
+        """(..., D, D + 1)"""
+        return matrix / self.unit @ self._from_inputs
+
+    def plain(self, matrix: Array) -> Array:
+        return self.unit * matrix @ self.to_inputs
+
+
+coordinates_of = lru_cache(maxsize=2)(Coordinates)
+
+
+class TransformPrior(NamedTuple):
+    """Transforms are near `mean` plus a standard normal sum of `axes`."""
+
+    mean: Array  # (D, D + 1)
+    axes: Array  # (B, D, D + 1)
+    inertia: float = 0.0  # How many times as much speech as the new `mean` was learnt from.
+    form: str = "full"  # Or diag or offset: the entries that may leave `mean`.
+
+    @classmethod
+    def around(cls, mean: Array) -> "TransformPrior":
+        return cls(mean, np.zeros((0, *mean.shape)))
+
+
+class TransformFit(NamedTuple):
+    matrix: Array
+    freedom: float  # The number of its entries that the speech decided, rather than the prior.
+    cost: float  # What the prior takes from the weighted log-likelihood, to give the evidence.
+
+
+def map_fmllr(
+    model: Model, stats: FmllrStatistics, prior: TransformPrior, start: Array | None = None
+) -> TransformFit:
+    """The posterior's mode. MacKay's updates choose the precisions."""
+    space = coordinates_of(model)
+    centre = space.standard(prior.mean)
+    axes = space.standard(prior.axes if prior.form == "full" else prior.axes[:0])
+    grams = space.to_inputs @ stats.grams @ space.to_inputs.T
+    grams *= FRAME_WEIGHT * space.unit[:, :, None] ** 2
+    pull = FRAME_WEIGHT * space.unit * stats.linear @ space.to_inputs.T
+    pull -= (grams @ centre[:, :, None])[:, :, 0]
+    groups = np.eye(*centre.shape, dtype=int)
+    groups[:, -1] = 2
+    held = prior.inertia * np.einsum("dnn->dn", grams) + _FIXED * ~np.isin(
+        groups, _FREE[prior.form]
+    )
+    x = np.zeros_like(centre) if start is None else space.standard(start) - centre
+    # A start far from the prior's mean is a guess that the prior is weak. The rounds correct it.
+    sizes, energy = (np.bincount(groups.ravel(), v, 3) for v in (None, x.ravel() ** 2))
+    strengths = np.minimum(_USUAL, 0.5 * sizes / (energy + 1e-30) + 1e-3)
+    for _ in range(_ROUNDS):
+        ridges = strengths[groups] + held
+        curvature = Curvature(grams, ridges, axes)
+        problem = MapProblem(FRAME_WEIGHT * stats.frames, centre, pull, curvature)
+        x = maximise(problem, x, 1e-4 * problem.count, 50).x
+        left = ridges * np.einsum("dnn->dn", curvature.row_inverses)  # Of the prior's variance.
+        own = curvature.off_axes(x)
+        used, energy = (np.bincount(groups.ravel(), v.ravel(), 3) for v in (1 - left, own**2))
+        strengths = (used + _TRUST) / (energy + _TRUST / _USUAL)
+    cost = 0.5 * float((ridges * own * x).sum() - np.log(left).sum())
+    return TransformFit(space.plain(centre + x), float(used.sum()), cost)

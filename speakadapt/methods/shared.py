@@ -1,0 +1,240 @@
+"""The part of adapt-auto that many Gaussians share: regressions on what is known of each."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..formats.arrays import rounded
+from ..formats.dictionary import Dictionary
+from ..formats.parts import Eigenphones, Linear, Part, Tied, Voices
+from ..kaldi.errors import InputError
+from ..kaldi.reader import Array
+from .evidence import Evidence
+from .joint import Normal
+from .structure import SILENCE, SPEECH, Structure, indicators, structure_of
+
+# The prior precision of each kind of parameter, where training speakers have not shown it.
+STRENGTHS = {
+    "residual": 5.0,
+    "voices": 4.0,
+    "bias": 100.0,
+    "eigenphones": 200.0,
+    "affine": 2000.0,
+    "phones": 50.0,
+    "clusters": 100.0,
+}
+_ROUNDS = 4
+# Parameters' worth of evidence that a usual strength stands for: a learnt one, and a guess.
+_TRUST, _GUESSED_TRUST = 300.0, 30.0
+_VOICE_FACTOR = 0.25  # A model was fitted to its training speakers: a new one is further from it.
+_MIN_COUNT = 0.1
+_VARIANCE_SATURATION = 50.0  # The most frames that one Gaussian's variance counts for.
+_VARIANCE_NAMES = ("affine", "bias", "clusters")
+
+
+class Usual(NamedTuple):
+    strengths: dict[str, float]
+    trust: float
+
+
+def strengths_of(dictionary: Dictionary | None) -> Usual:
+    if dictionary is None:
+        return Usual(STRENGTHS, _GUESSED_TRUST)
+    values = dictionary["strengths"]
+    if "broad" in dictionary.arrays:  # Version 1 has a strength for each column.
+        if len(values) != 2 + len(dictionary["broad"]) or not dictionary["broad"].any():
+            raise InputError(f"{dictionary.name}: corrupt: its 'auto' arrays do not fit each other")
+        values = np.r_[values[:4], values[2:][dictionary["broad"]][-1], values[-1]]
+    if not (values > 0).all():
+        raise InputError(f"{dictionary.name}: corrupt: a prior's strength is not positive")
+    return Usual(STRENGTHS | dict(zip(STRENGTHS, values.tolist(), strict=False)), _TRUST)
+
+
+class Design(NamedTuple):
+    """F features of G Gaussians, in named groups of columns."""
+
+    features: Array  # (G, F)
+    names: list[str]
+    groups: Array  # (F,): each column's place in `names`
+
+    @classmethod
+    def of(
+        cls,
+        structure: Structure,
+        gaussians: Array,
+        number: int,
+        names: Sequence[str],
+        phones: Array | None = None,
+    ) -> "Design":
+        """For Gaussians of the class `number`. `phones` are a dictionary's phone coordinates."""
+        inputs = structure.inputs(gaussians, number)
+        blocks = {"affine": inputs[:, :-1], "bias": inputs[:, -1:]}
+        if number != SILENCE:
+            for name in {"clusters", "phones"} & set(names):
+                blocks[name] = indicators(getattr(structure, name), gaussians)
+            if phones is not None:
+                blocks["eigenphones"] = phones[gaussians, 1:]
+        names = [name for name in names if name in blocks]
+        groups = np.repeat(np.arange(len(names)), [blocks[name].shape[1] for name in names])
+        return cls(np.hstack([inputs[:, :0], *(blocks[name] for name in names)]), names, groups)
+
+    def by_name(self, matrix: Array) -> dict[str, Array]:
+        """The columns of a (D, F) matrix."""
+        return {name: matrix[:, self.groups == n] for n, name in enumerate(self.names)}
+
+    def fit_strengths(self, weights: Array, targets: Array, usual: Usual) -> Array:
+        """(F,) precisions that suit this speaker, by MacKay's updates of the marginal likelihood.
+
+        A far channel weakens them and so gets a larger change. `usual` counts as some parameters.
+        """
+        gram = (self.features.T @ (weights * self.features)).astype(np.float64)
+        pull = self.features.T @ (weights * targets)
+        strengths = start = np.array([usual.strengths[name] for name in self.names])
+        for _ in range(_ROUNDS):
+            ridges = strengths[self.groups]
+            covariance = np.linalg.inv(gram + np.diag(ridges))
+            freedom = targets.shape[1] * (1 - ridges * covariance.diagonal())
+            squares = ((covariance @ pull) ** 2).sum(axis=1)
+            used, energy = (np.bincount(self.groups, v, len(start)) for v in (freedom, squares))
+            strengths = (used + usual.trust) / (energy + usual.trust / start)
+        return strengths[self.groups]
+
+
+def _fit_log_variances(design: Design, counts: Array, scatter: Array, usual: Usual) -> Array:
+    """(D, F): log-factors on the variances, linear in the features, by Fisher's scoring.
+
+    `counts` is (G, 1), and `scatter` (G, D) is the frames' squared error over their variance.
+    """
+    features, weights = design.features, counts / 2
+    ridges = design.fit_strengths(weights, np.minimum(scatter - 1, 3), usual)
+    covariance = np.linalg.inv(features.T @ (weights * features) + np.diag(ridges)).astype("f4")
+    matrix = np.zeros((len(ridges), scatter.shape[1]), np.float32)
+    for _ in range(_ROUNDS):
+        errors = np.minimum(scatter * np.exp(-features @ matrix) - 1, 3)
+        matrix += covariance @ (features.T @ (weights * errors) - ridges[:, None] * matrix)
+    return matrix.T
+
+
+Columns = dict[str, Array]  # A (D, X) matrix for each name of a design.
+
+
+class Fit(NamedTuple):
+    """Each list has the columns of speech, then those of silence."""
+
+    structure: Structure
+    voices: list[Part]
+    offsets: list[Columns]
+    log_variances: list[Columns]
+
+    @property
+    def names(self) -> list[str]:
+        return [*(["voices"] * len(self.voices)), *self.offsets[SPEECH]]
+
+    def parts(self) -> list[Part]:
+        """Rounded to steps that move a mean by about a hundredth of a standard deviation."""
+        structure, dim = self.structure, self.structure.centres.shape[1]
+
+        def matrix(columns: Columns, name: str, width: int) -> Array:
+            return columns.get(name, np.zeros((dim, width)))
+
+        both = (self.offsets, self.log_variances)
+        linear = (
+            [np.hstack([matrix(c, "affine", dim), matrix(c, "bias", 1)]) for c in kind]
+            for kind in both
+        )
+        parts = [
+            *self.voices,
+            Linear(
+                structure.classes,
+                structure.centres,
+                structure.scales,
+                *(rounded(np.array(m), -8) for m in linear),
+            ),
+        ]
+        for name in (name for name in ("clusters", "phones") if name in self.offsets[SPEECH]):
+            groups = getattr(structure, name)
+            tables = (
+                np.vstack([np.zeros(dim), matrix(kind[SPEECH], name, groups.max()).T])
+                for kind in both
+            )
+            parts.append(Tied(groups, *(rounded(table, -5) for table in tables)))
+        if (columns := self.offsets[SPEECH].get("eigenphones")) is not None:
+            parts.append(Eigenphones(rounded(np.column_stack([np.zeros(dim), columns]), -7)))
+        return parts
+
+
+class Regression(NamedTuple):
+    """Speech and silence are fitted apart: noise moves them in different ways."""
+
+    structure: Structure
+    frame_weight: float
+    usual: Usual
+
+    @classmethod
+    def of(cls, evidence: Evidence, frame_weight: float, usual: Usual) -> "Regression":
+        return cls(structure_of(evidence.model, evidence.stats.silence_phones), frame_weight, usual)
+
+    @property
+    def tau(self) -> float:
+        """Frames that the prior on a Gaussian's own offset is worth."""
+        return self.usual.strengths["residual"] / self.frame_weight
+
+    def _designs(
+        self, evidence: Evidence, names: Sequence[str]
+    ) -> Iterator[tuple[int, Array, Design]]:
+        classes, dictionary = (
+            self.structure.classes[evidence.gaussians],
+            evidence.optional_dictionary,
+        )
+        phones = dictionary["phones"] if dictionary and "eigenphones" in names else None
+        for number in (SPEECH, SILENCE):
+            if len(rows := np.flatnonzero((classes == number) & (evidence.counts >= _MIN_COUNT))):
+                yield (
+                    number,
+                    rows,
+                    Design.of(self.structure, evidence.gaussians[rows], number, names, phones),
+                )
+
+    def means(self, evidence: Evidence, names: Sequence[str]) -> Fit:
+        """The joint posterior mean, with each Gaussian's own offset marginalised."""
+        fit, dictionary = Fit(self.structure, [], [{}, {}], [{}, {}]), evidence.optional_dictionary
+        for number, rows, design in self._designs(evidence, names):
+            counts, targets = evidence.counts[rows, None], evidence.residuals[rows]
+            weights, features = (
+                self.frame_weight * counts / (1 + counts / self.tau),
+                design.features,
+            )
+            if dictionary is None or number == SILENCE:
+                ridges = design.fit_strengths(weights, targets, self.usual)
+                gram = features.T @ (weights * features) + np.diag(ridges)
+                matrix = np.linalg.solve(gram, features.T @ (weights * targets)).T
+            else:
+                place = (evidence.model, evidence.gaussians[rows])
+                normal = Normal.of(
+                    dictionary.voices.blocks(*place, least=256), features, weights, targets
+                )
+                strength = _VOICE_FACTOR * self.usual.strengths["voices"] * len(dictionary.speakers)
+                x = normal.solve(
+                    strength,
+                    np.array([self.usual.strengths[n] for n in design.names])[design.groups],
+                )[0]
+                rest = targets - dictionary.voices.mix(*place, x.astype(np.float32))
+                x, matrix = normal.solve(strength, design.fit_strengths(weights, rest, self.usual))[
+                    :2
+                ]
+                fit.voices.append(Voices.of(x))
+            fit.offsets[number] = design.by_name(matrix)
+        return fit
+
+    def variances(self, moved: Evidence, fit: Fit) -> Fit:
+        """`fit` with factors on the variances, from evidence that starts at its means."""
+        scatter = (moved.spreads + moved.residuals**2) * (moved.precisions / moved.counts[:, None])
+        log_variances: list[Columns] = [{}, {}]
+        for number, rows, design in self._designs(moved, _VARIANCE_NAMES):
+            counts = moved.counts[rows, None]
+            counts = self.frame_weight * counts / (1 + counts / _VARIANCE_SATURATION)
+            log_variances[number] = design.by_name(
+                _fit_log_variances(design, counts, scatter[rows], self.usual)
+            )
+        return fit._replace(log_variances=log_variances)

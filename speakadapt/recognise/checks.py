@@ -1,0 +1,114 @@
+"""Whether files that come from different folders belong to one model."""
+
+import os
+from collections.abc import Collection
+
+import numpy as np
+
+from ..acoustic.model import Model
+from ..kaldi.errors import InputError
+from ..kaldi.fst import Graph
+from ..kaldi.reader import Array
+from ..kaldi.text import decode, read_lines, read_symbols
+from ..kaldi.tree import Branch, Tree
+
+_TOLERATED = 0.01  # Of pairs of transitions. The model's own break no rule at all.
+_SAMPLE_ARCS = 1 << 20
+
+
+def some_of(keys: Collection[str], total: int, unit: str) -> str:
+    """'2 of 130 utterances (a, b)'"""
+    names = ", ".join([*keys][:3]) + ", ..." * (len(keys) > 3)
+    return f"{len(keys)} of {total} {unit} ({names})"
+
+
+def first_word(path: str) -> str:
+    lines = read_lines(path)
+    if not lines:
+        raise InputError(f"{path} is empty")
+    return decode(lines[0][1].split()[0])
+
+
+def read_numbers(path: str) -> tuple[int, ...]:
+    """A file such as num_jobs or silence.csl."""
+    words = first_word(path).split(":")
+    if not all(word.isascii() and word.isdigit() and len(word) < 9 for word in words):
+        raise InputError(f"{path}: expected whole numbers, found {':'.join(words)}")
+    return tuple(sorted(set(map(int, words))))
+
+
+def check_phones(*folders: str) -> None:
+    """As Kaldi's check_phones_compatible.sh: the tables that exist agree but for #0, #1, ..."""
+    paths = [path for folder in folders if os.path.exists(path := f"{folder}/phones.txt")]
+    tables = [{p: n for p, n in read_symbols(path).items() if p[0] != "#"} for path in paths]
+    for path, table in zip(paths[1:], tables[1:], strict=True):
+        if odd := table.items() ^ tables[0].items():
+            phone = min(odd, key=lambda item: item[::-1])[0]
+            raise InputError(f"{path} and {paths[0]} number their phones differently: see {phone}")
+
+
+def check_tree(tree: Tree, name: str, model: Model) -> None:
+    pdfs, pending = 0, [tree.root]
+    while pending:
+        node = pending.pop()
+        if isinstance(node, Branch):
+            pending += node.children
+        elif node is not None:
+            pdfs = max(pdfs, node + 1)
+    if pdfs != model.num_pdfs:
+        raise InputError(f"{name} has {pdfs} pdfs and {model.name} has {model.num_pdfs}")
+
+
+def check_twins(model: Model, other: Model) -> None:
+    """Two models of one system share their transition-ids and their features."""
+    if model.dim != other.dim or not np.array_equal(model.hmms().tuples, other.hmms().tuples):
+        raise InputError(f"{other.name} and {model.name} differ in their tree or their dimension")
+
+
+def _check_order(model: Model, before: Array, after: Array, name: str) -> None:
+    """Another tree's ids may be in range, but they do not pass through this one's HMMs in order."""
+    hmms = model.hmms()
+    moves = ~hmms.is_loop[before] & ~hmms.is_loop[after]
+    wrong = ~hmms.may_follow(before[moves], after[moves])
+    if wrong.sum() > _TOLERATED * len(wrong):
+        raise InputError(
+            f"{name} was made with another tree than {model.name}: {wrong.mean():.0%} of its "
+            "transitions are impossible in that model"
+        )
+
+
+def _check_range(model: Model, ids: Array, name: str) -> None:
+    try:
+        model.check_ids(ids)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def check_alignments(model: Model, alignments: Collection[Array], name: str) -> None:
+    ids = np.concatenate([np.zeros(0, np.int32), *alignments])
+    _check_range(model, ids, name)
+    ids = ids[~model.hmms().is_loop[ids]]
+    owners = np.repeat(
+        np.arange(len(alignments)), [(~model.hmms().is_loop[a]).sum() for a in alignments]
+    )
+    within = owners[:-1] == owners[1:]
+    _check_order(model, ids[:-1][within], ids[1:][within], name)
+
+
+def check_graph(model: Model, graph: Graph, folder: str) -> None:
+    if os.path.exists(path := f"{folder}/num_pdfs") and read_numbers(path) != (model.num_pdfs,):
+        raise InputError(
+            f"{folder} is for another model: its num_pdfs is {first_word(path)}, and {model.name} "
+            f"has {model.num_pdfs}"
+        )
+    check_labels(model, graph, f"{folder}/HCLG.fst")
+
+
+def check_labels(model: Model, graph: Graph, name: str) -> None:
+    arcs = graph.arcs[:_SAMPLE_ARCS]
+    _check_range(model, np.array([graph.arcs["ilabel"].max(initial=1)]), name)
+    moves = np.flatnonzero((arcs["ilabel"] > 0) & ~model.hmms().is_loop[arcs["ilabel"]])
+    entering = np.zeros(len(graph.finals), np.int32)
+    entering[arcs["target"][moves]] = arcs["ilabel"][moves]
+    before = entering[np.searchsorted(graph.starts, moves, "right") - 1]
+    _check_order(model, before[before > 0], arcs["ilabel"][moves][before > 0], name)

@@ -1,0 +1,98 @@
+"""A data folder's speakers, with the features that a system expects."""
+
+import logging
+from collections.abc import Callable, Sequence
+from functools import reduce
+from operator import add
+from typing import NamedTuple
+
+import numpy as np
+
+from ..acoustic.features import Pipeline, cmvn_statistics, defect
+from ..acoustic.mfcc import Mfcc
+from ..acoustic.recordings import feature_maker
+from ..kaldi.datadir import DataDir, group
+from ..kaldi.errors import InputError, located
+from ..kaldi.matrix import read_matrix, single
+from ..kaldi.reader import Array
+from ..kaldi.tables import read_entry
+from .checks import some_of
+from .system import System
+
+log = logging.getLogger(__name__)
+
+
+Skip = Callable[[str, str], None]  # Told each utterance that is left out, and why.
+
+
+class Spoken(NamedTuple):
+    """One speaker's usable utterances, before the feature pipeline."""
+
+    name: str
+    raw: dict[str, Array]
+    cmvn: Array | None  # None if the pipeline takes none.
+
+    def features(self, pipeline: Pipeline) -> dict[str, Array]:
+        return {key: pipeline(raw, self.cmvn) for key, raw in self.raw.items()}
+
+
+class Features:
+    """Reads a speaker's features from feats.scp, or makes them from the audio with `mfcc`."""
+
+    def __init__(self, data: DataDir, pipeline: Pipeline, mfcc: Mfcc | None, skip: Skip) -> None:
+        self.data, self._pipeline, self._skip = data, pipeline, skip
+        self.speakers = group(data.utt2spk)
+        self._make = feature_maker(data, mfcc) if data.recordings else None
+
+    def read(self, key: str) -> Array:
+        if self._make is not None:
+            return self._make(key)
+        return single(read_entry(self.data.source, key, self.data.feats[key], read_matrix))
+
+    def __call__(self, name: str, keys: Sequence[str] | None = None) -> Spoken:
+        """All the speaker's utterances, or some. The cepstral means are of all."""
+        own, raw = self.speakers.get(name, []), {}
+        for key in own if keys is None else keys:
+            if reason := defect(features := self.read(key)):
+                self._skip(key, reason)
+            else:
+                raw[key] = features
+        if not (raw and self._pipeline.norm_means):
+            return Spoken(name, raw, None)
+        if name in self.data.cmvn:
+            script = f"{self.data.folder}/cmvn.scp"
+            cmvn = read_entry(script, name, self.data.cmvn[name], read_matrix)
+            with located(f"{script}: key {name}"), np.errstate(all="ignore"):
+                if not defect(self._pipeline(next(iter(raw.values()))[:1], cmvn)):
+                    return Spoken(name, raw, cmvn)
+            log.warning("%s: key %s: NaN or absurd values; using the features' own", script, name)
+        everything = (raw[key] if key in raw else self.read(key) for key in own)
+        usable = [cmvn_statistics(features) for features in everything if not defect(features)]
+        if len({stats.shape for stats in usable}) > 1:
+            raise InputError(f"{self.data.source}: the features of {name} differ in dimension")
+        return Spoken(name, raw, reduce(add, usable))
+
+
+class Corpus(Features):
+    """The features must be the system's."""
+
+    def __init__(self, system: System, data: DataDir, skip: Skip) -> None:
+        super().__init__(data, system.pipeline, system.mfcc if data.recordings else None, skip)
+        self._model = system.model
+
+    def read(self, key: str) -> Array:
+        raw = super().read(key)
+        if len(raw) and self._pipeline.output_dim(raw.shape[1]) != self._model.dim:
+            raise InputError(
+                f"{self.data.source}: key {key}: features of dimension {raw.shape[1]} do not give "
+                f"the {self._model.dim} of {self._model.name}: they are of another kind"
+            )
+        return raw
+
+    def check(self) -> None:
+        """Read an utterance, and warn of the speakers whose cepstral means must be computed."""
+        lacking = [name for name in self.speakers if name not in self.data.cmvn]
+        if lacking and self._pipeline.norm_means and self._make is None:
+            some = some_of(lacking, len(self.speakers), "speakers")
+            log.warning("%s/cmvn.scp lacks %s; using their features' own", self.data.folder, some)
+        self.read(next(iter(self.data.utt2spk)))

@@ -1,0 +1,161 @@
+"""What earlier steps left in a folder: alignments, transforms, or a decoding pass."""
+
+import logging
+import os
+import shlex
+import shutil
+from collections.abc import Callable, Collection, Iterator
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from ..acoustic.accumulate import Frames, Silence
+from ..acoustic.features import is_singular, transform
+from ..acoustic.model import Model
+from ..kaldi.datadir import DataDir, group
+from ..kaldi.errors import InputError
+from ..kaldi.matrix import read_matrix
+from ..kaldi.reader import Array, Reader
+from ..kaldi.sequences import Posterior, read_integers, read_posterior, read_tokens
+from ..kaldi.tables import Read, read_table
+from ..search.decoder import BestPath
+from . import checks
+from .corpus import Corpus, Skip
+from .system import System
+from .voice import Labelled, frames_of
+
+T = TypeVar("T")
+
+log = logging.getLogger(__name__)
+
+
+def transforms_for(model: Model) -> Read[Array]:
+    def read(reader: Reader) -> Array:
+        matrix = read_matrix(reader).astype(np.float64)
+        if matrix.shape != (model.dim, model.dim + 1):
+            raise InputError(f"expected a {model.dim} x {model.dim + 1} transform: {matrix.shape}")
+        if is_singular(matrix):
+            raise InputError("the transform is singular, or holds NaN or infinity")
+        return matrix
+
+    return read
+
+
+def job_files(folder: str, name: str) -> list[str]:
+    """`name` with each job's number for JOB. Files beyond num_jobs are left from an earlier run."""
+    if not os.path.exists(f"{folder}/num_jobs"):
+        raise InputError(f"no such file: {folder}/num_jobs")
+    count = checks.read_numbers(f"{folder}/num_jobs")[0]
+    paths = [f"{folder}/{name.replace('JOB', str(job))}" for job in range(1, count + 1)]
+    return [path for path in paths if os.path.exists(path)]
+
+
+def _gunzip(path: str) -> str:
+    return f"gunzip -c {shlex.quote(path)} |"
+
+
+def _read_all(
+    paths: list[str], read: Read[T], keys: Collection[str], source: Callable[[str], str] = str
+) -> dict[str, T]:
+    tables = (read_table(f"ark:{source(path)}", read) for path in paths)
+    return {key: value for table in tables for key, value in table if key in keys}
+
+
+def require_some(found: Collection[str], wanted: Collection[str], unit: str, what: str) -> None:
+    """Warn of the keys that have no `what`. If none has, that is an error."""
+    if lacking := [key for key in wanted if key not in found]:
+        message = f"{checks.some_of(lacking, len(wanted), unit)} have no {what}"
+        if len(lacking) == len(wanted):
+            raise InputError(message)
+        log.warning("%s", message)
+
+
+class Aligned(NamedTuple):
+    """An alignment folder, for one data folder."""
+
+    alignments: dict[str, Array]
+    transforms: dict[str, Array]  # By speaker. Empty unless the system is SAT.
+    files: list[str]
+
+    @classmethod
+    def load(cls, system: System, folder: str, data: DataDir, transforms: bool = True) -> "Aligned":
+        if not (files := job_files(folder, "ali.JOB.gz")):
+            raise InputError(f"no such file: {folder}/ali.1.gz")
+        checks.check_phones(system.paths.exp, folder)
+        alignments = _read_all(files, read_integers, data.utt2spk, _gunzip)
+        require_some(alignments, data.utt2spk, "utterances", f"alignment in {folder}")
+        checks.check_alignments(system.model, alignments.values(), folder)
+        # A discriminative model on fMLLR features has no final.alimdl, but its alignments do.
+        if not (transforms and (system.is_sat or os.path.exists(f"{folder}/final.alimdl"))):
+            return cls(alignments, {}, files)
+        if not (more := job_files(folder, "trans.JOB")):
+            raise InputError(f"{system.paths.exp} is a SAT system: no such file: {folder}/trans.1")
+        speakers = group(data.utt2spk)
+        matrices = _read_all(more, transforms_for(system.model), speakers)
+        require_some(matrices, speakers, "speakers", f"transform in {folder}")
+        return cls(alignments, matrices, files + more)
+
+    def frames(
+        self, system: System, corpus: Corpus, silence: Silence, skip: Skip
+    ) -> Iterator[tuple[str, list[Frames], list[Frames]]]:
+        """Each speaker's frames: plain, and as final.mdl takes them."""
+        for name in (n for n in corpus.speakers if n in self.transforms or not self.transforms):
+            speech = []
+            for key, features in corpus(name).features(system.pipeline).items():
+                if key in self.alignments and len(self.alignments[key]) != len(features):
+                    skip(key, "the alignment has another length")
+                elif key in self.alignments:
+                    speech.append(
+                        Labelled(features, Posterior.from_alignment(self.alignments[key]))
+                    )
+            plain = moved = frames_of(system.model, speech, silence)
+            if self.transforms:
+                moved = [
+                    f._replace(features=transform(f.features, self.transforms[name])) for f in plain
+                ]
+            yield name, plain, moved
+
+
+def pass_files(folder: str) -> list[str]:
+    """The files of a decoding folder that `read_pass` takes."""
+    if files := job_files(folder, "ali.JOB"):
+        return [*files, *job_files(folder, "post.JOB"), f"{folder}/hyp.txt"]
+    if not (files := job_files(folder, "lat.JOB.gz")):
+        raise InputError(f"{folder} has neither ali.1 nor lat.1.gz")
+    if not shutil.which("lattice-to-post"):
+        raise InputError(f"{folder} has no ali.1, and reading its lattices needs Kaldi on PATH")
+    return files
+
+
+def read_pass(
+    system: System, folder: str, keys: Collection[str], acoustic_scale: float
+) -> dict[str, BestPath]:
+    """A pass of our own, or Kaldi's lattices."""
+    files = pass_files(folder)
+    if files[0].endswith(".gz"):
+
+        def through(program: str, outputs: str) -> Callable[[str], str]:
+            options = f"--print-args=false --acoustic-scale={acoustic_scale}"
+            return lambda path: f"{_gunzip(path)} {program} {options} ark:- {outputs} 2>/dev/null |"
+
+        words = _read_all(files, read_integers, keys, through("lattice-best-path", "ark:-"))
+        alignments = _read_all(
+            files, read_integers, keys, through("lattice-best-path", "ark:/dev/null ark:-")
+        )
+        posteriors = _read_all(files, read_posterior, keys, through("lattice-to-post", "ark:-"))
+    else:
+        numbers = system.vocabulary.numbers
+        spelt = _read_all(files[-1:], read_tokens, keys)
+        words = {
+            key: np.array([numbers.get(w, -1) for w in own], np.int32) for key, own in spelt.items()
+        }
+        alignments = _read_all(job_files(folder, "ali.JOB"), read_integers, keys)
+        posteriors = _read_all(job_files(folder, "post.JOB"), read_posterior, keys)
+    checks.check_alignments(system.model, alignments.values(), folder)
+    return {
+        key: BestPath(
+            words[key], ids, 0.0, True, 0.0, posteriors.get(key) or Posterior.from_alignment(ids)
+        )
+        for key, ids in alignments.items()
+        if key in words
+    }

@@ -1,0 +1,78 @@
+"""Transcribed speech of the speakers that are to be recognised."""
+
+import logging
+
+from ..kaldi.datadir import DataDir
+from ..kaldi.errors import InputError
+from ..kaldi.reader import Array
+from ..kaldi.sequences import Posterior, read_integers
+from ..kaldi.tables import read_table
+from . import checks
+from .corpus import Corpus, Skip
+from .earlier import require_some
+from .speaker import Speaker
+from .system import System
+from .voice import Labelled
+
+log = logging.getLogger(__name__)
+
+
+def check_transcripts(system: System, data: DataDir) -> None:
+    name = f"{data.folder}/text"
+    if not data.text:
+        raise InputError(f"no such file, or an empty one: {name}")
+    require_some(data.text, data.utt2spk, "utterances", f"line in {name}")
+    transcripts = {key: data.text[key].split() for key in data.utt2spk if key in data.text}
+    system.aligner.vocabulary.report_unknown(transcripts, name)
+
+
+class Enrolment:
+    """A data folder, with its alignments if `rspecifier` has them and else its `text`."""
+
+    def __init__(self, system: System, folder: str, rspecifier: str, skip: Skip) -> None:
+        self._system, self._skip, self._name = system, skip, rspecifier
+        self.corpus = Corpus(system, DataDir.read(folder), skip)
+        self.alignments: dict[str, Array] | None = None
+        if rspecifier:
+            wanted = self.corpus.data.utt2spk
+            self.alignments = {
+                k: ids for k, ids in read_table(rspecifier, read_integers) if k in wanted
+            }
+
+    def check(self, tested: Corpus) -> None:
+        data, test = self.corpus.data, tested.data
+        if not self.corpus.speakers.keys() & tested.speakers.keys():
+            raise InputError(f"{data.folder} and {test.folder} have no speaker in common")
+        if shared := data.utt2spk.keys() & test.utt2spk.keys():
+            raise InputError(
+                f"{min(shared)} is in both {data.folder} and {test.folder}: "
+                "enrolment must not hold test speech"
+            )
+        require_some(self.corpus.speakers, tested.speakers, "speakers", f"speech in {data.folder}")
+        self.corpus.check()
+        if self.alignments is None:
+            check_transcripts(self._system, data)
+        else:
+            require_some(self.alignments, data.utt2spk, "utterances", f"alignment in {self._name}")
+            checks.check_alignments(self._system.model, self.alignments.values(), self._name)
+
+    def teach(self, speaker: Speaker, name: str) -> None:
+        features, text = self.corpus(name).features(self._system.pipeline), self.corpus.data.text
+        if self.alignments is None:
+            keys = [key for key in features if key in text]
+            found = speaker.align(
+                [features[k] for k in keys],
+                [self._system.aligner.graph(text[k].split()) for k in keys],
+            )
+            alignments = dict(zip(keys, found, strict=True))
+        else:
+            alignments = {key: self.alignments[key] for key in features if key in self.alignments}
+        speech = []
+        for key, ids in alignments.items():
+            if ids is None:
+                self._skip(key, "the transcript does not fit the speech")
+            elif len(ids) != len(features[key]):
+                self._skip(key, "the alignment has another length")
+            else:
+                speech.append(Labelled(features[key], Posterior.from_alignment(ids)))
+        speaker.learn(speech)

@@ -1,0 +1,90 @@
+"""One job's files in a decoding folder, under the names that Kaldi's scripts look for."""
+
+import gzip
+import os
+import shutil
+import subprocess
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
+
+from ..kaldi.errors import InputError
+from ..kaldi.lattice import encode_lattice
+from ..kaldi.sequences import encode_integer_list, encode_posterior, encode_tokens
+from ..kaldi.streams import open_output
+from ..kaldi.tables import write_table
+from ..kaldi.text import encode
+from ..search.decoder import BestPath
+from .speaker import Recogniser
+
+Write = Callable[[str, BestPath], None]
+
+DETERMINISER = "lattice-determinize-pruned"
+
+
+def has_kaldi(choice: str) -> bool:
+    """For --use-kaldi, which is auto, true or false."""
+    found = shutil.which(DETERMINISER) is not None
+    if choice == "true" and not found:
+        raise InputError(f"Kaldi's {DETERMINISER} is not on PATH")
+    return found and choice != "false"
+
+
+@contextmanager
+def _lattices(path: str, recogniser: Recogniser) -> Iterator[Write]:
+    """Kaldi makes the search's state-level lattices into ordinary ones."""
+    options = f"--acoustic-scale={recogniser.beam.acoustic_scale} --beam={recogniser.lattice_beam}"
+    command = ["bash", "-o", "pipefail", "-c", f"{DETERMINISER} {options} ark:- ark:- | gzip -n"]
+    running: list[Any] = []
+
+    def write(key: str, found: BestPath) -> None:
+        assert found.lattice is not None
+        if not running:  # Given no lattice at all, the program would fail.
+            running.append(subprocess.Popen(command, stdin=subprocess.PIPE, stdout=file))
+        with suppress(BrokenPipeError):  # Its exit status will tell.
+            running[0].stdin.write(encode(key) + b" " + encode_lattice(found.lattice))
+
+    with open_output(path) as file:
+        try:
+            yield write
+        finally:
+            for process in running:
+                process.communicate()
+        if not running:
+            file.write(gzip.compress(b"", mtime=0))
+        elif running[0].returncode:
+            raise InputError(f"{path}: {DETERMINISER} failed; its message is above")
+
+
+@contextmanager
+def write_words(wspecifier: str, recogniser: Recogniser) -> Iterator[Write]:
+    with write_table(wspecifier, encode_tokens, text_only=True) as write:
+        yield lambda key, path: write(key, recogniser.system.vocabulary.spell(path.words))
+
+
+@contextmanager
+def write_pass(folder: str, job: int, recogniser: Recogniser, is_first: bool) -> Iterator[Write]:
+    """ali.JOB and any lat.JOB.gz. An unadapted pass adds post.JOB, to serve as another's first."""
+    os.makedirs(folder, exist_ok=True)
+    with ExitStack() as stack:
+        alignments = stack.enter_context(
+            write_table(f"ark:{folder}/ali.{job}", encode_integer_list)
+        )
+        writers: list[Write] = [lambda key, path: alignments(key, path.alignment)]
+        stale = {f"post.{job}": not is_first, f"lat.{job}.gz": not recogniser.lattice_beam}
+        if is_first:
+            posteriors = stack.enter_context(
+                write_table(f"ark:{folder}/post.{job}", encode_posterior)
+            )
+            writers.append(lambda key, path: posteriors(key, path.posterior))
+        if recogniser.lattice_beam:
+            writers.append(stack.enter_context(_lattices(f"{folder}/lat.{job}.gz", recogniser)))
+
+        def write(key: str, path: BestPath) -> None:
+            for writer in writers:
+                writer(key, path)
+
+        yield write
+    for name in (name for name, is_stale in stale.items() if is_stale):
+        with suppress(FileNotFoundError):
+            os.unlink(f"{folder}/{name}")

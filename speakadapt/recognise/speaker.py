@@ -1,0 +1,221 @@
+"""One speaker's passes: decode, learn from the words, and decode again until they stop changing."""
+
+import logging
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+from ..acoustic.features import cmvn_statistics
+from ..formats.profile import Profile
+from ..kaldi.errors import InputError
+from ..kaldi.fst import Graph
+from ..kaldi.reader import Array
+from ..kaldi.sequences import Posterior
+from ..methods.fmllr import identity
+from ..search import confidence
+from ..search.decoder import Beam, BestPath
+from .auto import transform_for_final
+from .system import System
+from .voice import Labelled, Learner, Voice
+
+log = logging.getLogger(__name__)
+
+BEAM = Beam(13.0, 7000, 200, 0.083333)  # As in Kaldi's steps/decode.sh.
+_MEMORY_FRAMES = 6000  # Of earlier speech, kept whole. Older speech lives on in the profile.
+_MOST_FRAMES = 60000  # To learn from at once.
+_SETTLED = 200  # Where one utterance in this many still changes, the words have stopped.
+
+
+@dataclass(frozen=True)
+class Recogniser:
+    system: System
+    learner: Learner
+    beam: Beam
+    first_beam: Beam | None = None  # For a speaker's first pass.
+    lattice_beam: float = 0.0
+    drop_words: float = 0.0  # The share of a pass's words not to learn from.
+    lexicon: confidence.Pronunciations | None = None  # For finding those.
+    each: Callable[..., Iterable[Any]] = map  # May work on several utterances at once.
+
+    def decode(
+        self, voice: Voice, features: Sequence[Array], first: bool = False
+    ) -> list[BestPath | None]:
+        beam = self.first_beam if first and self.first_beam else self.beam
+        rival_beam = max(self.learner.rival_beam, confidence.BEAM * bool(self.drop_words))
+
+        def search(plain: Array) -> BestPath | None:
+            return self.system.search(
+                voice.model, voice.hear(plain), beam, rival_beam, self.lattice_beam
+            )
+
+        return list(self.each(search, features))
+
+    def labels(self, paths: Sequence[BestPath | None]) -> list[Posterior | None]:
+        found = [path for path in paths if path is not None]
+        soft = self.learner.rival_beam > 0
+        posteriors = [p.posterior if soft else Posterior.from_alignment(p.alignment) for p in found]
+        if self.lexicon is not None:
+            rated = [confidence.rate_path(self.system.model, self.lexicon, path) for path in found]
+            posteriors = confidence.without_worst(posteriors, rated, self.drop_words)
+        remaining = iter(posteriors)
+        return [None if path is None else next(remaining) for path in paths]
+
+
+class Passes(NamedTuple):
+    first: list[BestPath | None]
+    last: list[BestPath | None]
+
+
+def _changed(before: Sequence[BestPath | None], after: Sequence[BestPath | None]) -> int:
+    words = (
+        [None if path is None else path.words.tolist() for path in paths]
+        for paths in (before, after)
+    )
+    return sum(a != b for a, b in zip(*words, strict=True))
+
+
+class Speaker:
+    """A speaker's state, handed from utterance to utterance.
+
+    With `cmvn`, the cepstral means are fixed. Otherwise they are of the speech heard so far.
+    """
+
+    def __init__(
+        self, recogniser: Recogniser, profile: Profile | None = None, cmvn: Array | None = None
+    ) -> None:
+        self._recogniser, self._system = recogniser, recogniser.system
+        self.voice = self._start = Voice.of(self._system, profile)
+        self._fixed, self._cmvn = (
+            cmvn is not None,
+            self.voice.profile.cmvn if cmvn is None else cmvn,
+        )
+        self._memory: list[tuple[Array, Posterior]] = []  # Raw features, and their labels.
+        self._taught: Sequence[Labelled] = ()  # What the voice was last learnt from.
+        self.story = ""  # How the last passes went.
+
+    @property
+    def profile(self) -> Profile:
+        return replace(self.voice.profile, cmvn=None if self._fixed else self._cmvn)
+
+    def know_means(self, cmvn: Array | None) -> None:
+        """Count the statistics of other speech towards the running cepstral means."""
+        if cmvn is not None and self._cmvn is not None and cmvn.shape != self._cmvn.shape:
+            raise InputError("the profile's cepstral means are of features of another dimension")
+        if cmvn is not None:
+            self._cmvn = cmvn if self._cmvn is None else self._cmvn + cmvn
+
+    def kaldi_transform(self) -> Array:
+        """The transform for final.mdl. That is the profile's, unless it adapts final.alimdl."""
+        system, profile = self._system, self.voice.profile
+        if self._taught and system.model_for(profile.fingerprint) is not system.model:
+            return transform_for_final(system, self._taught, self.voice)
+        return identity(system.model.dim) if profile.transform is None else profile.transform
+
+    def _prepare(self, raw: Array) -> Array:
+        return self._system.pipeline(raw, self._cmvn if self._system.pipeline.norm_means else None)
+
+    def _hear(self, raws: Sequence[Array]) -> list[Array]:
+        if self._system.pipeline.norm_means and not self._fixed:
+            for stats in map(cmvn_statistics, raws):
+                self.know_means(stats)
+        return [self._prepare(raw) for raw in raws]
+
+    def _settle(self) -> None:
+        """Go on from the voice as it is, and let go of the speech that it was learnt from."""
+        self._start, self._memory = self.voice, []
+
+    def learn(self, speech: Sequence[Labelled]) -> None:
+        """From speech whose labels are true."""
+        if speech:
+            self._settle()
+            self.voice = self._recogniser.learner(speech, self._start, self.voice, None)
+            self._taught = speech
+            self._settle()
+        self.story = f"enrolled on {sum(len(utterance.features) for utterance in speech)} frames"
+
+    def align(
+        self, features: Sequence[Array], graphs: Sequence[Graph | None]
+    ) -> list[Array | None]:
+        """Alignments. What fails is tried again, with a voice learnt from the rest."""
+        aligner, voice = self._system.aligner, self.voice
+        pairs = list(zip(features, graphs, strict=True))
+        paths = [aligner(voice.model, voice.hear(plain), graph) for plain, graph in pairs]
+        speech = [
+            Labelled(x, path.posterior) for x, path in zip(features, paths, strict=True) if path
+        ]
+        if 0 < len(speech) < sum(graph is not None for graph in graphs):
+            voice = self._recogniser.learner(speech, voice, voice, None)
+            paths = [
+                path or aligner(voice.model, voice.hear(plain), graph)
+                for path, (plain, graph) in zip(paths, pairs, strict=True)
+            ]
+        return [None if path is None else path.alignment for path in paths]
+
+    def enrol(self, raws: Sequence[Array], transcripts: Sequence[Sequence[str]]) -> list[bool]:
+        """Learn from transcribed speech, and say which utterances could be aligned."""
+        features = self._hear(raws)
+        alignments = self.align(features, [self._system.aligner.graph(t) for t in transcripts])
+        pairs = zip(features, alignments, strict=True)
+        self.learn(
+            [Labelled(x, Posterior.from_alignment(ids)) for x, ids in pairs if ids is not None]
+        )
+        return [ids is not None for ids in alignments]
+
+    def decode(self, raws: Sequence[Array], voice: Voice | None = None) -> list[BestPath | None]:
+        """With the voice as it is, or another, and without learning."""
+        features = [self._prepare(raw) for raw in raws] if self._fixed else self._hear(raws)
+        return self._recogniser.decode(voice or self.voice, features, first=voice is not None)
+
+    def recognise(
+        self, raws: Sequence[Array], first: Sequence[BestPath | None] | None = None
+    ) -> Passes:
+        """Decode and learn. `first` stands in for the first pass.
+
+        The cost depends on these utterances and on a bounded memory of earlier ones.
+        """
+        recogniser, learner = self._recogniser, self._recogniser.learner
+        if sum(len(raw) for raw, _ in self._memory) > _MEMORY_FRAMES:
+            self._settle()
+        features = self._hear(raws)
+        is_first = learner.passes > 0 and not self.voice.profile.is_adapted
+        opening = (
+            list(first)
+            if first and learner.passes
+            else recogniser.decode(self.voice, features, is_first)
+        )
+        # Minutes of speech are enough to learn from, and the rest is decoded once more only.
+        step = -(-sum(map(len, raws)) // _MOST_FRAMES) or 1
+        paths, before = list(opening), self.voice
+        paths[::step], changes = self._passes(raws[::step], features[::step], opening[::step])
+        rest = [n for n in range(len(raws)) if n % step or not changes]
+        if self.voice is not before or first:
+            for n, path in zip(
+                rest, recogniser.decode(self.voice, [features[n] for n in rest]), strict=True
+            ):
+                paths[n] = path
+        counts = ", ".join(map(str, changes))
+        self.story = (
+            f"passes changed {counts} of {len(raws[::step])} utterances" if changes else "one pass"
+        )
+        return Passes(opening, paths)
+
+    def _passes(
+        self, raws: Sequence[Array], features: Sequence[Array], paths: list[BestPath | None]
+    ) -> tuple[list[BestPath | None], list[int]]:
+        """The last pass's paths, and how many utterances each pass changed."""
+        recogniser, learner = self._recogniser, self._recogniser.learner
+        earlier = [Labelled(self._prepare(raw), labels) for raw, labels in self._memory]
+        changes: list[int] = []
+        for number in range(learner.passes if any(paths) else 0):
+            pairs = zip(features, recogniser.labels(paths), strict=True)
+            self._taught = [*earlier, *(Labelled(x, labels) for x, labels in pairs if labels)]
+            self.voice = learner(self._taught, self._start, self.voice, number)
+            before, paths = paths, recogniser.decode(self.voice, features)
+            changes.append(_changed(before, paths))
+            settled = number + 1 >= learner.least_passes and changes[-1] <= len(paths) // _SETTLED
+            if settled or not any(paths):
+                break
+        if changes:
+            heard = zip(raws, recogniser.labels(paths), strict=True)
+            self._memory += [(raw, labels) for raw, labels in heard if labels]
+        return paths, changes

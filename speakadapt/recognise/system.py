@@ -1,0 +1,136 @@
+"""A Kaldi system's parts, opened and checked against each other in this one place."""
+
+import os
+from copy import copy
+from dataclasses import dataclass
+from functools import cached_property
+
+from ..acoustic.features import Pipeline
+from ..acoustic.fingerprint import Fingerprint
+from ..acoustic.mfcc import Mfcc
+from ..acoustic.model import Model
+from ..formats.dictionary import Dictionary
+from ..kaldi.errors import InputError, located
+from ..kaldi.fst import read_graph
+from ..kaldi.streams import read_object
+from ..kaldi.tree import Tree, read_tree
+from ..search.aligner import Aligner
+from ..search.decoder import Search
+from ..search.vocabulary import Vocabulary
+from . import checks
+
+
+@dataclass(frozen=True)
+class Paths:
+    """Where the parts are. An empty name is a part that is not wanted, or is in its usual place."""
+
+    exp: str
+    graph: str = ""
+    lang: str = ""
+    dictionary: str = ""
+    alignment_model: str = ""  # For plain features: final.alimdl if there is one.
+    adapt_model: str = ""  # For estimating transforms: final.mdl.
+    final_model: str = ""  # The one that is adapted: final.mdl.
+    mfcc_config: str = ""
+
+
+class System:
+    """`plain_model` decodes speakers it knows nothing of; only in a SAT system is it not `model`."""
+
+    def __init__(self, paths: Paths) -> None:
+        self.paths, exp = paths, paths.exp
+        self.pipeline = Pipeline.load(exp)
+        self.model = Model.load(paths.final_model or f"{exp}/final.mdl")
+        self.model.hmms()
+        self.adapt_model = self._twin(paths.adapt_model or f"{exp}/final.mdl")
+        # Adaptive training without transforms leaves its source as final.simdl.
+        names = (f"{exp}/final.{kind}" for kind in ("alimdl", "simdl"))
+        usual = next(filter(os.path.exists, names), f"{exp}/final.mdl")
+        self.plain_model = self._twin(paths.alignment_model or usual)
+        is_named = bool(paths.alignment_model) and self.plain_model not in (
+            self.model,
+            self.adapt_model,
+        )
+        self.is_sat = usual.endswith(".alimdl") or is_named
+        checks.check_phones(*filter(None, (exp, paths.graph, paths.lang)))
+        self.dictionary = (
+            Dictionary.load(paths.dictionary, self.model) if paths.dictionary else None
+        )
+        self.silence_phones: tuple[int, ...] = ()
+        if folder := paths.graph or paths.lang:
+            path = f"{folder}/phones/silence.csl"
+            self.silence_phones = checks.read_numbers(path)
+            with located(path):
+                self.model.gaussians_of_phones(self.silence_phones)
+        if paths.graph:
+            graph = read_object(f"{paths.graph}/HCLG.fst", read_graph)
+            checks.check_graph(self.model, graph, paths.graph)
+            self.vocabulary = Vocabulary.load(f"{paths.graph}/words.txt")
+            self.vocabulary.check_covers(graph)
+            self.search = Search(self.model, graph)
+
+    def _twin(self, path: str) -> Model:
+        if (
+            os.path.isfile(path)
+            and os.path.isfile(self.model.name)
+            and os.path.samefile(path, self.model.name)
+        ):
+            return self.model
+        model = Model.load(path)
+        checks.check_twins(self.model, model)
+        return self.model if model.fingerprint.matches(self.model.fingerprint) else model
+
+    def with_dictionary(self, dictionary: Dictionary) -> "System":
+        other = copy(self)
+        other.dictionary = dictionary
+        return other
+
+    def model_for(self, fingerprint: Fingerprint) -> Model:
+        """The one that a profile adapts."""
+        if self.plain_model.fingerprint.matches(fingerprint):
+            return self.plain_model
+        self.model.check_owns(fingerprint, "the profile was")
+        return self.model
+
+    @cached_property
+    def tree(self) -> Tree:
+        tree = read_object(f"{self.paths.exp}/tree", read_tree)
+        checks.check_tree(tree, f"{self.paths.exp}/tree", self.model)
+        return tree
+
+    @cached_property
+    def aligner(self) -> Aligner:
+        if not self.paths.lang:
+            raise InputError("aligning a transcript needs a lang folder: give --lang")
+        return Aligner.of_lang(self.paths.lang, self.tree, self.model)
+
+    @cached_property
+    def mfcc(self) -> Mfcc:
+        return find_mfcc(self.paths.exp, self.paths.mfcc_config, self.pipeline, self.model.dim)
+
+
+def find_mfcc(exp: str, named: str, pipeline: Pipeline, dim: int | None = None) -> Mfcc:
+    """The named options, or those of the experiment, of its egs folder or of the current one."""
+    folders = [f"{exp}/conf", os.path.normpath(f"{exp}/../../conf"), "conf"]
+    found = [path for folder in folders if os.path.exists(path := f"{folder}/mfcc.conf")]
+    if not (named or found):
+        if any(os.path.exists(f"{folder}/plp.conf") for folder in folders):
+            raise InputError(f"{exp} seems to use PLP features, which only Kaldi can make")
+        raise InputError(
+            f"audio needs {exp}'s MFCC options, but there is no conf/mfcc.conf: give --mfcc-config"
+        )
+    mfcc = Mfcc.load(named or found[0])
+    size = mfcc["num-ceps"]
+    if dim is None and os.path.exists(f"{exp}/final.mdl"):
+        dim = Model.load(f"{exp}/final.mdl").dim
+    if dim is not None and pipeline.output_dim(size) != dim:
+        taken = next((n for n in range(1, 200) if pipeline.output_dim(n) == dim), 0)
+        cause = (
+            "it needs pitch, which only Kaldi can add"
+            if size < taken <= size + 4
+            else "give the right --mfcc-config"
+        )
+        raise InputError(
+            f"{mfcc.name} gives {size} coefficients and {exp} takes {taken or 'others'}: {cause}"
+        )
+    return mfcc

@@ -1,0 +1,69 @@
+"""A profile made ready for decoding, and what it is learnt from."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+from ..acoustic.accumulate import Frames, Silence, assign
+from ..acoustic.features import transform
+from ..acoustic.model import Model
+from ..formats.profile import Profile
+from ..kaldi.reader import Array
+from ..kaldi.sequences import Posterior
+from .system import System
+
+
+class Voice(NamedTuple):
+    profile: Profile
+    model: Model
+    note: str = "unadapted"  # What was chosen and why, for the log.
+
+    @classmethod
+    def of(cls, system: System, profile: Profile | None, note: str = "") -> "Voice":
+        if profile is None:
+            return cls(Profile(system.plain_model.fingerprint), system.plain_model)
+        base = system.model_for(profile.fingerprint)
+        dictionary = system.dictionary if base is system.model else None
+        return cls(profile, profile.apply(base, dictionary), note or "as its profile says")
+
+    def hear(self, features: Array) -> Array:
+        """The features that `model` expects."""
+        matrix = self.profile.transform
+        return features if matrix is None else transform(features, matrix)
+
+
+class Labelled(NamedTuple):
+    features: Array  # Without any speaker's transform.
+    posterior: Posterior
+
+
+def frames_of(model: Model, speech: Sequence[Labelled], silence: Silence) -> list[Frames]:
+    weights = silence.id_weights(model)
+    return [assign(model, *utterance, weights) for utterance in speech]
+
+
+class Learner(Protocol):
+    """One way from labelled speech to a voice."""
+
+    @property
+    def passes(self) -> int:
+        """The most times to learn from a pass's own words and decode again."""
+
+    @property
+    def least_passes(self) -> int:
+        """Before this many, unchanged words do not end the loop."""
+
+    @property
+    def transforms(self) -> bool:
+        """Whether it estimates feature transforms."""
+
+    @property
+    def rival_beam(self) -> float:
+        """Other words within it share the best path's labels."""
+
+    def __call__(
+        self, speech: Sequence[Labelled], start: Voice, now: Voice, number: int | None
+    ) -> Voice:
+        """Add to `start` what the speech shows. `now` is the best voice so far.
+
+        `number` counts the passes from 0; it is None where the labels are a transcript's.
+        """
