@@ -11,6 +11,7 @@ ROOT = Path(__file__).parents[1]
 _UNSET = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE", "PYTHONDONTWRITEBYTECODE")
 ENVIRONMENT = {name: value for name, value in os.environ.items() if name not in _UNSET} | {
     "PATH": f"{ROOT / 'bin'}{os.pathsep}{os.environ['PATH']}",
+    "PYTHONPATH": str(ROOT),
     "SPEAKADAPT_PYTHON": sys.executable,
 }
 

@@ -21,7 +21,8 @@ data=$1 lang=$2 exp=$3 dir=${4%/}
 nj=$(speakadapt check-aligned --print-args=false --nj="$nj" --lang="$lang" \
   --alignment-model="$alignment_model" --mfcc-config="$mfcc_config" \
   "$data" "$exp" "${ali_dir:-$exp}" "$dir")
-transforms='' config=''
+transforms='' config='' phones=''
+[ ! -f "$exp/source.dict" ] || phones=$exp/source.dict # From train_sat.sh.
 [ ! -f "$dir/split/trans" ] || transforms=ark:$dir/split/trans
 [ ! -f "${conf_dir:-/dev/null}/dict.conf" ] || config=$conf_dir/dict.conf
 
@@ -38,8 +39,8 @@ if [ "$stage" -le 0 ]; then
 fi
 
 # shellcheck disable=SC2086
-speakadapt resume --cmd="$cmd" --reads="$dir/inputs" --reads="$config" --makes="$dir/dict" \
-  JOB=1:1 "$dir/log/build_dict.JOB.log" \
-  build-dict --config="$config" --transforms="$transforms" $dict_opts \
+speakadapt resume --cmd="$cmd" --reads="$dir/inputs" --reads="$config" --reads="$phones" \
+  --makes="$dir/dict" JOB=1:1 "$dir/log/build_dict.JOB.log" \
+  build-dict --config="$config" --transforms="$transforms" --phones-from="$phones" $dict_opts \
   "$exp/final.mdl" "scp:$dir/stats.scp" "$dir/dict"
 say "the dictionary is $dir/dict"

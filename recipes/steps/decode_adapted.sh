@@ -17,6 +17,8 @@ drop_words=0     # The share of a pass's words to drop, least confident first.
 enrol_data=      # Supervised: adapt on this data folder, whose speakers are the test's.
 lang=data/lang   # Supervised: aligns the enrolment data...
 enrol_ali=       # ...unless this rspecifier holds its alignments.
+enrol_unsupervised=false # Recognise the enrolment data, in place of reading its text.
+transform_dir=   # Start from its trans.*, as of steps/decode_lvtln.sh.
 nj=4
 cmd=run-jobs     # Or run.pl, queue.pl, slurm.pl, "run-jobs --slurm".
 stage=0          # 1 or 2: keep the first pass; 3: keep the profiles too; 4: only score.
@@ -58,13 +60,15 @@ options=(--print-args=false --method="$method" --dict="${dict_dir:+$dict_dir/dic
   --first-max-active="$first_max_active" --lattice-beam="$lattice_beam" --use-kaldi="$use_kaldi"
   --alignment-model="$alignment_model" --adapt-model="$adapt_model" --final-model="$final_model"
   --fmllr-update-type="$fmllr_update_type" --fmllr-opts="$fmllr_opts"
+  --enrol-unsupervised="$enrol_unsupervised" --transform-dir="$transform_dir"
   --silence-weight="$silence_weight" --num-threads="$num_threads")
 
 # What is kept from earlier work, and what is written.
 [ "$method" != unadapted ] || si_dir=none
 first=${si_dir:-$dir.si} new_first='' profiles=ark,scp:$dir/profiles.JOB,$dir/profiles.JOB.scp
 if [ "$stage" -ge 3 ] && [ "$method" != unadapted ]; then
-  options+=(--prior="scp:$dir/profiles.scp" --passes=0 --enrol-data= --enrol-ali=) profiles=
+  options+=(--prior="scp:$dir/profiles.scp" --passes=0 --enrol-data= --enrol-ali= --enrol-unsupervised=false)
+  profiles=
 elif [ -z "$si_dir" ] && [ "$stage" -le 0 ]; then
   new_first=$first
 elif [ "$first" != none ]; then

@@ -54,7 +54,7 @@ echo 1 | publish "$dir/num_jobs"
 # The source keeps serving plain features, and the first pass: the new model is poor until adapted.
 plain=$exp/final.alimdl
 [ -f "$plain" ] || plain=$exp/final.mdl
-rm -f "$dir"/final.{alimdl,simdl}
+rm -f "$dir"/{final.alimdl,final.simdl,source.dict}
 if [[ $scheme == nmf || -f $exp/final.alimdl ]]; then
   publish "$dir/final.alimdl" <"$plain"
 else
@@ -62,5 +62,7 @@ else
 fi
 if [ "$scheme" = eigenphone ]; then
   rm -f "$dir"/{common.mat,trans.1}
+  # The model was trained for these phone coordinates, and build_dict.sh keeps them.
+  publish "$dir/source.dict" <"$dict_dir/dict"
   [ -z "$transforms" ] || publish "$dir/trans.1" <"$dir/split/trans"
 fi

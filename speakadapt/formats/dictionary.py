@@ -16,7 +16,7 @@ from ..kaldi.errors import InputError, located
 from ..kaldi.reader import BINARY_MARK, Array
 from ..kaldi.sniff import describe
 from .schema import check_arrays
-from .voices import DenseVoices, FactoredVoices
+from .voices import TrainingVoices
 
 MAGIC = b"speakadapt-dict\n"
 VERSION = 2
@@ -93,9 +93,16 @@ class Dictionary:
         return self.arrays[name]
 
     @cached_property
-    def voices(self) -> DenseVoices:
+    def voices(self) -> TrainingVoices:
         with located(self.name):
-            return (DenseVoices if "offsets" in self.arrays else FactoredVoices)(self.arrays)
+            return TrainingVoices(self.arrays)
+
+    @cached_property
+    def typical_gram(self) -> Array:
+        """(S, S): the speakers' products, weighted by occupancy. The eigenvoices are its axes."""
+        size = len(self.speakers)
+        axes = size * self["eigenvoices"].astype(np.float64) * self["powers"][size:]
+        return axes @ axes.T
 
     def release(self) -> None:
         """Take the pages that were read out of this process. They stay in the system's cache."""

@@ -276,7 +276,7 @@ class Voices(DictionaryPart):
         _check_indices(self.atoms, dictionary.sizes["A"])
         dense = np.bincount(self.atoms, self.coordinates, dictionary.sizes["A"])
         mix = (dense[:size] + dictionary["eigenvoices"] @ dense[size:]).astype(np.float32)
-        change.offsets += dictionary.voices.mix(change.model, change.gaussians, mix)
+        change.offsets += dictionary.voices.at(change.model, change.gaussians).mix(mix)
 
 
 @dataclass(frozen=True, eq=False)

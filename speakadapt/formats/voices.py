@@ -7,7 +7,8 @@ import numpy as np
 from ..acoustic.model import Model
 from ..kaldi.errors import InputError
 from ..kaldi.reader import Array
-from ..native.arrays import aligned_zeros, sum_rows, whole_lanes
+from ..native.arrays import aligned_zeros, whole_lanes
+from ..native.layouts import LANES, Entries
 from ..native.loader import kernel
 from ..solvers.linear import weighted_grams
 
@@ -20,121 +21,143 @@ def ranges(size: int, step: int) -> Iterator[slice]:
     return (slice(start, start + step) for start in range(0, size, step))
 
 
-class DenseVoices:
-    """Format version 1 holds Y itself."""
+class DenseRows:
+    """Y at G Gaussians, read a block at a time."""
 
-    def __init__(self, arrays: Mapping[str, Array]) -> None:
-        self._offsets = arrays["offsets"]
-        self.size = self._offsets.shape[2]
+    def __init__(self, offsets: Array, gaussians: Array) -> None:
+        self._offsets, self._gaussians = offsets, gaussians
+        self._shape = (len(gaussians), *offsets.shape[1:])
 
-    def block(self, model: Model, gaussians: Array) -> Array:
-        """A copy of Y at some Gaussians."""
-        return self._offsets[gaussians]
+    def _block(self, rows: slice) -> Array:
+        return self._offsets[self._gaussians[rows]]
 
-    def blocks(
-        self, model: Model, gaussians: Array, least: int = 1
-    ) -> Iterator[tuple[slice, Array]]:
-        """The same in blocks that fit a cache, each with its rows."""
-        step = max(least, _BLOCK_BYTES // (4 * model.dim * self.size))
-        return ((rows, self.block(model, gaussians[rows])) for rows in ranges(len(gaussians), step))
+    def blocks(self, least: int = 1) -> Iterator[tuple[slice, Array]]:
+        """Copies that fit a cache, each with its rows."""
+        step = max(least, _BLOCK_BYTES // (4 * self._shape[1] * self._shape[2]))
+        return ((rows, self._block(rows)) for rows in ranges(self._shape[0], step))
 
-    def mix(self, model: Model, gaussians: Array, x: Array) -> Array:
-        """(G, D): Y x."""
-        out = np.empty((len(gaussians), model.dim), np.float32)
-        for rows, block in self.blocks(model, gaussians):
-            out[rows] = (block.reshape(-1, self.size) @ x).reshape(block.shape[:2])
+    def mix(self, x: Array) -> Array:
+        """(S,) -> (G, D): Y x."""
+        out = np.empty(self._shape[:2], np.float32)
+        for rows, block in self.blocks():
+            out[rows] = (block.reshape(-1, len(x)) @ x.astype(np.float32)).reshape(block.shape[:2])
         return out
 
-    def normal_equations(
-        self, model: Model, gaussians: Array, weights: Array, targets: Array
-    ) -> tuple[Array, Array]:
-        """Y' diag(weights) Y and Y' diag(weights) targets. `weights` is (G, D) or (G, 1)."""
-        roots = np.sqrt(weights)
-        gram, linear = np.zeros((self.size, self.size)), np.zeros(self.size)
-        for rows, block in self.blocks(model, gaussians):
+    def correlate(self, pulls: Array) -> Array:
+        """(G, D) -> (S,): Y' pulls."""
+        terms = (pulls[rows].ravel() @ b.reshape(-1, b.shape[2]) for rows, b in self.blocks())
+        return sum(terms, np.zeros(self._shape[2]))
+
+    def gram(self, weights: Array) -> Array:
+        """(G, D) or (G, 1) -> (S, S): Y' diag(weights) Y."""
+        size, roots = self._shape[2], np.sqrt(weights)
+        gram = np.zeros((size, size))
+        for rows, block in self.blocks():
             block *= roots[rows, :, None]
-            design = block.reshape(-1, self.size)
-            gram += design.T @ design
-            linear += (roots[rows] * targets[rows]).ravel() @ design
-        return gram, linear
+            gram += block.reshape(-1, size).T @ block.reshape(-1, size)
+        return gram
 
 
-class FactoredVoices(DenseVoices):
+class FactoredRows(DenseRows):
     """A speaker is an affine map for each class, plus offsets of their own at a few Gaussians."""
 
-    def __init__(self, arrays: Mapping[str, Array]) -> None:
-        self._classes, self._affines = arrays["classes"], arrays["affines"]
-        self._speakers, self._values = arrays["own_speakers"], arrays["own_values"]
-        self._sizes = arrays["own_sizes"].astype(np.int64)
-        self._starts = np.cumsum(self._sizes) - self._sizes
-        self.size = self._affines.shape[3]
-        used = self._classes[self._classes != NO_CLASS]
-        if self._sizes.sum() > len(self._values) or used.max(initial=0) >= len(self._affines):
-            raise InputError("corrupt: its arrays do not fit each other")
+    def __init__(
+        self, model: Model, classes: Array, affines: Array, own: Entries, gaussians: Array
+    ) -> None:
+        self._own, self._gaussians = own, np.ascontiguousarray(gaussians, np.int64)
+        self._shape = (len(gaussians), *affines.shape[2:])
+        self._scales = np.sqrt(model.gmms.inv_vars[gaussians])
+        self._inputs = np.column_stack([model.means_at(gaussians), np.ones(len(gaussians), "f4")])
+        self._classes, self._affines = classes[gaussians], affines[:NO_CLASS]
 
-    def _by_class(self, model: Model, gaussians: Array) -> Iterator[tuple[Array, Array, Array]]:
-        """Each class's rows, their [mean, 1], and its (D + 1, D, S) maps."""
-        classes = self._classes[gaussians]
-        for number, affine in enumerate(self._affines[:NO_CLASS]):
-            if len(rows := np.flatnonzero(classes == number)):
-                means = model.means_at(gaussians[rows])
-                yield rows, np.column_stack([means, np.ones(len(rows), np.float32)]), affine
+    def _by_class(self, rows: slice = slice(None)) -> Iterator[tuple[Array, Array]]:
+        """Each class's places among the rows, and its (D + 1, D, S) maps."""
+        for number, affine in enumerate(self._affines):
+            if len(places := np.flatnonzero(self._classes[rows] == number)):
+                yield places, affine
 
-    def _own(self, gaussians: Array) -> tuple[Array, Array, Array]:
-        """The row, the speaker and the (D,) offsets of each entry at these Gaussians."""
-        sizes = self._sizes[gaussians]
-        rows = np.repeat(np.arange(len(sizes)), sizes)
-        entries = (self._starts[gaussians] - np.cumsum(sizes) + sizes)[rows] + np.arange(len(rows))
-        speakers = self._speakers[entries].astype(np.int64)
-        if speakers.max(initial=0) >= self.size:
-            raise InputError("the dictionary is corrupt: an index is out of range")
-        return rows, speakers, self._values.take(entries, axis=0) * OWN_STEP
+    def _entries(self, gaussians: Array) -> tuple[Array, Array, Array]:
+        """The place among `gaussians`, the speaker and the (D,) offsets of each entry there."""
+        starts, ends = self._own.starts[gaussians], self._own.starts[gaussians + 1]
+        places = np.repeat(np.arange(len(starts)), ends - starts)
+        entries = (ends - np.cumsum(ends - starts))[places] + np.arange(len(places))
+        values = self._own.values.take(entries, axis=0) * OWN_STEP
+        return places, self._own.speakers[entries].astype(np.int64), values
 
-    def block(self, model: Model, gaussians: Array) -> Array:
-        shape = (model.dim, self.size)
-        block = np.zeros((len(gaussians), *shape), np.float32)
-        for rows, inputs, affine in self._by_class(model, gaussians):
-            block[rows] = (inputs @ affine.reshape(len(affine), -1)).reshape(-1, *shape)
-        block *= np.sqrt(model.gmms.inv_vars[gaussians])[:, :, None]
-        rows, speakers, values = self._own(gaussians)
-        block[rows, :, speakers] += values
+    def _block(self, rows: slice) -> Array:
+        inputs, shape = self._inputs[rows], self._shape[1:]
+        block = np.zeros((len(inputs), *shape), np.float32)
+        for places, affine in self._by_class(rows):
+            block[places] = (inputs[places] @ affine.reshape(len(affine), -1)).reshape(-1, *shape)
+        block *= self._scales[rows, :, None]
+        places, speakers, values = self._entries(self._gaussians[rows])
+        block[places, :, speakers] += values
         return block
 
-    def mix(self, model: Model, gaussians: Array, x: Array) -> Array:
-        out = np.zeros((len(gaussians), model.dim), np.float32)
-        for rows, inputs, affine in self._by_class(model, gaussians):
-            out[rows] = inputs @ (affine @ x)
-        out *= np.sqrt(model.gmms.inv_vars[gaussians])
-        rows, speakers, values = self._own(gaussians)
-        return out + sum_rows(len(out), rows, values, np.arange(len(rows)), x[speakers])
+    def mix(self, x: Array) -> Array:
+        x, (count, dim, _) = x.astype(np.float32), self._shape
+        own = np.empty((count, whole_lanes(dim)), np.float32)
+        kernel("products.mix_entries", self._own, self._gaussians, x * OWN_STEP, own)
+        out = np.zeros((count, dim), np.float32)
+        for places, affine in self._by_class():
+            out[places] = self._inputs[places] @ (affine.reshape(-1, len(x)) @ x).reshape(-1, dim)
+        return out * self._scales + own[:, :dim]
 
-    def normal_equations(
-        self, model: Model, gaussians: Array, weights: Array, targets: Array
-    ) -> tuple[Array, Array]:
-        """Y is never formed: the maps meet each other through the (D, D + 1, D + 1) Grams."""
-        size, scales = self.size, np.sqrt(model.gmms.inv_vars[gaussians])
-        half, linear = np.zeros((size, size)), np.zeros(size)  # The Gram matrix is half + half'.
-        for rows, inputs, affine in self._by_class(model, gaussians):
-            own_rows, speakers, values = self._own(gaussians[rows])
-            weight, flat = weights[rows], affine.reshape(-1, size)
-            weighted = values * weight[own_rows]
-            pairs = np.zeros((size, size), np.float32)
-            kernel("products.add_pairs", pairs, own_rows, speakers, weighted, values)
-            pulls = np.einsum("ed,ed->e", weighted, targets[rows][own_rows])
-            linear += np.bincount(speakers, pulls, size)
-            weight = weight * scales[rows]
-            linear += (inputs.T @ (weight * targets[rows])).ravel() @ flat
-            grams = weighted_grams(inputs, weight * scales[rows]).astype(np.float32)
-            bent = np.matmul(grams / 2, affine.transpose(1, 0, 2)).transpose(1, 0, 2)
-            weighted *= scales[rows][own_rows]
-            crossed = _sum_outer(size, speakers, inputs, own_rows, weighted)
-            half += pairs + flat.T @ (bent + crossed.transpose(1, 2, 0)).reshape(-1, size)
-        return half + half.T, linear
+    def correlate(self, pulls: Array) -> Array:
+        pulls, size = np.ascontiguousarray(pulls, np.float32), self._shape[2]
+        terms = aligned_zeros(size, LANES)
+        kernel("products.correlate_entries", self._own, self._gaussians, pulls, terms)
+        total, scaled = terms.sum(axis=1, dtype=np.float64) * OWN_STEP, pulls * self._scales
+        for places, affine in self._by_class():
+            total += (self._inputs[places].T @ scaled[places]).ravel() @ affine.reshape(-1, size)
+        return total
+
+    def gram(self, weights: Array) -> Array:
+        """Y is never formed: the maps meet each other through (D, D + 1, D + 1) Gram matrices."""
+        _, dim, size = self._shape
+        half = np.zeros((size, size))  # The result is half + half'.
+        for rows, affine in self._by_class():
+            places, speakers, values = self._entries(self._gaussians[rows])
+            inputs, scales, weight = (
+                self._inputs[rows],
+                self._scales[rows],
+                weights[rows].astype("f4"),
+            )
+            weighted, pairs = values * weight[places], np.zeros((size, size), np.float32)
+            kernel("products.add_pairs", pairs, places, speakers, weighted, values)
+            weighted *= scales[places]
+            crossed = aligned_zeros(size, dim + 1, whole_lanes(dim))
+            order = np.argsort(speakers.astype(np.uint16), kind="stable")
+            kernel("products.add_outer", crossed, order, speakers, inputs, places, weighted)
+            grams = weighted_grams(inputs, weight * scales**2 / 2).astype(np.float32)
+            bent = np.matmul(grams, affine.transpose(1, 0, 2)).transpose(1, 0, 2)
+            bent = bent + crossed[:, :, :dim].transpose(1, 2, 0)
+            half += pairs + affine.reshape(-1, size).T @ bent.reshape(-1, size)
+        return half + half.T
 
 
-def _sum_outer(size: int, speakers: Array, inputs: Array, rows: Array, values: Array) -> Array:
-    """(S, D + 1, D): each speaker's sum of the outer products of `inputs[rows]` and `values`."""
-    out = aligned_zeros(size, inputs.shape[1], whole_lanes(values.shape[1]))
-    order = np.argsort(speakers.astype(np.uint16), kind="stable")
-    kernel("products.add_outer", out, order, speakers, inputs, rows, values)
-    return out[:, :, : values.shape[1]]
+class TrainingVoices:
+    """Format version 1 holds Y itself, as `offsets`, and version 2 its factors."""
+
+    def __init__(self, arrays: Mapping[str, Array]) -> None:
+        self._arrays = arrays
+        self.size = arrays["offsets" if "offsets" in arrays else "affines"].shape[-1]
+        if "offsets" in arrays:
+            return
+        starts = np.r_[0, np.cumsum(arrays["own_sizes"], dtype=np.int64)]
+        self._own = own = Entries(starts, arrays["own_speakers"], arrays["own_values"])
+        classes, types = arrays["classes"], (own.speakers.dtype, own.values.dtype)
+        if (
+            types != (np.uint16, np.int8)
+            or starts[-1] + LANES > len(own.values)
+            or own.speakers.max() >= self.size
+            or classes[classes != NO_CLASS].max(initial=0) >= len(arrays["affines"])
+        ):
+            raise InputError("corrupt: its arrays do not fit each other")
+
+    def at(self, model: Model, gaussians: Array) -> DenseRows:
+        if "offsets" in self._arrays:
+            return DenseRows(self._arrays["offsets"], gaussians)
+        return FactoredRows(
+            model, self._arrays["classes"], self._arrays["affines"], self._own, gaussians
+        )

@@ -42,9 +42,8 @@ class Subspace(Method):
         """Equations 4 and 5 for the S training speakers, reading only the observed Gaussians."""
         size = len(evidence.dictionary.speakers)
         weights = evidence.marginal_precisions(0 if plain else self.residual_tau)
-        gram, linear = evidence.dictionary.voices.normal_equations(
-            evidence.model, evidence.gaussians, weights, evidence.residuals
-        )
+        voices = evidence.dictionary.voices.at(evidence.model, evidence.gaussians)
+        gram, linear = voices.gram(weights), voices.correlate(weights * evidence.residuals)
         gram.flat[:: size + 1] *= 1 + _JITTER
         return Quadratic(gram, linear)
 

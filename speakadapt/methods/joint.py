@@ -9,8 +9,58 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..formats.voices import DenseRows
 from ..kaldi.reader import Array
 from ..solvers.linear import weighted_grams
+
+_TOLERANCE, _MOST_STEPS = 1e-3, 30
+
+
+class Joint:
+    """The posterior mean of x by conjugate gradients, which never multiply out Y by the features."""
+
+    def __init__(
+        self, voices: DenseRows, typical: Array, strength: float, features: Array, weights: Array
+    ) -> None:
+        """`weights` (G, 1) are the precisions, with the residual marginalised.
+
+        `typical` (S, S) is Y'Y for an average frame, which preconditions the search.
+        """
+        self._voices, self._strength = voices, strength
+        self._features, self._weights = features, weights
+        self._gram = features.T @ (weights * features)
+        self._preconditioner = np.linalg.inv(
+            weights.sum() * typical + strength * np.eye(len(typical))
+        )
+
+    def voices(
+        self,
+        targets: Array,
+        ridges: Array,
+        start: Array | None = None,
+        tolerance: float = _TOLERANCE,
+    ) -> Array:
+        """x, with the features' matrix eliminated. `ridges` (F,) are that matrix's precisions."""
+        features, weights = self._features, self._weights
+        inverse = np.linalg.inv(self._gram + np.diag(ridges)).astype(np.float32)
+
+        def unexplained(values: Array) -> Array:
+            """Y' W (values - what the features make of them)"""
+            fitted = features @ (inverse @ (features.T @ (weights * values)))
+            return self._voices.correlate(weights * (values - fitted))
+
+        x = np.zeros(len(self._preconditioner)) if start is None else start.copy()
+        residual = unexplained(targets - self._voices.mix(x)) - self._strength * x
+        direction, last = np.zeros_like(x), 1.0
+        for _ in range(_MOST_STEPS):
+            natural = self._preconditioner @ residual
+            if (size := float(natural @ residual)) <= tolerance * (1 + self._strength * x @ x):
+                break
+            direction, last = natural + size / last * direction, size
+            bent = unexplained(self._voices.mix(direction)) + self._strength * direction
+            length = size / float(direction @ bent)
+            x, residual = x + length * direction, residual - length * bent
+        return x
 
 
 class Posterior(NamedTuple):
@@ -21,7 +71,7 @@ class Posterior(NamedTuple):
 
 
 class Normal(NamedTuple):
-    """The normal equations, with the residual marginalised and the other priors left out."""
+    """The whole normal equations, for the posterior's variances. The priors are left out."""
 
     voices: Array  # (S, S)
     cross: Array  # (D, F, S)

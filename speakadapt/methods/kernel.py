@@ -20,40 +20,56 @@ class Kernel(Method):
     """Regress the speaker's means on the model's, through a Gaussian kernel (MPLKR)."""
 
     form: str = option(
-        "mplkr", "mpllr is the linear form; krr is KRR-MLLR.", ("mplkr", "mpllr", "krr")
+        "mplkr",
+        "mpllr is MPLKR's linear form; krr is KRR-MLLR, and krr-linear its linear form.",
+        ("mplkr", "mpllr", "krr", "krr-linear"),
     )
     sigma: float = option(0.08, "The kernel is exp(-sigma * squared distance).", positive=True)
     beta: float = option(2.0, "Weight of the penalty.", positive=True)
     centres: int = option(1000, "At most this many Gaussians centre a kernel.", positive=True)
     tau: float = option(10.0, "A Gaussian weighs count / (count + tau); the paper has 0.")
     literal: bool = option(False, "Regress plain means on plain means, exactly as the paper does.")
+    standardise: bool = option(
+        False,
+        "With --literal, measure distances as without it, so that --sigma suits any features.",
+    )
 
     def estimate(self, evidence: Evidence) -> Estimate:
         targets = (evidence.residuals * evidence.deviations).astype(np.float64)  # U* - U
         weights = (evidence.counts / (evidence.counts + self.tau))[:, None]
-        if self.form == "krr":  # W of equation 26, in units of the average variance.
+        if self.form.startswith("krr"):  # W of equation 26, in units of the average variance.
             weights = evidence.precisions * (self._unit(evidence) / evidence.deviations) ** 2
-        if self.form == "mpllr":
+            if self.literal:  # Its penalty pulls the means themselves to zero, not their offsets.
+                targets += evidence.model.means_at(evidence.gaussians)
+        if self.form in ("mpllr", "krr-linear"):
             return Estimate([self._linear(evidence, targets, weights)], "linear")
         part = self._kernel(evidence, targets, weights)
         return Estimate([part], f"{len(part.coefficients)} centres for {len(targets)} Gaussians")
 
+    @property
+    def _is_plain(self) -> bool:
+        return self.literal and not self.standardise
+
     def _unit(self, evidence: Evidence) -> Array:
-        if self.literal:
+        if self._is_plain:
             return np.ones(evidence.model.dim)
         return regressors_of(evidence.model, evidence.stats.silence_phones).unit
 
     def _linear(self, evidence: Evidence, targets: Array, weights: Array) -> Part:
-        """Equation 20, with the identity as its prior."""
-        regressors = regressors_of(evidence.model, evidence.stats.silence_phones)
-        basis = np.eye(evidence.model.dim + 1) if self.literal else regressors.to_inputs
+        """Equation 20, with the identity as its prior; or equation 26 with a linear kernel."""
+        dim, regressors = (
+            evidence.model.dim,
+            regressors_of(evidence.model, evidence.stats.silence_phones),
+        )
+        basis = np.eye(dim + 1) if self._is_plain else regressors.to_inputs
         inputs = np.column_stack([evidence.model.means[evidence.gaussians], np.ones(len(targets))])
         inputs = inputs @ basis.T
         rows = solve_ridge(
             weighted_grams(inputs, weights), (weights * targets).T @ inputs, self.beta
         )
+        transform = rows @ basis - np.eye(dim, dim + 1) * (self.literal and self.form != "mpllr")
         classes = np.where(evidence.speech, 0, NO_CLASS).astype(np.uint8)
-        return Affine(classes, (rows @ basis)[None].astype(np.float32))
+        return Affine(classes, transform[None].astype(np.float32))
 
     def _kernel(self, evidence: Evidence, targets: Array, weights: Array) -> KernelOffsets:
         """Equation 16 or 26. The kernel matrix is rectangular once Gaussians outnumber centres."""
@@ -75,12 +91,17 @@ class Kernel(Method):
                 grams += weighted_grams(kernel, part[rows])
                 linear += (part[rows] * targets[rows, dims]).T @ kernel
             coefficients[:, dims] = solve_ridge(grams, linear, 0.0).T
-        absolute = self.literal and self.form == "mplkr"
-        if absolute:  # Add the prior of equation 18, and keep what earlier parts did.
+        if (
+            self.literal and self.form == "mplkr"
+        ):  # Add the prior of equation 18, and keep what earlier parts did.
             coefficients += solve_ridge(
                 square[None], model.means[evidence.gaussians[chosen]].T, 0.0
             ).T
         centres = mask_of(model, evidence.gaussians[chosen])
         return KernelOffsets(
-            evidence.speech, centres, coefficients.astype(np.float32), scales, np.array(absolute)
+            evidence.speech,
+            centres,
+            coefficients.astype(np.float32),
+            scales,
+            np.array(self.literal),
         )

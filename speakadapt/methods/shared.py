@@ -11,7 +11,7 @@ from ..formats.parts import Eigenphones, Linear, Part, Tied, Voices
 from ..kaldi.errors import InputError
 from ..kaldi.reader import Array
 from .evidence import Evidence
-from .joint import Normal
+from .joint import Joint
 from .structure import SILENCE, SPEECH, Structure, indicators, structure_of
 
 # The prior precision of each kind of parameter, where training speakers have not shown it.
@@ -82,6 +82,9 @@ class Design(NamedTuple):
     def by_name(self, matrix: Array) -> dict[str, Array]:
         """The columns of a (D, F) matrix."""
         return {name: matrix[:, self.groups == n] for n, name in enumerate(self.names)}
+
+    def usual_strengths(self, usual: Usual) -> Array:
+        return np.array([usual.strengths[name] for name in self.names])[self.groups]
 
     def fit_strengths(self, weights: Array, targets: Array, usual: Usual) -> Array:
         """(F,) precisions that suit this speaker, by MacKay's updates of the marginal likelihood.
@@ -205,25 +208,19 @@ class Regression(NamedTuple):
                 self.frame_weight * counts / (1 + counts / self.tau),
                 design.features,
             )
-            if dictionary is None or number == SILENCE:
-                ridges = design.fit_strengths(weights, targets, self.usual)
-                gram = features.T @ (weights * features) + np.diag(ridges)
-                matrix = np.linalg.solve(gram, features.T @ (weights * targets)).T
-            else:
-                place = (evidence.model, evidence.gaussians[rows])
-                normal = Normal.of(
-                    dictionary.voices.blocks(*place, least=256), features, weights, targets
-                )
+            if dictionary is not None and number == SPEECH:
+                voices = dictionary.voices.at(evidence.model, evidence.gaussians[rows])
                 strength = _VOICE_FACTOR * self.usual.strengths["voices"] * len(dictionary.speakers)
-                x = normal.solve(
-                    strength,
-                    np.array([self.usual.strengths[n] for n in design.names])[design.groups],
-                )[0]
-                rest = targets - dictionary.voices.mix(*place, x.astype(np.float32))
-                x, matrix = normal.solve(strength, design.fit_strengths(weights, rest, self.usual))[
-                    :2
-                ]
+                joint = Joint(voices, dictionary.typical_gram, strength, design.features, weights)
+                x = joint.voices(targets, design.usual_strengths(self.usual))
+                ridges = design.fit_strengths(weights, targets - voices.mix(x), self.usual)
+                x = joint.voices(targets, ridges, x)
                 fit.voices.append(Voices.of(x))
+                targets = targets - voices.mix(x)
+            else:
+                ridges = design.fit_strengths(weights, targets, self.usual)
+            gram = features.T @ (weights * features) + np.diag(ridges)
+            matrix = np.linalg.solve(gram, features.T @ (weights * targets)).T
             fit.offsets[number] = design.by_name(matrix)
         return fit
 

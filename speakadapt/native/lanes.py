@@ -80,6 +80,18 @@ def load_some(_: Any, array: Any, at: Any, count: Any) -> Any:
 
 
 @intrinsic
+def load_bytes(_: Any, array: Any, at: Any) -> Any:
+    """`array.flat[at : at + LANES]` of an int8 array, as floats."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = ir.VectorType(ir.IntType(8), LANES).as_pointer()
+        address = builder.bitcast(_address(context, builder, signature, values), kind)
+        return builder.sitofp(builder.load(address, align=1), _FLOATS)
+
+    return _LANES(array, types.int64), emit
+
+
+@intrinsic
 def store(_: Any, array: Any, at: Any, lanes: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         builder.store(values[2], _address(context, builder, signature, values), align=4)

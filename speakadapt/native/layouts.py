@@ -29,6 +29,14 @@ class Scores(NamedTuple):
     scratch: Array  # (the largest pdf's size, LANES)
 
 
+class Entries(NamedTuple):
+    """A sparse (M, D, S) array: Gaussian m has the entries from `starts[m]` to `starts[m + 1]`."""
+
+    starts: Array  # (M + 1,) int64
+    speakers: Array  # (E,) uint16
+    values: Array  # (E, D) int8
+
+
 class Network(NamedTuple):
     starts: Array  # (N + 1,) int64
     labels: Array  # (A, 4) int32

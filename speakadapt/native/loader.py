@@ -34,9 +34,9 @@ def _flatten(value: Any, out: list[Any]) -> Form:
     if isinstance(value, np.ndarray):
         assert value.flags.c_contiguous
         out += (value.ctypes.data, *value.shape)
-        return value.dtype.name, value.ndim
+        return value.dtype.str, value.ndim
     if isinstance(value, tuple):
-        return type(value), tuple(_flatten(field, out) for field in value)
+        return type(value), tuple([_flatten(field, out) for field in value])
     out.append(value)
     return float if isinstance(value, float) else int
 

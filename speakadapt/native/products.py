@@ -3,7 +3,7 @@
 import numpy as np
 
 from . import lanes as v
-from .layouts import LANES, Array
+from .layouts import LANES, Array, Entries
 
 
 @v.compiled
@@ -53,4 +53,37 @@ def add_outer(
             for n in range(len(row)):
                 place = at + n * stride
                 v.store(out, place, v.multiply_add(v.splat(row[n]), x, v.load(out, place)))
+    return 0
+
+
+@v.compiled
+def mix_entries(entries: Entries, gaussians: Array, x: Array, out: Array) -> int:
+    """`out` (G, whole LANES) becomes the entries times x (S,), and beyond D holds nothing of use.
+
+    The values go on for LANES bytes after the last entry.
+    """
+    dim = entries.values.shape[1]
+    for row, g in enumerate(gaussians):
+        for d in range(0, dim, LANES):
+            total = v.splat(0.0)
+            for at in range(entries.starts[g], entries.starts[g + 1]):
+                values = v.load_bytes(entries.values, at * dim + d)
+                total = v.multiply_add(v.splat(x[entries.speakers[at]]), values, total)
+            v.store(out, row * out.shape[1] + d, total)
+    return 0
+
+
+@v.compiled
+def correlate_entries(entries: Entries, gaussians: Array, pulls: Array, out: Array) -> int:
+    """The transpose: add to `out` (S, LANES) terms whose sum is the entries times `pulls` (G, D)."""
+    dim = entries.values.shape[1]
+    for row, g in enumerate(gaussians):
+        for d in range(0, dim, LANES):
+            pull = v.load_some(pulls, row * dim + d, dim - d)
+            for at in range(entries.starts[g], entries.starts[g + 1]):
+                place, values = (
+                    entries.speakers[at] * LANES,
+                    v.load_bytes(entries.values, at * dim + d),
+                )
+                v.store(out, place, v.multiply_add(pull, values, v.load(out, place)))
     return 0

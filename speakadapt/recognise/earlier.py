@@ -32,6 +32,8 @@ log = logging.getLogger(__name__)
 def transforms_for(model: Model) -> Read[Array]:
     def read(reader: Reader) -> Array:
         matrix = read_matrix(reader).astype(np.float64)
+        if matrix.shape == (model.dim, model.dim):  # Linear, as VTLN's can be.
+            matrix = np.column_stack([matrix, np.zeros(model.dim)])
         if matrix.shape != (model.dim, model.dim + 1):
             raise InputError(f"expected a {model.dim} x {model.dim + 1} transform: {matrix.shape}")
         if is_singular(matrix):
@@ -70,6 +72,16 @@ def require_some(found: Collection[str], wanted: Collection[str], unit: str, wha
         log.warning("%s", message)
 
 
+def read_transforms(system: System, folder: str, speakers: Collection[str]) -> dict[str, Array]:
+    if not (files := job_files(folder, "trans.JOB")):
+        raise InputError(
+            f"no such file: {folder}/trans.1, for the transforms of {system.paths.exp}"
+        )
+    matrices = _read_all(files, transforms_for(system.model), speakers)
+    require_some(matrices, speakers, "speakers", f"transform in {folder}")
+    return matrices
+
+
 class Aligned(NamedTuple):
     """An alignment folder, for one data folder."""
 
@@ -88,12 +100,8 @@ class Aligned(NamedTuple):
         # A discriminative model on fMLLR features has no final.alimdl, but its alignments do.
         if not (transforms and (system.is_sat or os.path.exists(f"{folder}/final.alimdl"))):
             return cls(alignments, {}, files)
-        if not (more := job_files(folder, "trans.JOB")):
-            raise InputError(f"{system.paths.exp} is a SAT system: no such file: {folder}/trans.1")
-        speakers = group(data.utt2spk)
-        matrices = _read_all(more, transforms_for(system.model), speakers)
-        require_some(matrices, speakers, "speakers", f"transform in {folder}")
-        return cls(alignments, matrices, files + more)
+        matrices = read_transforms(system, folder, group(data.utt2spk))
+        return cls(alignments, matrices, files + job_files(folder, "trans.JOB"))
 
     def frames(
         self, system: System, corpus: Corpus, silence: Silence, skip: Skip

@@ -27,13 +27,19 @@ def check_transcripts(system: System, data: DataDir) -> None:
 
 
 class Enrolment:
-    """A data folder, with its alignments if `rspecifier` has them and else its `text`."""
+    """A data folder, with its alignments if `rspecifier` has them and else its `text`.
 
-    def __init__(self, system: System, folder: str, rspecifier: str, skip: Skip) -> None:
+    With `guessed`, its words are recognised instead.
+    """
+
+    def __init__(
+        self, system: System, folder: str, rspecifier: str, guessed: bool, skip: Skip
+    ) -> None:
         self._system, self._skip, self._name = system, skip, rspecifier
+        self._guessed = guessed
         self.corpus = Corpus(system, DataDir.read(folder), skip)
         self.alignments: dict[str, Array] | None = None
-        if rspecifier:
+        if rspecifier and not guessed:
             wanted = self.corpus.data.utt2spk
             self.alignments = {
                 k: ids for k, ids in read_table(rspecifier, read_integers) if k in wanted
@@ -50,6 +56,8 @@ class Enrolment:
             )
         require_some(self.corpus.speakers, tested.speakers, "speakers", f"speech in {data.folder}")
         self.corpus.check()
+        if self._guessed:
+            return
         if self.alignments is None:
             check_transcripts(self._system, data)
         else:
@@ -57,6 +65,10 @@ class Enrolment:
             checks.check_alignments(self._system.model, self.alignments.values(), self._name)
 
     def teach(self, speaker: Speaker, name: str) -> None:
+        if self._guessed:
+            spoken = self.corpus(name)
+            speaker.overhear(list(spoken.raw.values()), spoken.cmvn)
+            return
         features, text = self.corpus(name).features(self._system.pipeline), self.corpus.data.text
         if self.alignments is None:
             keys = [key for key in features if key in text]

@@ -161,6 +161,13 @@ class Speaker:
         )
         return [ids is not None for ids in alignments]
 
+    def overhear(self, raws: Sequence[Array], cmvn: Array | None) -> None:
+        """Learn from untranscribed speech that has cepstral means of its own."""
+        other = Speaker(replace(self._recogniser, lattice_beam=0.0), self.voice.profile, cmvn)
+        other.recognise(raws)
+        self.voice, self._taught, self.story = other.voice, other._taught, other.story
+        self._settle()
+
     def decode(self, raws: Sequence[Array], voice: Voice | None = None) -> list[BestPath | None]:
         """With the voice as it is, or another, and without learning."""
         features = [self._prepare(raw) for raw in raws] if self._fixed else self._hear(raws)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..acoustic.model import Model
-from ..formats.voices import DenseVoices, ranges
+from ..formats.voices import TrainingVoices, ranges
 from ..kaldi.reader import Array
 from ..methods.map_fmllr import coordinates_of
 from ..solvers.linear import leading_axes, principal_axes
@@ -12,7 +12,8 @@ from .speakers import TrainingSet
 
 _RUN = 4096  # Gaussians at a time.
 _SAMPLE_BYTES = 1 << 28  # Of offsets, from which the phone coordinates' axes are found.
-_NMF_ITERATIONS = 100
+_NMF_ITERATIONS = (30, 100)  # For the largest matrices of counts, and for small ones.
+_NMF_CELLS = 6e8  # Counts times iterations, between those.
 _PHONE_ENERGY = 10.0  # Against the origin's 1, so that one penalty suits all columns.
 
 
@@ -21,7 +22,7 @@ def _or_zero(columns: Array) -> Array:
     return columns if columns.shape[1] else np.zeros((len(columns), 1), np.float32)
 
 
-def eigenvoices(training: TrainingSet, voices: DenseVoices) -> dict[str, Array]:
+def eigenvoices(training: TrainingSet, voices: TrainingVoices) -> dict[str, Array]:
     """PCA of the (M, D, S) offsets about the model, each Gaussian weighted by its occupancy.
 
     An eigenvoice is a mix of speakers, scaled so that their coordinates on it have mean square
@@ -30,10 +31,9 @@ def eigenvoices(training: TrainingSet, voices: DenseVoices) -> dict[str, Array]:
     model, size = training.model, voices.size
     weighted, plain = np.zeros((2, size, size))
     for rows in ranges(model.num_gaussians, _RUN):
-        gaussians = np.arange(model.num_gaussians)[rows]
-        variances = 1 / model.gmms.inv_vars[rows]
-        for gram, weights in ((weighted, training.shares[rows, None]), (plain, variances)):
-            gram += voices.normal_equations(model, gaussians, weights, np.zeros_like(variances))[0]
+        block = voices.at(model, np.arange(model.num_gaussians)[rows])
+        weighted += block.gram(training.shares[rows, None])
+        plain += block.gram(1 / model.gmms.inv_vars[rows])
     mixes = _or_zero(principal_axes(weighted)[1]) / np.sqrt(size)
 
     def lengths(gram: Array) -> Array:
@@ -52,7 +52,7 @@ def eigen_transforms(training: TrainingSet, most: int) -> Array:
 
 
 def phone_coordinates(
-    training: TrainingSet, voices: DenseVoices, most: int, used: Array, gaussians: Array
+    training: TrainingSet, voices: TrainingVoices, most: int, used: Array, gaussians: Array
 ) -> Array:
     """(M, 1 + N): 1, then principal components over the speakers `used` (S,), at `gaussians`.
 
@@ -62,7 +62,7 @@ def phone_coordinates(
     model = training.model
     sample, shares = _sample(training.shares, _SAMPLE_BYTES // (4 * model.dim * voices.size))
     matrix = np.empty((len(sample), model.dim * voices.size), np.float32)
-    for rows, block in voices.blocks(model, sample, 256):
+    for rows, block in voices.at(model, sample).blocks(256):
         matrix[rows] = (block * used).reshape(len(block), -1)
     centre = shares @ matrix
     matrix -= centre
@@ -72,7 +72,7 @@ def phone_coordinates(
     coordinates = np.zeros((model.num_gaussians, 1 + len(values)), np.float32)
     gaussians = gaussians[training.regressors.speech[gaussians]]
     coordinates[gaussians, 0] = 1
-    for rows, block in voices.blocks(model, gaussians, 256):
+    for rows, block in voices.at(model, gaussians).blocks(256):
         coordinates[gaussians[rows], 1:] = block.reshape(len(block), -1) @ axes - centre @ axes
     return coordinates
 
@@ -104,4 +104,5 @@ def latent_weights(training: TrainingSet, most: int, tau: float) -> Array:
     start = (model.weights[:, None] * noise).astype(np.float32)
     start /= model.pdf_totals(start)
     prior = np.float32(tau) * model.weights
-    return factorise(training.count_blocks, model.gmms.starts, start, prior, _NMF_ITERATIONS)
+    iterations = np.clip(_NMF_CELLS / (len(start) * len(training.speakers)), *_NMF_ITERATIONS)
+    return factorise(training.count_blocks, model.gmms.starts, start, prior, int(iterations))

@@ -3,7 +3,7 @@
 import logging
 import os
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ import numpy as np
 from ..acoustic.model import Model
 from ..acoustic.statistics import Statistics
 from ..formats.dictionary import PARTS, DictionaryWriter
-from ..formats.voices import FactoredVoices
+from ..formats.voices import TrainingVoices
 from ..kaldi.errors import InputError
 from ..kaldi.reader import Array
 from ..kaldi.streams import is_regular_output, open_output
@@ -56,11 +56,13 @@ class Builder(Options):
         silence_phones: tuple[int, ...] | None,
         path: str,
         transforms: Iterable[Array] = (),
+        borrowed: Mapping[str, Array] = {},
     ) -> tuple[int, int]:
         """Write the dictionary, and count the speakers used and skipped.
 
         Without `silence_phones`, those of the statistics hold. Scratch files go beside `path`.
-        `transforms` are a SAT system's training speakers'.
+        `transforms` are a SAT system's training speakers'. `borrowed` arrays, from the
+        dictionary of a model with the same Gaussians, stand in for this one's own.
         """
         parts = self.wanted()
         if self.max_speakers >= 1 << 16:
@@ -92,20 +94,20 @@ class Builder(Options):
                 arrays |= self._from_voices(training, parts)
             if "transforms" in parts:
                 arrays["transforms"] = bases.eigen_transforms(training, self.eigen_transforms)
-            if "weights" in parts:
+            if "weights" in parts and "weights" not in borrowed:
                 arrays["weights"] = bases.latent_weights(
                     training, self.latent_speakers, self.latent_tau
                 )
             if "auto" in parts and (matrices := list(transforms)):
                 arrays |= bases.transform_prior(model, matrices)
-            for name, values in arrays.items():
+            for name, values in (arrays | dict(borrowed)).items():
                 writer.add(name, values)
             writer.finish(model, training.keys)
         return training.used, training.skipped
 
     def _from_voices(self, training: TrainingSet, parts: set[str]) -> dict[str, Array]:
         stored = training.voice_arrays()
-        voices = FactoredVoices(stored)
+        voices = TrainingVoices(stored)
         arrays = stored | bases.eigenvoices(training, voices) if "speakers" in parts else {}
         if "auto" in parts:
             arrays |= auto_arrays(training, voices, self.eigenphones)

@@ -1,42 +1,28 @@
 """Moving a whole model to a new domain, from statistics pooled over its speakers."""
 
-import numpy as np
-
 from ..acoustic.change import Change
 from ..acoustic.model import Model
 from ..acoustic.statistics import Statistics
-from ..formats.parts import Offsets, Part, Tied, VarianceFactors, WeightFactors, mask_of
+from ..formats.parts import Offsets, Part, VarianceFactors, WeightFactors, mask_of
 from ..formats.profile import Profile
 from ..methods.evidence import Evidence
 from ..methods.map import map_log_variances, map_log_weights, map_offsets
 from ..methods.shared import Regression, strengths_of
-from ..native.arrays import sum_rows
 
 # Chosen on held-out training speakers; docs/methods/domain.md has the method.
 _FRAME_WEIGHT = 0.3
-_STATE_TAU = 30.0
 _OWN_TAU = 15.0
 _WEIGHT_TAU = 40.0
 _VARIANCE_TAU = 50.0
 _NAMES = ("affine", "bias", "clusters", "phones")
 
 
-def _states(evidence: Evidence) -> Tied:
-    """An offset for each leaf of the tree, with each Gaussian's own marginalised."""
-    model, weights = evidence.model, evidence.counts / (1 + evidence.counts / _OWN_TAU)
-    pdfs = model.pdf_of_gaussian[evidence.gaussians]
-    sums = sum_rows(model.num_pdfs, pdfs, evidence.residuals, np.arange(len(pdfs)), weights)
-    offsets = sums / (np.bincount(pdfs, weights, model.num_pdfs)[:, None] + _STATE_TAU)
-    return Tied(model.pdf_of_gaussian, offsets.astype(np.float32), np.zeros_like(sums))
-
-
 def adapt_to_domain(model: Model, stats: Statistics) -> Model:
-    """From the broadest change to the narrowest: all speech, classes, phones, states, Gaussians."""
+    """From the broadest change to the narrowest: all speech, classes, phones, Gaussians."""
     evidence = Evidence(stats, Change.zero(model, stats.gaussians))
     regression = Regression.of(evidence, _FRAME_WEIGHT, strengths_of(None))
     fit = regression.means(evidence, _NAMES)
     parts: list[Part] = regression.variances(evidence.after(fit.parts()), fit).parts()
-    parts.append(_states(evidence.after(parts)))
     evidence, rows = evidence.after(parts), mask_of(model, stats.gaussians)
     offsets = map_offsets(evidence, _OWN_TAU)
     parts += [

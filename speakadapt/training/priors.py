@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..formats.voices import DenseVoices
+from ..formats.voices import TrainingVoices
 from ..kaldi.reader import Array
 from ..methods import shared
 from ..methods.joint import Normal
@@ -20,7 +20,7 @@ GROUPS = ("residual", "voices", "bias", "eigenphones", "affine", "phones")
 MIN_SPEAKERS = 5
 _START = np.array([shared.STRENGTHS[name] for name in GROUPS])  # Also for too few speakers.
 _HELD_OUT_EVERY, _MOST_HELD_OUT = 5, 20
-_MOST_GAUSSIANS = 4000  # Of a held-out speaker.
+_MOST_GAUSSIANS = 2000  # Of a held-out speaker.
 _ITERATIONS = 6
 
 
@@ -47,7 +47,7 @@ class _Trial(NamedTuple):
 
 
 def _learn_strengths(
-    training: TrainingSet, trials: list[_Trial], voices: DenseVoices, basis: Array, phones: Array
+    training: TrainingSet, trials: list[_Trial], voices: TrainingVoices, basis: Array, phones: Array
 ) -> Array:
     """Maximise the trials' marginal likelihood, by MacKay's fixed-point updates.
 
@@ -58,7 +58,9 @@ def _learn_strengths(
     for _ in range(_ITERATIONS):
         freedom, squares = np.zeros((2, len(GROUPS)))
         for gaussians, counts, targets in trials:
-            blocks = [(r, b.take(basis, axis=2)) for r, b in voices.blocks(model, gaussians, 256)]
+            blocks = [
+                (r, b.take(basis, axis=2)) for r, b in voices.at(model, gaussians).blocks(256)
+            ]
             design = shared.Design.of(structure, gaussians, SPEECH, list(GROUPS[2:]), phones)
             groups = design.groups + 2
             # The model's means were fitted to this speaker too, so the others' offsets average
@@ -123,7 +125,9 @@ def _score_smoothing(training: TrainingSet, totals: _Totals, speaker: Speaker) -
     )
 
 
-def auto_arrays(training: TrainingSet, voices: DenseVoices, eigenphones: int) -> dict[str, Array]:
+def auto_arrays(
+    training: TrainingSet, voices: TrainingVoices, eigenphones: int
+) -> dict[str, Array]:
     """The dictionary's 'auto' part."""
     totals = _Totals(training)
     size = len(training.speakers)

@@ -29,6 +29,8 @@ class Visit(NamedTuple):
 
 
 class Scheme(Protocol):
+    keeps_variances: bool  # Whether the source's variances stay.
+
     def visit(self, model: Model, speaker: str, utterances: list[Frames]) -> Visit:
         """Improve the speaker's own parameters, given the canonical `model`."""
 
@@ -36,7 +38,14 @@ class Scheme(Protocol):
 class EigenphoneScheme:
     """Zhang et al. 2014, section 2.1: each speaker has an eigenphone matrix."""
 
-    def __init__(self, origin: Model, dictionary: Dictionary, method: Eigenphone) -> None:
+    def __init__(
+        self,
+        origin: Model,
+        dictionary: Dictionary,
+        method: Eigenphone,
+        keeps_variances: bool = False,
+    ) -> None:
+        self.keeps_variances = keeps_variances
         self._origin, self._dictionary, self._method = origin, dictionary, method
         self._matrices: dict[str, Array] = {}
 
@@ -68,6 +77,8 @@ class EigenphoneScheme:
 
 class FmllrWeightsScheme:
     """Zhang, Demuynck and Van hamme, section 2: each speaker has a transform and weights."""
+
+    keeps_variances = False
 
     def __init__(self, fmllr: Fmllr, weight_tau: float, transforms: dict[str, Array]) -> None:
         self._fmllr, self._weight_tau, self.transforms = fmllr, weight_tau, transforms
@@ -108,4 +119,7 @@ def iterate(model: Model, scheme: Scheme, corpus: Corpus) -> tuple[Model, float]
             total = visit.stats if total is None else total + visit.stats
             log_likelihood += visit.log_likelihood
     assert total is not None, "a corpus without frames is an error of its own"
-    return reestimate(model, total), log_likelihood / total.frames
+    new = reestimate(model, total)
+    if scheme.keeps_variances:
+        new = model.replace(new.weights, new.means, model.variances)
+    return new, log_likelihood / total.frames

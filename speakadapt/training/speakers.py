@@ -18,6 +18,7 @@ from ..methods.evidence import Evidence
 from ..methods.map import map_offsets
 from ..methods.mllr import Mllr
 from ..methods.regression import regressors_of
+from ..native.layouts import LANES
 from .pooling import Spool, at_most
 
 log = logging.getLogger(__name__)
@@ -105,7 +106,7 @@ class TrainingSet:
         self.shares = (self.occupancy / self.occupancy.sum()).astype(np.float32)
 
     def voice_arrays(self) -> dict[str, Array]:
-        """The speakers' offsets, as `FactoredVoices` reads them."""
+        """The speakers' offsets, as `TrainingVoices` reads them."""
         speakers, speech = self.speakers, self.regressors.speech
         labels = np.zeros(speech.sum(), np.int64)
         for speaker in speakers:  # A class is the Gaussians that no speaker's transforms part.
@@ -117,7 +118,8 @@ class TrainingSet:
         affines = np.array([speaker.transforms[speaker.classes[examples]] for speaker in speakers])
         gaussians = np.concatenate([speaker.moved for speaker in speakers])
         owners = np.repeat(np.arange(len(speakers)), [len(speaker.moved) for speaker in speakers])
-        order = np.r_[np.argsort(gaussians, kind="stable"), -1]  # A spare: no array may be empty.
+        # Spare entries, which the kernels may read as they load the last one.
+        order = np.r_[np.argsort(gaussians, kind="stable"), np.full(LANES, -1)]
         spare = np.zeros((1, self.model.dim), np.int8)
         return {
             "classes": classes,

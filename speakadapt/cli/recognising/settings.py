@@ -135,11 +135,12 @@ class Settings:
     adapt_model: str
     final_model: str
     mfcc_config: str
+    has_transforms: bool = False  # Whether a SAT system's speakers come with theirs.
 
     @classmethod
     def take(cls, values: dict[str, Any]) -> "Settings":
         """Remove these options from all of a tool's."""
-        return cls(**{field.name: values.pop(field.name) for field in fields(cls)})
+        return cls(**{field.name: values.pop(field.name) for field in fields(cls)[:-1]})
 
     def open(self, exp: str, graph: str, lang: str = "", lattice_beam: float = 0.0) -> Recogniser:
         models = (self.alignment_model, self.adapt_model, self.final_model)
@@ -191,7 +192,9 @@ class Settings:
         names = self._names
         if not names and self.method != "unadapted":
             raise InputError("--method is empty")
-        with_fmllr = bool(names) and (names[0] == "fmllr" or system.is_sat)
+        with_fmllr = bool(names) and (
+            names[0] == "fmllr" or (system.is_sat and not self.has_transforms)
+        )
         is_auto = [name.partition(".")[0] for name in names] == ["auto"]
         names = names[1:] if names[:1] == ["fmllr"] else names
         methods = tuple(

@@ -1,7 +1,7 @@
 """A recogniser with a data folder to work on."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import click
@@ -9,10 +9,11 @@ import click
 from ...formats.profile import Profile, read_profile
 from ...kaldi.datadir import DataDir
 from ...kaldi.errors import InputError, located
+from ...kaldi.matrix import single
 from ...kaldi.tables import read_table
 from ...recognise.common import wants_common
 from ...recognise.corpus import Corpus, Spoken
-from ...recognise.earlier import require_some
+from ...recognise.earlier import read_transforms, require_some
 from ...recognise.enrolment import Enrolment
 from ...recognise.folder import has_kaldi
 from ...recognise.speaker import Passes, Recogniser, Speaker
@@ -32,7 +33,16 @@ task_options = options.combine(
     ),
     click.option("--lang", default="", metavar="DIR", help="Aligns that folder's transcripts..."),
     options.table("--enrol-ali", "...unless this table holds their alignments."),
+    options.switch(
+        "--enrol-unsupervised", "Recognise that folder, in place of reading its transcripts."
+    ),
     options.table("--prior", "Start from these profiles."),
+    click.option(
+        "--transform-dir",
+        default="",
+        metavar="DIR",
+        help="Start from its trans.*, as of steps/decode_lvtln.sh.",
+    ),
     options.switch(
         "--online", "Decode each utterance from the speaker's earlier ones and itself only."
     ),
@@ -80,20 +90,32 @@ class Task:
             raise InputError(
                 "--per-utt learns from one utterance: leave out --enrol-data and --online"
             )
-        if values["enrol_ali"] and not folder:
-            raise InputError("--enrol-ali needs --enrol-data")
+        guessed, given = values["enrol_unsupervised"], values["transform_dir"]
+        if (values["enrol_ali"] or guessed) and not folder:
+            raise InputError("--enrol-ali and --enrol-unsupervised need --enrol-data")
         if online and first_pass:
             raise InputError(
                 "--online makes its own first pass: leave out --si-dir or --first-pass"
             )
-        lang = values["lang"] if folder and not values["enrol_ali"] else ""
+        lang = values["lang"] if folder and not (values["enrol_ali"] or guessed) else ""
+        settings = replace(settings, has_transforms=bool(given))
         recogniser = settings.open(
             exp, graph, lang, values["lattice_beam"] * has_kaldi(values["use_kaldi"])
         )
         system = recogniser.system
         corpus = Corpus(system, DataDir.read(data), tally.skip)
-        enrolment = Enrolment(system, folder, values["enrol_ali"], tally.skip) if folder else None
+        enrolment = (
+            Enrolment(system, folder, values["enrol_ali"], guessed, tally.skip) if folder else None
+        )
         priors = dict(read_table(values["prior"], read_profile)) if values["prior"] else {}
+        if given and not priors:
+            matrices = read_transforms(
+                system, given, corpus.data.utt2spk if per_utt else corpus.speakers
+            )
+            priors = {
+                name: Profile(system.model.fingerprint, transform=single(m))
+                for name, m in matrices.items()
+            }
         pools = (
             values["pool"]
             and not (folder or priors or online or per_utt)

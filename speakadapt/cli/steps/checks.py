@@ -20,7 +20,7 @@ from ...kaldi.sequences import encode_integer_list
 from ...kaldi.streams import write_file
 from ...kaldi.tables import write_table
 from ...recognise.corpus import Corpus
-from ...recognise.earlier import Aligned, pass_files, read_pass, require_some
+from ...recognise.earlier import Aligned, job_files, pass_files, read_pass, require_some
 from ...recognise.enrolment import check_transcripts
 from ...recognise.folder import DETERMINISER
 from ...recognise.system import Paths, System
@@ -99,12 +99,23 @@ def check_decoding(
     files += files_named([*tables, f"{words} |"])
     if task.enrolment is not None:
         files += _data_files(system, task.enrolment.corpus.data, "text")
+    if values["transform_dir"]:
+        files += job_files(values["transform_dir"], "trans.JOB")
     if task.first_pass:
         found = read_pass(system, task.first_pass, data.utt2spk, task.settings.acoustic_scale)
         require_some(found, data.utt2spk, "utterances", f"first pass in {task.first_pass}")
         files += pass_files(task.first_pass)
     files += [shutil.which(DETERMINISER) or ""] * bool(task.recogniser.lattice_beam)
-    count = len(_begin(dir, system, data, nj, files, [spare, exp_dir, graph_dir, data_dir]))
+    count = len(
+        _begin(
+            dir,
+            system,
+            data,
+            nj,
+            files,
+            [spare, values["transform_dir"], exp_dir, graph_dir, data_dir],
+        )
+    )
     # Kaldi's scripts read all of lat.*.gz and trans.*, so no other file may have such a name.
     for folder in [dir, f"{dir}.si"][: 1 + (not spare)]:
         forget(folder, r"(?:words|ali|post|trans|profiles|lat)\.(\d+)(?:\.gz|\.scp)?", count)

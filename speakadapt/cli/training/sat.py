@@ -38,6 +38,9 @@ _ROW_PASSES = 10  # Each estimate starts from the last, so Kaldi's 40 are not ne
 @options.binary
 @options.dictionary
 @options.options_of(Eigenphone)
+@options.switch(
+    "--update-variances", "eigenphone: as the paper; they then fit only training speakers."
+)
 @click.option(
     "--weight-tau",
     default=10.0,
@@ -52,6 +55,7 @@ def train_sat(
     iters: int,
     binary: bool,
     dict_path: str,
+    update_variances: bool,
     weight_tau: float,
     prior: str,
     write_transforms: str | None,
@@ -86,7 +90,7 @@ def train_sat(
         method, dictionary = Eigenphone(**settings), load_dictionary(dict_path, current)
         method.check(dictionary)
         assert dictionary is not None
-        speakers = EigenphoneScheme(current, dictionary, method)
+        speakers = EigenphoneScheme(current, dictionary, method, not update_variances)
     else:
         start = dict(read_table(prior, transforms_for(current))) if prior else {}
         speakers = FmllrWeightsScheme(Fmllr(fmllr_num_iters=_ROW_PASSES), weight_tau, start)

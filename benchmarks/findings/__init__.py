@@ -1,0 +1,1 @@
+"""Each paper's claims, put to real speech."""
