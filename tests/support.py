@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from speakadapt.kaldi.matrix import encode_array, read_matrix
@@ -26,7 +27,12 @@ needs_data = pytest.mark.skipif(
     not GOLDEN.is_dir(), reason="needs real Kaldi experiments: set SPEAKADAPT_DATA"
 )
 needs_kaldi = pytest.mark.skipif(
-    not shutil.which("gmm-latgen-map"), reason="needs Kaldi's programs on PATH"
+    not shutil.which("gmm-latgen-faster"), reason="needs Kaldi's programs on PATH"
+)
+_PROGRAM = Path(shutil.which("gmm-latgen-faster") or "/no/such/program").resolve()
+WSJ = Path(os.environ.get("KALDI_ROOT", _PROGRAM.parents[2])) / "egs/wsj/s5"
+needs_kaldi_scripts = pytest.mark.skipif(
+    not (_PROGRAM.exists() and WSJ.is_dir()), reason="needs a built Kaldi tree on PATH"
 )
 needs_slurm = pytest.mark.skipif(
     "SPEAKADAPT_TEST_SLURM" not in os.environ, reason="needs Slurm: run under tests/with_slurm.sh"
@@ -51,9 +57,9 @@ def sh(command, **settings):
     return result
 
 
-def fails(command, *causes):
+def fails(command, *causes, **settings):
     """The command must stop with one ERROR line that holds each of `causes`."""
-    result = attempt(command)
+    result = attempt(command, **settings)
     errors = [line for line in result.stderr.splitlines() if line.startswith("ERROR")]
     assert result.returncode and len(errors) == 1, result.stderr
     assert "Traceback" not in result.stderr and "Warning:" not in result.stderr, result.stderr
@@ -69,6 +75,12 @@ def save(path, entries, encode=encode_array, options=""):
     with write_table(f"ark{options}:{path}", encode) as write:
         for key, value in entries.items():
             write(key, value)
+
+
+def voice_offsets(dictionary, model):
+    """The (M, D, S) offsets of the training speakers."""
+    rows = dictionary.voices.at(model, np.arange(model.num_gaussians))
+    return np.concatenate([block for _, block in rows.blocks()])
 
 
 def contents(path):

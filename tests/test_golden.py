@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from speakadapt.acoustic.likelihood import Scorer, natural_parameters
+from speakadapt.acoustic.audio import Audio
+from speakadapt.acoustic.likelihood import log_likelihoods
+from speakadapt.acoustic.mfcc import Mfcc
 from speakadapt.acoustic.model import Model
-from speakadapt.bootstrap.mfcc import mfcc
 from speakadapt.kaldi.gmm import read_gmms
 from speakadapt.kaldi.sequences import (
     encode_integer_list,
@@ -64,7 +65,8 @@ def test_features(tmp_path, system):
 
 def test_mfcc():
     (wanted,) = load(GOLDEN / "wav/mfcc.ark").values()
-    assert_allclose(mfcc(str(GOLDEN / "wav/fcaw-an406.wav")), wanted, atol=2e-3)
+    audio = Audio.read(str(GOLDEN / "wav/fcaw-an406.wav"))
+    assert_allclose(Mfcc.load("conf/mfcc.conf")(audio.channel(), audio.rate), wanted, atol=2e-3)
 
 
 def test_text_model():
@@ -78,9 +80,9 @@ def test_pdf_ids_and_likelihoods():
     model, alignments = Model.load(TRI1), load(ALIGNMENTS, read_integers)
     for key, pdfs in load(GOLDEN / "model/tri1.pdf-ids.ark", read_integers).items():
         assert_array_equal(model.pdf_of_id[alignments[key]], pdfs)
-    scorer = Scorer(model.gmms.starts, np.arange(model.num_pdfs))
-    arranged = scorer.arrange(natural_parameters(model.gmms))
-    found = {key: scorer(arranged, x) for key, x in load(GOLDEN / "feats/tri1.ark").items()}
+    found = {
+        key: log_likelihoods(model.gmms, x) for key, x in load(GOLDEN / "feats/tri1.ark").items()
+    }
     assert_tables_close(found, load(GOLDEN / "model/tri1.loglikes.ark"), 2e-5)
 
 

@@ -78,7 +78,8 @@ def eigenphones(lab: Lab, _: dict[str, Bench]) -> None:
     for name, options in (("kept", ""), ("updated", "--update-variances")):
         out = f"exp/eigenphone_{name}"
         test.run(
-            f"{STEPS}/train_sat.sh --sat-opts '{options}' --dict-dir exp/tri1_dict data/train exp/tri1 {out}",
+            f"{STEPS}/train_sat.sh --sat-opts '{options}' --dict-dir exp/tri1_dict data/train "
+            f"exp/tri1 {out}",
             f"{out}/num_jobs",
         )
         more = f"--dict={test.dictionary(Path(out).name, options='--parts=phones')}"
@@ -116,7 +117,8 @@ def _wide_system(bench: Bench) -> None:
             Path("exp/start"), "exp/wide", {}, source.num_gaussians / len(firsts)
         )
     bench.run(
-        "mkdir -p exp/wide/graph; cp -RL exp/tri1/graph_phone/{HCLG.fst,words.txt,phones} exp/wide/graph"
+        "mkdir -p exp/wide/graph; cp -RL exp/tri1/graph_phone/{HCLG.fst,words.txt,phones} "
+        "exp/wide/graph"
     )
 
 

@@ -66,7 +66,8 @@ class Bench:
     def dictionary(self, system: str, name: str = "dict", options: str = "") -> str:
         out = f"exp/{system}_{name}"
         self.run(
-            f"{STEPS}/build_dict.sh --nj 1 --dict-opts '{options}' data/train data/lang exp/{system} {out}",
+            f"{STEPS}/build_dict.sh --nj 1 --dict-opts '{options}' data/train data/lang "
+            f"exp/{system} {out}",
             f"{out}/dict",
         )
         return f"{out}/dict"
@@ -76,7 +77,8 @@ class Bench:
         align = f"{STEPS}/align.sh --nj 1 {self._test} data/lang exp/tri1 exp/tri1_ali_dev"
         self.run(align, "exp/tri1_ali_dev/ali.1.gz")
         self.run(
-            f"make-trials --protocol={protocol} --amounts={amounts} --text={self._text} --exp-dir=exp/tri1 --ali-dir=exp/tri1_ali_dev {self._test} trials",
+            f"make-trials --protocol={protocol} --amounts={amounts} --text={self._text} "
+            f"--exp-dir=exp/tri1 --ali-dir=exp/tri1_ali_dev {self._test} trials",
             "trials/test/utt2real",
         )
         if first_fold:
@@ -93,10 +95,15 @@ class Bench:
             if "--dict=" in more or method == "unadapted"
             else f"--dict={self.dictionary(system)}"
         )
-        options = f"{self._search} --method={method} --adapt-opts='{setting}' {dictionary} {enrol * (amount > 0)} {more}"
+        options = (
+            f"{self._search} --method={method} --adapt-opts='{setting}' {dictionary} "
+            f"{enrol * (amount > 0)} {more}"
+        )
         name = f"cells/{system}_{method}_{amount}_{zlib.crc32(options.encode()):08x}"
         self.run(
-            f"mkdir -p cells; recognise-adapted {options} exp/{system} {self._graph} trials/test ark:{name}.tmp 2>{name}.log || {{ tail -n 1 {name}.log >&2; exit 1; }}; mv {name}.tmp {name}",
+            f"mkdir -p cells; recognise-adapted {options} exp/{system} {self._graph} trials/test "
+            f"ark:{name}.tmp 2>{name}.log || {{ tail -n 1 {name}.log >&2; exit 1; }}; mv "
+            f"{name}.tmp {name}",
             name,
         )
         words = dict(read_table(f"ark:{self.home}/{name}", read_tokens))
@@ -133,7 +140,8 @@ def print_table(
 ) -> None:
     """Each cell has the error rate, the setting chosen, and p against the row `against`."""
     print(
-        f"\n{title}; p is against {against}.\n\n| | {' | '.join(columns)} |\n|---|{'---|' * len(columns)}"
+        f"\n{title}; p is against {against}.\n\n| | {' | '.join(columns)} "
+        f"|\n|---|{'---|' * len(columns)}"
     )
     for name, results in rows.items():
         cells = []

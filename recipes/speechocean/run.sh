@@ -24,19 +24,19 @@ benchmark() {
 phones=exp/tri1/graph_phone aligned=(--ali-dir exp/tri1_ali_dev)
 for part in $parts; do
   [ "$part" = sat_system ] && exp=exp/tri3b || exp=exp/tri1
-  build_dict $exp data/train data/lang "$confs/variants"
+  build_dict "$exp" data/train data/lang "$confs/variants"
   case $part in
-    main) benchmark main $exp $phones "Phone errors (%) on speechocean762" "$methods" "${aligned[@]}" ;;
-    words) benchmark words $exp $exp/graph "Word errors (%)" auto "${aligned[@]}" --text text ;;
+    main) benchmark main "$exp" $phones "Phone errors (%) on speechocean762" "$methods" "${aligned[@]}" ;;
+    words) benchmark words "$exp" "$exp/graph" "Word errors (%)" auto "${aligned[@]}" --text text ;;
     unsupervised)
-      benchmark unsupervised $exp $phones "Phone errors (%), unsupervised" "auto fmllr" --protocol batches
+      benchmark unsupervised "$exp" $phones "Phone errors (%), unsupervised" "auto fmllr" --protocol batches
       ;;
-    sat_system) benchmark sat_system $exp $exp/graph_phone "Phone errors (%), SAT system" "auto fmllr" ;;
+    sat_system) benchmark sat_system "$exp" "$exp/graph_phone" "Phone errors (%), SAT system" "auto fmllr" ;;
     sat_training)
-      benchmark without_sat $exp $phones "Phone errors (%), plain model" fmllr+nmf "${aligned[@]}"
+      benchmark without_sat "$exp" $phones "Phone errors (%), plain model" fmllr+nmf "${aligned[@]}"
       for scheme in eigenphone nmf; do
         sat=$out/sat_$scheme
-        "$steps/train_sat.sh" --cmd "$cmd" --scheme $scheme --dict-dir "$out/tri1_dict" data/train $exp "$sat"
+        "$steps/train_sat.sh" --cmd "$cmd" --scheme $scheme --dict-dir "$out/tri1_dict" data/train "$exp" "$sat"
         build_dict "$sat" data/train data/lang ""
         benchmark "with_sat_$scheme" "$sat" $phones "Phone errors (%), $scheme SAT" $scheme "${aligned[@]}"
       done

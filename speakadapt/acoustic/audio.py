@@ -46,7 +46,7 @@ class Audio(NamedTuple):
 
     @classmethod
     def of_array(cls, samples: Array, rate: int, name: str) -> "Audio":
-        """(N,) or (N, channels): floats with a full scale of 1, or integers that fill their type."""
+        """(N,) or (N, channels): floats with a full scale of 1, or integers filling their type."""
         if (
             samples.ndim not in (1, 2)
             or samples.dtype.kind not in "fiu"

@@ -55,9 +55,11 @@ _CHUNK = 1 << 18
 
 
 def _parse(name: str, text: str) -> Any:
-    for kind, names in _OTHER_FRONT_ENDS.items():
+    for front_end, names in _OTHER_FRONT_ENDS.items():
         if name in names:
-            raise InputError(f"it is for {kind} features, and only MFCCs can be made from audio")
+            raise InputError(
+                f"it is for {front_end} features, and only MFCCs can be made from audio"
+            )
     if name not in _OPTIONS:
         raise InputError("not an option of compute-mfcc-feats that is supported")
     kind = type(_OPTIONS[name][0])

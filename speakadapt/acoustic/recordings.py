@@ -73,5 +73,5 @@ def write_features(data: DataDir, mfcc: Mfcc | None, folder: str) -> None:
 
 def with_features(data: DataDir, folder: str) -> DataDir:
     """The same utterances, with the features that `write_features` left in `folder`."""
-    scripts = (read_script(f"{folder}/{name}.scp") for name in ("feats", "cmvn"))
-    return DataDir(data.utt2spk, *scripts, data.text, data.folder)  # type: ignore[call-arg]
+    feats, cmvn = (read_script(f"{folder}/{name}.scp") for name in ("feats", "cmvn"))
+    return DataDir(data.utt2spk, feats, cmvn, data.text, data.folder)

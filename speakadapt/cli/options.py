@@ -114,7 +114,8 @@ transformed = click.option(
     "--transformed",
     default="auto",
     type=click.Choice(["auto", "true", "false"]),
-    help="Whether the features have had the profiles' transforms already; auto: if they clearly have.",
+    help="Whether the features have had the profiles' transforms already; auto: if they clearly "
+    "have.",
 )
 profiles = combine(
     table("--profiles", "Adapt the model by these profiles."),

@@ -157,8 +157,7 @@ class DictionaryWriter:
 
     def add(self, name: str, values: Array) -> None:
         self._write(bytes(-self._position % _ALIGNMENT))
-        kind = values.dtype.kind
-        kind += str(values.itemsize) * (kind in "ui")
+        kind = values.dtype.kind + str(values.itemsize) * (values.dtype.kind in "ui")
         self._arrays[name] = (kind, self._position, list(values.shape))
         self._write(np.ascontiguousarray(values, _TYPES[kind]).data)
 

@@ -43,7 +43,7 @@ class Part:
             values = np.zeros((rows.sum(), *mine["values"].shape[1:]), np.float32)
             for arrays in (mine, theirs):
                 values[arrays["rows"][rows]] += arrays["values"]
-            return type(self)(rows=rows, values=values)
+            return type(self)(**mine | {"rows": rows, "values": values})
         for name, values in mine.items():
             if values.shape != theirs[name].shape or not (
                 name in self.adds or (values == theirs[name]).all()

@@ -146,9 +146,9 @@ class TrainingVoices:
             return
         starts = np.r_[0, np.cumsum(arrays["own_sizes"], dtype=np.int64)]
         self._own = own = Entries(starts, arrays["own_speakers"], arrays["own_values"])
-        classes, types = arrays["classes"], (own.speakers.dtype, own.values.dtype)
+        classes, types = arrays["classes"], (own.speakers.dtype.name, own.values.dtype.name)
         if (
-            types != (np.uint16, np.int8)
+            types != ("uint16", "int8")
             or starts[-1] + LANES > len(own.values)
             or own.speakers.max() >= self.size
             or classes[classes != NO_CLASS].max(initial=0) >= len(arrays["affines"])

@@ -17,7 +17,7 @@ _TOLERANCE, _MOST_STEPS = 1e-3, 30
 
 
 class Joint:
-    """The posterior mean of x by conjugate gradients, which never multiply out Y by the features."""
+    """The posterior mean of x by conjugate gradients, which only multiply Y by vectors."""
 
     def __init__(
         self, voices: DenseRows, typical: Array, strength: float, features: Array, weights: Array

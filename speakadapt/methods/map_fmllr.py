@@ -79,7 +79,7 @@ def map_fmllr(
     grams *= FRAME_WEIGHT * space.unit[:, :, None] ** 2
     pull = FRAME_WEIGHT * space.unit * stats.linear @ space.to_inputs.T
     pull -= (grams @ centre[:, :, None])[:, :, 0]
-    groups = np.eye(*centre.shape, dtype=int)
+    groups = np.eye(len(centre), len(centre) + 1, dtype=np.int64)
     groups[:, -1] = 2
     held = prior.inertia * np.einsum("dnn->dn", grams) + _FIXED * ~np.isin(
         groups, _FREE[prior.form]

@@ -153,7 +153,7 @@ def _load(name: str, forms: tuple[Form, ...]) -> tuple[Callable[..., int], Any]:
     engine.add_object_file(llvm.ObjectFileRef.from_data(_object_code(name, forms)))
     engine.finalize_object()
     scalars = {int: ctypes.c_int64, float: ctypes.c_double}
-    types = [scalars.get(leaf, ctypes.c_void_p) for leaf in _leaves((tuple, forms))]
+    types: list[Any] = [scalars.get(leaf, ctypes.c_void_p) for leaf in _leaves((tuple, forms))]
     return ctypes.CFUNCTYPE(ctypes.c_int64, *types)(engine.get_function_address(_ENTRY)), engine
 
 

@@ -75,7 +75,7 @@ def mix_entries(entries: Entries, gaussians: Array, x: Array, out: Array) -> int
 
 @v.compiled
 def correlate_entries(entries: Entries, gaussians: Array, pulls: Array, out: Array) -> int:
-    """The transpose: add to `out` (S, LANES) terms whose sum is the entries times `pulls` (G, D)."""
+    """The transpose: rows of `out` (S, LANES) come to sum to the entries times `pulls` (G, D)."""
     dim = entries.values.shape[1]
     for row, g in enumerate(gaussians):
         for d in range(0, dim, LANES):

@@ -59,7 +59,7 @@ def _cutoff(
     limit, within = best + pruning.beam, 0
     for token in range(size):
         sorter[_u(within)] = costs[token]
-        within += np.float32(costs[token]) < limit
+        within += int(np.float32(costs[token]) < limit)
     if within > pruning.max_active:
         limit = _select(sorter, within, pruning.max_active)
     elif within > pruning.min_active:
@@ -91,7 +91,7 @@ def _offer(
     state, word = network.labels[_u(arc), TARGET], network.labels[_u(arc), OLABEL]
     if word:
         words = words * HASH_BASE + word
-    slot, row = np.int64(trellis.slots[_u(state)]), _u(side)
+    slot, row = int(trellis.slots[_u(state)]), _u(side)
     if slot >= size or trellis.states[row, _u(slot)] != state:
         slot = size
         trellis.slots[_u(state)], trellis.states[row, _u(slot)] = slot, state

@@ -175,6 +175,9 @@ class AutoLearner:
         origin, (matrix, freedom, _) = origins[best], fits[best]
         name = "the profile" if origin.profile.frames else origin.note
         kind = "the training speakers'" if len(priors[best].axes) else "its"
-        note = f"built on {name}{why}; the speech freed {freedom:.0f} of a transform's {matrix.size} entries from {kind} prior"
+        note = (
+            f"built on {name}{why}; the speech freed {freedom:.0f} of a transform's {matrix.size} "
+            f"entries from {kind} prior"
+        )
         narrow = matrix.astype(np.float16 if abs(matrix).max() < 6e4 else np.float32)
         return replace(origin.profile, transform=narrow), note

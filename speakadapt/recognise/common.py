@@ -12,27 +12,40 @@ from .speaker import Recogniser, Speaker
 from .voice import Labelled, Voice
 
 _LEAST_SPEAKERS = 4
-_MOST_SPEAKERS, _MOST_FRAMES = 24, 3000  # The sample: evenly spaced speakers' first utterances.
+_BRIEF_FRAMES = 2000  # Speakers with more learn the same from their own speech, and do better so.
+_SAMPLE_UTTERANCES = 200
+
+
+def _spaced(corpus: Corpus, utterances: int) -> list[str]:
+    """Evenly spaced speakers, with about so many utterances in all."""
+    return list(corpus.speakers)[:: -(-len(corpus.data.utt2spk) // utterances)]
 
 
 def wants_common(recogniser: Recogniser, corpus: Corpus) -> bool:
-    learner = recogniser.learner
+    """Whether there are several speakers, most of them with only a few seconds."""
+    learner, system = recogniser.learner, recogniser.system
     is_open = isinstance(learner, AutoLearner) and learner.passes > 0 and learner.transforms
-    return (
-        is_open and recogniser.system.dictionary is None and len(corpus.speakers) >= _LEAST_SPEAKERS
-    )
+    if not is_open or system.dictionary is not None or len(corpus.speakers) < _LEAST_SPEAKERS:
+        return False
+
+    def is_brief(name: str) -> bool:
+        totals = accumulate(len(corpus.read(key)) for key in corpus.speakers[name])
+        return all(total < _BRIEF_FRAMES for total in totals)
+
+    sample = list(corpus.speakers)[:: -(-len(corpus.speakers) // 9)]
+    return 2 * sum(map(is_brief, sample)) > len(sample)
 
 
 def common_profile(recogniser: Recogniser, corpus: Corpus) -> Profile:
     """final.mdl adapted to all the speakers at once, each under a transform of their own."""
-    system, learner, names = recogniser.system, recogniser.learner, list(corpus.speakers)
+    system, learner = recogniser.system, recogniser.learner
     assert isinstance(learner, AutoLearner)
-    quick = replace(recogniser, learner=replace(learner, passes=1), lattice_beam=0.0)
+    quick = replace(recogniser, learner=replace(learner, passes=2), lattice_beam=0.0)
     totals = Totals(system.model.fingerprint, system.silence_phones)
-    for spoken in map(corpus, names[:: -(-len(names) // _MOST_SPEAKERS)]):
+    for spoken in map(corpus, _spaced(corpus, _SAMPLE_UTTERANCES)):
         before = accumulate(map(len, spoken.raw.values()), initial=0)
         raws = [
-            raw for raw, n in zip(spoken.raw.values(), before, strict=False) if n < _MOST_FRAMES
+            raw for raw, n in zip(spoken.raw.values(), before, strict=False) if n < _BRIEF_FRAMES
         ]
         speaker = Speaker(quick, None, spoken.cmvn)
         pairs = zip(raws, quick.labels(speaker.recognise(raws).last), strict=True)

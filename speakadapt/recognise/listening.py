@@ -24,7 +24,7 @@ def _audio_of(speech: Speech, name: str) -> audio.Audio | None:
     if isinstance(speech, str | os.PathLike):
         return audio.Audio.of_file(os.fspath(speech))
     if isinstance(speech, tuple) and len(speech) == 2 and np.ndim(speech[1]) == 0:
-        return audio.Audio.of_array(np.asarray(speech[0]), int(speech[1]), name)  # type: ignore[arg-type]
+        return audio.Audio.of_array(np.asarray(speech[0]), int(speech[1]), name)
     return None
 
 
@@ -37,7 +37,8 @@ def hear(
         raw = single(np.asarray(speech))
         if raw.ndim != 2 or system.pipeline.output_dim(raw.shape[1]) != system.model.dim:
             raise InputError(
-                f"{name}: an array of the shape {raw.shape} is not features as {system.paths.exp}'s "
+                f"{name}: an array of the shape {raw.shape} is not features as "
+                f"{system.paths.exp}'s "
                 "feats.scp would hold them; give audio as (samples, rate)"
             )
         if len(raw) and (reason := defect(raw)):

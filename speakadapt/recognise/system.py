@@ -35,7 +35,7 @@ class Paths:
 
 
 class System:
-    """`plain_model` decodes speakers it knows nothing of; only in a SAT system is it not `model`."""
+    """`plain_model` decodes speakers that it knows nothing of. Only SAT parts it from `model`."""
 
     def __init__(self, paths: Paths) -> None:
         self.paths, exp = paths, paths.exp

@@ -24,13 +24,14 @@ def _records(entries: int, rivals: int) -> list[Array]:
 def new_trellis(graph: Graph) -> Trellis:
     """With a token at the start state. Most of these pages are never touched."""
     size = len(graph.finals)
-    trellis = Trellis(
+    arrays = [
         np.array([-1, 1, 0, 0], np.int64),
         *(np.empty((2, size), kind) for kind in (np.int32, np.float64, np.int64)),
         np.zeros(size, np.int32),
         *(np.empty(size + 1, kind) for kind in (np.int32, np.uint8, np.float32)),
         *_records(HISTORY + size, MOST_RIVALS),
-    )
+    ]
+    trellis = Trellis(*arrays)
     trellis.states[0, 0], trellis.costs[0, 0], trellis.hashes[0, 0] = graph.start, 0, 0
     trellis.history[0], trellis.acoustics[0] = -1, 0
     return trellis

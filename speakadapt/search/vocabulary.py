@@ -50,7 +50,8 @@ class Vocabulary:
         forms = [word] if word in self.numbers else self._by_fold.get(word.casefold(), [word])
         if len(forms) > 1:
             raise InputError(
-                f"{word} is in another letter case than {self.name}, which has both {' and '.join(forms[:2])}"
+                f"{word} is in another letter case than {self.name}, which has both "
+                f"{' and '.join(forms[:2])}"
             )
         return forms[0]
 
@@ -66,7 +67,10 @@ class Vocabulary:
         unknown = Counter({w: counts[w] for w, form in forms.items() if form not in self.numbers})
         share = unknown.total() / (counts.total() or 1)
         examples = f" ({', '.join(word for word, _ in unknown.most_common(3))})" * bool(unknown)
-        message = f"{name}: {unknown.total()} of {counts.total()} words, or {share:.1%}, are not in {self.name}{examples}"
+        message = (
+            f"{name}: {unknown.total()} of {counts.total()} words, or {share:.1%}, are not in "
+            f"{self.name}{examples}"
+        )
         if share > 0.5:
             raise InputError(message)
         log.log(logging.WARNING if unknown else logging.INFO, "%s", message)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from speakadapt.acoustic.likelihood import expand, natural_parameters
+from speakadapt.acoustic.likelihood import log_likelihoods
 from speakadapt.acoustic.model import Model
 from speakadapt.formats.profile import read_profile
 from speakadapt.kaldi.errors import InputError
@@ -75,7 +75,7 @@ def test_a_model_at_the_limits_scores_features_at_theirs(scratch):
     means, precisions = np.float32([[-9e5, 9e5]]), np.float32([[9e11, 2e-12]])
     gmms = Gmms(np.array([0, 1]), np.float32([9e5]), means * precisions, precisions)
     Model(gmms, None).save("ubm")
-    score = expand(-means) @ natural_parameters(Model.load("ubm").gmms).T
+    score = log_likelihoods(Model.load("ubm").gmms, -means)
     assert_allclose(score, -0.5 * 9e11 * 1.8e6**2, rtol=1e-5)
 
 

@@ -65,4 +65,4 @@ def test_unsupervised_estimates_learn_less_of_wrong_labels(toy):
         return [np.linalg.norm(getattr(good, n) - getattr(bad, n)) for n in ("means", "variances")]
 
     (means, variances), (full_means, full_variances) = pull(unsupervised=True), pull()
-    assert 0 < means < full_means and variances == 0 < full_variances
+    assert 0 < means < full_means and 0 < variances < full_variances

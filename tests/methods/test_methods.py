@@ -8,10 +8,12 @@ from scipy.stats import norm
 from sklearn.kernel_ridge import KernelRidge
 from sklearn.linear_model import LinearRegression, Ridge
 from sklearn.metrics.pairwise import rbf_kernel
+from sklearn.preprocessing import StandardScaler
 
 import speakadapt
 from speakadapt.formats.parts import NO_CLASS
 from speakadapt.methods import NAMES
+from tests.support import voice_offsets
 
 VARIANTS = [(name, {}) for name in NAMES] + [
     ("map", {"update_flags": "mvw"}),
@@ -49,7 +51,7 @@ def seen(toy):
 
 
 def atoms_of(toy, mixes):
-    return (toy.dictionary["offsets"] @ mixes) * toy.model.deviations[:, :, None]
+    return (voice_offsets(toy.dictionary, toy.model) @ mixes) * toy.model.deviations[:, :, None]
 
 
 def whitened(toy, seen, atoms, residual_variance=0.1):
@@ -204,16 +206,49 @@ def test_literal_kernel_regression_is_equation_19(toy, seen):
     assert_allclose(own.means[speech], wanted, atol=1e-3)
 
 
-def test_krr_equals_scikit_learns(toy, seen):
+@pytest.mark.parametrize("literal", [False, True])
+@pytest.mark.parametrize("form", ["krr", "krr-linear"])
+def test_krr_equals_scikit_learns(toy, seen, form, literal):
+    """Literally it regresses the speaker's means, and otherwise their offsets."""
     gaussians, counts, offsets = seen
-    inputs = toy.model.means[gaussians].astype(float)
-    _, own = adapt(toy, "kernel", form="krr", literal=True, sigma=0.5, beta=3.0)
-    for dim in range(toy.model.dim):
-        oracle = KernelRidge(3.0, kernel="rbf", gamma=0.5)
-        oracle.fit(inputs, offsets[:, dim], counts / toy.model.variances[gaussians, dim])
-        assert_allclose(
-            own.means[gaussians, dim], inputs[:, dim] + oracle.predict(inputs), atol=1e-3
-        )
+    model, speech = toy.model, toy.dictionary["speech"]
+    means, unit = (
+        model.means[gaussians].astype(float),
+        np.sqrt(model.variances[speech].mean(axis=0)),
+    )
+    inputs, unit = (means, np.ones(model.dim)) if literal else (means / unit, unit)
+    if form == "krr-linear":
+        inputs = means if literal else StandardScaler().fit(model.means[speech]).transform(means)
+        inputs = np.column_stack([inputs, np.ones(len(inputs))])
+    _, own = adapt(toy, "kernel", form=form, literal=literal, sigma=0.5, beta=3.0)
+    for dim in range(model.dim):
+        oracle = KernelRidge(3.0, kernel="rbf" if form == "krr" else "linear", gamma=0.5)
+        weights = counts * unit[dim] ** 2 / model.variances[gaussians, dim]
+        oracle.fit(inputs, offsets[:, dim] + literal * means[:, dim], weights)
+        wanted = oracle.predict(inputs) + (not literal) * means[:, dim]
+        assert_allclose(own.means[gaussians, dim], wanted, atol=2e-3)
+
+
+@pytest.mark.parametrize("form", ["mplkr", "mpllr"])
+def test_the_default_forms_are_weighted_ridge_regressions(toy, seen, form):
+    gaussians, counts, offsets = seen
+    means, speech = toy.model.means.astype(float), toy.dictionary["speech"]
+    if form == "mplkr":
+        points = means / np.sqrt(toy.model.variances[speech].mean(axis=0))
+        inputs = rbf_kernel(points, points[gaussians], gamma=0.08)
+    else:
+        inputs = np.column_stack([StandardScaler().fit(means[speech]).transform(means), speech])
+    oracle = Ridge(2.0, fit_intercept=False).fit(inputs[gaussians], offsets, counts / (counts + 10))
+    own = adapt(toy, "kernel", form=form)[1]
+    assert_allclose(own.means[speech], (means + oracle.predict(inputs))[speech], atol=1e-3)
+
+
+def test_rmi_keeps_the_speakers_of_greatest_weight(toy, seen):
+    design, targets = whitened(toy, seen, atoms_of(toy, np.eye(16)), 0)
+    chosen = np.sort(np.argsort(-abs(np.linalg.lstsq(design, targets)[0]))[:5])
+    (part,) = adapt(toy, "rsw", select="weight", speakers=5, prior_scale=0)[0].parts
+    assert part.atoms.tolist() == chosen.tolist()
+    assert_allclose(part.coordinates, np.linalg.lstsq(design[:, chosen], targets)[0], atol=2e-3)
 
 
 def test_kernel_centres_are_bounded(toy):

@@ -4,9 +4,11 @@ import cvxpy
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.linalg import block_diag
+from scipy.optimize import minimize
 from sklearn import linear_model
 
-from speakadapt.solvers import clustering, lasso, linear, nmf
+from speakadapt.solvers import clustering, lasso, linear, nmf, transform
 from speakadapt.solvers.projection import project_l1
 from speakadapt.solvers.proximal import Penalty, proximal_descent
 from speakadapt.solvers.pursuit import matching_pursuit
@@ -114,6 +116,38 @@ def test_mixture_equals_cvxpy(random):
     problem = cvxpy.Problem(cvxpy.Maximize(counts @ cvxpy.log(basis @ h)), [cvxpy.sum(h) == 1])
     assert counts @ np.log(basis @ found.x) == pytest.approx(problem.solve(), abs=1e-4)
     assert found.x.sum() == pytest.approx(1)
+
+
+def test_the_projection_with_both_scales_equals_cvxpys(random):
+    points, (wide, narrow) = random.normal(size=(6, 7)), random.uniform(0.3, 3, (2, 6, 7))
+    radii = (abs(points) / narrow).sum(axis=1) * [0, 0.1, 0.4, 0.7, 0.99, 1.5]
+    found = project_l1(points, radii, wide, narrow)
+    for row, radius in enumerate(radii):
+        u = cvxpy.Variable(7)
+        distance = cvxpy.sum_squares((u - points[row]) / wide[row])
+        cvxpy.Problem(cvxpy.Minimize(distance), [cvxpy.norm1(u / narrow[row]) <= radius]).solve(
+            cvxpy.CLARABEL
+        )
+        assert_allclose(found[row], u.value, atol=1e-4)
+
+
+def test_a_transform_under_a_prior_is_the_optimum_that_bfgs_finds(random):
+    dim, count = 3, 40.0
+    inputs = np.column_stack([random.normal(size=(40, dim)), np.ones(40)])
+    grams = np.einsum("ti,td,tj->dij", inputs, random.uniform(0.5, 2, (40, dim)), inputs)
+    ridges, axes = random.uniform(1, 30, (dim, dim + 1)), random.normal(0, 0.3, (2, dim, dim + 1))
+    centre, pull = np.eye(dim, dim + 1), random.normal(0, 9, (dim, dim + 1))
+    flat = axes.reshape(2, -1)
+    precision = block_diag(*grams) + np.linalg.inv(np.diag(1 / ridges.ravel()) + flat.T @ flat)
+
+    def loss(x):
+        log_determinant = np.linalg.slogdet((centre + x.reshape(dim, -1))[:, :-1])[1]
+        return x @ precision @ x / 2 - pull.ravel() @ x - count * log_determinant
+
+    problem = transform.MapProblem(count, centre, pull, transform.Curvature(grams, ridges, axes))
+    found = transform.maximise(problem, np.zeros_like(centre), 1e-12, 200)
+    assert found.stop == "converged"
+    assert_allclose(found.x.ravel(), minimize(loss, np.zeros(centre.size)).x, atol=1e-4)
 
 
 def test_factorisation_recovers_exact_latent_weights(random):

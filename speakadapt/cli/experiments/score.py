@@ -28,7 +28,8 @@ _units = options.combine(
         "--filter-dir",
         default="",
         metavar="DIR",
-        help="Apply its wer_ref_filter, wer_hyp_filter or wer_output_filter, as Kaldi does local/'s.",
+        help="Apply its wer_ref_filter, wer_hyp_filter or wer_output_filter, as Kaldi does "
+        "local/'s.",
     ),
     options.file("--word-symbol-table", "words.txt, whose letter case the reference takes."),
 )

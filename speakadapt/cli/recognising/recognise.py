@@ -87,8 +87,9 @@ def recognise_adapted(
             log.info("%s: %s; %s", spoken.name, speaker.story, speaker.voice.note)
             for writers, paths in ((first, passes.first), (last, passes.last)):
                 for key, path in zip(spoken.raw, paths, strict=False):
-                    for write in writers if path else ():
-                        write(key, path)
+                    for write in writers:
+                        if path is not None:
+                            write(key, path)
             for key, path in zip(spoken.raw, passes.last, strict=True):
                 tally.done += path is not None
                 if path is None:
@@ -115,7 +116,7 @@ def recognise_adapted(
 def pool_speakers(
     exp_dir: str, graph_dir: str, data_dir: str, profile_wspec: str, **values: Any
 ) -> None:
-    """Learn what a data folder's speakers have in common, once for all of recognise-adapted's jobs."""
+    """Learn what a data folder's speakers have in common, once for all of a step's jobs."""
     task = Task.open(exp_dir, graph_dir, data_dir, values, Tally("utterances", data_dir))
     with write_table(profile_wspec, encode_profile) as write:
         if task.pools:

@@ -182,7 +182,8 @@ class Settings:
         method = kind(**_parse(f"adapt-{stem}", words, (field.name for field in fields(kind))))
         if method.needs() and system.dictionary is None:
             raise InputError(
-                f"the method {name} needs a dictionary: give --dict-dir or --dict, from build_dict.sh"
+                f"the method {name} needs a dictionary: give --dict-dir or --dict, from "
+                "build_dict.sh"
             )
         if advice := method.check(system.dictionary):
             log.warning("%s", advice)

@@ -186,7 +186,8 @@ def check_aligned(
     speakers = group(data.utt2spk)
     if lang and len(data.utt2spk) < 2 * len(speakers):
         log.warning(
-            "%s/utt2spk has %d speakers for %d utterances: a dictionary of real speakers gains more",
+            "%s/utt2spk has %d speakers for %d utterances: a dictionary of real speakers gains "
+            "more",
             data_dir,
             len(speakers),
             len(data.utt2spk),

@@ -31,3 +31,19 @@ def test_a_step_on_slurm_equals_a_local_one(work):
     assert contents("exp/mono/here/hyp.txt") == contents("exp/mono/there/hyp.txt")
     parts = contents("exp/mono/there/profiles.1") + contents("exp/mono/there/profiles.2")
     assert contents("exp/mono/here/profiles.1") == parts
+
+
+def test_options_are_taken_as_run_pl_takes_them(scratch):
+    alone = r"mkdir lock '&&' sleep 0.2 '&&' rmdir lock '&&' touch done.JOB"
+    sh(f"run-jobs --max-jobs-run 1 --gpu 0 JOB=1:2 --max-jobs-run 9 --mem 1G log/JOB.log {alone}")
+    assert (scratch / "done.1").exists() and (scratch / "done.2").exists()
+
+
+@pytest.mark.parametrize("theirs", ["", "command sbatch --export=PATH\noption mem=* --mem $0\n"])
+def test_our_slurm_settings_leave_slurm_pls_file_alone(scratch, theirs):
+    assert not (ROOT / "conf/slurm.conf").exists()
+    (scratch / "run-jobs-slurm.conf").write_text("--num-threads=3\n")
+    if theirs:
+        (scratch / "slurm.conf").write_text(theirs)
+    sh("run-jobs --config=slurm.conf log echo '$OMP_NUM_THREADS' '>' out")
+    assert contents("out") == b"3\n"
