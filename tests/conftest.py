@@ -10,18 +10,44 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):  # The tests are pa
 pytest.register_assert_rewrite("tests.support")
 
 
-@pytest.fixture(scope="session")
-def toy_folder(tmp_path_factory, worker_id):
-    """Built once for all workers. Do not write to it."""
-    from tests import toy
-
+def _shared(name, last_file, build, tmp_path_factory, worker_id):
+    """A folder that is built once for all workers. Do not write to it."""
     base = tmp_path_factory.getbasetemp()
-    folder = (base if worker_id == "master" else base.parent) / "toy"
+    folder = (base if worker_id == "master" else base.parent) / name
     with open(f"{folder}.lock", "w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
-        if not (folder / "hyp.ali").exists():
-            toy.build(folder)
+        if not (folder / last_file).exists():
+            build(folder)
     return folder
+
+
+@pytest.fixture(scope="session")
+def toy_folder(tmp_path_factory, worker_id):
+    from tests import toy
+
+    return _shared("toy", "hyp.ali", toy.build, tmp_path_factory, worker_id)
+
+
+@pytest.fixture(scope="session")
+def demo_folder(tmp_path_factory, worker_id):
+    """Holds a small run of the demo in "a b", and what it printed."""
+    from tests.support import ROOT, sh
+
+    def build(folder):
+        folder.mkdir(exist_ok=True)
+        options = "--voices 10 --sentences 8 --methods auto --amounts 4"
+        text = sh(f"'{ROOT}/recipes/demo/run.sh' {options} 'a b'", cwd=folder).stdout
+        (folder / "output").write_text(text)
+
+    return _shared("demo", "output", build, tmp_path_factory, worker_id)
+
+
+@pytest.fixture
+def demo(demo_folder, scratch):
+    """A copy of the demo's system, with its synthetic voices' recordings, as the current folder."""
+    ignored = shutil.ignore_patterns("compare")
+    shutil.copytree(demo_folder / "a b", scratch, ignore=ignored, dirs_exist_ok=True)
+    return scratch
 
 
 @pytest.fixture

@@ -35,7 +35,7 @@ from speakadapt.methods.base import adapt_speaker
 from speakadapt.search.graphs import HmmExpander, Lexicon
 from tests.support import ROOT, contents, load, save
 
-SAMPLES = ROOT / "tests/data/v1"
+SAMPLES, NEWER = ROOT / "tests/data/v1", ROOT / "tests/data/v2"
 SECONDS, MEMORY = 5, 1 << 30
 NUMBERS = [0, 1, -1, 255, 2**16, 2**24, 2**28, 2**31 - 1, -(2**31), 0x7F7FFFFF]
 NUMBERS += [0x7F800000, 0x7FC00000, 0x7F800001]  # As floats: infinity, quiet and signalling NaN.
@@ -70,6 +70,8 @@ def targets():
     dictionary = Dictionary.load(SAMPLES / "dict", model)
     (stats,) = load(SAMPLES / "stats.ark", read_statistics).values()
     profiles = load(SAMPLES / "profiles.ark", read_profile)
+    newer = Dictionary.load(NEWER / "dict", model)
+    profiles |= {f"new-{k}": p for k, p in load(NEWER / "profiles.ark", read_profile).items()}
     lexicon = read_object(str(SAMPLES / "L.fst"), read_graph)
     methods = [method_class(name)() for name in NAMES]
 
@@ -84,7 +86,7 @@ def targets():
 
     def use_profiles(path):
         for profile in load(path, read_profile).values():
-            profile.apply(model, dictionary)
+            profile.apply(model, newer if profile.dictionary == newer.identity else dictionary)
 
     def use_model(path):
         loaded = Model.load(path)
@@ -131,8 +133,11 @@ def targets():
             writer.write(method, matrix, getattr(native.CompressionMethod, method))
     yield "compressed", contents("good"), load
     yield "tree", contents(SAMPLES / "tree"), use_tree
-    good = contents(SAMPLES / "dict")
-    yield "dictionary", good, lambda path: adapt(stats, Dictionary.load(path, model), path)
+    for good in (contents(SAMPLES / "dict"), contents(NEWER / "dict")):
+        yield "dictionary", good, lambda path: adapt(stats, Dictionary.load(path, model), path)
+    for method in methods:  # Compiles the kernels, before the caps on time and memory.
+        adapt_speaker(method, model, stats, newer)
+    use_model(SAMPLES / "final.mdl")
 
 
 def _out_of_time(*_):

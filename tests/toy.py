@@ -11,7 +11,7 @@ FRAMES = "--ali --spk2utt=ark:data/test/spk2utt --silence-phones=1"
 DIM = 4
 
 
-def _write_part(folder, speakers, centres, random):
+def write_part(folder, speakers, centres, random, channel=lambda x: x):
     features, text, utt2spk, cmvn = {}, {}, {}, {}
     for speaker in speakers:
         warp = np.eye(DIM) + 0.25 * random.standard_normal((DIM, DIM))
@@ -20,7 +20,9 @@ def _write_part(folder, speakers, centres, random):
             phones = ["SIL", *" ".join(LEXICON[word] for word in words).split(), "SIL"]
             states = np.vstack([centres[phone] for phone in phones])
             clean = np.repeat(states, random.integers(2, 5, len(states)), axis=0)
-            features[key] = ((clean + random.normal(0, 1.1, clean.shape)) @ warp).astype("f4")
+            features[key] = channel((clean + random.normal(0, 1.1, clean.shape)) @ warp).astype(
+                "f4"
+            )
             text[key], utt2spk[key] = " ".join(words), speaker
         own = np.vstack([features[key] for key in group(utt2spk)[speaker]]).astype(float)
         cmvn[speaker] = np.array([[*own.sum(0), len(own)], [*(own**2).sum(0), 0]])
@@ -31,11 +33,15 @@ def _write_part(folder, speakers, centres, random):
         save(f"{folder}/{name}.ark,{folder}/{name}.scp", table, options=",scp")
 
 
+def phone_centres(random):
+    return {phone: random.standard_normal((3, DIM)) for phone in ["SIL", *"abcde"]}
+
+
 def build(folder):
     random = np.random.default_rng(0)
-    centres = {phone: random.standard_normal((3, DIM)) for phone in ["SIL", *"abcde"]}
-    _write_part(folder / "data/train", [f"s{n:02}" for n in range(16)], centres, random)
-    _write_part(folder / "data/test", ["ann", "bob", "cy"], centres, random)
+    centres = phone_centres(random)
+    write_part(folder / "data/train", [f"s{n:02}" for n in range(16)], centres, random)
+    write_part(folder / "data/test", ["ann", "bob", "cy"], centres, random)
     write_lines(f"{folder}/data/lexicon.txt", LEXICON)
     sh(
         f"""

@@ -21,26 +21,35 @@ data=$1 lang=$2 exp=$3 dir=${4%/}
 nj=$(speakadapt check-aligned --print-args=false --nj="$nj" --lang="$lang" \
   --alignment-model="$alignment_model" --mfcc-config="$mfcc_config" \
   "$data" "$exp" "${ali_dir:-$exp}" "$dir")
-transforms='' config='' phones=''
+config='' phones='' transforms='' plain=${alignment_model:-$exp/final.alimdl}
+[ ! -f "${conf_dir:-/dev/null}/dict.conf" ] || config=$conf_dir/dict.conf
 [ ! -f "$exp/source.dict" ] || phones=$exp/source.dict # From train_sat.sh.
 [ ! -f "$dir/split/trans" ] || transforms=ark:$dir/split/trans
-[ ! -f "${conf_dir:-/dev/null}/dict.conf" ] || config=$conf_dir/dict.conf
+[[ -f $plain || -z $transforms ]] || plain=$ali_dir/final.alimdl
 
-if [ "$stage" -le 0 ]; then
-  say "learning from the speakers of $data"
-  speakadapt resume --cmd="$cmd" --reads="$dir/inputs" --makes="$dir/stats.JOB.ark" \
-    JOB=1:"$nj" "$dir/log/stats.JOB.log" \
-    prepare-feats --job=JOB/"$nj" --own-cmvn --mfcc-config="$mfcc_config" \
-    --transforms="$transforms" "$exp" "$data" ark:- '|' \
-    acc-stats --ali --spk2utt="ark:$dir/split/JOB/spk2utt" \
-    --silence-phones="$(cat "$dir/split/silence.csl")" "$exp/final.mdl" \
-    ark,s,cs:- "ark,s,cs:$dir/split/JOB/ali.ark" "ark,scp:$dir/stats.JOB.ark,$dir/stats.JOB.scp"
-  gather "$nj" "$dir/stats.JOB.scp" | publish "$dir/stats.scp"
-fi
+# learn <suffix> <model> <transforms-rspec>: makes $dir/dict<suffix>.
+learn() {
+  local run=(speakadapt resume --cmd="$cmd" --reads="$dir/inputs" --reads="$2") stats=$dir/stats$1
+  if [ "$stage" -le 0 ]; then
+    "${run[@]}" --makes="$stats.JOB.ark" JOB=1:"$nj" "$dir/log/stats$1.JOB.log" \
+      prepare-feats --job=JOB/"$nj" --own-cmvn --mfcc-config="$mfcc_config" --transforms="$3" \
+      "$exp" "$data" ark:- '|' \
+      acc-stats --ali --spk2utt="ark:$dir/split/JOB/spk2utt" \
+      --silence-phones="$(cat "$dir/split/silence.csl")" "$2" \
+      ark,s,cs:- "ark,s,cs:$dir/split/JOB/ali.ark" "ark,scp:$stats.JOB.ark,$stats.JOB.scp"
+    gather "$nj" "$stats.JOB.scp" | publish "$stats.scp"
+  fi
+  # shellcheck disable=SC2086
+  "${run[@]}" --reads="$config" --reads="$phones" --makes="$dir/dict$1" \
+    JOB=1:1 "$dir/log/build_dict$1.JOB.log" \
+    build-dict --config="$config" --transforms="$3" --phones-from="$phones" $dict_opts \
+    "$2" "scp:$stats.scp" "$dir/dict$1"
+}
 
-# shellcheck disable=SC2086
-speakadapt resume --cmd="$cmd" --reads="$dir/inputs" --reads="$config" --reads="$phones" \
-  --makes="$dir/dict" JOB=1:1 "$dir/log/build_dict.JOB.log" \
-  build-dict --config="$config" --transforms="$transforms" --phones-from="$phones" $dict_opts \
-  "$exp/final.mdl" "scp:$dir/stats.scp" "$dir/dict"
+say "learning from the speakers of $data"
+# A SAT system's other model, which serves speakers with little speech, gets a dictionary too.
+if [ -n "$transforms" ]; then learn .alimdl "$plain" '' 2>"$dir/log/alimdl.log" & else rm -f "$dir/dict.alimdl"; fi
+trap wait EXIT
+learn '' "$exp/final.mdl" "$transforms"
+[ -z "$transforms" ] || wait $! || { cat "$dir/log/alimdl.log" >&2 && exit 1; }
 say "the dictionary is $dir/dict"

@@ -9,10 +9,9 @@ import numpy as np
 from ..kaldi.errors import InputError
 from ..kaldi.reader import Array
 from ..kaldi.sequences import Posterior
-from ..native.arrays import aligned_zeros, sum_rows, whole_lanes
-from ..native.layouts import LANES
+from ..native.arrays import sum_rows, whole_lanes
 from ..native.loader import kernel
-from .likelihood import mixtures_of
+from .likelihood import empty_scores, mixtures_of
 from .model import Model
 from .statistics import Statistics
 
@@ -86,17 +85,19 @@ class Shares(NamedTuple):
 
 
 def share(model: Model, frames: Frames, floor: float = _FLOOR) -> Shares:
-    """Gaussians that fit a frame under `floor` times as well as its best get none of it."""
+    """A Gaussian whose posterior for a frame is under `floor` gets none of it."""
     assert frames.features.shape == (len(frames.pdfs), model.dim)
+    narrow = frames.pdfs.astype(np.min_scalar_type(model.num_pdfs))  # 16 bits get a radix sort.
     most = int(model.sizes[frames.pdfs].sum()) + 1
     shares = [np.empty(most, kind) for kind in (np.int32, np.int32, np.float32)]
     log_likelihoods = np.empty(len(frames.pdfs), np.float32)
     count = kernel(
         "gaussians.share",
         mixtures_of(model.gmms),
+        empty_scores(model.gmms),
         *map(np.ascontiguousarray, frames, (np.float32, np.int32, np.float32)),
+        np.argsort(narrow, kind="stable").astype(np.int32),
         floor,
-        np.empty(model.sizes.max() + LANES, np.float32),
         log_likelihoods,
         *shares,
     )
@@ -108,18 +109,22 @@ def statistics_of(
 ) -> Statistics:
     """Second-order statistics. The `features` need not be those that were shared out."""
     assert features.shape == (len(shares.log_likelihoods), model.dim)
-    counts = np.bincount(shares.gaussians, shares.posteriors, model.num_gaussians)
-    gaussians = np.flatnonzero(counts >= MIN_COUNT)
-    size = len(gaussians)
-    places = np.full(model.num_gaussians, size, np.int64)  # The rest go to a spare row.
-    places[gaussians] = np.arange(size)
-    sums = aligned_zeros(size + 1, 2, whole_lanes(model.dim))
-    means = model.means_at(np.r_[gaussians, 0])
+    counts = np.zeros(model.num_gaussians)
+    sums = np.empty(
+        (model.num_gaussians, 2, whole_lanes(model.dim)), np.float32
+    )  # Mostly untouched.
     features = np.ascontiguousarray(features, np.float32)
-    kernel("gaussians.add_moments", means, features, *shares[:3], places, sums)
-    moments = (sums[:size, order, : model.dim] for order in (0, 1))
-    counts = counts[gaussians].astype(np.float32)
-    return Statistics(model.fingerprint, silence_phones, gaussians, counts, *moments)
+    kernel("gaussians.add_moments", mixtures_of(model.gmms), features, *shares[:3], counts, sums)
+    gaussians = np.flatnonzero(counts >= MIN_COUNT)
+    first, second = sums.take(gaussians, axis=0)[:, :, : model.dim].transpose(1, 0, 2)
+    return Statistics(
+        model.fingerprint,
+        silence_phones,
+        gaussians,
+        counts[gaussians].astype(np.float32),
+        first,
+        second,
+    )
 
 
 class Accumulator:

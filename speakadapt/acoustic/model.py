@@ -60,9 +60,9 @@ class Model:
         """(M, D)"""
         return 1 / self.gmms.inv_vars
 
-    def means_at(self, gaussians: Array | slice) -> Array:
+    def means_at(self, gaussians: Array) -> Array:
         """`means[gaussians]`, without holding all of a large model's."""
-        return self.gmms.means_invvars[gaussians] / self.gmms.inv_vars[gaussians]
+        return self.gmms.means_invvars.take(gaussians, 0) / self.gmms.inv_vars.take(gaussians, 0)
 
     @cached_property
     def deviations(self) -> Array:
@@ -80,7 +80,10 @@ class Model:
         for first in range(0, self.num_pdfs, 128):
             pdfs, starts = slice(first, first + 128), self.gmms.starts[first : first + 129]
             rows, places = slice(starts[0], starts[-1]), starts[:-1] - starts[0]
-            weights, own = self.weights[rows, None], self.means_at(rows)
+            weights, own = (
+                self.weights[rows, None],
+                self.gmms.means_invvars[rows] / self.gmms.inv_vars[rows],
+            )
             means[pdfs] = np.add.reduceat(weights * own, places)
             spread = own - np.repeat(means[pdfs], self.sizes[pdfs], axis=0)
             scatter = 1 / self.gmms.inv_vars[rows] + spread**2

@@ -3,15 +3,15 @@
 import logging
 import math
 import os
-from collections.abc import Iterable, Iterator
-from dataclasses import fields
+from collections.abc import Iterable
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 
 from ..acoustic.accumulate import Accumulator, Silence
-from ..acoustic.statistics import Statistics
-from ..formats.dictionary import Dictionary
+from ..acoustic.model import Model
+from ..formats.dictionary import TWIN
 from ..formats.profile import Profile, load_profile, save_profile
 from ..kaldi.datadir import DataDir
 from ..kaldi.errors import InputError, located
@@ -83,15 +83,20 @@ class System:
         corpus.check()
         aligned = Aligned.load(system, os.fspath(ali_dir or system.paths.exp), corpus.data)
         silence = Silence(system.silence_phones)
-        accumulate = Accumulator(system.model, silence, second_order=False)
-
-        def statistics() -> Iterator[tuple[str, Statistics]]:
-            for name, _, moved in aligned.frames(system, corpus, silence, _warn):
-                yield name, accumulate(moved)
-
         matrices = [aligned.transforms[name] for name in sorted(aligned.transforms)]
-        Builder(**options).build(system.model, statistics(), None, os.fspath(path), matrices)
-        self._parts = system.with_dictionary(Dictionary.load(path, system.model))
+
+        def build(model: Model, name: str) -> None:
+            accumulate, is_final = Accumulator(model, silence, False), model is system.model
+            speakers = aligned.frames(system, corpus, silence, _warn)
+            statistics = (
+                (key, accumulate(moved if is_final else plain)) for key, plain, moved in speakers
+            )
+            Builder(**options).build(model, statistics, None, name, matrices * is_final)
+
+        build(system.model, os.fspath(path))
+        if system.is_sat:
+            build(system.plain_model, os.fspath(path) + TWIN)
+        self._parts = parts.System(replace(system.paths, dictionary=os.fspath(path)))
 
 
 class Speaker:

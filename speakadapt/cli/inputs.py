@@ -14,7 +14,7 @@ from ..acoustic.fingerprint import Fingerprint
 from ..acoustic.likelihood import is_transformed
 from ..acoustic.model import Model
 from ..acoustic.statistics import Statistics
-from ..formats.dictionary import Dictionary
+from ..formats.dictionary import TWIN, Dictionary
 from ..formats.profile import Profile, read_profile
 from ..formats.statistics import read_statistics
 from ..kaldi.errors import InputError, located
@@ -164,14 +164,17 @@ def open_profiles(rspecifier: str, utt2spk: str = "") -> Iterator[Profiles]:
 class Adapter:
     """Turns profiles into models, and remembers the last.
 
-    A profile may be for the other model of a SAT system, which is then found beside this one.
+    A profile may be for the other model of a SAT system, which is then found beside this one, as
+    its dictionary is beside this one's.
     """
 
     def __init__(self, model: Model, dict_path: str, source: str) -> None:
         self._models, self._source = [model], source
-        self._dictionary = Dictionary.load(dict_path) if dict_path else None
-        if self._dictionary is not None:
-            self._base(self._dictionary.fingerprint, f"the dictionary {dict_path} was")
+        self._dictionaries = [Dictionary.load(dict_path)] if dict_path else []
+        if dict_path:
+            self._base(self._dictionaries[0].fingerprint, f"the dictionary {dict_path} was")
+            if os.path.exists(dict_path + TWIN):
+                self._dictionaries.append(Dictionary.load(dict_path + TWIN))
         self._last = ("", model)
 
     def _base(self, fingerprint: Fingerprint, what: str) -> Model:
@@ -192,7 +195,9 @@ class Adapter:
             self._last = ("", self._models[0])  # Two speakers' models are never held at once.
             with located(f"{self._source}: key {speaker}"):
                 base = self._base(profile.fingerprint, "the profile was")
-                self._last = (speaker, profile.apply(base, self._dictionary))
+                named = [d for d in self._dictionaries if d.identity == profile.dictionary]
+                dictionary = next(iter(named + self._dictionaries), None)
+                self._last = (speaker, profile.apply(base, dictionary))
         return self._last[1]
 
 

@@ -88,7 +88,7 @@ def _encode_plain(values: Array, binary: bool) -> bytes:
 
 
 def encode_values(values: Array, binary: bool) -> bytes:
-    if binary and values.size >= 64:
+    if binary and values.size >= 32:
         if values.dtype == np.float32 and (found := _as_steps(values)):
             return _head(_STEPS, values, True) + _encode_steps(*found)
         if values.dtype == np.int32 and values.ndim == 1:

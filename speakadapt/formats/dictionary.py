@@ -20,6 +20,7 @@ from .voices import TrainingVoices
 
 MAGIC = b"speakadapt-dict\n"
 VERSION = 2
+TWIN = ".alimdl"  # Ends the name of the dictionary of a SAT system's other model.
 _ALIGNMENT = 64
 _TYPES = {"f": "<f4", "b": "?", "u1": "u1", "u2": "<u2", "i1": "i1"}
 

@@ -68,32 +68,23 @@ class Auto(Method):
         if self.unsupervised and evidence.stats.second is not None:
             fit = regression.variances(evidence.after([*parts, *fit.parts()]), fit)
         parts += fit.parts()
-        speech = evidence.speech[evidence.gaussians]
-        if (
-            dictionary is not None
-            and start.log_weights is None
-            and not self.unsupervised
-            and speech.any()
-        ):
-            parts += (
-                Nmf().estimate(Evidence(evidence.stats.select(speech), start, dictionary)).parts
-            )
-        # Whatever the words were, a pause is a pause: silence always has parameters of its own.
-        own = ~speech if self.unsupervised else np.ones_like(speech)
-        if own.any():
-            parts += _own_parts(evidence.after(parts), own, regression.tau)
-        return Estimate(
-            parts, f"{len(fit.names)} kinds of shared offset, {own.sum()} Gaussians' own"
-        )
+        note = f"{len(fit.names)} kinds of shared offset"
+        if self.unsupervised:  # Silence too: given its own, it would swallow the words it missed.
+            return Estimate(parts, note)
+        speech = evidence.stats.select(evidence.speech[evidence.gaussians])
+        if dictionary is not None and start.log_weights is None and speech.frames:
+            parts += Nmf().estimate(Evidence(speech, start, dictionary)).parts
+        parts += _own_parts(evidence.after(parts), regression.tau)
+        return Estimate(parts, f"{note}, and each Gaussian's own")
 
 
-def _own_parts(evidence: Evidence, own: Array, tau: float) -> list[Part]:
-    """MAP for the Gaussians `own`, rounded more finely the more speech there is."""
+def _own_parts(evidence: Evidence, tau: float) -> list[Part]:
+    """MAP, rounded more finely the more speech there is."""
     step = max(_FINE, _COARSE - int(np.log2(1 + evidence.stats.frames / _MANY_FRAMES)))
 
     def kept(values: Array, least: float) -> tuple[Array, Array]:
         values = rounded(values, step)
-        rows = own & (evidence.counts >= least) & values.reshape(len(values), -1).any(axis=1)
+        rows = (evidence.counts >= least) & values.reshape(len(values), -1).any(axis=1)
         return mask_of(evidence.model, evidence.gaussians[rows]), values[rows]
 
     offsets = map_offsets(evidence, tau)

@@ -7,6 +7,8 @@ import numpy as np
 from . import lanes as v
 from .layouts import LANES, Array, Mixtures, Scores
 
+_u = np.uint64  # An unsigned index spares the test for a negative one.
+
 
 @v.inlined
 def move_window(scores: Scores, columns: Array, frame: int) -> None:
@@ -19,13 +21,16 @@ def move_window(scores: Scores, columns: Array, frame: int) -> None:
 
 @v.inlined
 def _term(mixtures: Mixtures, g: int, d: int, x: Any, square: Any, so_far: Any) -> Any:
-    so_far = v.multiply_add(v.splat(mixtures.means_invvars[np.uint64(g), np.uint64(d)]), x, so_far)
-    return v.multiply_add(v.splat(mixtures.inv_vars[np.uint64(g), np.uint64(d)]), square, so_far)
+    so_far = v.multiply_add(v.splat(mixtures.means_invvars[_u(g), _u(d)]), x, so_far)
+    return v.multiply_add(v.splat(mixtures.inv_vars[_u(g), _u(d)]), square, so_far)
 
 
 @v.compiled
-def score_pdf(mixtures: Mixtures, scores: Scores, pdf: int) -> None:
-    """The pdf's log-likelihood at each frame of the window. Four Gaussians share each load."""
+def score_pdf(mixtures: Mixtures, scores: Scores, pdf: int) -> tuple[Any, Any]:
+    """The pdf's log-likelihood at each frame of the window. Four Gaussians share each load.
+
+    It leaves their scores in `scratch`, and returns the peak and the sum of exp(score - peak).
+    """
     first, last = mixtures.starts[pdf], mixtures.starts[pdf + 1] - 1
     peak = v.splat(-np.inf)
     for g0 in range(first, last + 1, 4):
@@ -46,6 +51,7 @@ def score_pdf(mixtures: Mixtures, scores: Scores, pdf: int) -> None:
     for row in range(last + 1 - first):
         total = v.add(total, v.exp(v.subtract(v.load(scores.scratch, row * LANES), peak)))
     v.store(scores.values, pdf * LANES, v.add(peak, v.log(total)))
+    return peak, total
 
 
 @v.compiled
@@ -63,11 +69,12 @@ def score_all(mixtures: Mixtures, scores: Scores, columns: Array, out: Array) ->
 @v.compiled
 def share(
     mixtures: Mixtures,
+    scores: Scores,
     features: Array,
     pdfs: Array,
     weights: Array,
+    order: Array,
     floor: float,
-    scratch: Array,
     log_likelihoods: Array,
     rows: Array,
     gaussians: Array,
@@ -75,54 +82,73 @@ def share(
 ) -> int:
     """Share each weighted frame among its pdf's Gaussians, and count the shares above `floor`.
 
-    `scratch` has LANES more entries than the largest pdf has Gaussians.
+    `order` sorts the frames by pdf, so that up to LANES of them are scored together.
     """
-    dim, count = features.shape[1], 0
-    for row in range(len(pdfs)):
-        first = mixtures.starts[pdfs[row]]
-        size, peak = mixtures.starts[pdfs[row] + 1] - first, np.float32(-np.inf)
-        for g in range(size):
-            terms = v.splat(0.0)
-            for d in range(0, dim, LANES):
-                x = v.load_some(features, row * dim + d, dim - d)
-                linear = v.load_some(mixtures.means_invvars, (first + g) * dim + d, dim - d)
-                inverse = v.load_some(mixtures.inv_vars, (first + g) * dim + d, dim - d)
-                slope = v.multiply_add(v.multiply(x, v.splat(-0.5)), inverse, linear)
-                terms = v.multiply_add(slope, x, terms)
-            scratch[g] = v.total(terms) + mixtures.gconsts[first + g]
-            peak = max(peak, scratch[g])
-        total = np.float32(0)
-        for g in range(0, size, LANES):
-            v.store(scratch, g, v.exp(v.subtract(v.load_some(scratch, g, size - g), v.splat(peak))))
-            total += v.total(v.load_some(scratch, g, size - g))
-        log_likelihoods[row] = peak + v.total(v.log(v.splat(total))) / LANES
-        scale = weights[row] / total
-        for g in range(size):
-            rows[count], gaussians[count], posteriors[count] = row, first + g, scratch[g] * scale
-            count += scratch[g] > floor
+    count = start = 0
+    least, window, scratch = np.float32(floor), scores.window, scores.scratch
+    while start < len(order):
+        pdf, size = pdfs[order[start]], 0
+        while size < LANES and start + size < len(order) and pdfs[order[start + size]] == pdf:
+            for d in range(features.shape[1]):
+                window[_u(2 * d), _u(size)] = features[_u(order[start + size]), _u(d)]
+            size += 1
+        for d in range(features.shape[1]):
+            x = v.load(window, 2 * d * LANES)
+            v.store(window, (2 * d + 1) * LANES, v.multiply(v.multiply(x, x), v.splat(-0.5)))
+        peak, total = score_pdf(mixtures, scores, pdf)
+        group, first = order[start : start + size], mixtures.starts[pdf]
+        for lane, row in enumerate(group):
+            log_likelihoods[row] = scores.values[pdf, lane]
+        for g in range(mixtures.starts[pdf + 1] - first):
+            found = v.divide(v.exp(v.subtract(v.load(scratch, g * LANES), peak)), total)
+            v.store(scratch, g * LANES, found)
+            for lane in range(size):
+                at, row, posterior = _u(count), group[_u(lane)], scratch[_u(g), _u(lane)]
+                rows[at], gaussians[at], posteriors[at] = (
+                    row,
+                    first + g,
+                    posterior * weights[_u(row)],
+                )
+                count += posterior > least
+        start += size
     return count
 
 
 @v.compiled
 def add_moments(
-    model_means: Array,
+    mixtures: Mixtures,
     features: Array,
     rows: Array,
     gaussians: Array,
     posteriors: Array,
-    places: Array,
+    counts: Array,
     sums: Array,
 ) -> int:
-    """Add each share's x - mean and its square to `sums[places[gaussian]]`, (2, whole LANES)."""
-    dim, stride = features.shape[1], sums.shape[2]
-    for n in range(len(rows)):
-        weight, at = v.splat(posteriors[n]), places[gaussians[n]] * 2 * stride
+    """Add each share's weight to `counts` (M,), and x - mean and its square to `sums` (M, 2, X).
+
+    X is whole LANES. A Gaussian's row is first written with its first share.
+    """
+    dim, stride, start = features.shape[1], sums.shape[2], 0
+    while start < len(rows):
+        g, end, count = gaussians[start], start, 0.0
+        while end < len(rows) and gaussians[_u(end)] == g:
+            count, end = count + posteriors[_u(end)], end + 1
         for d in range(0, dim, LANES):
-            x = v.load_some(features, rows[n] * dim + d, dim - d)
-            x = v.subtract(x, v.load_some(model_means, places[gaussians[n]] * dim + d, dim - d))
-            weighted = v.multiply(weight, x)
-            v.store(sums, at + d, v.add(weighted, v.load(sums, at + d)))
-            v.store(
-                sums, at + stride + d, v.multiply_add(weighted, x, v.load(sums, at + stride + d))
+            inverse = v.maximum(
+                v.load_some(mixtures.inv_vars, g * dim + d, dim - d), v.splat(1e-30)
             )
+            mean = v.divide(v.load_some(mixtures.means_invvars, g * dim + d, dim - d), inverse)
+            at, first, second = g * 2 * stride + d, v.splat(0.0), v.splat(0.0)
+            for n in range(start, end):
+                x = v.subtract(v.load_some(features, rows[_u(n)] * dim + d, dim - d), mean)
+                weighted = v.multiply(v.splat(posteriors[_u(n)]), x)
+                first, second = v.add(first, weighted), v.multiply_add(weighted, x, second)
+            if counts[g]:
+                first, second = (
+                    v.add(first, v.load(sums, at)),
+                    v.add(second, v.load(sums, at + stride)),
+                )
+            v.store(sums, at, first)
+            v.store(sums, at + stride, second)
+        counts[g], start = counts[g] + count, end
     return 0

@@ -20,6 +20,7 @@ from .system import System
 from .voice import Labelled, Voice, frames_of
 
 _FLOOR = 1e-3  # Of a Gaussian's share of a frame.
+_FINAL_FRAMES = 1200  # From here on, final.mdl with a learnt prior beats final.alimdl.
 _MOST_INERTIA_FRAMES = 12000.0  # However long the past, new speech keeps some weight.
 
 
@@ -77,9 +78,16 @@ def _share(model: Model, frames: Frames, matrix: Array | None) -> Shares:
     return share(model, frames._replace(features=features), _FLOOR)
 
 
+def _usual_prior(system: System, base: Model) -> TransformPrior:
+    dictionary = system.dictionary_for(base)
+    if dictionary is not None and "fmllr" in dictionary.parts:
+        return TransformPrior(dictionary["fmllr_mean"], dictionary["fmllr_axes"])
+    return TransformPrior.around(identity(base.dim))
+
+
 def transform_for_final(system: System, speech: Sequence[Labelled], now: Voice) -> Array:
     """A transform for the unadapted final.mdl, which is what Kaldi's scripts take."""
-    prior = TransformPrior.around(identity(system.model.dim))
+    prior = _usual_prior(system, system.model)
     return Heard.of(system, speech, now).fit_transform(system.adapt_model, prior).matrix
 
 
@@ -103,29 +111,26 @@ class AutoLearner:
         self, speech: Sequence[Labelled], start: Voice, now: Voice, number: int | None
     ) -> Voice:
         system, supervised = self.system, number is None
-        # Training speakers' offsets hold what a transform would do. Given true labels they go
-        # first, and the transform takes what they leave.
-        model_first = supervised and system.dictionary is not None and not system.is_sat
         for iteration in range(self.iters + supervised):
             heard = Heard.of(system, speech, now, self.silence_weight)
             total = float(heard.frames.weights.sum(dtype=np.float64))
             if total < max(self.method.min_frames, 1):
                 return start._replace(note=f"only {total:.3g} usable frames, so {start.note}")
             inertia = min(start.profile.frames, _MOST_INERTIA_FRAMES) / total
-            origins = self._origins(start)
-            if not self.transforms or (model_first and not iteration):
-                origin, note = origins[-1], "no transform"
-                prior = origin.profile
+            origins = self._origins(start, total)
+            is_model_first = supervised and self._is_model_first(origins[-1])
+            if not self.transforms or (is_model_first and not iteration):
+                prior, note = origins[-1].profile, f"built on {origins[-1].note}; no transform"
             else:
                 prior, note = self._choose(
-                    heard, origins, inertia, now.model if model_first else None
+                    heard, origins, inertia, now.model if is_model_first else None
                 )
             base = system.model_for(prior.fingerprint)
             outcome = adapt_speaker(
                 self.method.for_labels(supervised),
                 base,
                 heard.statistics(base, prior.transform),
-                system.dictionary if base is system.model else None,
+                system.dictionary_for(base),
                 prior,
                 inertia,
             )
@@ -133,51 +138,62 @@ class AutoLearner:
             now = Voice.of(system, profile, f"{note}; {outcome.warning or outcome.note}")
         return now
 
-    def _origins(self, start: Voice) -> list[Voice]:
-        """What the speaker's voice might be built on. The last does best without a transform."""
+    def _is_model_first(self, origin: Voice) -> bool:
+        """Training speakers' offsets on plain features hold what a transform would do.
+
+        Given true labels they go first, and the transform takes what they leave.
+        """
+        system, base = self.system, self.system.model_for(origin.profile.fingerprint)
+        is_plain = base is system.plain_model or not system.is_sat
+        return is_plain and system.dictionary_for(base) is not None
+
+    def _origins(self, start: Voice, frames: float) -> list[Voice]:
+        """What the voice is built on; two, if the evidence is to choose."""
         system = self.system
         if start.profile.is_adapted:
-            return [start]
+            return [start._replace(note="the profile")]
         final = self.common or Voice(
             Profile(system.model.fingerprint), system.adapt_model, system.model.name
         )
-        # A dictionary is for final.mdl, and its prior makes a transform safe on a single word.
-        is_open = system.is_sat and (system.dictionary is None or not self.transforms)
-        return [final, start._replace(note=system.plain_model.name)] if is_open else [final]
+        plain = start._replace(note=system.plain_model.name)
+        if not system.is_sat:
+            return [final]
+        if not self.transforms:
+            return [plain]
+        if system.dictionary is None:
+            return [final, plain]
+        # The evidence for a transform leaves out what each dictionary explains, so it cannot say.
+        is_learnt = "fmllr" in system.dictionary.parts
+        if frames >= _FINAL_FRAMES or (is_learnt and system.plain_dictionary is None):
+            return [final]
+        return [plain._replace(note=f"{plain.note}, for under {_FINAL_FRAMES} frames")]
 
     def _prior(self, origin: Voice, inertia: float) -> TransformPrior:
-        dictionary, matrix = self.system.dictionary, origin.profile.transform
-        prior = TransformPrior.around(
-            identity(self.system.model.dim) if matrix is None else matrix.astype(float)
-        )
-        is_final = self.system.model_for(origin.profile.fingerprint) is self.system.model
-        if matrix is None and is_final and dictionary is not None and "fmllr" in dictionary.parts:
-            prior = TransformPrior(dictionary["fmllr_mean"], dictionary["fmllr_axes"])
+        if (matrix := origin.profile.transform) is None:
+            prior = _usual_prior(self.system, self.system.model_for(origin.profile.fingerprint))
+        else:
+            prior = TransformPrior.around(matrix.astype(np.float64))
         return prior._replace(inertia=inertia, form=self.form)
 
     def _choose(
         self, heard: Heard, origins: list[Voice], inertia: float, target: Model | None
     ) -> tuple[Profile, str]:
-        """The origin with the most evidence, with its transform; and why."""
-        priors = [self._prior(origin, inertia) for origin in origins]
-        fits = [
-            heard.fit_transform(target or o.model, p) for o, p in zip(origins, priors, strict=True)
-        ]
-        best, why = 0, ""
+        """An origin's profile, with its transform; and why."""
+
+        def fit(origin: Voice) -> TransformFit:
+            return heard.fit_transform(target or origin.model, self._prior(origin, inertia))
+
+        origin, why = origins[0], ""
+        found = fit(origin)
         if len(origins) > 1:
-            first, second = (
-                heard.log_evidence(o.model, f) for o, f in zip(origins, fits, strict=True)
+            other = fit(origins[1])
+            lead = heard.log_evidence(origin.model, found) - heard.log_evidence(
+                origins[1].model, other
             )
-            best, why = (
-                int(second > first),
-                f", whose log-evidence leads by {abs(first - second):.0f}",
-            )
-        origin, (matrix, freedom, _) = origins[best], fits[best]
-        name = "the profile" if origin.profile.frames else origin.note
-        kind = "the training speakers'" if len(priors[best].axes) else "its"
-        note = (
-            f"built on {name}{why}; the speech freed {freedom:.0f} of a transform's {matrix.size} "
-            f"entries from {kind} prior"
-        )
+            origin, found = (origin, found) if lead >= 0 else (origins[1], other)
+            why = f", whose log-evidence leads by {abs(lead):.0f}"
+        matrix = found.matrix
+        freed = f"{found.freedom:.0f} of the transform's {matrix.size} entries"
+        note = f"built on {origin.note}{why}; the speech freed {freed} from their prior"
         narrow = matrix.astype(np.float16 if abs(matrix).max() < 6e4 else np.float32)
         return replace(origin.profile, transform=narrow), note

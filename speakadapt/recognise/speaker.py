@@ -66,12 +66,8 @@ class Passes(NamedTuple):
     last: list[BestPath | None]
 
 
-def _changed(before: Sequence[BestPath | None], after: Sequence[BestPath | None]) -> int:
-    words = (
-        [None if path is None else path.words.tolist() for path in paths]
-        for paths in (before, after)
-    )
-    return sum(a != b for a, b in zip(*words, strict=True))
+def _words(paths: Sequence[BestPath | None]) -> list[list[int] | None]:
+    return [None if path is None else path.words.tolist() for path in paths]
 
 
 class Speaker:
@@ -170,7 +166,8 @@ class Speaker:
 
     def decode(self, raws: Sequence[Array], voice: Voice | None = None) -> list[BestPath | None]:
         """With the voice as it is, or another, and without learning."""
-        features = [self._prepare(raw) for raw in raws] if self._fixed else self._hear(raws)
+        known, features = self._cmvn, self._hear(raws)
+        self._cmvn = known
         return self._recogniser.decode(voice or self.voice, features, first=voice is not None)
 
     def recognise(
@@ -212,16 +209,18 @@ class Speaker:
         """The last pass's paths, and how many utterances each pass changed."""
         recogniser, learner = self._recogniser, self._recogniser.learner
         earlier = [Labelled(self._prepare(raw), labels) for raw, labels in self._memory]
-        changes: list[int] = []
+        changes, seen = list[int](), [_words(paths)]
         for number in range(learner.passes if any(paths) else 0):
             pairs = zip(features, recogniser.labels(paths), strict=True)
             self._taught = [*earlier, *(Labelled(x, labels) for x, labels in pairs if labels)]
             self.voice = learner(self._taught, self._start, self.voice, number)
-            before, paths = paths, recogniser.decode(self.voice, features)
-            changes.append(_changed(before, paths))
-            settled = number + 1 >= learner.least_passes and changes[-1] <= len(paths) // _SETTLED
-            if settled or not any(paths):
+            paths = recogniser.decode(self.voice, features)
+            words = _words(paths)
+            changes.append(sum(a != b for a, b in zip(words, seen[-1], strict=True)))
+            settled = words in seen or changes[-1] <= len(paths) // _SETTLED  # Or going in circles.
+            if (settled and number + 1 >= learner.least_passes) or not any(paths):
                 break
+            seen.append(words)
         if changes:
             heard = zip(raws, recogniser.labels(paths), strict=True)
             self._memory += [(raw, labels) for raw, labels in heard if labels]

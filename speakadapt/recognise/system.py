@@ -1,7 +1,6 @@
 """A Kaldi system's parts, opened and checked against each other in this one place."""
 
 import os
-from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,7 +8,7 @@ from ..acoustic.features import Pipeline
 from ..acoustic.fingerprint import Fingerprint
 from ..acoustic.mfcc import Mfcc
 from ..acoustic.model import Model
-from ..formats.dictionary import Dictionary
+from ..formats.dictionary import TWIN, Dictionary
 from ..kaldi.errors import InputError, located
 from ..kaldi.fst import read_graph
 from ..kaldi.streams import read_object
@@ -56,6 +55,13 @@ class System:
         self.dictionary = (
             Dictionary.load(paths.dictionary, self.model) if paths.dictionary else None
         )
+        self.plain_dictionary = (
+            None  # For final.alimdl, if build_dict.sh left one beside the other.
+        )
+        if paths.dictionary and self.is_sat and os.path.exists(twin := paths.dictionary + TWIN):
+            found = Dictionary.load(twin)
+            if found.fingerprint.matches(self.plain_model.fingerprint) and "auto" in found.parts:
+                self.plain_dictionary = found
         self.silence_phones: tuple[int, ...] = ()
         if folder := paths.graph or paths.lang:
             path = f"{folder}/phones/silence.csl"
@@ -80,10 +86,8 @@ class System:
         checks.check_twins(self.model, model)
         return self.model if model.fingerprint.matches(self.model.fingerprint) else model
 
-    def with_dictionary(self, dictionary: Dictionary) -> "System":
-        other = copy(self)
-        other.dictionary = dictionary
-        return other
+    def dictionary_for(self, model: Model) -> Dictionary | None:
+        return self.dictionary if model is self.model else self.plain_dictionary
 
     def model_for(self, fingerprint: Fingerprint) -> Model:
         """The one that a profile adapts."""

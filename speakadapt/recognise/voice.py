@@ -22,8 +22,9 @@ class Voice(NamedTuple):
         if profile is None:
             return cls(Profile(system.plain_model.fingerprint), system.plain_model)
         base = system.model_for(profile.fingerprint)
-        dictionary = system.dictionary if base is system.model else None
-        return cls(profile, profile.apply(base, dictionary), note or "as its profile says")
+        return cls(
+            profile, profile.apply(base, system.dictionary_for(base)), note or "as its profile says"
+        )
 
     def hear(self, features: Array) -> Array:
         """The features that `model` expects."""

@@ -13,7 +13,8 @@ from speakadapt.kaldi.errors import InputError
 from speakadapt.kaldi.gmm import read_gmms
 from tests.support import ROOT, contents, fails, load, save
 
-V1 = ROOT / "tests/data/v1"
+V1, V2 = ROOT / "tests/data/v1", ROOT / "tests/data/v2"
+V1_KINDS = KINDS.keys() - {"linear", "tied"}
 
 
 @pytest.fixture
@@ -26,12 +27,41 @@ def test_version_1_profiles_give_the_models_that_they_gave(model, name):
     dictionary = speakadapt.load_dictionary(V1 / "dict", model)
     profiles = load(V1 / name, read_profile)
     assert dictionary.parts == list(PARTS)
-    assert {part.kind for profile in profiles.values() for part in profile.parts} == KINDS.keys()
+    assert {part.kind for profile in profiles.values() for part in profile.parts} == V1_KINDS
     for key, wanted in load(V1 / "gmms.ark", read_gmms).items():
         found = speakadapt.apply(model, profiles[key], dictionary=dictionary)
         assert_allclose(found.means, wanted.means, atol=1e-4)
         assert_allclose(found.gmms.inv_vars, wanted.inv_vars, rtol=1e-4)
         assert_allclose(found.weights, wanted.weights, atol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["profiles.ark", "profiles.txt"])
+def test_version_2_profiles_give_the_models_and_transforms_that_they_gave(model, name):
+    dictionary = speakadapt.load_dictionary(V2 / "dict", model)
+    profiles, extras = load(V2 / name, read_profile), load(V2 / "extras.ark")
+    assert dictionary.parts == [*PARTS, "fmllr"]
+    assert {part.kind for p in profiles.values() for part in p.parts} >= KINDS.keys() - V1_KINDS
+    for key, wanted in load(V2 / "gmms.ark", read_gmms).items():
+        found = speakadapt.apply(model, profiles[key], dictionary=dictionary)
+        assert_allclose(found.means, wanted.means, atol=1e-4)
+        assert_allclose(found.gmms.inv_vars, wanted.inv_vars, rtol=1e-4)
+        assert_allclose(found.weights, wanted.weights, atol=1e-5)
+    assert_allclose(profiles["whole"].transform, extras["transform"])
+    assert_allclose(profiles["whole"].cmvn, extras["cmvn"])
+    assert profiles["whole"].frames == 345
+
+
+def test_methods_give_with_a_version_1_dictionary_what_they_gave(model):
+    dictionary = speakadapt.load_dictionary(V1 / "dict", model)
+    (stats,) = load(V1 / "stats.ark", read_statistics).values()
+    for method, wanted in load(V1 / "methods.ark", read_gmms).items():
+        profile = speakadapt.adapt(model, stats, method, dictionary=dictionary)
+        found = speakadapt.apply(model, profile, dictionary=dictionary)
+        assert_allclose(found.means, wanted.means, atol=1e-4)
+        assert_allclose(found.weights, wanted.weights, atol=1e-5)
+    assert "voices" in [
+        part.kind for part in speakadapt.adapt(model, stats, dictionary=dictionary).parts
+    ]
 
 
 def test_version_1_statistics(model):

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import speakadapt
-from speakadapt.methods.joint import Normal
+from speakadapt.methods.joint import Joint, Normal
 
 
 @pytest.mark.parametrize("columns", [1, 3])
@@ -27,6 +27,16 @@ def test_the_schur_complement_gives_the_dense_posterior(columns):
     )
     assert_allclose(found.x_variances, covariance.diagonal()[:5])
     assert_allclose(found.matrix_variances, covariance.diagonal()[5:17].reshape(3, 4).sum(axis=0))
+
+
+def test_conjugate_gradients_give_the_same_posterior(toy):
+    random, gaussians = np.random.default_rng(0), np.arange(10, 60)
+    voices = toy.dictionary.voices.at(toy.model, gaussians)
+    features, targets = (random.normal(size=(50, n)).astype("f4") for n in (4, 12))
+    weights, ridges = random.uniform(1, 9, (50, 1)).astype("f4"), np.array([1.0, 2, 3, 4])
+    wanted = Normal.of(voices.blocks(), features, weights, targets).solve(7, ridges).x
+    joint = Joint(voices, toy.dictionary.typical_gram, 7, features, weights)
+    assert_allclose(joint.voices(targets, ridges, tolerance=1e-9), wanted, atol=1e-4)
 
 
 def test_much_data_gives_the_speakers_own_model(toy):

@@ -8,15 +8,17 @@ from speakadapt.cli.main import TOOLS
 from tests.support import ROOT, error_rates, sh
 
 
-def test_the_demo(scratch):
-    text = sh(
-        f"'{ROOT}/recipes/demo/run.sh' --voices 10 --sentences 8 --methods auto --amounts 4 'a b'"
-    ).stdout
+def test_the_demo(demo_folder):
+    scratch, text = demo_folder, (demo_folder / "output").read_text()
     before, after = (
         float(re.findall(rf"\| {n} +\| +(\S+)", text)[-1]) for n in ("unadapted", "auto")
     )
     assert 0 < after < before < 60 and "synthetic" in text
     assert (scratch / "a b/exp/compare/results.png").exists()
+    assert (
+        "McNemar" in (scratch / "a b/exp/compare/results.md").read_text() and "McNemar" not in text
+    )
+    assert re.search(r"said: .+\n +before: .+\n +after: ", text)
 
 
 def test_a_wheel_holds_the_tools_and_the_recipes(work):

@@ -13,6 +13,7 @@ from tests.support import (
     attempt,
     contents,
     error_rates,
+    fails,
     needs_data,
     needs_kaldi,
     sh,
@@ -31,7 +32,13 @@ def results(folder):
 
 
 @pytest.mark.parametrize(
-    "options", ["", "--iters 2 --drop-words 0.3", "--method fmllr+mllr+map", "--method l1+snep+nmf"]
+    "options",
+    [
+        "",
+        "--iters 2 --drop-words 0.3 --dict-dir ''",
+        "--method fmllr+mllr+map",
+        "--method l1+snep+nmf",
+    ],
 )
 def test_adaptation_helps_whatever_the_number_of_jobs(work, options):
     before, *_, after = error_rates(sh(decode(options)).stdout)
@@ -71,27 +78,38 @@ def test_supervised_enrolment_aligns_and_refuses_test_speech(work):
 
 def test_a_rerun_redoes_only_what_changed(work):
     def times():
-        logs = (
-            work / "exp/mono/decode/log" / f"{n}.1.log" for n in ("first_pass", "adapt", "decode")
-        )
-        return [log.stat().st_mtime_ns for log in logs]
+        names = ("decode.si/ali.1", "decode/profiles.1", "decode/words.1")
+        return [(work / "exp/mono" / name).stat().st_mtime_ns for name in names]
 
-    wanted, first = sh(decode()).stdout, times()
-    assert sh(decode()).stdout == wanted and times() == first
+    def kept(options):
+        before, output = times(), sh(decode(options)).stdout
+        return output, [a == b for a, b in zip(times(), before, strict=True)]
+
+    wanted = sh(decode()).stdout
+    assert kept("") == (wanted, [True, True, True])
+    assert kept("--stage 4") == (wanted, [True, True, True])
+    assert kept("--stage 3") == (wanted, [True, True, False])
+    assert kept("--stage 1") == (wanted, [True, False, False])
     (work / "conf").write_bytes(b"\xef\xbb\xbfmethod=map\r\nadapt_opts=--tau=2\r\n")
-    assert "(map)" in sh(decode("--config conf --stage 2")).stdout
-    assert [a == b for a, b in zip(times(), first, strict=True)] == [True, False, False]
+    output, same = kept("--config conf --stage 2")
+    assert "(map)" in output and same == [True, False, False]
 
 
 def test_a_failed_job_stops_the_step_and_names_its_log(work):
-    result = attempt(decode("--adapt-opts --nope=1"))
-    assert result.returncode and "see exp/mono/decode/log/adapt.1.log" in result.stderr
-    assert (
-        "unknown option --nope" in result.stderr and not (work / "exp/mono/decode/hyp.txt").exists()
+    archive = work / "feats.raw"
+    archive.write_bytes(contents("data/test/feats.ark")[:-50])
+    sh("sed -i -E 's| .*:| feats.raw:|' data/test/feats.scp")
+    fails(
+        decode(),
+        "data/test/feats.scp: key cy-9",
+        "truncated",
+        "see exp/mono/decode/log/adapt.1.log",
     )
+    assert not (work / "exp/mono/decode/hyp.txt").exists()
+    fails(decode("--adapt-opts --nope=1"), "unknown option --nope")
 
 
-@pytest.mark.parametrize("victim", ["decode.si/.ali.1.*", "decode/.stats.1.*", "decode/.words.1.*"])
+@pytest.mark.parametrize("victim", ["decode.si/.ali.1.*", "decode/.words.2.*"])
 def test_a_rerun_after_a_kill_in_mid_write(work, victim):
     sh(decode("--nj 2", "exp/mono/calm"))
     command = ["bash", "-c", decode("--nj 2")]

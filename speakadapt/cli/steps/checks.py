@@ -29,6 +29,7 @@ from ..command import Tally, log, tool
 from ..recognising.task import Task, task_options
 from .digest import digest, files_named
 
+_SCRAP = r"\..*\.tmp()"  # What a killed run was writing.
 _nj = click.option("--nj", default=1, type=click.IntRange(1), help="The most jobs.")
 
 
@@ -63,8 +64,9 @@ def _begin(
     words = [
         repr(replace(system.pipeline, lda=None)),
         str(system.silence_phones),
-        system.dictionary.identity if system.dictionary else "",
+        *(d.identity for d in (system.dictionary, system.plain_dictionary) if d),
     ]
+    forget(folder, _SCRAP)
     write_file(f"{folder}/inputs", digest(words, [*_system_files(system), *files]).encode() + b"\n")
     return parts
 
@@ -118,6 +120,7 @@ def check_decoding(
     )
     # Kaldi's scripts read all of lat.*.gz and trans.*, so no other file may have such a name.
     for folder in [dir, f"{dir}.si"][: 1 + (not spare)]:
+        forget(folder, _SCRAP)
         forget(folder, r"(?:words|ali|post|trans|profiles|lat)\.(\d+)(?:\.gz|\.scp)?", count)
     forget(dir, r"(?:pre_)?trans\.(?:\d+\.)?scp()")
     print(count, str(task.pools).lower())

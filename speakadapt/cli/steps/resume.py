@@ -1,6 +1,5 @@
 """speakadapt resume: a step's stage, run through its --cmd as far as it is not done."""
 
-import glob
 import os
 import re
 import shlex
@@ -130,9 +129,6 @@ def resume(
     for number in todo:
         marks[number].unlink(missing_ok=True)
         Path(f"{marks[number]}.began").write_text(signatures[number])
-    for folder in {os.path.dirname(path) or "." for path in makes if todo}:
-        for scrap in glob.glob(f"{glob.escape(folder)}/.*.tmp"):  # A killed run's.
-            os.unlink(scrap)
     line = [quote(word) for word in (*_PREAMBLE, *words, "&&", "touch", str(home / stem))]
     spans = [f"{todo[0]}:{todo[-1]}"] if todo == list(array.numbers) else map(str, todo)
     heads = [[f"{array.name}={span}"] * bool(array.name) for span in spans]

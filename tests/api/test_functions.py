@@ -12,7 +12,7 @@ MANUAL = (ROOT / "docs/python.md").read_text()
 
 
 def test_the_manuals_example_equals_the_tools(work):
-    example = re.search(r"```python\n(.*?)```", MANUAL, re.DOTALL)[1]
+    example = re.findall(r"```python\n(.*?)```", MANUAL, re.DOTALL)[1]
     exec(example.replace("v02", "ann"), {})
     sh(f"apply-adapt --dict=dict --speaker=ann {MODEL} ark:profiles.ark wanted.mdl")
     found, wanted = (speakadapt.load_model(name) for name in ("ann.mdl", "wanted.mdl"))
