@@ -36,6 +36,10 @@ class Change:
     def locate(self, rows: Array) -> tuple[Array, Array]:
         """For an (M,) mask: where its Gaussians are in this change, and among the masked."""
         here = np.flatnonzero(rows[self.gaussians])
+        if len(self.gaussians) and self.gaussians[-1] - self.gaussians[0] < len(self.gaussians):
+            return here, np.arange(len(here)) + np.count_nonzero(
+                rows[: self.gaussians[0]]
+            )  # A run.
         return here, np.searchsorted(np.flatnonzero(rows), self.gaussians[here])
 
     def variance_logs(self) -> Array:

@@ -141,6 +141,13 @@ class Model:
                 f"{self.dim}: make the model's features with prepare-feats"
             )
 
+    def check_twin(self, other: "Model") -> None:
+        """Two models of one system share their transition-ids and their features."""
+        if self.dim != other.dim or not np.array_equal(self.hmms().tuples, other.hmms().tuples):
+            raise InputError(
+                f"{other.name} and {self.name} differ in their tree or their dimension"
+            )
+
     def check_owns(self, fingerprint: Fingerprint, what: str) -> None:
         if not self.fingerprint.matches(fingerprint):
             raise InputError(

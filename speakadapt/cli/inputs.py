@@ -23,7 +23,6 @@ from ..kaldi.reader import Array, Reader
 from ..kaldi.sequences import Posterior, read_integers, read_posterior, read_token, read_tokens
 from ..kaldi.tables import Lookup, Read, lookup_table, read_table
 from ..kaldi.text import read_symbols
-from ..recognise.checks import check_twins
 from .command import T, Tally, log, progress
 
 
@@ -183,7 +182,7 @@ class Adapter:
         path = stem + {".mdl": ".alimdl", ".alimdl": ".mdl", ".simdl": ".mdl"}.get(suffix, "")
         if not (first.fingerprint.matches(fingerprint) or twin) and os.path.isfile(path):
             self._models.append(Model.load(path))
-            check_twins(*self._models)
+            first.check_twin(self._models[-1])
         found = next((m for m in self._models if m.fingerprint.matches(fingerprint)), first)
         found.check_owns(fingerprint, what)
         return found

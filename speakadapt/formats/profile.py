@@ -24,7 +24,7 @@ from .statistics import is_statistics
 VERSION = 2
 _NO_DICTIONARY = "none"
 _EXTRAS = (b"<Transform>", b"<Cmvn>", b"<Frames>")
-_BLOCK = 4096  # Gaussians.
+_BLOCK = 1 << 14  # Gaussians.
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +100,7 @@ class Profile:
             for start in range(0, model.num_gaussians, _BLOCK):
                 gaussians = np.arange(start, min(start + _BLOCK, model.num_gaussians))
                 yield rest.change(model, dictionary, gaussians)
-                if dictionary is not None and model.num_gaussians > 8 * _BLOCK:
+                if dictionary is not None and model.num_gaussians > 2 * _BLOCK:
                     dictionary.release()
 
         with np.errstate(all="ignore"):  # What goes wrong shows as a model that is not finite.

@@ -1,6 +1,7 @@
 """Diagonal GMMs as Kaldi stores them: DiagGmm, AmDiagGmm and final.mdl."""
 
 import struct
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from itertools import pairwise
@@ -112,15 +113,24 @@ def _read_gmm(reader: Reader, dim: int | None) -> tuple[bytes, ...]:
     return tuple(single(values).tobytes() for values in (weights, *matrices))
 
 
-def _stack(pdfs: list[tuple[bytes, ...]]) -> Gmms:
-    starts = np.cumsum([0] + [len(pdf[0]) // 4 for pdf in pdfs])
-    weights, *rest = (np.frombuffer(b"".join(part), "<f4") for part in zip(*pdfs, strict=True))
-    gmms = Gmms(starts, weights, *(values.reshape(len(weights), -1) for values in rest))
+def _stack(pdfs: Iterable[tuple[bytes, ...]], room: int = 0) -> Gmms:
+    """`room` is a guess at each matrix's bytes, which spares a large model a second copy."""
+    homes, ends = [np.empty(size, np.uint8) for size in (0, room, room)], [0, 0, 0]
+    starts = [0]
+    for pdf in pdfs:
+        for number, data in enumerate(pdf):
+            start, ends[number] = ends[number], ends[number] + len(data)
+            if ends[number] > len(homes[number]):
+                homes[number] = np.concatenate([homes[number], np.empty(ends[number], np.uint8)])
+            homes[number].data[start : ends[number]] = data
+        starts.append(ends[0] // 4)
+    weights, *rest = (home[:end].view("<f4") for home, end in zip(homes, ends, strict=True))
+    gmms = Gmms(np.array(starts), weights, *(values.reshape(len(weights), -1) for values in rest))
     gmms.check()
     return gmms
 
 
-def read_gmms(reader: Reader) -> Gmms:
+def read_gmms(reader: Reader, room: int = 0) -> Gmms:
     """An AmDiagGmm."""
     if not reader.binary:
         reader.skip_space()
@@ -132,7 +142,7 @@ def read_gmms(reader: Reader) -> Gmms:
     num_pdfs = reader.count("pdfs")
     if not dim or not num_pdfs:
         raise InputError("the model has no pdfs or no dimensions")
-    return _stack([_read_gmm(reader, dim) for _ in range(num_pdfs)])
+    return _stack((_read_gmm(reader, dim) for _ in range(num_pdfs)), room)
 
 
 def read_model(reader: Reader) -> tuple[TransitionModel | None, Gmms]:
@@ -143,7 +153,7 @@ def read_model(reader: Reader) -> tuple[TransitionModel | None, Gmms]:
     if reader.peek(17) != b"<TransitionModel>":
         raise unexpected(reader, "a diagonal GMM model")
     transitions = read_transitions(reader)
-    gmms = read_gmms(reader)
+    gmms = read_gmms(reader, min((reader.size or 0) // 2, 1 << 28))
     if transitions.tuples[:, 2:].max() >= len(gmms.starts) - 1:
         raise InputError("the transition model uses more pdfs than the model has")
     return transitions, gmms

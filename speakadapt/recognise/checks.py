@@ -59,12 +59,6 @@ def check_tree(tree: Tree, name: str, model: Model) -> None:
         raise InputError(f"{name} has {pdfs} pdfs and {model.name} has {model.num_pdfs}")
 
 
-def check_twins(model: Model, other: Model) -> None:
-    """Two models of one system share their transition-ids and their features."""
-    if model.dim != other.dim or not np.array_equal(model.hmms().tuples, other.hmms().tuples):
-        raise InputError(f"{other.name} and {model.name} differ in their tree or their dimension")
-
-
 def _check_order(model: Model, before: Array, after: Array, name: str) -> None:
     """Another tree's ids may be in range, but they do not pass through this one's HMMs in order."""
     hmms = model.hmms()

@@ -83,7 +83,7 @@ class System:
         ):
             return self.model
         model = Model.load(path)
-        checks.check_twins(self.model, model)
+        self.model.check_twin(model)
         return self.model if model.fingerprint.matches(self.model.fingerprint) else model
 
     def dictionary_for(self, model: Model) -> Dictionary | None:

@@ -18,7 +18,8 @@ def test_the_manuals_ten_lines(demo, capsys):
     exec(example, {})
     assert len(capsys.readouterr().out.split()) > 10
     sh(
-        "mkdir one; grep v02-007 data/test/feats.scp >one/feats.scp; echo v02-007 speaker >one/utt2spk; "
+        "mkdir one; grep v02-007 data/test/feats.scp >one/feats.scp; "
+        "echo v02-007 speaker >one/utt2spk; "
         "echo speaker v02/cmvn.ark:8 >one/cmvn.scp; "
         "prepare-feats --transforms=ark:v02/trans.1 exp/mono one ark:- | decode-adapted --beam=13 "
         "--acoustic-scale=0.083333 --word-symbol-table=data/lang/words.txt v02/final.mdl "

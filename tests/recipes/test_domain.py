@@ -24,7 +24,8 @@ def test_a_sat_system_moves_to_a_simulated_channel(work):
     data.keep(["a-0", "b-0", "c-0"]).write("little")
     sh(f"'{STEPS}/train_sat.sh' --scheme nmf --iters 2 data/train exp/mono exp/sat")
     sh(
-        f"{MOVE} --nj 2 far data/lang exp/sat exp/moved; {MOVE} --nj 1 far data/lang exp/sat exp/one"
+        f"{MOVE} --nj 2 far data/lang exp/sat exp/moved; "
+        f"{MOVE} --nj 1 far data/lang exp/sat exp/one"
     )
     assert contents("exp/moved/final.mdl") == contents("exp/one/final.mdl")
     twins = [Model.load(f"exp/moved/final.{kind}") for kind in ("mdl", "alimdl")]

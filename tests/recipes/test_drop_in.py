@@ -29,7 +29,8 @@ BEST = "cat {}/wer_* | utils/best_wer.sh"
 @pytest.fixture
 def egs(scratch):
     sh(
-        f"cp -RL '{AN4}'/{{conf,data,exp}} .; chmod -R u+w .; ln -s '{AN4}/mfcc' '{WSJ}'/{{steps,utils}} .; "
+        f"cp -RL '{AN4}'/{{conf,data,exp}} .; chmod -R u+w .; "
+        f"ln -s '{AN4}/mfcc' '{WSJ}'/{{steps,utils}} .; "
         "mkdir local; ln -s ../steps/scoring/score_kaldi_wer.sh local/score.sh; "
         "echo 'export PATH=$PWD/utils:$PATH LC_ALL=C' >path.sh"
     )
@@ -49,7 +50,8 @@ def test_kaldis_scripts_consume_a_decoding_folder(egs):
     assert after == error_rates(sh(BEST.format(out)).stdout)[0] < 0.7 * before
     words = "utils/int2sym.pl -f 2- data/lang/words.txt"
     paths = sh(
-        f"lattice-best-path --acoustic-scale=0.083333 'ark:gunzip -c {out}/lat.*.gz |' ark,t:- | {words}"
+        f"lattice-best-path --acoustic-scale=0.083333 'ark:gunzip -c {out}/lat.*.gz |' ark,t:- | "
+        f"{words}"
     )
     assert paths.stdout.split() == Path(f"{out}/hyp.txt").read_text().split()
 
@@ -58,7 +60,8 @@ def test_kaldis_scripts_consume_a_decoding_folder(egs):
     assert error_rates(sh(BEST.format("exp/tri3b/theirs")).stdout)[0] < 0.75 * before
 
     sh(
-        f"steps/nnet/make_fmllr_feats.sh --nj 2 --transform-dir {out} data/fmllr data/test exp/tri3b log fmllr"
+        f"steps/nnet/make_fmllr_feats.sh --nj 2 --transform-dir {out} data/fmllr data/test "
+        "exp/tri3b log fmllr"
     )
     assert len(contents("data/fmllr/feats.scp").splitlines()) == 130
 
@@ -73,7 +76,8 @@ def test_kaldis_scripts_consume_a_decoding_folder(egs):
 def test_kaldis_first_pass_can_be_ours_and_ours_kaldis(egs):
     small()
     sh(
-        "steps/decode.sh --nj 2 --scoring-opts '--word-ins-penalty 0.0' exp/tri1/graph data/two exp/tri1/si"
+        "steps/decode.sh --nj 2 --scoring-opts '--word-ins-penalty 0.0' exp/tri1/graph data/two "
+        "exp/tri1/si"
     )
     scores = sorted(Path("exp/tri1/si").glob("wer_*"))
     before, after = error_rates(
@@ -82,7 +86,8 @@ def test_kaldis_first_pass_can_be_ours_and_ours_kaldis(egs):
     assert after <= before and sorted(Path("exp/tri1/si").glob("wer_*")) == scores
     sh(f"{DECODE} --nj 2 --skip-scoring true exp/tri3b/graph data/two exp/tri3b/d")
     sh(
-        "steps/decode_fmllr.sh --nj 2 --skip-scoring true --si-dir exp/tri3b/d.si exp/tri3b/graph data/two exp/tri3b/k"
+        "steps/decode_fmllr.sh --nj 2 --skip-scoring true --si-dir exp/tri3b/d.si "
+        "exp/tri3b/graph data/two exp/tri3b/k"
     )
     assert Path("exp/tri3b/k/trans.2").exists()
 
@@ -115,7 +120,8 @@ def test_queues_with_a_folder_that_is_not_ascii(egs, runner):
     Path("conf/queue.conf").write_text("command bash qsub\noption num_threads=* -pe $0\n")
     Path("conf/slurm.conf").write_text("command sbatch\noption num_threads=* -c $0\n")
     sh(
-        f"{DECODE} --nj 2 --skip-scoring true --cmd utils/{runner} exp/tri1/graph data/two exp/tri1/décodé"
+        f"{DECODE} --nj 2 --skip-scoring true --cmd utils/{runner} exp/tri1/graph data/two "
+        "exp/tri1/décodé"
     )
     sh(f"{DECODE} --nj 1 --skip-scoring true exp/tri1/graph data/two exp/tri1/here")
     assert contents("exp/tri1/décodé/hyp.txt") == contents("exp/tri1/here/hyp.txt")
@@ -136,14 +142,16 @@ def test_our_jobs_are_those_of_split_scp(scratch):
 
 def test_kaldi_decodes_and_aligns_with_a_model_moved_to_a_domain(egs):
     sh(
-        "utils/subset_data_dir.sh --first data/noise20 91 data/a; utils/subset_data_dir.sh --last data/noise20 39 data/b; "
+        "utils/subset_data_dir.sh --first data/noise20 91 data/a; "
+        "utils/subset_data_dir.sh --last data/noise20 39 data/b; "
         f"'{STEPS}/adapt_model.sh' --nj 2 data/a data/lang exp/tri3b exp/moved; "
         "steps/align_si.sh --nj 1 data/b data/lang exp/moved exp/moved_ali"
     )
     rates = []
     for exp in ("exp/tri3b", "exp/moved"):
         sh(
-            f"steps/decode_fmllr.sh --nj 2 --scoring-opts '--word-ins-penalty 0.0' exp/tri3b/graph data/b {exp}/k"
+            "steps/decode_fmllr.sh --nj 2 --scoring-opts '--word-ins-penalty 0.0' "
+            f"exp/tri3b/graph data/b {exp}/k"
         )
         rates.append([error_rates(sh(BEST.format(f"{exp}/{n}")).stdout)[0] for n in ("k.si", "k")])
     assert rates[1][0] < rates[0][0] and rates[1][1] < rates[0][1]

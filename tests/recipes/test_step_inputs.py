@@ -36,7 +36,10 @@ pytestmark = pytest.mark.usefixtures("work")
 
 BUILD = f"'{STEPS}/build_dict.sh' --nj 2"
 ALIGN = f"'{STEPS}/align.sh' --nj 2"
-COMPARE = f"'{STEPS}/compare_methods.sh' --nj 1 --methods map --amounts 2 --decode-opts '--use-kaldi false'"
+COMPARE = (
+    f"'{STEPS}/compare_methods.sh' --nj 1 --methods map --amounts 2 --decode-opts '--use-kaldi "
+    "false'"
+)
 
 
 def decode(options="", data="data/test", out="exp/mono/d", graph="exp/mono/graph"):
@@ -147,7 +150,8 @@ def test_what_is_dropped_or_made_up_for_is_counted_on_standard_error(work):
 
 def test_a_model_on_fmllr_features_with_no_alimdl_of_its_own():
     sh(
-        f"'{STEPS}/train_sat.sh' --scheme nmf --iters 2 data/train exp/mono exp/sat; cp -r exp/sat exp/mmi; rm exp/mmi/final.alimdl"
+        f"'{STEPS}/train_sat.sh' --scheme nmf --iters 2 data/train exp/mono exp/sat; "
+        "cp -r exp/sat exp/mmi; rm exp/mmi/final.alimdl"
     )
     for method in ("auto", "map"):
         sh(decode(f"--method {method}", out="exp/sat/d"))
@@ -156,7 +160,8 @@ def test_a_model_on_fmllr_features_with_no_alimdl_of_its_own():
             contents(f"exp/sat/d/{n}") == contents(f"exp/mmi/d/{n}") for n in ("trans.1", "hyp.txt")
         )
     sh(
-        f"{BUILD} data/train data/lang exp/sat a; {BUILD} --ali-dir exp/sat data/train data/lang exp/mmi b"
+        f"{BUILD} data/train data/lang exp/sat a; {BUILD} --ali-dir exp/sat data/train data/lang "
+        "exp/mmi b"
     )
     assert contents("a/dict") == contents("b/dict")
 
@@ -210,10 +215,12 @@ def test_odd_folder_names_under_a_queue_that_turns_job_into_a_variable():
     Path("queue.py").write_text(
         "import os, re, subprocess, sys\n"
         "words = sys.argv[3:]; span = re.findall(r'\\d+', words[0]); log, *words = words[1:]\n"
-        "line = ' '.join(w if ' ' not in w else f'\"{w}\"' for w in words).replace('JOB', '${TASK}')\n"
+        "line = ' '.join(w if ' ' not in w else f'\"{w}\"' for w in words).replace('JOB', "
+        "'${TASK}')\n"
         "for n in range(int(span[0]), int(span[-1]) + 1):\n"
         "    with open(log.replace('JOB', str(n)), 'w') as out:\n"
-        "        subprocess.run(['bash', '-c', line], env=os.environ | {'TASK': str(n)}, stderr=out, check=True)\n"
+        "        subprocess.run(['bash', '-c', line], env=os.environ | {'TASK': str(n)}, "
+        "stderr=out, check=True)\n"
     )
     shutil.copytree("exp/mono", 'exp/语音 "é" it\'s')
     command = decode(f"--nj 2 --cmd \"'{sys.executable}' queue.py\"", out='"$D"/d')
@@ -302,7 +309,9 @@ def test_help_installs_nothing_and_a_half_made_venv_is_not_used(work):
     assert not os.path.exists("copy/.venv")
     script(
         "good/python3",
-        f'[ "$2" != venv ] || {{ mkdir -p "$3/bin"; cp /bin/false "$3/bin/python"; exit 9; }}\nexec "{sys.executable}" "$@"',
+        '[ "$2" != venv ] || '
+        f'{{ mkdir -p "$3/bin"; cp /bin/false "$3/bin/python"; exit 9; }}\nexec '
+        f'"{sys.executable}" "$@"',
     )
     assert attempt("copy/recipes/steps/environment.sh", **bare).returncode
     assert "16 speakers" in sh("copy/bin/show-adapt dict", **bare).stdout

@@ -62,7 +62,8 @@ def test_brief_speakers_gain_from_what_they_have_in_common(work):
 
 def test_the_loop_stops_when_the_words_do_and_says_what_it_chose(work):
     log = sh(
-        "recognise-adapted --dict=dict --passes=30 --acwt=0.3 exp/mono exp/mono/graph data/test ark:w"
+        "recognise-adapted --dict=dict --passes=30 --acwt=0.3 exp/mono exp/mono/graph data/test "
+        "ark:w"
     ).stderr
     changes = re.findall(r"passes changed (.*?) of 10 utterances; built on exp/mono/final.mdl", log)
     assert len(changes) == 3 and all(re.fullmatch(r"([1-9]\d*, ){1,9}\d+", c) for c in changes)
@@ -77,7 +78,8 @@ def test_a_profile_is_all_that_decoding_needs(sat, options):
     rate(options, exp="exp/sat", more="ark:p")
     for model in ("final.mdl", "final.alimdl"):
         sh(
-            f"{DECODE} --profiles=ark:p {dictionary} exp/sat/{model} exp/mono/graph/HCLG.fst ark:feats.ark ark:again"
+            f"{DECODE} --profiles=ark:p {dictionary} exp/sat/{model} exp/mono/graph/HCLG.fst "
+            "ark:feats.ark ark:again"
         )
         assert contents("again") == contents("words")
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 import click
+import numpy as np
 
 from ...acoustic.model import Model
 from ...formats.profile import Profile, read_profile
@@ -16,7 +17,6 @@ from ...kaldi.sequences import read_tokens
 from ...kaldi.specifiers import parse_rspecifier
 from ...kaldi.tables import lookup_table, read_table, write_table
 from ...kaldi.text import encode
-from ...methods.fmllr import identity
 from .. import options
 from ..command import Tally, log, progress, tool
 from ..inputs import Adapter, open_profiles
@@ -94,7 +94,9 @@ def apply_adapt(
     if write_transforms:
         with write_table(write_transforms, encode_array) as write_matrix:
             for key, matrix in matrices.items():
-                write_matrix(key, single(identity(base.dim) if matrix is None else matrix))
+                write_matrix(
+                    key, single(np.eye(base.dim, base.dim + 1) if matrix is None else matrix)
+                )
     elif any(matrix is not None for matrix in matrices.values()):
         log.warning("These models are for transformed features: see --write-transforms")
     tally.summarise(f"; adaptation changed nothing for {unchanged}" * (unchanged > 0))
