@@ -1,4 +1,4 @@
-"""Time and memory at the papers' sizes, on generated data. Linux only; it needs 10 GB of disk.
+"""Time and memory at the papers' sizes, on generated data. Linux only; it needs 5 GB of disk.
 
 Usage: python -m benchmarks.scale <scratch-folder> [<part>...]
 

@@ -2,11 +2,11 @@
 
 Usage: python -m benchmarks.speed <speechocean-folder> <scratch-folder> [<part>...]
 
-The parts are statistics, decoding, methods, lasso and startup.
+The parts are statistics, decoding, methods, lasso and startup. For a published model's size, see
+benchmarks.pretrained.
 """
 
 import os
-import shutil
 import sys
 import time
 import warnings
@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 import speakadapt
-from benchmarks.timing import best, measure, row
+from benchmarks.timing import against_kaldi, best, measure, row
 from speakadapt.acoustic.change import Change
 from speakadapt.cli.main import TOOLS
 from speakadapt.formats.statistics import read_statistics
@@ -52,16 +52,6 @@ def prepare(experiment: Path) -> None:
               ark:dev.feats ark:dev.ali ark:dev$n.stats
         done"""
     )
-
-
-def against_kaldi(work: str, ours: str, theirs: str, repeats: int) -> float:
-    """The two sides take turns, so that a change in the machine's load hits both."""
-    program = theirs.split()[0]
-    commands = [ours, theirs] if shutil.which(program) else [ours]
-    times = np.min([[measure(c).seconds for c in commands] for _ in range(repeats)], axis=0)
-    other = [f"{program} {times[1]:.2f} s", f"{times[1] / times[0]:.2f}"] if times[1:].size else []
-    row(work, f"{times[0]:.2f} s", *(other or ["no Kaldi", ""]))
-    return float(times[0])
 
 
 def statistics() -> None:

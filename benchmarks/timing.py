@@ -1,11 +1,14 @@
 """Timing whole processes."""
 
 import os
+import shutil
 import subprocess
 import sys
 import time
 from pathlib import Path
 from typing import NamedTuple
+
+import numpy as np
 
 ROOT = Path(__file__).parents[1]
 _UNSET = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE", "PYTHONDONTWRITEBYTECODE")
@@ -53,3 +56,22 @@ def best(command: str, repeats: int) -> float:
 
 def row(*cells: object) -> None:
     print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def against_kaldi(work: str, ours: str, theirs: str, repeats: int) -> float:
+    """The two sides take turns, so that a change in the machine's load hits both."""
+    program = theirs.split()[0]
+    commands = [ours, theirs] if shutil.which(program) else [ours]
+    times = np.min([[measure(c).seconds for c in commands] for _ in range(repeats)], axis=0)
+    other = [f"{program} {times[1]:.2f} s", f"{times[1] / times[0]:.2f}"] if times[1:].size else []
+    row(work, f"{times[0]:.2f} s", *(other or ["no Kaldi", ""]))
+    return float(times[0])
+
+
+def peak_megabytes(command: str) -> float:
+    """A single program's greatest resident size, mapped files and libraries included."""
+    process = subprocess.Popen(["bash", "-c", f"exec {command} 2>last.log"], env=ENVIRONMENT)
+    _, process.returncode, usage = os.wait4(process.pid, 0)
+    if process.returncode:
+        sys.exit(f"{command} failed: see {os.path.abspath('last.log')}")
+    return usage.ru_maxrss * 1024 / 1e6

@@ -34,7 +34,7 @@ def sensing(lab: Lab, _: dict[str, Bench]) -> None:
         "eigenvoices": ("eigenvoice", "--prior-scale=0", *_values("eigenvoices", 10, 30, 70)),
         "RSW": ("rsw", "--prior-scale=0", *speakers),
         "RMI": ("rsw", "--prior-scale=0 --select=weight", *speakers),
-        "matching pursuit": ("mp", "--residual-tau=0", *_values("delta", 20, 50, 120)),
+        "matching pursuit": ("mp", "--residual-tau=0", *_values("delta", 8, 20, 50, 120)),
         "l1": ("l1", "--residual-tau=0", *_values("lambda", 25, 60, 150)),
     }
     rows = {name: [lab.tuned(m, n, *rest) for n in (1, 4)] for name, (m, *rest) in methods.items()}
@@ -48,7 +48,7 @@ def snep(lab: Lab, _: dict[str, Bench]) -> None:
     rows = {
         "MAP": [lab.tuned("map", 10, "", *_values("tau", 1.5, 3, 6))],
         "EPL1": [lab.tuned("snep", 10, "--projection=epl1", *_values("tau", 0.75, 1.5, 3))],
-        "SNEP": [lab.tuned("snep", 10, "", *_values("tau", 0.75, 1.5, 3))],
+        "SNEP": [lab.tuned("snep", 10, "", *_values("tau", 0.75, 1.5, 3, 6))],
     }
     print_table(lab.test, "Sparse MAP", ["10 sentences"], rows, "MAP")
     for name in ("EPL1", "SNEP"):
@@ -60,12 +60,12 @@ def eigenphones(lab: Lab, _: dict[str, Bench]) -> None:
     none = "--lambda1=0 --lambda2=0 --lambda3=0 --gap=1e-4"
     penalties = {
         "maximum likelihood": _values("eigenphones", 2, 8, 30),
-        "ridge": _values("lambda2", 40, 120, 360),
+        "ridge": _values("lambda2", 13, 40, 120, 360),
         "lasso": _values("lambda1", 6, 12, 24),
         "elastic net": [f"--lambda1={a} --lambda2={b}" for a, b in ((2, 100), (6, 30), (6, 100))],
-        "group lasso": _values("lambda3", 25, 50, 100),
+        "group lasso": _values("lambda3", 12, 25, 50, 100),
         "sparse group lasso": [
-            f"--lambda1={a} --lambda3={b}" for a, b in ((2, 30), (3, 50), (10, 30))
+            f"--lambda1={a} --lambda3={b}" for a, b in ((2, 15), (2, 30), (3, 50), (10, 30))
         ],
     }
     rows = {

@@ -1,11 +1,13 @@
 #!/usr/bin/env bash
 # Mandarin, supervised: from 1 to 10 sentences, with cross-validation. It starts from Kaldi's
-# egs/thchs30/s5 or egs/aishell/s5. It has been run on AN4 under their names, never on Mandarin.
+# egs/thchs30/s5 or egs/aishell/s5. It has met neither, but has run on isolated Mandarin words.
 # Usage: run.sh [options] <experiment-folder> <output-folder>
 
 # Options
 systems=tri1
 units=characters # Or syllables (tonal).
+protocol=draws   # A file in conf/mandarin; also penalties.
+sat_scheme=      # eigenphone or nmf: train each system adaptively first.
 compare_opts=    # More options for compare_methods.sh.
 nj=8
 cmd=run-jobs
@@ -31,8 +33,8 @@ case $units in
 esac
 
 for system in $systems; do
-  build_dict "exp/$system" "$data/train" data/lang "$confs/mandarin"
-  compare "$system" "exp/$system" "exp/$system/$graph" "$test" --conf-dir "$confs/mandarin" \
-    --config "$confs/mandarin/draws.protocol" "${scoring[@]}" \
-    --title "Errors in $units (%) of exp/$system"
+  exp=$(prepare "exp/$system" "$data/train" data/lang "$confs/mandarin" "$sat_scheme")
+  compare "${exp##*/}" "$exp" "exp/$system/$graph" "$test" --conf-dir "$confs/mandarin" \
+    --config "$confs/mandarin/$protocol.protocol" "${scoring[@]}" \
+    --title "Errors in $units (%) of ${exp##*/}"
 done

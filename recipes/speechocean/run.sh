@@ -35,9 +35,7 @@ for part in $parts; do
     sat_training)
       benchmark without_sat "$exp" $phones "Phone errors (%), plain model" fmllr+nmf "${aligned[@]}"
       for scheme in eigenphone nmf; do
-        sat=$out/sat_$scheme
-        "$steps/train_sat.sh" --cmd "$cmd" --scheme $scheme --dict-dir "$out/tri1_dict" data/train "$exp" "$sat"
-        build_dict "$sat" data/train data/lang ""
+        sat=$(prepare "$exp" data/train data/lang "" $scheme)
         benchmark "with_sat_$scheme" "$sat" $phones "Phone errors (%), $scheme SAT" $scheme "${aligned[@]}"
       done
       ;;

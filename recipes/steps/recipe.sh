@@ -17,6 +17,16 @@ build_dict() {
   "$steps/build_dict.sh" --nj "$nj" --cmd "$cmd" --conf-dir "$4" "$2" "$3" "$1" "$out/${1##*/}_dict"
 }
 
+# prepare <exp-dir> <train-dir> <lang-dir> <conf-dir> [<scheme of train_sat.sh>]
+# Prints the system to test, whose dictionary is then built: <exp-dir>, or that trained adaptively.
+prepare() {
+  local sat=$out/${1##*/}_sat_${5-}
+  build_dict "${@:1:4}" || exit
+  [ -n "${5-}" ] || { echo "$1" && return; }
+  "$steps/train_sat.sh" --cmd "$cmd" --scheme "$5" --dict-dir "$out/${1##*/}_dict" "$2" "$1" "$sat" &&
+    build_dict "$sat" "${@:2:3}" && echo "$sat"
+}
+
 # compare <name> <exp-dir> <graph-dir> <data-dir> <options of compare_methods.sh>...
 compare() {
   local more=()

@@ -6,7 +6,8 @@
 # Options
 systems="tri2b tri3b tri4b"
 test_sets="eval92 dev93"
-protocols="single batches" # Files in conf/wsj.
+protocols="single batches" # Files in conf/wsj; also kernel, nmf and nmf_unsupervised.
+sat_scheme=                # eigenphone or nmf: train each system adaptively first.
 compare_opts=              # More options for compare_methods.sh.
 nj=8
 cmd=run-jobs
@@ -21,10 +22,10 @@ for system in $systems; do
     tri4b) train=train_si284 suffix= ;;
     *) die "--systems takes tri2b, tri3b and tri4b" ;;
   esac
-  build_dict "exp/$system" "data/$train" "data/lang$suffix" "$confs/wsj"
+  exp=$(prepare "exp/$system" "data/$train" "data/lang$suffix" "$confs/wsj" "$sat_scheme")
   for test in $test_sets; do
     for protocol in $protocols; do
-      compare "${system}_${test}_$protocol" "exp/$system" "exp/$system/graph${suffix}_tgpr" \
+      compare "${exp##*/}_${test}_$protocol" "$exp" "exp/$system/graph${suffix}_tgpr" \
         "data/test_$test" --lang "data/lang$suffix" --conf-dir "$confs/wsj" \
         --config "$confs/wsj/$protocol.protocol"
     done

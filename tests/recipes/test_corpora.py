@@ -64,7 +64,15 @@ def test_wsj(lay_out):
         ["train_si84", "train_si284"], ["test_eval92", "test_dev93"], ["lang", "lang_nosp"], systems
     )
     run("wsj", "--systems tri2b --test-sets eval92 --protocols single", "")
-    assert rows("tri2b_eval92_single") == ["unadapted", "auto", "mp", "l1", "eigenvoice", "rsw"]
+    assert rows("tri2b_eval92_single") == [
+        "unadapted",
+        "auto",
+        "mp",
+        "l1",
+        "eigenvoice",
+        "rsw",
+        "rsw.rmi",
+    ]
     run(
         "wsj",
         "--systems 'tri3b tri4b' --test-sets dev93 --protocols batches",
@@ -85,10 +93,11 @@ def test_rm(lay_out):
 )
 def test_mandarin(lay_out, folder, graph, units):
     lay_out([f"{folder}train"], [f"{folder}test"], ["lang"], {"tri1": ("tri1", graph)})
+    more, name = ("--sat-scheme eigenphone", "tri1_sat_eigenphone") if folder else ("", "tri1")
     assert f"Errors in {units}" in run(
-        "mandarin", f"--units {units}", "--amounts 4 --methods 'l1 mllr+map'"
+        "mandarin", f"--units {units} {more}", "--amounts 4 --methods 'l1 eigenphone.lasso'"
     )
-    assert rows("tri1") == ["unadapted", "l1", "mllr+map"]
+    assert rows(name) == ["unadapted", "l1", "eigenphone.lasso"]
 
 
 def test_speechocean(toy_folder, scratch):
@@ -100,3 +109,12 @@ def test_speechocean(toy_folder, scratch):
     )
     run("speechocean", "--amounts 2 --methods 'auto mllr.eigen'", "--parallel 2")
     assert rows("main") == ["unadapted", "auto", "mllr.eigen"]
+
+
+def test_the_suite(toy_folder, scratch):
+    sh(f"mkdir egs; cp -r '{toy_folder}' egs/toy")
+    text = sh(
+        f"'{ROOT}/recipes/suite/run.sh' --nj 1 --kaldi false --sets toy/test --systems mono egs out"
+    ).stdout
+    before, after = map(int, re.search(r"\| all +\| +\| +(\d+) \| +(\d+) ", text).groups())
+    assert after < before and text == Path("out/results.md").read_text()

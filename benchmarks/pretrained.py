@@ -1,0 +1,101 @@
+"""A published model of 150,000 Gaussians: adapting without its training data, and what that costs.
+
+Usage: python -m benchmarks.pretrained <experiment-folder> <scratch-folder> [<part>...]
+
+The parts are speakers, domain, dictionary and decoding; decoding needs what the others leave.
+docs/results.md describes the folder. Linux only.
+"""
+
+import os
+import shlex
+import shutil
+import sys
+from pathlib import Path
+
+from benchmarks.timing import ROOT, against_kaldi, measure, peak_megabytes, row
+from speakadapt.kaldi.datadir import DataDir, group
+
+STEPS, SOURCE = shlex.quote(str(ROOT / "recipes/steps")), "exp/english_mfa"
+SEARCH = "--nj 1 --use-kaldi false --beam 10 --max-active 1000 --acwt 0.05"
+
+
+def _errors(options: str, graph: str, data: str, out: str) -> list[str]:
+    """Of each pass that the step scores."""
+    measure(f"{STEPS}/decode_adapted.sh {SEARCH} {options} {SOURCE}/{graph} data/{data} {out}")
+    lines = Path("last.log").read_text().splitlines()
+    return [line.split()[3] for line in lines if line.startswith("%WER")]
+
+
+def speakers() -> None:
+    for data, graph in (("an4", "graph_an4"), ("dev", "graph")):
+        row(
+            f"{data}: errors unadapted, and with auto",
+            *_errors("", graph, data, f"{SOURCE}/decode_{data}"),
+        )
+
+
+def domain() -> None:
+    data = DataDir.read("data/train")
+    names = list(group(data.utt2spk))
+    for step in (32, 8, 3, 1):
+        chosen, out = set(names[::step]), f"exp/moved_{step}"
+        data.keep(k for k, name in data.utt2spk.items() if name in chosen).write(
+            f"data/train_{step}"
+        )
+        measure(f"{STEPS}/adapt_model.sh --nj 1 data/train_{step} data/lang {SOURCE} {out}")
+        minutes = Path(out, "round2/log/adapt.log").read_text().partition(" minutes")[0].split()[-1]
+        errors = _errors("--method unadapted" * (step > 1), "graph", "dev", f"{out}/decode")
+        row(f"dev after adapt_model.sh on {len(chosen)} speakers, {minutes} minutes", *errors)
+
+
+def dictionary() -> None:
+    measure(f"{STEPS}/align.sh --nj 1 --fmllr true data/train data/lang {SOURCE} exp/ali")
+    shutil.rmtree("exp/dict", ignore_errors=True)
+    step = f"{STEPS}/build_dict.sh --nj 2 --ali-dir exp/ali data/train data/lang {SOURCE} exp/dict"
+    seconds, sizes = (
+        measure(step, cores=2).seconds,
+        [os.path.getsize(p) for p in Path("exp/dict").glob("dict*")],
+    )
+    row("build_dict.sh, both models, two cores", f"{seconds:.0f} s", f"{sum(sizes) / 1e6:.0f} MB")
+    tool = f"build-dict {SOURCE}/final.mdl scp:exp/dict/stats.scp one.dict"
+    row(
+        "build-dict",
+        f"{measure(tool).seconds:.0f} s",
+        f"{os.path.getsize('one.dict') / 1e6:.0f} MB",
+    )
+
+
+def decoding() -> None:
+    measure(f"prepare-feats {SOURCE} data/an4 ark:an4.feats")
+    inputs = f"{SOURCE}/final.alimdl {SOURCE}/graph_an4/HCLG.fst ark:an4.feats ark,t:"
+    ours, theirs = (
+        f"{name} --beam=10 --max-active=1000 --acoustic-scale=0.05 {inputs}{name}.txt"
+        for name in ("decode-adapted", "gmm-decode-faster")
+    )
+    measure(ours)  # The first run after an install compiles.
+    against_kaldi("decode-adapted", ours, theirs, 1)
+    if shutil.which("gmm-decode-faster"):
+        words = [Path(f"{n.split()[0]}.txt").read_text().splitlines() for n in (ours, theirs)]
+        row("hypotheses equal to Kaldi's", f"{len({*words[0]} & {*words[1]})} of {len(words[1])}")
+    _errors("--dict-dir exp/dict --passes 1", "graph_an4", "an4", f"{SOURCE}/decode_dict")
+    for name, more in (("no", ""), ("auto's", "decode_an4"), ("a dictionary's", "decode_dict")):
+        profiles = f"--profiles=scp:{SOURCE}/{more}/profiles.scp --utt2spk=ark:data/an4/utt2spk"
+        options = profiles * bool(more) + " --dict=exp/dict/dict" * (more == "decode_dict")
+        command = ours.replace("decode-adapted ", f"decode-adapted {options} ", 1)
+        row(f"decode-adapted's memory with {name} profiles", f"{peak_megabytes(command):.0f} MB")
+
+
+def main(experiment: str, scratch: str, *parts: str) -> None:
+    source = shlex.quote(str(Path(experiment).resolve()))
+    os.makedirs(scratch, exist_ok=True)
+    os.chdir(scratch)
+    measure(f"[ -d exp ] || {{ cp -RLs {source}/* . && find . -type d -exec chmod u+w {{}} +; }}")
+    for part in (speakers, domain, dictionary, decoding):
+        if part.__name__ in parts or not parts:
+            part()
+
+
+if __name__ == "__main__":
+    if len(sys.argv) < 3:
+        sys.exit(__doc__)
+    main(*sys.argv[1:])
