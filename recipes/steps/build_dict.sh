@@ -5,7 +5,7 @@
 
 # Options
 nj=4
-cmd='run-jobs'     # Or run.pl, queue.pl, slurm.pl, "run-jobs --slurm".
+cmd='run-jobs'   # Or run.pl, queue.pl, slurm.pl, "run-jobs --slurm".
 stage=0          # 0: statistics; 1: the dictionary.
 ali_dir=         # Holds ali.*.gz and, for a SAT system, trans.*. By default <exp-dir>.
 alignment_model= # Says that <exp-dir> is a SAT system, if neither folder has a final.alimdl.

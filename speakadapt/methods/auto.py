@@ -65,7 +65,8 @@ class Auto(Method):
             # Before the means move: they would fit the same frames.
             parts.append(_smoothing(evidence, dictionary, with_frames=not self.unsupervised))
         fit = regression.means(evidence, _BROAD if self.unsupervised else (*_BROAD, "phones"))
-        if self.unsupervised and evidence.stats.second is not None:
+        # On a large published model, which has no dictionary, this turned noise into words.
+        if self.unsupervised and dictionary is not None and evidence.stats.second is not None:
             fit = regression.variances(evidence.after([*parts, *fit.parts()]), fit)
         parts += fit.parts()
         note = f"{len(fit.names)} kinds of shared offset"

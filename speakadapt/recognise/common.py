@@ -12,8 +12,8 @@ from .speaker import Recogniser, Speaker
 from .voice import Labelled, Voice
 
 _LEAST_SPEAKERS = 4
-_BRIEF_FRAMES = 2000  # Speakers with more learn the same from their own speech, and do better so.
 _SAMPLE_UTTERANCES = 200
+_SAMPLE_FRAMES = 4000  # Of each speaker.
 
 
 def _spaced(corpus: Corpus, utterances: int) -> list[str]:
@@ -22,18 +22,10 @@ def _spaced(corpus: Corpus, utterances: int) -> list[str]:
 
 
 def wants_common(recogniser: Recogniser, corpus: Corpus) -> bool:
-    """Whether there are several speakers, most of them with only a few seconds."""
+    """Whether auto has several speakers to learn from, and no dictionary."""
     learner, system = recogniser.learner, recogniser.system
     is_open = isinstance(learner, AutoLearner) and learner.passes > 0 and learner.transforms
-    if not is_open or system.dictionary is not None or len(corpus.speakers) < _LEAST_SPEAKERS:
-        return False
-
-    def is_brief(name: str) -> bool:
-        totals = accumulate(len(corpus.read(key)) for key in corpus.speakers[name])
-        return all(total < _BRIEF_FRAMES for total in totals)
-
-    sample = list(corpus.speakers)[:: -(-len(corpus.speakers) // 9)]
-    return 2 * sum(map(is_brief, sample)) > len(sample)
+    return is_open and system.dictionary is None and len(corpus.speakers) >= _LEAST_SPEAKERS
 
 
 def common_profile(recogniser: Recogniser, corpus: Corpus) -> Profile:
@@ -45,7 +37,7 @@ def common_profile(recogniser: Recogniser, corpus: Corpus) -> Profile:
     for spoken in map(corpus, _spaced(corpus, _SAMPLE_UTTERANCES)):
         before = accumulate(map(len, spoken.raw.values()), initial=0)
         raws = [
-            raw for raw, n in zip(spoken.raw.values(), before, strict=False) if n < _BRIEF_FRAMES
+            raw for raw, n in zip(spoken.raw.values(), before, strict=False) if n < _SAMPLE_FRAMES
         ]
         speaker = Speaker(quick, None, spoken.cmvn)
         pairs = zip(raws, quick.labels(speaker.recognise(raws).last), strict=True)

@@ -28,7 +28,7 @@ def decode(options="", out="exp/mono/decode", data="data/test"):
 
 def results(folder):
     profiles = b"".join(path.read_bytes() for path in sorted(folder.glob("profiles.?")))
-    return profiles, contents(folder / "hyp.txt"), contents(folder / "wer_12")
+    return profiles, contents(folder / "hyp.txt"), [*map(contents, folder.glob("wer_*"))]
 
 
 @pytest.mark.parametrize(
@@ -41,6 +41,7 @@ def results(folder):
     ],
 )
 def test_adaptation_helps_whatever_the_number_of_jobs(work, options):
+    options += " --acwt 0.25"  # The toy has a tenth of the usual dimensions.
     before, *_, after = error_rates(sh(decode(options)).stdout)
     assert after < before
     sh(decode(f"{options} --nj 3", "exp/mono/three"))
