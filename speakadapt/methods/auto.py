@@ -22,6 +22,7 @@ from .map import map_log_variances, map_log_weights, map_offsets
 from .nmf import Nmf
 from .shared import Regression, strengths_of
 from .smoothing import SCALES, STRENGTHS, smoothing_scores
+from .structure import SILENCE
 
 # Chosen on held-out training speakers; docs/methods/auto.md has the method.
 _FRAME_WEIGHT = 0.3  # Neighbouring frames are not independent...
@@ -65,9 +66,10 @@ class Auto(Method):
             # Before the means move: they would fit the same frames.
             parts.append(_smoothing(evidence, dictionary, with_frames=not self.unsupervised))
         fit = regression.means(evidence, _BROAD if self.unsupervised else (*_BROAD, "phones"))
-        # On a large published model, which has no dictionary, this turned noise into words.
-        if self.unsupervised and dictionary is not None and evidence.stats.second is not None:
+        if self.unsupervised and evidence.stats.second is not None:
             fit = regression.variances(evidence.after([*parts, *fit.parts()]), fit)
+            if dictionary is None:  # A published model's broad silence keeps noise from the words.
+                fit.log_variances[SILENCE] = {}
         parts += fit.parts()
         note = f"{len(fit.names)} kinds of shared offset"
         if self.unsupervised:  # Silence too: given its own, it would swallow the words it missed.

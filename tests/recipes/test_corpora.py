@@ -114,7 +114,8 @@ def test_speechocean(toy_folder, scratch):
 def test_the_suite(toy_folder, scratch):
     sh(f"mkdir egs; cp -r '{toy_folder}' egs/toy")
     text = sh(
-        f"'{ROOT}/recipes/suite/run.sh' --nj 1 --kaldi false --sets toy/test --systems mono egs out"
+        f"'{ROOT}/recipes/suite/run.sh' --nj 1 --kaldi false --sets toy/test --systems mono "
+        "--decode-opts '--acwt 0.25' egs out"
     ).stdout
     before, after = map(int, re.search(r"\| all +\| +\| +(\d+) \| +(\d+) ", text).groups())
     assert after < before and text == Path("out/results.md").read_text()

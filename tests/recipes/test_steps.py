@@ -34,14 +34,13 @@ def results(folder):
 @pytest.mark.parametrize(
     "options",
     [
-        "",
-        "--iters 2 --drop-words 0.3 --dict-dir ''",
+        "--acwt 0.25",  # The toy has a tenth of the usual dimensions.
+        "--acwt 0.25 --iters 2 --drop-words 0.3 --dict-dir ''",
         "--method fmllr+mllr+map",
         "--method l1+snep+nmf",
     ],
 )
 def test_adaptation_helps_whatever_the_number_of_jobs(work, options):
-    options += " --acwt 0.25"  # The toy has a tenth of the usual dimensions.
     before, *_, after = error_rates(sh(decode(options)).stdout)
     assert after < before
     sh(decode(f"{options} --nj 3", "exp/mono/three"))
