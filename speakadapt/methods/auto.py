@@ -34,6 +34,7 @@ _VARIANCE_TAU = 100.0
 _SMOOTHING_TAU = 100.0  # Frames that the training speakers' choice of smoothing is worth.
 _MIN_OWN_COUNT = 0.3  # Smaller counts would only fill the profile.
 _MIN_VARIANCE_COUNT = 10.0
+_PAUSE_FRAMES = 1000  # From less speech, silence would learn the few words that it swallowed.
 _COARSE, _FINE, _MANY_FRAMES = -3, -7, 20000  # Powers of two that own parameters are rounded to.
 
 
@@ -72,22 +73,27 @@ class Auto(Method):
                 fit.log_variances[SILENCE] = {}
         parts += fit.parts()
         note = f"{len(fit.names)} kinds of shared offset"
-        if self.unsupervised:  # Silence too: given its own, it would swallow the words it missed.
-            return Estimate(parts, note)
-        speech = evidence.stats.select(evidence.speech[evidence.gaussians])
+        is_speech = evidence.speech[evidence.gaussians]
+        if self.unsupervised:
+            if dictionary is None or is_speech.all() or evidence.stats.frames < _PAUSE_FRAMES:
+                return Estimate(parts, note)
+            # Whatever the words were, a pause is a pause. In noise this is much of the gain.
+            parts += _own_parts(evidence.after(parts), regression.tau, ~is_speech)
+            return Estimate(parts, f"{note}, and silence's own")
+        speech = evidence.stats.select(is_speech)
         if dictionary is not None and start.log_weights is None and speech.frames:
             parts += Nmf().estimate(Evidence(speech, start, dictionary)).parts
         parts += _own_parts(evidence.after(parts), regression.tau)
         return Estimate(parts, f"{note}, and each Gaussian's own")
 
 
-def _own_parts(evidence: Evidence, tau: float) -> list[Part]:
-    """MAP, rounded more finely the more speech there is."""
+def _own_parts(evidence: Evidence, tau: float, own: Array | bool = True) -> list[Part]:
+    """MAP for the Gaussians `own`, rounded more finely the more speech there is."""
     step = max(_FINE, _COARSE - int(np.log2(1 + evidence.stats.frames / _MANY_FRAMES)))
 
     def kept(values: Array, least: float) -> tuple[Array, Array]:
         values = rounded(values, step)
-        rows = (evidence.counts >= least) & values.reshape(len(values), -1).any(axis=1)
+        rows = own & (evidence.counts >= least) & values.reshape(len(values), -1).any(axis=1)
         return mask_of(evidence.model, evidence.gaussians[rows]), values[rows]
 
     offsets = map_offsets(evidence, tau)

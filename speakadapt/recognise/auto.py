@@ -117,7 +117,7 @@ class AutoLearner:
             if total < max(self.method.min_frames, 1):
                 return start._replace(note=f"only {total:.3g} usable frames, so {start.note}")
             inertia = min(start.profile.frames, _MOST_INERTIA_FRAMES) / total
-            origins = self._origins(start, total)
+            origins = self._origins(start, total, supervised)
             is_model_first = supervised and self._is_model_first(origins[-1])
             if not self.transforms or (is_model_first and not iteration):
                 prior, note = origins[-1].profile, f"built on {origins[-1].note}; no transform"
@@ -147,7 +147,7 @@ class AutoLearner:
         is_plain = base is system.plain_model or not system.is_sat
         return is_plain and system.dictionary_for(base) is not None
 
-    def _origins(self, start: Voice, frames: float) -> list[Voice]:
+    def _origins(self, start: Voice, frames: float, supervised: bool) -> list[Voice]:
         """What the voice is built on; two, if the evidence is to choose."""
         system = self.system
         if start.profile.is_adapted:
@@ -162,10 +162,11 @@ class AutoLearner:
             return [plain]
         if system.dictionary is None:
             return [final, plain]
-        # The evidence for a transform leaves out what each dictionary explains, so it cannot say.
+        # The evidence leaves out what each dictionary explains, which is much under true labels.
+        # Under guessed ones it must still speak: in a far channel, final.alimdl does far better.
         is_learnt = "fmllr" in system.dictionary.parts
         if frames >= _FINAL_FRAMES or (is_learnt and system.plain_dictionary is None):
-            return [final]
+            return [final] if supervised else [final, plain]
         return [plain._replace(note=f"{plain.note}, for under {_FINAL_FRAMES} frames")]
 
     def _prior(self, origin: Voice, inertia: float) -> TransformPrior:

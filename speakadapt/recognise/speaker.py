@@ -14,7 +14,7 @@ from ..kaldi.sequences import Posterior
 from ..methods.fmllr import identity
 from ..search import confidence
 from ..search.decoder import Beam, BestPath
-from .auto import transform_for_final
+from .auto import AutoLearner, transform_for_final
 from .system import System
 from .voice import Labelled, Learner, Voice
 
@@ -101,9 +101,11 @@ class Speaker:
             self._cmvn = cmvn if self._cmvn is None else self._cmvn + cmvn
 
     def kaldi_transform(self) -> Array:
-        """The transform for final.mdl. That is the profile's, unless it adapts final.alimdl."""
-        system, profile = self._system, self.voice.profile
-        if self._taught and system.model_for(profile.fingerprint) is not system.model:
+        """The transform for final.mdl. That is the profile's, unless it is for another model."""
+        system, profile, learner = self._system, self.voice.profile, self._recogniser.learner
+        is_pooled = isinstance(learner, AutoLearner) and learner.common is not None
+        is_final = system.model_for(profile.fingerprint) is system.model
+        if self._taught and (is_pooled or not is_final):
             return transform_for_final(system, self._taught, self.voice)
         return identity(system.model.dim) if profile.transform is None else profile.transform
 
