@@ -18,14 +18,18 @@ _SAMPLE_FRAMES = 4000  # Of each speaker.
 
 def _spaced(corpus: Corpus, utterances: int) -> list[str]:
     """Evenly spaced speakers, with about so many utterances in all."""
-    return list(corpus.speakers)[:: -(-len(corpus.data.utt2spk) // utterances)]
+    return list(corpus.speakers)[:: -(-len(corpus.data.utt2spk) // utterances) or 1]
 
 
 def wants_common(recogniser: Recogniser, corpus: Corpus) -> bool:
-    """Whether auto has several speakers to learn from, and no dictionary."""
+    """Whether auto has no dictionary, and the sample would hold several speakers.
+
+    Where it would not, each has many utterances, and is better served by their own.
+    """
     learner, system = recogniser.learner, recogniser.system
     is_open = isinstance(learner, AutoLearner) and learner.passes > 0 and learner.transforms
-    return is_open and system.dictionary is None and len(corpus.speakers) >= _LEAST_SPEAKERS
+    is_varied = len(_spaced(corpus, _SAMPLE_UTTERANCES)) >= _LEAST_SPEAKERS
+    return is_open and system.dictionary is None and is_varied
 
 
 def common_profile(recogniser: Recogniser, corpus: Corpus) -> Profile:

@@ -1,6 +1,7 @@
 """One speaker's passes, through recognise-adapted."""
 
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from speakadapt.kaldi.datadir import DataDir
 from speakadapt.kaldi.matrix import read_matrix
 from speakadapt.recognise import speaker as passes
 from speakadapt.recognise.auto import AutoLearner
+from speakadapt.recognise.common import wants_common
 from speakadapt.recognise.corpus import Corpus
 from speakadapt.recognise.system import Paths, System
 from tests import toy as toy_system
@@ -159,3 +161,12 @@ def test_adding_up_a_profiles_like_parts_keeps_its_model(toy):
     found, wanted = (p.apply(toy.model, toy.dictionary).gmms for p in (small, profile))
     assert_allclose(found.gconsts, wanted.gconsts, atol=1e-3)
     assert_allclose(found.means, wanted.means, atol=1e-4)
+
+
+@pytest.mark.parametrize(("utterances", "pooled"), [(20, True), (96, False)])
+def test_speakers_with_many_utterances_are_not_pooled(utterances, pooled):
+    speakers = {f"s{n}": range(utterances) for n in range(8)}
+    corpus = SimpleNamespace(speakers=speakers, data=SimpleNamespace(utt2spk=range(8 * utterances)))
+    system = SimpleNamespace(dictionary=None)
+    recogniser = SimpleNamespace(system=system, learner=AutoLearner(system))
+    assert wants_common(recogniser, corpus) == pooled
