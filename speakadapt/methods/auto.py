@@ -22,7 +22,6 @@ from .map import map_log_variances, map_log_weights, map_offsets
 from .nmf import Nmf
 from .shared import Regression, strengths_of
 from .smoothing import SCALES, STRENGTHS, smoothing_scores
-from .structure import SILENCE
 
 # Chosen on held-out training speakers; docs/methods/auto.md has the method.
 _FRAME_WEIGHT = 0.3  # Neighbouring frames are not independent...
@@ -69,8 +68,6 @@ class Auto(Method):
         fit = regression.means(evidence, _BROAD if self.unsupervised else (*_BROAD, "phones"))
         if self.unsupervised and evidence.stats.second is not None:
             fit = regression.variances(evidence.after([*parts, *fit.parts()]), fit)
-            if dictionary is None:  # A published model's broad silence keeps noise from the words.
-                fit.log_variances[SILENCE] = {}
         parts += fit.parts()
         note = f"{len(fit.names)} kinds of shared offset"
         is_speech = evidence.speech[evidence.gaussians]
