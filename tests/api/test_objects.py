@@ -7,7 +7,8 @@ import soundfile
 from numpy.testing import assert_allclose
 
 import speakadapt
-from tests.support import ROOT, contents, load, sh
+from speakadapt.acoustic.features import cmvn_statistics
+from tests.support import ROOT, contents, load, save, sh
 
 MANUAL = (ROOT / "docs/python.md").read_text()
 
@@ -17,11 +18,15 @@ def test_the_manuals_ten_lines(demo, capsys):
     assert len([line for line in example.splitlines() if line]) <= 10
     exec(example, {})
     assert len(capsys.readouterr().out.split()) > 10
+    # The speaker's cepstral means count the utterance that is being recognised.
+    heard = cmvn_statistics(load("data/test/feats.ark")["v02-007"])
+    save("cmvn.ark", {"speaker": load("v02/cmvn.ark")["speaker"] + heard})
     sh(
         "mkdir one; grep v02-007 data/test/feats.scp >one/feats.scp; "
         "echo v02-007 speaker >one/utt2spk; "
-        "echo speaker v02/cmvn.ark:8 >one/cmvn.scp; "
+        "echo speaker cmvn.ark:8 >one/cmvn.scp; "
         "prepare-feats --transforms=ark:v02/trans.1 exp/mono one ark:- | decode-adapted --beam=13 "
+        "--min-active=200 --max-active=7000 "
         "--acoustic-scale=0.083333 --word-symbol-table=data/lang/words.txt v02/final.mdl "
         "exp/mono/graph/HCLG.fst ark:- ark:words"
     )
