@@ -16,13 +16,15 @@ def move_window(scores: Scores, columns: Array, frame: int) -> None:
     for d in range(len(columns)):
         x = v.load(columns, d * columns.shape[1] + frame)
         v.store(scores.window, 2 * d * LANES, x)
-        v.store(scores.window, (2 * d + 1) * LANES, v.multiply(v.multiply(x, x), v.splat(-0.5)))
+        v.store(scores.window, (2 * d + 1) * LANES, v.multiply(x, v.splat(-0.5)))
 
 
 @v.inlined
-def _term(mixtures: Mixtures, g: int, d: int, x: Any, square: Any, so_far: Any) -> Any:
-    so_far = v.multiply_add(v.splat(mixtures.means_invvars[_u(g), _u(d)]), x, so_far)
-    return v.multiply_add(v.splat(mixtures.inv_vars[_u(g), _u(d)]), square, so_far)
+def _term(mixtures: Mixtures, g: int, d: int, x: Any, half: Any, so_far: Any) -> Any:
+    """In Horner's form, so that only one of the two steps waits for `so_far`."""
+    linear = v.splat(mixtures.means_invvars[_u(g), _u(d)])
+    slope = v.multiply_add(v.splat(mixtures.inv_vars[_u(g), _u(d)]), half, linear)
+    return v.multiply_add(slope, x, so_far)
 
 
 @v.compiled
@@ -32,16 +34,19 @@ def score_pdf(mixtures: Mixtures, scores: Scores, pdf: int) -> tuple[Any, Any]:
     It leaves their scores in `scratch`, and returns the peak and the sum of exp(score - peak).
     """
     first, last = mixtures.starts[pdf], mixtures.starts[pdf + 1] - 1
-    peak = v.splat(-np.inf)
+    peak, dim = v.splat(-np.inf), mixtures.inv_vars.shape[1]
     for g0 in range(first, last + 1, 4):
         g1, g2, g3 = min(g0 + 1, last), min(g0 + 2, last), min(g0 + 3, last)
         s0, s1 = v.splat(mixtures.gconsts[g0]), v.splat(mixtures.gconsts[g1])
         s2, s3 = v.splat(mixtures.gconsts[g2]), v.splat(mixtures.gconsts[g3])
-        for d in range(mixtures.inv_vars.shape[1]):
+        for at in range((g0 + 4) * dim, min(g0 + 8, last + 1) * dim, LANES):
+            v.prefetch(mixtures.means_invvars, at)
+            v.prefetch(mixtures.inv_vars, at)
+        for d in range(dim):
             x = v.load(scores.window, 2 * d * LANES)
-            square = v.load(scores.window, (2 * d + 1) * LANES)
-            s0, s1 = _term(mixtures, g0, d, x, square, s0), _term(mixtures, g1, d, x, square, s1)
-            s2, s3 = _term(mixtures, g2, d, x, square, s2), _term(mixtures, g3, d, x, square, s3)
+            half = v.load(scores.window, (2 * d + 1) * LANES)
+            s0, s1 = _term(mixtures, g0, d, x, half, s0), _term(mixtures, g1, d, x, half, s1)
+            s2, s3 = _term(mixtures, g2, d, x, half, s2), _term(mixtures, g3, d, x, half, s3)
         v.store(scores.scratch, (g0 - first) * LANES, s0)
         v.store(scores.scratch, (g1 - first) * LANES, s1)
         v.store(scores.scratch, (g2 - first) * LANES, s2)
@@ -94,7 +99,7 @@ def share(
             size += 1
         for d in range(features.shape[1]):
             x = v.load(window, 2 * d * LANES)
-            v.store(window, (2 * d + 1) * LANES, v.multiply(v.multiply(x, x), v.splat(-0.5)))
+            v.store(window, (2 * d + 1) * LANES, v.multiply(x, v.splat(-0.5)))
         peak, total = score_pdf(mixtures, scores, pdf)
         group, first = order[start : start + size], mixtures.starts[pdf]
         for lane, row in enumerate(group):

@@ -99,6 +99,18 @@ def store(_: Any, array: Any, at: Any, lanes: Any) -> Any:
     return types.void(array, types.int64, _LANES), emit
 
 
+@intrinsic
+def prefetch(_: Any, array: Any, at: Any) -> Any:
+    """Start to bring `array.flat[at]` into the cache."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        address = _address(context, builder, signature, values)
+        for_reading_data_soon = map(ir.IntType(32), (0, 3, 1))
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, *for_reading_data_soon)
+
+    return types.void(array, types.int64), emit
+
+
 def _unary(emit: Callable[..., Any], result: Any = _LANES) -> Any:
     return intrinsic(lambda _, a: (result(a), lambda _c, builder, _s, v: emit(builder, *v)))
 

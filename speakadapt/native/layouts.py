@@ -25,7 +25,7 @@ class Scores(NamedTuple):
 
     values: Array  # (P, LANES) float32
     since: Array  # (P,) int64: the first of those frames
-    window: Array  # (2D, LANES): x and -x ** 2 / 2 for the frames from the current one
+    window: Array  # (2D, LANES): x and -x / 2 for the frames from the current one
     scratch: Array  # (the largest pdf's size, LANES)
 
 
