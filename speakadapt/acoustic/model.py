@@ -135,11 +135,7 @@ class Model:
             )
 
     def check_features(self, features: Array) -> None:
-        if features.ndim != 2 or (len(features) and features.shape[1] != self.dim):
-            raise InputError(
-                f"the features have dimension {features.shape[-1]} and {self.name} has "
-                f"{self.dim}: make the model's features with prepare-feats"
-            )
+        check_features(features, self.dim, self.name)
 
     def check_twin(self, other: "Model") -> None:
         """Two models of one system share their transition-ids and their features."""
@@ -154,3 +150,11 @@ class Model:
                 f"{what} made with another model ({fingerprint}) than {self.name} "
                 f"({self.fingerprint})"
             )
+
+
+def check_features(features: Array, dim: int, model_name: str) -> None:
+    if features.ndim != 2 or (len(features) and features.shape[1] != dim):
+        raise InputError(
+            f"the features have dimension {features.shape[-1]} and {model_name} has "
+            f"{dim}: make the model's features with prepare-feats"
+        )

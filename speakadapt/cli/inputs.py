@@ -1,6 +1,5 @@
-"""Inputs that several tools read: utterances, speakers' frames, and adapted models."""
+"""Inputs that several tools read: utterances, speakers' frames, and profiles."""
 
-import os
 from collections import Counter
 from collections.abc import Generator, Iterator
 from contextlib import ExitStack, contextmanager
@@ -9,12 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..acoustic.accumulate import Frames, Silence, assign
-from ..acoustic.features import defect, transform
-from ..acoustic.fingerprint import Fingerprint
-from ..acoustic.likelihood import is_transformed
-from ..acoustic.model import Model
+from ..acoustic.features import defect
+from ..acoustic.model import Model, check_features
 from ..acoustic.statistics import Statistics
-from ..formats.dictionary import TWIN, Dictionary
+from ..formats.dictionary import Dictionary
 from ..formats.profile import Profile, read_profile
 from ..formats.statistics import read_statistics
 from ..kaldi.errors import InputError, located
@@ -31,11 +28,12 @@ def load_dictionary(path: str, model: Model) -> Dictionary | None:
 
 
 def features_for(model: Model) -> Read[Array]:
-    """Reads features, and refuses those of another dimension."""
+    """Reads features, and refuses those of another dimension. It does not keep the model."""
+    dim, name = model.dim, model.name
 
     def read(reader: Reader) -> Array:
         features = single(read_matrix(reader))
-        model.check_features(features)
+        check_features(features, dim, name)
         return features
 
     return read
@@ -65,7 +63,11 @@ def words_reader(symbols_path: str, oov: str = "") -> Read[Array]:
 
 def utterances(model: Model, rspecifier: str, tally: Tally) -> Iterator[tuple[str, Array]]:
     """The usable utterances of a table of features."""
-    for key, features in progress(read_table(rspecifier, features_for(model)), "utterances"):
+    return _usable(read_table(rspecifier, features_for(model)), tally)
+
+
+def _usable(table: Iterator[tuple[str, Array]], tally: Tally) -> Iterator[tuple[str, Array]]:
+    for key, features in progress(table, "utterances"):
         if reason := defect(features):
             tally.skip(key, reason)
         else:
@@ -158,67 +160,6 @@ def open_profiles(rspecifier: str, utt2spk: str = "") -> Iterator[Profiles]:
         profiles = optional_table(stack, rspecifier, read_profile, once=not utt2spk)
         speakers = stack.enter_context(lookup_table(utt2spk, read_token, True)) if utt2spk else None
         yield Profiles(rspecifier, profiles, speakers)
-
-
-class Adapter:
-    """Turns profiles into models, and remembers the last.
-
-    A profile may be for the other model of a SAT system, which is then found beside this one, as
-    its dictionary is beside this one's.
-    """
-
-    def __init__(self, model: Model, dict_path: str, source: str) -> None:
-        self._models, self._source = [model], source
-        self._dictionaries = [Dictionary.load(dict_path)] if dict_path else []
-        if dict_path:
-            self._base(self._dictionaries[0].fingerprint, f"the dictionary {dict_path} was")
-            if os.path.exists(dict_path + TWIN):
-                self._dictionaries.append(Dictionary.load(dict_path + TWIN))
-        self._last = ("", model)
-
-    def _base(self, fingerprint: Fingerprint, what: str) -> Model:
-        first, *twin = self._models
-        stem, suffix = os.path.splitext(first.name)
-        path = stem + {".mdl": ".alimdl", ".alimdl": ".mdl", ".simdl": ".mdl"}.get(suffix, "")
-        if not (first.fingerprint.matches(fingerprint) or twin) and os.path.isfile(path):
-            self._models.append(Model.load(path))
-            first.check_twin(self._models[-1])
-        found = next((m for m in self._models if m.fingerprint.matches(fingerprint)), first)
-        found.check_owns(fingerprint, what)
-        return found
-
-    def __call__(self, speaker: str, profile: Profile | None) -> Model:
-        if profile is None:
-            return self._models[0]
-        if speaker != self._last[0]:
-            self._last = ("", self._models[0])  # Two speakers' models are never held at once.
-            with located(f"{self._source}: key {speaker}"):
-                base = self._base(profile.fingerprint, "the profile was")
-                named = [d for d in self._dictionaries if d.identity == profile.dictionary]
-                dictionary = next(iter(named + self._dictionaries), None)
-                self._last = (speaker, profile.apply(base, dictionary))
-        return self._last[1]
-
-
-class Transformer:
-    """Applies profiles' transforms to features, as --transformed says."""
-
-    def __init__(self, transformed: str) -> None:
-        self._choice, self._last = transformed, ("", transformed == "true")
-
-    def __call__(
-        self, speaker: str, profile: Profile | None, model: Model, features: Array
-    ) -> Array:
-        if profile is None or profile.transform is None:
-            return features
-        if self._choice == "auto" and speaker != self._last[0]:
-            self._last = (speaker, is_transformed(model.gmms, profile.transform, features))
-            if self._last[1]:
-                log.warning(
-                    "The features of %s have had their transform already; see --transformed",
-                    speaker,
-                )
-        return features if self._last[1] else transform(features, profile.transform)
 
 
 def optional_table(

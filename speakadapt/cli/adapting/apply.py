@@ -18,8 +18,9 @@ from ...kaldi.specifiers import parse_rspecifier
 from ...kaldi.tables import lookup_table, read_table, write_table
 from ...kaldi.text import encode
 from .. import options
+from ..adapter import Adapter
 from ..command import Tally, log, progress, tool
-from ..inputs import Adapter, open_profiles
+from ..inputs import open_profiles
 
 
 def _listed(rspecifier: str, spk2utt: str) -> Iterator[tuple[str, Profile | None]]:

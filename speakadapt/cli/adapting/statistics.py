@@ -13,8 +13,9 @@ from ...kaldi.specifiers import parse_rspecifier
 from ...kaldi.tables import read_table, write_table
 from ...kaldi.text import encode
 from .. import options
+from ..adapter import Adapter, Transformer
 from ..command import Tally, log, tool
-from ..inputs import Adapter, FrameSource, Transformer, open_profiles
+from ..inputs import FrameSource, open_profiles
 
 
 @tool(

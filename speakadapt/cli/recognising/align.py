@@ -14,8 +14,9 @@ from ...search.aligner import read_lexicon
 from ...search.decoder import Beam, align
 from ...search.graphs import HmmExpander
 from .. import options
+from ..adapter import Adapter, Transformer
 from ..command import Tally, tool
-from ..inputs import Adapter, Transformer, open_profiles, utterances, words_reader
+from ..inputs import open_profiles, utterances, words_reader
 
 
 @tool(

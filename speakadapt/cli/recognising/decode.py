@@ -16,8 +16,9 @@ from ...recognise.checks import check_labels
 from ...search.decoder import UNLIMITED, Beam, BestPath, Search
 from ...search.vocabulary import Vocabulary
 from .. import options
+from ..adapter import Adapter, Transformer
 from ..command import Tally, log, tool
-from ..inputs import Adapter, Transformer, open_profiles, utterances
+from ..inputs import open_profiles, utterances
 from ..workers import in_order
 
 
@@ -75,10 +76,13 @@ def decode_adapted(
         vocabulary.check_covers(graph)
     transformer = Transformer(transformed)
     adapter = Adapter(base, dict_path, profiles)
+    tally = Tally("utterances", feats_rspec)
+    usable = utterances(base, feats_rspec, tally)
+    del base  # The adapter may let go of it for a SAT system's other model.
     pruning = Beam(beam, max_active, min_active, acoustic_scale)
 
     def prepared() -> Iterator[tuple[str, Model, Array]]:
-        for key, features in utterances(base, feats_rspec, tally):
+        for key, features in usable:
             speaker, profile = found.find(key)
             yield (
                 key,
@@ -94,7 +98,6 @@ def decode_adapted(
             return encode_integer_list(words, binary)
         return encode_tokens(vocabulary.spell(words), binary)
 
-    tally = Tally("utterances", feats_rspec)
     frames, log_likelihood = 0, 0.0
     with ExitStack() as stack:
         write = stack.enter_context(write_table(words_wspec, encode_words, vocabulary is not None))
