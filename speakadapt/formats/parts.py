@@ -1,15 +1,14 @@
-"""The parts that profiles are made of. docs/formats.md describes each."""
+"""The parts of profiles, and those that need only the model. docs/formats.md describes each."""
 
 from dataclasses import dataclass, fields
 from typing import ClassVar
 
 import numpy as np
 
-from ..acoustic.change import WEIGHT_FLOOR, Change
+from ..acoustic.change import Change
 from ..acoustic.model import Model
 from ..kaldi.errors import InputError
 from ..kaldi.reader import Array
-from .dictionary import Dictionary
 from .schema import Schema, check_arrays
 from .voices import NO_CLASS
 
@@ -67,23 +66,13 @@ class FreePart(Part):
         raise NotImplementedError
 
 
-@dataclass(frozen=True, eq=False)
-class DictionaryPart(Part):
-    """Coordinates in the dictionary's part `needs`."""
-
-    needs: ClassVar[str]
-
-    def apply(self, change: Change, dictionary: Dictionary) -> None:
-        raise NotImplementedError
-
-
 def mask_of(model: Model, gaussians: Array) -> Array:
     rows = np.zeros(model.num_gaussians, bool)
     rows[gaussians] = True
     return rows
 
 
-def _check_indices(indices: Array, size: int) -> None:
+def check_indices(indices: Array, size: int) -> None:
     if len(indices) and not 0 <= indices.min() <= indices.max() < size:
         raise InputError("corrupt: an index is out of range")
 
@@ -129,7 +118,7 @@ class Affine(FreePart):
 
     def apply(self, change: Change) -> None:
         classes, model = self.classes[change.gaussians], change.model
-        _check_indices(classes[classes != NO_CLASS], len(self.transforms))
+        check_indices(classes[classes != NO_CLASS], len(self.transforms))
         for number, transform in enumerate(self.transforms[:NO_CLASS]):
             here = np.flatnonzero(classes == number)
             gaussians = change.gaussians[here]
@@ -228,7 +217,7 @@ class Linear(FreePart):
 
     def apply(self, change: Change) -> None:
         classes = self.classes[change.gaussians]
-        _check_indices(classes[classes != NO_CLASS], len(self.centres))
+        check_indices(classes[classes != NO_CLASS], len(self.centres))
         for number in range(min(len(self.centres), NO_CLASS)):
             here = np.flatnonzero(classes == number)
             means = change.model.means_at(change.gaussians[here])
@@ -251,109 +240,7 @@ class Tied(FreePart):
 
     def apply(self, change: Change) -> None:
         groups = self.groups[change.gaussians]
-        _check_indices(groups, len(self.offsets))
+        check_indices(groups, len(self.offsets))
         change.offsets += self.offsets.take(groups, axis=0)
         if self.log_variances.any():
             change.variance_logs()[:] += self.log_variances.take(groups, axis=0)
-
-
-@dataclass(frozen=True, eq=False)
-class Voices(DictionaryPart):
-    """A sum of atoms: the training speakers' offsets, then the eigenvoices."""
-
-    kind, needs, schema = "voices", "speakers", {"atoms": "i X", "coordinates": "f X"}
-    adds = ("coordinates",)
-    atoms: Array
-    coordinates: Array
-
-    @classmethod
-    def of(cls, coordinates: Array) -> "Voices":
-        atoms = np.flatnonzero(coordinates)
-        return cls(atoms.astype(np.int32), coordinates[atoms].astype(np.float32))
-
-    def apply(self, change: Change, dictionary: Dictionary) -> None:
-        size = len(dictionary.speakers)
-        _check_indices(self.atoms, dictionary.sizes["A"])
-        dense = np.bincount(self.atoms, self.coordinates, dictionary.sizes["A"])
-        mix = (dense[:size] + dictionary["eigenvoices"] @ dense[size:]).astype(np.float32)
-        change.offsets += dictionary.voices.at(change.model, change.gaussians).mix(mix)
-
-
-@dataclass(frozen=True, eq=False)
-class EigenAffine(DictionaryPart):
-    """A sum of the dictionary's eigen-transforms."""
-
-    kind, needs, schema = "eigen-affine", "transforms", {"coordinates": "f T"}
-    coordinates: Array
-
-    def apply(self, change: Change, dictionary: Dictionary) -> None:
-        classes = np.where(dictionary["speech"], 0, NO_CLASS)
-        transform = np.tensordot(self.coordinates, dictionary["transforms"], 1)
-        Affine(classes, transform[None]).apply(change)
-
-
-@dataclass(frozen=True, eq=False)
-class Eigenphones(DictionaryPart):
-    """Offsets that are linear in the first X of each Gaussian's phone coordinates."""
-
-    kind, needs, schema = "eigenphones", "phones", {"matrix": "f D X"}
-    adds = ("matrix",)
-    matrix: Array
-
-    def apply(self, change: Change, dictionary: Dictionary) -> None:
-        size = self.matrix.shape[1]
-        _check_indices(np.array([size - 1]), dictionary.sizes["N"])
-        change.offsets += dictionary["phones"][change.gaussians, :size] @ self.matrix.T
-
-
-@dataclass(frozen=True, eq=False)
-class FeatureOffsets(DictionaryPart):
-    """Offsets that are linear in the features that a dictionary of version 1 holds."""
-
-    kind, needs, schema = "features", "auto", {"matrix": "f D F"}
-    matrix: Array
-
-    def apply(self, change: Change, dictionary: Dictionary) -> None:
-        if "features" not in dictionary.arrays:
-            raise InputError("corrupt: only a dictionary of format version 1 has features")
-        change.offsets += dictionary["features"][change.gaussians] @ self.matrix.T
-
-
-@dataclass(frozen=True, eq=False)
-class LatentWeights(DictionaryPart):
-    """A mix of latent weight vectors. It replaces any earlier change to the weights."""
-
-    kind, needs, schema = "latent", "weights", {"mix": "f L"}
-    replaces, moves_weights = True, True
-    mix: Array
-
-    def apply(self, change: Change, dictionary: Dictionary) -> None:
-        weights = np.maximum(dictionary["weights"] @ self.mix, WEIGHT_FLOOR)
-        factors = weights / np.maximum(change.model.weights, WEIGHT_FLOOR)
-        change.log_weights = np.log(factors) * dictionary["speech"]
-
-
-def smoothing_factors(model: Model, gaussians: Array, shares: Array, scale: float) -> Array:
-    """(G, D) factors that move each variance `shares` of the way to `scale` times its pdf's."""
-    ratios = model.pdf_variances[model.pdf_of_gaussian[gaussians]] * model.gmms.inv_vars[gaussians]
-    return 1 + shares[:, None] * (np.float32(scale) * ratios - 1)
-
-
-@dataclass(frozen=True, eq=False)
-class Smoothing(DictionaryPart):
-    """Variances pooled with their pdf's, more so where few training speakers support them.
-
-    It replaces any earlier change to the variances.
-    """
-
-    kind, needs, schema = "smoothing", "auto", {"strength": "f", "scale": "f"}
-    replaces = True
-    strength: Array
-    scale: Array
-
-    def apply(self, change: Change, dictionary: Dictionary) -> None:
-        gaussians = change.gaussians
-        shares = self.strength / (self.strength + dictionary["support"][gaussians])
-        shares *= dictionary["speech"][gaussians]
-        factors = smoothing_factors(change.model, gaussians, shares, float(self.scale))
-        change.log_variances = np.log(factors)

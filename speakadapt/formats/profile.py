@@ -17,7 +17,8 @@ from ..kaldi.sniff import unexpected
 from ..kaldi.tables import read_table, write_table
 from .arrays import encode_values, read_values
 from .dictionary import Dictionary, sizes_of
-from .parts import KINDS, DictionaryPart, FreePart, Part
+from .dictionary_parts import DictionaryPart
+from .parts import KINDS, FreePart, Part
 from .schema import check_arrays
 from .statistics import is_statistics
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..formats.parts import Voices
+from ..formats.dictionary_parts import Voices
 from ..kaldi.reader import Array
 from .base import Estimate, Method, option
 from .evidence import Evidence

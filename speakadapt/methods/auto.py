@@ -6,14 +6,8 @@ import numpy as np
 
 from ..formats.arrays import rounded
 from ..formats.dictionary import Dictionary
-from ..formats.parts import (
-    Offsets,
-    Part,
-    Smoothing,
-    VarianceFactors,
-    WeightFactors,
-    mask_of,
-)
+from ..formats.dictionary_parts import Smoothing
+from ..formats.parts import Offsets, Part, VarianceFactors, WeightFactors, mask_of
 from ..kaldi.errors import InputError
 from ..kaldi.reader import Array
 from .base import Estimate, Method, option

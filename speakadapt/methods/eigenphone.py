@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..formats.dictionary import Dictionary
-from ..formats.parts import Eigenphones
+from ..formats.dictionary_parts import Eigenphones
 from ..solvers.linear import solve_ridge, weighted_grams
 from ..solvers.proximal import Penalty, proximal_descent
 from ..solvers.solution import CONVERGED, Solution

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..formats.dictionary import Dictionary
-from ..formats.parts import Voices
+from ..formats.dictionary_parts import Voices
 from ..solvers.linear import solve_ridge
 from .atoms import Subspace
 from .base import Estimate, option

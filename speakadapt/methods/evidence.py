@@ -9,7 +9,8 @@ from ..acoustic.change import WEIGHT_FLOOR, Change
 from ..acoustic.model import Model
 from ..acoustic.statistics import Statistics
 from ..formats.dictionary import Dictionary
-from ..formats.parts import DictionaryPart, FreePart, Part
+from ..formats.dictionary_parts import DictionaryPart
+from ..formats.parts import FreePart, Part
 from ..kaldi.errors import InputError
 from ..kaldi.reader import Array
 

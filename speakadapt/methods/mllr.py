@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..formats.parts import Affine, EigenAffine
+from ..formats.dictionary_parts import EigenAffine
+from ..formats.parts import Affine
 from ..formats.voices import NO_CLASS
 from ..kaldi.errors import InputError
 from ..kaldi.reader import Array

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..formats.parts import LatentWeights
+from ..formats.dictionary_parts import LatentWeights
 from ..solvers.nmf import mixture
 from .base import Estimate, Method, option
 from .evidence import Evidence

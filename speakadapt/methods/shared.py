@@ -7,7 +7,8 @@ import numpy as np
 
 from ..formats.arrays import rounded
 from ..formats.dictionary import Dictionary
-from ..formats.parts import Eigenphones, Linear, Part, Tied, Voices
+from ..formats.dictionary_parts import Eigenphones, Voices
+from ..formats.parts import Linear, Part, Tied
 from ..kaldi.errors import InputError
 from ..kaldi.reader import Array
 from .evidence import Evidence
