@@ -60,6 +60,10 @@ def file(flag: str, help: str, *name: str) -> Decorator:
     return click.option(flag, *name, default="", show_default=False, metavar="FILE", help=help)
 
 
+def folder(flag: str, help: str) -> Decorator:
+    return click.option(flag, default="", show_default=False, metavar="DIR", help=help)
+
+
 def options_of(settings: type[Options]) -> Decorator:
     """One option for each field of a dataclass. The library checks the values."""
     return combine(

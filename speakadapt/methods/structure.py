@@ -61,10 +61,6 @@ class Structure:
             split_tree(means / variances.mean(axis=0) ** 0.5, _CLUSTERS).leaf_of_point
         )
 
-    @cached_property
-    def pdfs(self) -> Array:
-        return self._groups(np.flatnonzero(self._speech_pdfs))
-
 
 structure_of = lru_cache(maxsize=2)(Structure)
 

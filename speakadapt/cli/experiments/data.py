@@ -95,12 +95,7 @@ def _seconds(data: DataDir) -> dict[str, float]:
 )
 @click.option("--draws", default=3, type=click.IntRange(1), help="Enrolment sets a speaker.")
 @options.table("--ali", "Alignments to copy into each enrolment folder, as ali.ark.")
-@click.option(
-    "--ali-dir",
-    default="",
-    metavar="DIR",
-    help="The same from a folder's ali.*.gz, checked against --exp-dir.",
-)
+@options.folder("--ali-dir", "The same from a folder's ali.*.gz, checked against --exp-dir.")
 @_text
 def make_trials(
     protocol: str,

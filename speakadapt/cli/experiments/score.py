@@ -24,12 +24,9 @@ from ..command import log, tool
 _units = options.combine(
     options.switch("--cer", "Count characters rather than words."),
     options.file("--lexicon", "Count the units, such as syllables, in lines of 'word unit...'."),
-    click.option(
+    options.folder(
         "--filter-dir",
-        default="",
-        metavar="DIR",
-        help="Apply its wer_ref_filter, wer_hyp_filter or wer_output_filter, as Kaldi does "
-        "local/'s.",
+        "Apply its wer_ref_filter, wer_hyp_filter or wer_output_filter, as Kaldi does local/'s.",
     ),
     options.file("--word-symbol-table", "words.txt, whose letter case the reference takes."),
 )

@@ -4,8 +4,6 @@ import os
 from contextlib import ExitStack, suppress
 from typing import Any
 
-import click
-
 from ...formats.profile import encode_profile, read_profile
 from ...kaldi.matrix import encode_array, single
 from ...kaldi.tables import read_table, write_table
@@ -25,18 +23,8 @@ from .task import Task, task_options
 @options.job
 @options.table("--common", "What the speakers share, if `speakadapt pool-speakers` has found it.")
 @options.switch("--check", "Check the data against the system first.", default=True)
-@click.option(
-    "--write-dir",
-    default="",
-    metavar="DIR",
-    help="For Kaldi: the job's ali.J, trans.J and lat.J.gz.",
-)
-@click.option(
-    "--write-first-dir",
-    default="",
-    metavar="DIR",
-    help="The same for the unadapted pass, with words.J.",
-)
+@options.folder("--write-dir", "For Kaldi: the job's ali.J, trans.J and lat.J.gz.")
+@options.folder("--write-first-dir", "The same for the unadapted pass, with words.J.")
 def recognise_adapted(
     job: tuple[int, int],
     common: str,

@@ -80,12 +80,7 @@ recogniser_options = options.combine(
     _optional(
         "--silence-weight", options.FRACTION, "Weight of silence's frames; 1 for auto, else 0."
     ),
-    click.option(
-        "--conf-dir",
-        default="",
-        metavar="DIR",
-        help="The method NAME or NAME.VARIANT reads DIR/<that>.conf.",
-    ),
+    options.folder("--conf-dir", "The method NAME or NAME.VARIANT reads DIR/<that>.conf."),
     click.option("--adapt-opts", default="", help="More options for the last method."),
     click.option(
         "--fmllr-update-type",

@@ -25,34 +25,21 @@ from .settings import Settings, recogniser_options
 
 task_options = options.combine(
     recogniser_options,
-    click.option(
-        "--enrol-data",
-        default="",
-        metavar="DIR",
-        help="Learn from this transcribed data folder, and not from the passes.",
+    options.folder(
+        "--enrol-data", "Learn from this transcribed data folder, and not from the passes."
     ),
-    click.option("--lang", default="", metavar="DIR", help="Aligns that folder's transcripts..."),
+    options.folder("--lang", "Aligns that folder's transcripts..."),
     options.table("--enrol-ali", "...unless this table holds their alignments."),
     options.switch(
         "--enrol-unsupervised", "Recognise that folder, in place of reading its transcripts."
     ),
     options.table("--prior", "Start from these profiles."),
-    click.option(
-        "--transform-dir",
-        default="",
-        metavar="DIR",
-        help="Start from its trans.*, as of steps/decode_lvtln.sh.",
-    ),
+    options.folder("--transform-dir", "Start from its trans.*, as of steps/decode_lvtln.sh."),
     options.switch(
         "--online", "Decode each utterance from the speaker's earlier ones and itself only."
     ),
     options.switch("--per-utt", "Adapt to each utterance alone."),
-    click.option(
-        "--first-pass",
-        default="",
-        metavar="DIR",
-        help="A decoding folder that stands in for the first pass.",
-    ),
+    options.folder("--first-pass", "A decoding folder that stands in for the first pass."),
     options.switch(
         "--pool",
         "Without a dictionary, first learn what the speakers have in common.",
