@@ -12,7 +12,7 @@ import shutil
 import sys
 from pathlib import Path
 
-from benchmarks.timing import ROOT, against_kaldi, measure, peak_megabytes, row
+from benchmarks.timing import ROOT, against_kaldi, measure, peak_megabytes, row, run_parts
 from speakadapt.kaldi.datadir import DataDir, group
 
 STEPS, SOURCE = shlex.quote(str(ROOT / "recipes/steps")), "exp/english_mfa"
@@ -90,9 +90,7 @@ def main(experiment: str, scratch: str, *parts: str) -> None:
     os.makedirs(scratch, exist_ok=True)
     os.chdir(scratch)
     measure(f"[ -d exp ] || {{ cp -RLs {source}/* . && find . -type d -exec chmod u+w {{}} +; }}")
-    for part in (speakers, domain, dictionary, decoding):
-        if part.__name__ in parts or not parts:
-            part()
+    run_parts(parts, speakers, domain, dictionary, decoding)
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ import sys
 
 import numpy as np
 
-from benchmarks.timing import measure, row
+from benchmarks.timing import measure, row, run_parts
 from speakadapt.acoustic.model import Model
 from speakadapt.acoustic.statistics import Statistics
 from speakadapt.bootstrap.lang import Lang
@@ -127,9 +127,7 @@ def main(scratch: str, *parts: str) -> None:
     os.chdir(scratch)
     row("Work", "Seconds", "Own memory (MB)")
     row("---", "--:", "--:")
-    for part in (dictionary, snep, streaming, speakers):
-        if part.__name__ in parts or not parts:
-            part()
+    run_parts(parts, dictionary, snep, streaming, speakers)
 
 
 if __name__ == "__main__":

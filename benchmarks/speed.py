@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 import speakadapt
-from benchmarks.timing import against_kaldi, best, measure, row
+from benchmarks.timing import against_kaldi, best, measure, row, run_parts
 from speakadapt.acoustic.change import Change
 from speakadapt.cli.main import TOOLS
 from speakadapt.formats.statistics import read_statistics
@@ -177,9 +177,7 @@ def main(experiment: str, scratch: str, *parts: str) -> None:
     prepare(source)
     row("Work", "Ours", "Against", "Times as fast")
     row(*["---"] * 4)
-    for part in (statistics, decoding, methods, lasso, startup):
-        if part.__name__ in parts or not parts:
-            part()
+    run_parts(parts, statistics, decoding, methods, lasso, startup)
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 import time
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -56,6 +57,15 @@ def best(command: str, repeats: int) -> float:
 
 def row(*cells: object) -> None:
     print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def run_parts(wanted: Sequence[str], *parts: Callable[[], None]) -> None:
+    """Those named, or all."""
+    if unknown := set(wanted) - {part.__name__ for part in parts}:
+        sys.exit(f"no part named {min(unknown)}")
+    for part in parts:
+        if part.__name__ in wanted or not wanted:
+            part()
 
 
 def against_kaldi(work: str, ours: str, theirs: str, repeats: int) -> float:
