@@ -12,7 +12,8 @@ from ..solvers.transform import Curvature, MapProblem, maximise
 from .fmllr import FmllrStatistics
 
 # Chosen on held-out training speakers; docs/methods/auto.md has the method.
-FRAME_WEIGHT = 0.15
+_FRAME_WEIGHT, _MOST_FRAME_WEIGHT = 0.15, 4.0
+_DOUBLING_FRAMES = 2000.0
 _SATURATION = 10.0  # The most frames that one pdf counts for.
 _USUAL = np.array([6000.0, 200.0, 100.0])  # Precisions: off the diagonal, on it, and of the bias.
 _TRUST = 4.0  # Parameters' worth of evidence that those stand for.
@@ -21,10 +22,15 @@ _FIXED = 1e9
 _FREE = {"full": (0, 1, 2), "diag": (1, 2), "offset": (2,)}
 
 
-def saturated(frames: Frames) -> Array:
-    """(T,) factors on the frames' weights. A pdf's frames share whatever no transform explains."""
-    counts = np.bincount(frames.pdfs, frames.weights)[frames.pdfs]
-    return (1 / (1 + counts / _SATURATION)).astype(np.float32)
+def worth(frames: Frames) -> Array:
+    """(T,) factors on the frames' weights, against the prior.
+
+    A pdf's frames share whatever no transform explains, so they saturate. Labels found without the
+    transform hide much of it, so the prior must give way once there is speech enough to be safe.
+    """
+    counts = np.bincount(frames.pdfs, frames.weights)
+    weight = min(_FRAME_WEIGHT * (1 + (counts.sum() / _DOUBLING_FRAMES) ** 2), _MOST_FRAME_WEIGHT)
+    return (weight / (1 + counts[frames.pdfs] / _SATURATION)).astype(np.float32)
 
 
 class Coordinates:
@@ -76,8 +82,8 @@ def map_fmllr(
     centre = space.standard(prior.mean)
     axes = space.standard(prior.axes if prior.form == "full" else prior.axes[:0])
     grams = space.to_inputs @ stats.grams @ space.to_inputs.T
-    grams *= FRAME_WEIGHT * space.unit[:, :, None] ** 2
-    pull = FRAME_WEIGHT * space.unit * stats.linear @ space.to_inputs.T
+    grams *= space.unit[:, :, None] ** 2
+    pull = space.unit * stats.linear @ space.to_inputs.T
     pull -= (grams @ centre[:, :, None])[:, :, 0]
     groups = np.eye(len(centre), len(centre) + 1, dtype=np.int64)
     groups[:, -1] = 2
@@ -91,7 +97,7 @@ def map_fmllr(
     for _ in range(_ROUNDS):
         ridges = strengths[groups] + held
         curvature = Curvature(grams, ridges, axes)
-        problem = MapProblem(FRAME_WEIGHT * stats.frames, centre, pull, curvature)
+        problem = MapProblem(stats.frames, centre, pull, curvature)
         x = maximise(problem, x, 1e-4 * problem.count, 50).x
         left = ridges * np.einsum("dnn->dn", curvature.row_inverses)  # Of the prior's variance.
         own = curvature.off_axes(x)

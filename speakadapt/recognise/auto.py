@@ -15,7 +15,7 @@ from ..kaldi.reader import Array
 from ..methods.auto import Auto
 from ..methods.base import adapt_speaker
 from ..methods.fmllr import identity, log_determinant, shared_statistics
-from ..methods.map_fmllr import FRAME_WEIGHT, TransformFit, TransformPrior, map_fmllr, saturated
+from ..methods.map_fmllr import TransformFit, TransformPrior, map_fmllr, worth
 from .system import System
 from .voice import Labelled, Voice, frames_of
 
@@ -50,7 +50,7 @@ class Heard(NamedTuple):
 
     def fit_transform(self, target: Model, prior: TransformPrior) -> TransformFit:
         shares = self._shares_for(target, prior.mean)
-        shares = shares._replace(posteriors=shares.posteriors * saturated(self.frames)[shares.rows])
+        shares = shares._replace(posteriors=shares.posteriors * worth(self.frames)[shares.rows])
         inputs = np.column_stack([self.frames.features, np.ones(len(self.frames.pdfs), np.float32)])
         stats = shared_statistics(target, shares, inputs)
         return map_fmllr(self.system.model, stats, prior, self.voice.profile.transform)
@@ -60,9 +60,7 @@ class Heard(NamedTuple):
         scores = _share(model, self.frames, fit.matrix).log_likelihoods + log_determinant(
             fit.matrix
         )
-        return (
-            FRAME_WEIGHT * float((self.frames.weights * saturated(self.frames)) @ scores) - fit.cost
-        )
+        return float((self.frames.weights * worth(self.frames)) @ scores) - fit.cost
 
     def statistics(self, base: Model, matrix: Array | None) -> Statistics:
         features = (
