@@ -44,7 +44,7 @@ def small():
 def test_kaldis_scripts_consume_a_decoding_folder(egs):
     graph, out = "exp/tri3b/graph", "exp/tri3b/ours"
     before, after = error_rates(sh(f"{DECODE} --cmd run.pl {QUICK} {graph} data/test {out}").stdout)
-    assert after == error_rates(sh(BEST.format(out)).stdout)[0] < 0.8 * before
+    assert after == error_rates(sh(BEST.format(out)).stdout)[0] < 0.7 * before
     words = "utils/int2sym.pl -f 2- data/lang/words.txt"
     paths = sh(
         f"lattice-best-path --acoustic-scale=0.083333 'ark:gunzip -c {out}/lat.*.gz |' ark,t:- | "
@@ -56,8 +56,9 @@ def test_kaldis_scripts_consume_a_decoding_folder(egs):
 
     sh(f"steps/decode.sh --nj 4 --transform-dir {out} {QUICK} {graph} data/test exp/tri3b/theirs")
     assert "130 sentences, 0 not present" in Path("exp/tri3b/theirs/wer_12_0.0").read_text()
-    assert error_rates(sh(BEST.format("exp/tri3b/theirs")).stdout)[0] < 0.8 * before
+    assert error_rates(sh(BEST.format("exp/tri3b/theirs")).stdout)[0] < 0.7 * before
 
+    sh("sed 's/ .*/ unread.wav/' data/test/utt2spk >data/test/wav.scp")  # The script asks for one.
     sh(
         f"steps/nnet/make_fmllr_feats.sh --nj 2 --transform-dir {out} data/fmllr data/test "
         "exp/tri3b log fmllr"
@@ -68,7 +69,13 @@ def test_kaldis_scripts_consume_a_decoding_folder(egs):
     timed = [line.split()[4] for line in Path(f"{out}/score_12/test.ctm").read_text().splitlines()]
     assert timed == [w for line in paths.stdout.splitlines() for w in line.split()[1:]]
 
-    sh(f"steps/lmrescore.sh --mode 1 {QUICK} data/lang data/lang data/test {out} {out}_again")
+    script = Path("steps/lmrescore.sh").read_text()
+    if (
+        "--project_type" in sh("fstproject --help 2>&1 || :").stdout
+    ):  # An OpenFst later than Kaldi's.
+        script = script.replace("--project_output=true", "--project_type=output")
+    Path("lmrescore.sh").write_text(script)
+    sh(f"bash lmrescore.sh --mode 1 {QUICK} data/lang data/lang data/test {out} {out}_again")
     assert error_rates(sh(BEST.format(f"{out}_again")).stdout) == [after]
 
 

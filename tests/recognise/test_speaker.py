@@ -115,7 +115,8 @@ def test_given_transforms_are_kept_as_those_of_linear_vtln_must_be(sat):
 
 
 def test_enrolment_needs_no_transcripts_when_it_is_unsupervised(work):
-    sh("make-trials --amounts=5 data/test t; rm t/adapt_5/text")
+    through("a narrow band")
+    sh("make-trials --amounts=5 far t; rm t/adapt_5/text")
     options = "--dict=dict --enrol-data=t/adapt_5 --enrol-unsupervised --drop-words=0.3"
     assert rate(options, "t/test") < rate("--method=unadapted", "t/test")
 

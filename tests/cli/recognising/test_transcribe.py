@@ -53,7 +53,8 @@ def test_other_forms_of_the_recordings_give_the_same_words(demo):
         if number % 2:
             samples, rate = signal.resample(samples, 2 * len(samples)), 2 * rate
         soundfile.write(f"other/{path.stem}.{name}", np.outer(samples, [0, 1]), rate, subtype)
-    wanted, found = lines("", FILES), lines("", "other/*")
+    once = "--method=unadapted"  # Later passes would learn from a near tie that tipped.
+    wanted, found = lines(once, FILES), lines(once, "other/*")
     assert sum(kaldialign.edit_distance(wanted[k], found[k])["total"] for k in wanted) <= 1
 
 
