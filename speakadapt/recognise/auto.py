@@ -20,7 +20,7 @@ from .system import System
 from .voice import Labelled, Voice, frames_of
 
 _FLOOR = 1e-3  # Of a Gaussian's share of a frame.
-_FINAL_FRAMES = 1200  # From here on, final.mdl with a learnt prior beats final.alimdl.
+_FINAL_FRAMES = 2000  # From here on, final.mdl with a learnt prior beats final.alimdl.
 _MOST_INERTIA_FRAMES = 12000.0  # However long the past, new speech keeps some weight.
 
 
