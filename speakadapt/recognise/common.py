@@ -16,9 +16,9 @@ _SAMPLE_UTTERANCES = 200
 _SAMPLE_FRAMES = 4000  # Of each speaker.
 
 
-def _spaced(corpus: Corpus, utterances: int) -> list[str]:
-    """Evenly spaced speakers, with about so many utterances in all."""
-    return list(corpus.speakers)[:: -(-len(corpus.data.utt2spk) // utterances) or 1]
+def _spaced(corpus: Corpus) -> list[str]:
+    """Evenly spaced speakers, with about the sample's number of utterances in all."""
+    return list(corpus.speakers)[:: -(-len(corpus.data.utt2spk) // _SAMPLE_UTTERANCES) or 1]
 
 
 def wants_common(recogniser: Recogniser, corpus: Corpus) -> bool:
@@ -28,7 +28,7 @@ def wants_common(recogniser: Recogniser, corpus: Corpus) -> bool:
     """
     learner, system = recogniser.learner, recogniser.system
     is_open = isinstance(learner, AutoLearner) and learner.passes > 0 and learner.transforms
-    is_varied = len(_spaced(corpus, _SAMPLE_UTTERANCES)) >= _LEAST_SPEAKERS
+    is_varied = len(_spaced(corpus)) >= _LEAST_SPEAKERS
     return is_open and system.dictionary is None and is_varied
 
 
@@ -38,7 +38,7 @@ def common_profile(recogniser: Recogniser, corpus: Corpus) -> Profile:
     assert isinstance(learner, AutoLearner)
     quick = replace(recogniser, learner=replace(learner, passes=2), lattice_beam=0.0)
     totals = Totals(system.model.fingerprint, system.silence_phones)
-    for spoken in map(corpus, _spaced(corpus, _SAMPLE_UTTERANCES)):
+    for spoken in map(corpus, _spaced(corpus)):
         before = accumulate(map(len, spoken.raw.values()), initial=0)
         raws = [
             raw for raw, n in zip(spoken.raw.values(), before, strict=False) if n < _SAMPLE_FRAMES

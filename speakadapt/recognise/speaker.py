@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 BEAM = Beam(13.0, 7000, 200, 0.083333)  # As in Kaldi's steps/decode.sh.
 _MEMORY_FRAMES = 6000  # Of earlier speech, kept whole. Older speech lives on in the profile.
 _MOST_FRAMES = 60000  # To learn from at once.
-_SETTLED = 200  # Where one utterance in this many still changes, the words have stopped.
+_SETTLED = 30  # Where one utterance in this many still changes, the words have stopped.
 
 
 @dataclass(frozen=True)
