@@ -29,13 +29,15 @@ def _values(flag: str, *values: float) -> list[str]:
 
 
 def sensing(lab: Lab, _: dict[str, Bench]) -> None:
-    speakers = _values("speakers", 10, 30, 70)
+    speakers, leading = _values("speakers", 10, 30, 70), "--residual-tau=0 --leading=30"
     methods = {
         "eigenvoices": ("eigenvoice", "--prior-scale=0", *_values("eigenvoices", 10, 30, 70)),
         "RSW": ("rsw", "--prior-scale=0", *speakers),
         "RMI": ("rsw", "--prior-scale=0 --select=weight", *speakers),
         "matching pursuit": ("mp", "--residual-tau=0", *_values("delta", 8, 20, 50, 120)),
         "l1": ("l1", "--residual-tau=0", *_values("lambda", 25, 60, 150)),
+        "matching pursuit on 30 eigenvoices": ("mp", leading, *_values("delta", 3, 8, 20)),
+        "l1 on 30 eigenvoices": ("l1", leading, *_values("lambda", 10, 25, 60)),
     }
     rows = {name: [lab.tuned(m, n, *rest) for n in (1, 4)] for name, (m, *rest) in methods.items()}
     rows["MAPLR + MAP"] = [lab.tuned("mllr+map", n, "", *_values("tau", 3, 10)) for n in (1, 4)]

@@ -58,6 +58,7 @@ class SparseAtoms(Subspace):
         "frame's means by one standard deviation in all, which suits any model.",
     )
     tau: float = option(0.1, "Drop an atom when less than this of it is independent of the chosen.")
+    leading: int = option(0, "Choose among this many leading eigenvoices alone; 0 for all atoms.")
 
     def choose(self, problem: Quadratic, evidence: Evidence) -> tuple[Array, str, str]:
         """Coordinates, a note and a warning."""
@@ -68,6 +69,9 @@ class SparseAtoms(Subspace):
         dictionary = evidence.dictionary
         sizes = dictionary["norms"] / self.atom_norm if self.atom_norm else dictionary["powers"]
         scales = np.where(sizes > 0, 1 / sizes.astype(np.float64), 0)
+        if self.leading:
+            first = len(dictionary.speakers)
+            scales[:first] = scales[first + self.leading :] = 0
         # Eigenvoices are sums of speakers, so only the speakers' half is ever multiplied out.
         mixes = np.hstack([np.eye(len(dictionary.speakers)), dictionary["eigenvoices"]])
         return self.quadratic(evidence).over(mixes * scales), scales

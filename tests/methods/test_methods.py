@@ -157,6 +157,13 @@ def test_l1_meets_its_optimality_conditions_on_atoms_of_the_papers_norm(toy, see
     assert_allclose(slopes[part.atoms], 2000 * np.sign(part.coordinates), rtol=1e-3)
 
 
+def test_mp_run_to_the_end_on_the_leading_eigenvoices_is_their_least_squares_fit(toy, seen):
+    atoms = atoms_of(toy, toy.dictionary["eigenvoices"][:, :4])
+    (part,) = adapt(toy, "mp", leading=4, delta=0.0)[0].parts
+    assert_array_equal(part.atoms, 16 + np.arange(4))
+    assert_allclose(part.coordinates, np.linalg.lstsq(*whitened(toy, seen, atoms))[0], atol=1e-4)
+
+
 def test_mp_obeys_both_stopping_rules(toy):
     sizes = [len(adapt(toy, "mp", delta=d)[0].parts[0].atoms) for d in (0.0, 10.0, 50.0)]
     assert 16 >= sizes[0] > sizes[1] > sizes[2]
