@@ -14,11 +14,17 @@ class ClusterTree(NamedTuple):
     parents: list[int]  # The root's is -1.
 
 
+def _along_widest(centred: Array) -> Array:
+    """The points' first principal coordinates, up to a factor, from the smaller Gram matrix."""
+    if len(centred) < centred.shape[1]:
+        return np.linalg.eigh(centred @ centred.T)[1][:, -1]
+    return centred @ np.linalg.eigh(centred.T @ centred)[1][:, -1]
+
+
 def _halve(points: Array) -> Array:
     """A mask from 2-means, started across the widest direction."""
     centred = points - points.mean(axis=0)
-    axis = np.linalg.eigh(centred.T @ centred)[1][:, -1]
-    side: Array = centred @ axis > 0
+    side: Array = _along_widest(centred) > 0
     for _ in range(10):
         if side.all() or not side.any():
             break

@@ -170,9 +170,11 @@ def test_leading_axes_are_the_eigenvectors(random):
     assert_allclose(abs(axes[:5] @ vectors), np.eye(5), atol=1e-3)
 
 
-def test_the_tree_finds_separate_clusters(random):
+@pytest.mark.parametrize("dim", [2, 100])
+def test_the_tree_finds_separate_clusters(random, dim):
     labels = np.repeat(np.arange(4), 10)
-    points = np.array([[0, 0], [0, 20], [90, 0], [90, 20]])[labels] + random.normal(size=(40, 2))
+    points = np.array([[0, 0], [0, 20], [90, 0], [90, 20]])[labels] @ np.eye(2, dim)
+    points += random.normal(size=(40, dim))
     leaves = clustering.split_tree(points, 4).leaf_of_point
     assert ((leaves[:, None] == leaves) == (labels[:, None] == labels)).all()
 
