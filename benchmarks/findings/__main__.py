@@ -34,8 +34,8 @@ def sensing(lab: Lab, _: dict[str, Bench]) -> None:
         "eigenvoices": ("eigenvoice", "--prior-scale=0", *_values("eigenvoices", 10, 30, 70)),
         "RSW": ("rsw", "--prior-scale=0", *speakers),
         "RMI": ("rsw", "--prior-scale=0 --select=weight", *speakers),
-        "matching pursuit": ("mp", "--residual-tau=0", *_values("delta", 8, 20, 50, 120)),
-        "l1": ("l1", "--residual-tau=0", *_values("lambda", 25, 60, 150)),
+        "matching pursuit": ("mp", "--residual-tau=0", *_values("delta", 3, 8, 20, 50)),
+        "l1": ("l1", "--residual-tau=0", *_values("lambda", 10, 25, 60)),
         "matching pursuit on 30 eigenvoices": ("mp", leading, *_values("delta", 3, 8, 20)),
         "l1 on 30 eigenvoices": ("l1", leading, *_values("lambda", 10, 25, 60)),
     }
@@ -56,6 +56,8 @@ def snep(lab: Lab, _: dict[str, Bench]) -> None:
     for name in ("EPL1", "SNEP"):
         shares = map(float, re.findall(r"([\d.]+)% of means unchanged", rows[name][0].log))
         print(f"\n{name} leaves {statistics.mean(shares):.1f}% of the means' elements unchanged.")
+    rows = {name: [lab.test(name.lower(), 10, "--tau=3")] for name in ("MAP", "SNEP")}
+    print_table(lab.test, "Both at tau 3", ["10 sentences"], rows, "MAP")
 
 
 def eigenphones(lab: Lab, _: dict[str, Bench]) -> None:
@@ -234,7 +236,7 @@ def main(folder: str, output: str, *papers: str) -> None:
     )
     lab = Lab(Bench(out / "fold", out / "fold", *phones), test)
     for bench in lab:
-        bench.trials("1,2,4,10", "halves", first_fold=bench is lab.tuning)
+        bench.trials("1,2,4,10", "halves")
     others = {
         name: Bench(source / name, out / name, "exp/tri1/graph", f"data/{data}", "text", "")
         for name, data in (("an4", "test"), ("mandarin", "dev"))

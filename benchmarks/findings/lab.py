@@ -11,7 +11,6 @@ from typing import NamedTuple
 from benchmarks.timing import ENVIRONMENT, ROOT
 from speakadapt.evaluate.errors import Score, Transcripts
 from speakadapt.evaluate.significance import compare
-from speakadapt.kaldi.datadir import DataDir
 from speakadapt.kaldi.sequences import read_token, read_tokens
 from speakadapt.kaldi.tables import read_table
 
@@ -72,8 +71,7 @@ class Bench:
         )
         return f"{out}/dict"
 
-    def trials(self, amounts: str, protocol: str, first_fold: bool = False) -> None:
-        """With `first_fold`, half of the test is dropped, which is enough for tuning."""
+    def trials(self, amounts: str, protocol: str) -> None:
         align = f"{STEPS}/align.sh --nj 1 {self._test} data/lang exp/tri1 exp/tri1_ali_dev"
         self.run(align, "exp/tri1_ali_dev/ali.1.gz")
         self.run(
@@ -81,9 +79,6 @@ class Bench:
             f"--exp-dir=exp/tri1 --ali-dir=exp/tri1_ali_dev {self._test} trials",
             "trials/test/utt2real",
         )
-        if first_fold:
-            data = DataDir.read(f"{self.home}/trials/test")
-            data.keep(key for key in data.utt2spk if key.startswith("t1-")).write(data.folder)
 
     def __call__(
         self, method: str, amount: int, setting: str = "", system: str = "tri1", more: str = ""
