@@ -206,6 +206,11 @@ def kernel(lab: Lab, others: dict[str, Bench]) -> None:
     }
     rows = {name: [lab.tuned(method, 2, *rest)] for name, (method, *rest) in methods.items()}
     print_table(lab.test, "Supervised", ["2 sentences"], rows, "MPLKR")
+    longer = {
+        name: [lab.tuned(methods[name][0], 10, *methods[name][1:])]
+        for name in ("MPLKR", "MPLKR on offsets", "MAPLR")
+    }
+    print_table(lab.test, "With more speech", ["10 sentences"], longer, "MAPLR")
     an4 = others["an4"]
     an4.trials("1", "batches")
     settings = {
