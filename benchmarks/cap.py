@@ -8,12 +8,11 @@ The corpus has 125 training speakers, and 19 is to them as the default cap is to
 import sys
 from pathlib import Path
 
-from benchmarks.findings.lab import PHONE_SEARCH, Bench, print_table
+from benchmarks.findings.lab import PHONE_TASK, Bench, print_table
 
 
 def main(experiment: str, output: str) -> None:
-    phones = ("exp/tri1/graph_phone", "data/dev", "text.phone", PHONE_SEARCH)
-    bench = Bench(Path(experiment).resolve(), Path(output).resolve(), *phones)
+    bench = Bench(Path(experiment).resolve(), Path(output).resolve(), *PHONE_TASK)
     bench.trials("1,10", "halves")
     rows = {}
     for cap in (125, 19):

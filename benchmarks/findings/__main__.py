@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import hold_out
-from benchmarks.findings.lab import PHONE_SEARCH, STEPS, Bench, Lab, Result, print_table
+from benchmarks.findings.lab import PHONE_TASK, STEPS, Bench, Lab, Result, print_table
 from speakadapt.acoustic.model import Model
 from speakadapt.kaldi.gmm import Gmms
 from speakadapt.kaldi.transitions import TransitionModel
@@ -232,14 +232,13 @@ def kernel(lab: Lab, others: dict[str, Bench]) -> None:
 
 def main(folder: str, output: str, *papers: str) -> None:
     source, out = Path(folder).resolve(), Path(output).resolve()
-    phones = ("exp/tri1/graph_phone", "data/dev", "text.phone", PHONE_SEARCH)
-    test = Bench(source / "speechocean", out / "speechocean", *phones)
+    test = Bench(source / "speechocean", out / "speechocean", *PHONE_TASK)
     arguments = shlex.join([str(source / "speechocean"), "0", str(out / "fold")])
     test.run(
         f"{shlex.quote(sys.executable)} -m benchmarks.hold_out {arguments}",
         f"{out}/fold/exp/tri1/final.mdl",
     )
-    lab = Lab(Bench(out / "fold", out / "fold", *phones), test)
+    lab = Lab(Bench(out / "fold", out / "fold", *PHONE_TASK), test)
     for bench in lab:
         bench.trials("1,2,4,10", "halves")
     others = {

@@ -15,7 +15,9 @@ from speakadapt.kaldi.sequences import read_token, read_tokens
 from speakadapt.kaldi.tables import read_table
 
 STEPS = shlex.quote(str(ROOT / "recipes/steps"))
-PHONE_SEARCH = "--beam=10 --max-active=500 --min-active=20 --acoustic-scale=0.125"
+_PHONE_SEARCH = "--beam=10 --max-active=500 --min-active=20 --acoustic-scale=0.125"
+# The speechocean benchmark, as a Bench's graph, test, text and search.
+PHONE_TASK = ("exp/tri1/graph_phone", "data/dev", "text.phone", _PHONE_SEARCH)
 
 
 class Result(NamedTuple):
