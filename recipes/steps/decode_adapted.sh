@@ -79,6 +79,10 @@ if [ "$stage" -le 3 ]; then
   plan=$(speakadapt check-decoding "${options[@]}" --nj="$nj" --spare="$si_dir" \
     "$srcdir" "$graphdir" "$data" "$dir")
   read -r nj pool <<<"$plan"
+  ctm=
+  if [[ -f $graphdir/phones/word_boundary.int || -f $graphdir/phones/align_lexicon.int ]]; then
+    ctm=$dir/ctm.JOB
+  fi
   run=(speakadapt resume --cmd="$cmd --num-threads $num_threads" --reads="$dir/inputs")
 
   if $pool; then
@@ -86,9 +90,10 @@ if [ "$stage" -le 3 ]; then
       speakadapt pool-speakers "${options[@]}" "$srcdir" "$graphdir" "$data" "ark:$dir/common.ark"
   fi
   "${run[@]}" --makes="$dir/words.JOB" ${new_first:+--makes="$new_first/words.JOB"} \
-    ${profiles:+--makes="$dir/profiles.JOB"} JOB=1:"$nj" "$dir/log/adapt.JOB.log" \
+    ${profiles:+--makes="$dir/profiles.JOB"} ${ctm:+--makes="$ctm"} \
+    JOB=1:"$nj" "$dir/log/adapt.JOB.log" \
     recognise-adapted "${options[@]}" --check=false --job=JOB/"$nj" --common="ark:$dir/common.ark" \
-    --write-dir="$dir" --write-first-dir="$new_first" \
+    --write-dir="$dir" --write-first-dir="$new_first" --write-ctm="$ctm" \
     "$srcdir" "$graphdir" "$data" "ark,t:$dir/words.JOB" ${profiles:+"$profiles"}
 
   for out in ${new_first:+"$new_first"} "$dir"; do
@@ -96,6 +101,8 @@ if [ "$stage" -le 3 ]; then
     echo "$nj" | publish "$out/num_jobs"
   done
   [ -s "$dir/hyp.txt" ] || die "no utterance of $data could be decoded: see $dir/log"
+  rm -f "$dir/hyp.ctm"
+  [ -z "$ctm" ] || gather "$nj" "$ctm" | sort -s -k1,1 -k2,2 -k3,3n | publish "$dir/hyp.ctm"
   [ -z "$profiles" ] || gather "$nj" "$dir/profiles.JOB.scp" | publish "$dir/profiles.scp"
   echo $(($(cat "$dir"/profiles.*[0-9] | wc -c) / $(wc -l <"$dir/profiles.scp"))) |
     publish "$dir/profile_bytes"

@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Install speakadapt's dependencies into the checkout's .venv, which bin/ then uses.
+# Install speakadapt's dependencies into the checkout's .venv, which bin/ then uses, and
+# compile the C library.
 # It does nothing if $SPEAKADAPT_PYTHON names a Python, or outside a checkout.
 # Usage: environment.sh [<extra>...]
 #   The extras are demo, test and lint.
@@ -22,14 +23,17 @@ echo "environment.sh: installing dependencies into $root/.venv" >&2
 # bin/ does not use a .venv that has this mark, so an interrupted install does no harm.
 mkdir -p "$root/.venv" && touch "$root/.venv/unfinished"
 python3 -m venv "$root/.venv"
-"$python" - "$root/pyproject.toml" "$@" >"$root/.venv/requirements.txt" <<'PYTHON'
-import sys, tomllib
-with open(sys.argv[1], "rb") as file:
+"$python" - "$root" "$@" >"$root/.venv/requirements.txt" <<'PYTHON'
+import runpy, sys, tomllib
+with open(f"{sys.argv[1]}/pyproject.toml", "rb") as file:
     project = tomllib.load(file)["project"]
 extras = (project["optional-dependencies"][name] for name in sys.argv[2:])
 print(*sum(extras, project["dependencies"]), sep="\n")
+if not runpy.run_path(f"{sys.argv[1]}/speakadapt/native/build.py")["system_compiler"]():
+    print("ziglang")  # A C compiler.
 PYTHON
 "$python" -m pip install --quiet --disable-pip-version-check -r "$root/.venv/requirements.txt"
+"$python" "$root/speakadapt/native/build.py"
 # Lets that Python import speakadapt from any folder.
 echo "$root" >"$("$python" -c 'import site; print(site.getsitepackages()[0])')/speakadapt.pth"
 touch "$mark"

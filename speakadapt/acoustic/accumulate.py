@@ -9,9 +9,8 @@ import numpy as np
 from ..kaldi.errors import InputError
 from ..kaldi.reader import Array
 from ..kaldi.sequences import Posterior
-from ..native.arrays import sum_rows, whole_lanes
-from ..native.loader import kernel
-from .likelihood import empty_scores, mixtures_of
+from ..native.gaussians import gaussian_posteriors, moments
+from ..native.products import sum_rows
 from .model import Model
 from .statistics import Statistics
 
@@ -86,22 +85,7 @@ class Shares(NamedTuple):
 
 def share(model: Model, frames: Frames, floor: float = _FLOOR) -> Shares:
     """A Gaussian whose posterior for a frame is under `floor` gets none of it."""
-    assert frames.features.shape == (len(frames.pdfs), model.dim)
-    narrow = frames.pdfs.astype(np.min_scalar_type(model.num_pdfs))  # 16 bits get a radix sort.
-    most = int(model.sizes[frames.pdfs].sum()) + 1
-    shares = [np.empty(most, kind) for kind in (np.int32, np.int32, np.float32)]
-    log_likelihoods = np.empty(len(frames.pdfs), np.float32)
-    count = kernel(
-        "gaussians.share",
-        mixtures_of(model.gmms),
-        empty_scores(model.gmms),
-        *map(np.ascontiguousarray, frames, (np.float32, np.int32, np.float32)),
-        np.argsort(narrow, kind="stable").astype(np.int32),
-        floor,
-        log_likelihoods,
-        *shares,
-    )
-    return Shares(*(values[:count] for values in shares), log_likelihoods)  # type: ignore[call-arg]
+    return Shares(*gaussian_posteriors(model.gmms, *frames, floor))
 
 
 def statistics_of(
@@ -109,12 +93,7 @@ def statistics_of(
 ) -> Statistics:
     """Second-order statistics. The `features` need not be those that were shared out."""
     assert features.shape == (len(shares.log_likelihoods), model.dim)
-    counts = np.zeros(model.num_gaussians)
-    sums = np.empty(
-        (model.num_gaussians, 2, whole_lanes(model.dim)), np.float32
-    )  # Mostly untouched.
-    features = np.ascontiguousarray(features, np.float32)
-    kernel("gaussians.add_moments", mixtures_of(model.gmms), features, *shares[:3], counts, sums)
+    counts, sums = moments(model.gmms, features, shares.rows, shares.gaussians, shares.posteriors)
     gaussians = np.flatnonzero(counts >= MIN_COUNT)
     first, second = sums.take(gaussians, axis=0)[:, :, : model.dim].transpose(1, 0, 2)
     return Statistics(

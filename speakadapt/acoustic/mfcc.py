@@ -115,6 +115,11 @@ class Mfcc:
     def rate(self) -> int:
         return int(self["sample-frequency"])
 
+    @property
+    def frame_shift(self) -> float:
+        """In seconds. It is a whole number of samples."""
+        return int(self.rate * self["frame-shift"] / 1000) / self.rate
+
     def __call__(self, samples: Array, rate: int) -> Array:
         """(N,) -> (T, --num-ceps). The dither is seeded by the samples, so runs agree."""
         import kaldi_native_fbank as fbank

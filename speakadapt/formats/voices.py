@@ -7,9 +7,8 @@ import numpy as np
 from ..acoustic.model import Model
 from ..kaldi.errors import InputError
 from ..kaldi.reader import Array
-from ..native.arrays import aligned_zeros, whole_lanes
-from ..native.layouts import LANES, Entries
-from ..native.loader import kernel
+from ..native.library import LANES
+from ..native.products import Entries, sum_outer_products, sum_pairs
 from ..solvers.linear import weighted_grams
 
 NO_CLASS = 255
@@ -96,25 +95,22 @@ class FactoredRows(DenseRows):
 
     def mix(self, x: Array) -> Array:
         x, (count, dim, _) = x.astype(np.float32), self._shape
-        own = np.empty((count, whole_lanes(dim)), np.float32)
-        kernel("products.mix_entries", self._own, self._gaussians, x * OWN_STEP, own)
         out = np.zeros((count, dim), np.float32)
         for places, affine in self._by_class():
             out[places] = self._inputs[places] @ (affine.reshape(-1, len(x)) @ x).reshape(-1, dim)
-        return out * self._scales + own[:, :dim]
+        return out * self._scales + self._own.mix(self._gaussians, x * OWN_STEP)
 
     def correlate(self, pulls: Array) -> Array:
         pulls, size = np.ascontiguousarray(pulls, np.float32), self._shape[2]
-        terms = aligned_zeros(size, LANES)
-        kernel("products.correlate_entries", self._own, self._gaussians, pulls, terms)
-        total, scaled = terms.sum(axis=1, dtype=np.float64) * OWN_STEP, pulls * self._scales
+        total = self._own.correlate(self._gaussians, pulls) * OWN_STEP
+        scaled = pulls * self._scales
         for places, affine in self._by_class():
             total += (self._inputs[places].T @ scaled[places]).ravel() @ affine.reshape(-1, size)
         return total
 
     def gram(self, weights: Array) -> Array:
         """Y is never formed: the maps meet each other through (D, D + 1, D + 1) Gram matrices."""
-        _, dim, size = self._shape
+        size = self._shape[2]
         half = np.zeros((size, size))  # The result is half + half'.
         for rows, affine in self._by_class():
             places, speakers, values = self._entries(self._gaussians[rows])
@@ -123,15 +119,12 @@ class FactoredRows(DenseRows):
                 self._scales[rows],
                 weights[rows].astype("f4"),
             )
-            weighted, pairs = values * weight[places], np.zeros((size, size), np.float32)
-            kernel("products.add_pairs", pairs, places, speakers, weighted, values)
-            weighted *= scales[places]
-            crossed = aligned_zeros(size, dim + 1, whole_lanes(dim))
-            order = np.argsort(speakers.astype(np.uint16), kind="stable")
-            kernel("products.add_outer", crossed, order, speakers, inputs, places, weighted)
+            weighted = values * weight[places]
+            pairs = sum_pairs(size, places, speakers, weighted, values)
+            crossed = sum_outer_products(size, places, speakers, inputs, weighted * scales[places])
             grams = weighted_grams(inputs, weight * scales**2 / 2).astype(np.float32)
             bent = np.matmul(grams, affine.transpose(1, 0, 2)).transpose(1, 0, 2)
-            bent = bent + crossed[:, :, :dim].transpose(1, 2, 0)
+            bent = bent + crossed.transpose(1, 2, 0)
             half += pairs + affine.reshape(-1, size).T @ bent.reshape(-1, size)
         return half + half.T
 
@@ -145,15 +138,15 @@ class TrainingVoices:
         if "offsets" in arrays:
             return
         starts = np.r_[0, np.cumsum(arrays["own_sizes"], dtype=np.int64)]
-        self._own = own = Entries(starts, arrays["own_speakers"], arrays["own_values"])
-        classes, types = arrays["classes"], (own.speakers.dtype.name, own.values.dtype.name)
+        speakers, values, classes = arrays["own_speakers"], arrays["own_values"], arrays["classes"]
         if (
-            types != ("uint16", "int8")
-            or starts[-1] + LANES > len(own.values)
-            or own.speakers.max() >= self.size
+            (speakers.dtype.name, values.dtype.name) != ("uint16", "int8")
+            or starts[-1] + LANES > len(values)
+            or speakers.max() >= self.size
             or classes[classes != NO_CLASS].max(initial=0) >= len(arrays["affines"])
         ):
             raise InputError("corrupt: its arrays do not fit each other")
+        self._own = Entries(starts, speakers, values, self.size)
 
     def at(self, model: Model, gaussians: Array) -> DenseRows:
         if "offsets" in self._arrays:

@@ -73,6 +73,10 @@ def _read_segment(reader: Reader) -> Segment:
     raise InputError(f"expected a recording, a start and a later end, found '{' '.join(fields)}'")
 
 
+def read_segments(path: str) -> dict[str, Segment]:
+    return dict(read_table(f"ark:{path}", _read_segment))
+
+
 @dataclass(frozen=True)
 class DataDir:
     """By utterance in Kaldi's order, except `cmvn` and `recordings`. What is absent is empty."""
@@ -105,7 +109,7 @@ class DataDir:
         script = read_script(f"{folder}/{source}")
         speakers, segments = {key: key for key in script}, {}
         if audio and has("segments"):
-            source, segments = "segments", table("segments", _read_segment)
+            source, segments = "segments", read_segments(f"{folder}/segments")
             speakers = {key: segment.recording for key, segment in segments.items()}
             if unknown := set(speakers.values()) - script.keys():
                 raise InputError(f"{folder}/segments: {min(unknown)} is not in wav.scp")

@@ -5,7 +5,8 @@ checked, and only then handed over.
 """
 
 import struct
-from collections.abc import Iterable
+from array import array
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ _STATE = np.dtype([("final", "<f4"), ("first", "<u4"), ("size", "<u4"), ("epsilo
 _MAGIC = struct.pack("<i", 2125659606)
 _HEADER = struct.Struct("<iiQqqq")  # version, flags, properties, start, states, arcs
 _ALIGNED = 4
+_BLOCK = 1 << 16
 
 Arc = tuple[int, int, int, int, float]  # source, target, ilabel, olabel, cost
 
@@ -48,6 +50,11 @@ class Graph(NamedTuple):
         return self.arcs[self.starts[state] : self.starts[state + 1]]
 
 
+def blocks_of(size: int) -> Iterator[slice]:
+    """Slices that cover `size` items. Work on a graph goes by these, to need little memory."""
+    return (slice(start, start + _BLOCK) for start in range(0, size, _BLOCK))
+
+
 def _read_string(reader: Reader) -> bytes:
     return reader.take(struct.unpack("<I", reader.take(4))[0])
 
@@ -60,6 +67,23 @@ def _skip_symbols(reader: Reader) -> int:
         length += 12 + len(_read_string(reader))
         reader.take(8)
     return length
+
+
+def _read_const_states(reader: Reader, count: int) -> tuple[Array, Array]:
+    """Each state's final cost and number of arcs."""
+    states = reader.array(count, _STATE)
+    return states["final"].copy(), states["size"].copy()
+
+
+def _read_vector_states(reader: Reader, count: int) -> tuple[Array, Array, Array]:
+    """Each state's final cost and number of arcs, and then all the arcs."""
+    finals, sizes, arcs = array("f"), array("q"), bytearray()
+    for _ in range(count):
+        final, size = struct.unpack("<fQ", reader.take(12))
+        arcs += reader.take(size * ARC.itemsize)
+        finals.append(final)
+        sizes.append(size)
+    return np.asarray(finals), np.asarray(sizes), np.frombuffer(arcs, ARC)
 
 
 def read_graph(reader: Reader) -> Graph:
@@ -77,24 +101,19 @@ def read_graph(reader: Reader) -> Graph:
     if kind == b"const":
         aligned = bool(flags & _ALIGNED) or version == 1
         reader.take(-position % 16 * aligned)
-        states = np.frombuffer(reader.take(num_states * _STATE.itemsize), _STATE)
-        reader.take(-states.nbytes % 16 * aligned)
-        arcs = np.frombuffer(reader.take(num_arcs * ARC.itemsize), ARC)
-        finals, sizes = states["final"].copy(), states["size"]
+        finals, sizes = _read_const_states(reader, num_states)
+        reader.take(-num_states * _STATE.itemsize % 16 * aligned)
+        arcs = reader.array(num_arcs, ARC)
     else:
-        heads, bodies = [], []
-        for _ in range(num_states):
-            heads.append(struct.unpack("<fQ", reader.take(12)))
-            bodies.append(reader.take(heads[-1][1] * ARC.itemsize))
-        finals, sizes = (np.array(column) for column in zip(*heads, strict=True))
-        arcs = np.frombuffer(b"".join(bodies), ARC)
-    starts = np.r_[0, np.cumsum(sizes, dtype=np.int64)]
+        finals, sizes, arcs = _read_vector_states(reader, num_states)
     lowest = min(arcs[field].min(initial=0) for field in ("ilabel", "olabel", "target"))
-    if starts[-1] != len(arcs) or lowest < 0 or arcs["target"].max(initial=0) >= num_states:
+    if sizes.sum() != len(arcs) or lowest < 0 or arcs["target"].max(initial=0) >= num_states:
         raise InputError("the FST is corrupt: an arc is out of range")
-    if not ((arcs["cost"] > -np.inf).all() and (finals > -np.inf).all()):
+    if not (arcs["cost"].min(initial=0) > -np.inf and finals.min() > -np.inf):
         raise InputError("the FST is corrupt: a weight is NaN or minus infinity")
-    return Graph(start, finals.astype(np.float32), starts, arcs)
+    starts = np.zeros(num_states + 1, np.int32 if len(arcs) < 1 << 31 else np.int64)
+    np.cumsum(sizes, dtype=starts.dtype, out=starts[1:])
+    return Graph(start, finals, starts, arcs)
 
 
 def encode_header(kind: bytes, arc_type: bytes, start: int, states: int, arcs: int) -> bytes:

@@ -18,6 +18,7 @@ BINARY_MARK = b"\0B"
 TAGGED_INT = np.dtype([("size", "i1"), ("value", "<i4")])
 
 _CHUNK = 1 << 16
+_PIECE = 1 << 20
 _NOT_SPACE = re.compile(rb"\S")
 _SPACE = re.compile(rb"\s")
 _LINE_END = re.compile(rb"[\r\n]")
@@ -69,6 +70,13 @@ class Reader:
                 raise InputError(f"truncated: the input ends inside an item of {count} bytes")
         self._position += count
         return self._buffer[self._position - count : self._position]
+
+    def array(self, count: int, dtype: np.dtype[Any]) -> Array:
+        """`count` packed items. A large array is read in pieces, and so is held only once."""
+        data, size = bytearray(), count * dtype.itemsize
+        while len(data) < size:
+            data += self.take(min(size - len(data), _PIECE))
+        return np.frombuffer(data, dtype)
 
     def accept(self, prefix: bytes) -> bool:
         """Consume `prefix` if it comes next."""

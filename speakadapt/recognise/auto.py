@@ -98,7 +98,7 @@ class AutoLearner:
     iters: int = 1  # Of EM on a pass's labels; a transcript's get one more.
     passes: int = 6
     least_passes: int = 1
-    rival_beam: float = 5.0
+    soft_labels: bool = True
     common: Voice | None = None  # final.mdl with what the speakers have in common.
 
     @property

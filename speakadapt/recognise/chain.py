@@ -35,7 +35,7 @@ class Chain:
     transform: TransformStage | None = None
     iters: int = 1  # Of EM, on the same labels.
     rounds: int = 1  # Of decoding and adapting.
-    rival_beam: float = 0.0
+    soft_labels: bool = False
 
     @property
     def passes(self) -> int:

@@ -13,7 +13,7 @@ from ..kaldi.text import decode, read_lines, read_symbols
 from ..kaldi.tree import Branch, Tree
 
 _TOLERATED = 0.01  # Of pairs of transitions. The model's own break no rule at all.
-_SAMPLE_ARCS = 1 << 20
+_SAMPLE_ARCS = 1 << 18
 
 
 def some_of(keys: Collection[str], total: int, unit: str) -> str:

@@ -36,7 +36,7 @@ def common_profile(recogniser: Recogniser, corpus: Corpus) -> Profile:
     """final.mdl adapted to all the speakers at once, each under a transform of their own."""
     system, learner = recogniser.system, recogniser.learner
     assert isinstance(learner, AutoLearner)
-    quick = replace(recogniser, learner=replace(learner, passes=2), lattice_beam=0.0)
+    quick = replace(recogniser, learner=replace(learner, passes=2))
     totals = Totals(system.model.fingerprint, system.silence_phones)
     for spoken in map(corpus, _spaced(corpus)):
         before = accumulate(map(len, spoken.raw.values()), initial=0)

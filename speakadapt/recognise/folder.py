@@ -63,7 +63,9 @@ def write_words(wspecifier: str, recogniser: Recogniser) -> Iterator[Write]:
 
 
 @contextmanager
-def write_pass(folder: str, job: int, recogniser: Recogniser, is_first: bool) -> Iterator[Write]:
+def write_pass(
+    folder: str, job: int, recogniser: Recogniser, is_first: bool, lattices: bool
+) -> Iterator[Write]:
     """ali.JOB and any lat.JOB.gz. An unadapted pass adds post.JOB, to serve as another's first."""
     os.makedirs(folder, exist_ok=True)
     with ExitStack() as stack:
@@ -71,13 +73,13 @@ def write_pass(folder: str, job: int, recogniser: Recogniser, is_first: bool) ->
             write_table(f"ark:{folder}/ali.{job}", encode_integer_list)
         )
         writers: list[Write] = [lambda key, path: alignments(key, path.alignment)]
-        stale = {f"post.{job}": not is_first, f"lat.{job}.gz": not recogniser.lattice_beam}
+        stale = {f"post.{job}": not is_first, f"lat.{job}.gz": not lattices}
         if is_first:
             posteriors = stack.enter_context(
                 write_table(f"ark:{folder}/post.{job}", encode_posterior)
             )
             writers.append(lambda key, path: posteriors(key, path.posterior))
-        if recogniser.lattice_beam:
+        if lattices:
             writers.append(stack.enter_context(_lattices(f"{folder}/lat.{job}.gz", recogniser)))
 
         def write(key: str, path: BestPath) -> None:

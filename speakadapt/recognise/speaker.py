@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+import kaldialign
+
 from ..acoustic.features import cmvn_statistics
 from ..formats.profile import Profile
 from ..kaldi.errors import InputError
@@ -13,7 +15,8 @@ from ..kaldi.reader import Array
 from ..kaldi.sequences import Posterior
 from ..methods.fmllr import identity
 from ..search import confidence
-from ..search.decoder import Beam, BestPath
+from ..search.decoder import Beam, BestPath, rescore
+from ..search.timing import Pronunciations
 from .auto import AutoLearner, transform_for_final
 from .system import System
 from .voice import Labelled, Learner, Voice
@@ -21,9 +24,11 @@ from .voice import Labelled, Learner, Voice
 log = logging.getLogger(__name__)
 
 BEAM = Beam(13.0, 7000, 200, 0.083333)  # As in Kaldi's steps/decode.sh.
+LATTICE_BEAM = 6.0
 _MEMORY_FRAMES = 6000  # Of earlier speech, kept whole. Older speech lives on in the profile.
 _MOST_FRAMES = 60000  # To learn from at once.
-_SETTLED = 30  # Where one utterance in this many still changes, the words have stopped.
+_SETTLED = 0.01  # A pass that changes no more than this share of the words is the last.
+_STALE = 0.15  # If rescoring changes more than this share of a search's words, it is redone.
 
 
 @dataclass(frozen=True)
@@ -32,27 +37,42 @@ class Recogniser:
     learner: Learner
     beam: Beam
     first_beam: Beam | None = None  # For a speaker's first pass.
-    lattice_beam: float = 0.0
+    lattice_beam: float = LATTICE_BEAM
     drop_words: float = 0.0  # The share of a pass's words not to learn from.
-    lexicon: confidence.Pronunciations | None = None  # For finding those.
+    lexicon: Pronunciations | None = None  # For finding those.
     each: Callable[..., Iterable[Any]] = map  # May work on several utterances at once.
 
     def decode(
         self, voice: Voice, features: Sequence[Array], first: bool = False
     ) -> list[BestPath | None]:
         beam = self.first_beam if first and self.first_beam else self.beam
-        rival_beam = max(self.learner.rival_beam, confidence.BEAM * bool(self.drop_words))
 
         def search(plain: Array) -> BestPath | None:
-            return self.system.search(
-                voice.model, voice.hear(plain), beam, rival_beam, self.lattice_beam
-            )
+            return self.system.search(voice.model, voice.hear(plain), beam, self._kept_beam)
 
         return list(self.each(search, features))
 
+    def rescore(
+        self, voice: Voice, features: Sequence[Array], earlier: Sequence[BestPath | None]
+    ) -> list[BestPath | None]:
+        """As `decode`, within the lattices of an earlier pass wherever it has a complete one."""
+
+        def search(utterance: tuple[Array, BestPath | None]) -> BestPath | None:
+            features, path = voice.hear(utterance[0]), utterance[1]
+            if path is None or path.lattice is None or not path.complete:
+                return self.system.search(voice.model, features, self.beam, self._kept_beam)
+            return rescore(voice.model, features, path, self.beam, self._kept_beam)
+
+        return list(self.each(search, zip(features, earlier, strict=True)))
+
+    @property
+    def _kept_beam(self) -> float:
+        """However narrow the lattices that are written, posteriors and rescoring need this."""
+        return max(self.lattice_beam, LATTICE_BEAM)
+
     def labels(self, paths: Sequence[BestPath | None]) -> list[Posterior | None]:
         found = [path for path in paths if path is not None]
-        soft = self.learner.rival_beam > 0
+        soft = self.learner.soft_labels
         posteriors = [p.posterior if soft else Posterior.from_alignment(p.alignment) for p in found]
         if self.lexicon is not None:
             rated = [confidence.rate_path(self.system.model, self.lexicon, path) for path in found]
@@ -68,6 +88,13 @@ class Passes(NamedTuple):
 
 def _words(paths: Sequence[BestPath | None]) -> list[list[int] | None]:
     return [None if path is None else path.words.tolist() for path in paths]
+
+
+def _share_changed(before: Sequence[BestPath | None], after: Sequence[BestPath | None]) -> float:
+    """The word error rate of one pass against another."""
+    pairs = [(a or [], b or []) for a, b in zip(_words(before), _words(after), strict=True)]
+    edits = sum(int(kaldialign.edit_distance(a, b)["total"]) for a, b in pairs if a != b)
+    return edits / max(sum(max(len(a), len(b)) for a, b in pairs), 1)
 
 
 class Speaker:
@@ -161,7 +188,7 @@ class Speaker:
 
     def overhear(self, raws: Sequence[Array], cmvn: Array | None) -> None:
         """Learn from untranscribed speech that has cepstral means of its own."""
-        other = Speaker(replace(self._recogniser, lattice_beam=0.0), self.voice.profile, cmvn)
+        other = Speaker(self._recogniser, self.voice.profile, cmvn)
         other.recognise(raws)
         self.voice, self._taught, self.story = other.voice, other._taught, other.story
         self._settle()
@@ -199,30 +226,36 @@ class Speaker:
                 rest, recogniser.decode(self.voice, [features[n] for n in rest]), strict=True
             ):
                 paths[n] = path
-        counts = ", ".join(map(str, changes))
-        self.story = (
-            f"passes changed {counts} of {len(raws[::step])} utterances" if changes else "one pass"
-        )
+        self.story = f"words changed by each pass: {', '.join(changes)}" if changes else "one pass"
         return Passes(opening, paths)
 
     def _passes(
         self, raws: Sequence[Array], features: Sequence[Array], paths: list[BestPath | None]
-    ) -> tuple[list[BestPath | None], list[int]]:
-        """The last pass's paths, and how many utterances each pass changed."""
+    ) -> tuple[list[BestPath | None], list[str]]:
+        """The last pass's paths, and what each pass did, for the log.
+
+        The first adapted pass searches the whole graph. Later ones rescore the lattices of the
+        last search, unless that changes so many words that the best paths may lie outside them.
+        """
         recogniser, learner = self._recogniser, self._recogniser.learner
         earlier = [Labelled(self._prepare(raw), labels) for raw, labels in self._memory]
-        changes, seen = list[int](), [_words(paths)]
+        changes, seen = list[str](), [_words(paths)]
+        searched = paths if self.voice.profile.is_adapted else []
         for number in range(learner.passes if any(paths) else 0):
             pairs = zip(features, recogniser.labels(paths), strict=True)
             self._taught = [*earlier, *(Labelled(x, labels) for x, labels in pairs if labels)]
             self.voice = learner(self._taught, self._start, self.voice, number)
-            paths = recogniser.decode(self.voice, features)
-            words = _words(paths)
-            changes.append(sum(a != b for a, b in zip(words, seen[-1], strict=True)))
-            settled = words in seen or changes[-1] <= len(paths) // _SETTLED  # Or going in circles.
+            before = [path and path._replace(lattice=None) for path in paths]
+            paths = recogniser.rescore(self.voice, features, searched) if searched else []
+            if not searched or _share_changed(searched, paths) > _STALE:
+                paths = searched = []  # Free the old lattices first.
+                paths = searched = recogniser.decode(self.voice, features)
+            share = _share_changed(before, paths)
+            changes.append(f"{share:.1%} ({'search' if paths is searched else 'rescoring'})")
+            settled = share <= _SETTLED or _words(paths) in seen  # Or going in circles.
             if (settled and number + 1 >= learner.least_passes) or not any(paths):
                 break
-            seen.append(words)
+            seen.append(_words(paths))
         if changes:
             heard = zip(raws, recogniser.labels(paths), strict=True)
             self._memory += [(raw, labels) for raw, labels in heard if labels]

@@ -14,7 +14,8 @@ from ..kaldi.fst import read_graph
 from ..kaldi.streams import read_object
 from ..kaldi.tree import Tree, read_tree
 from ..search.aligner import Aligner
-from ..search.decoder import Search
+from ..search.decoder import BestPath, Search
+from ..search.timing import Word, WordAligner
 from ..search.vocabulary import Vocabulary
 from . import checks
 
@@ -107,6 +108,21 @@ class System:
         if not self.paths.lang:
             raise InputError("aligning a transcript needs a lang folder: give --lang")
         return Aligner.of_lang(self.paths.lang, self.tree, self.model)
+
+    @cached_property
+    def word_aligner(self) -> WordAligner:
+        return WordAligner(self.model, self.paths.graph)
+
+    def timed_words(self, path: BestPath, frame_shift: float, offset: float = 0.0) -> list[Word]:
+        """The words of a path that has a lattice, in an utterance that starts at `offset`."""
+        assert path.confidences is not None
+        spans = self.word_aligner(path.words.tolist(), path.alignment, path.complete)
+        return [
+            Word(word, offset + span.start * frame_shift, (span.stop - span.start) * frame_shift, p)
+            for word, span, p in zip(
+                self.vocabulary.spell(path.words), spans, path.confidences.tolist(), strict=True
+            )
+        ]
 
     @cached_property
     def mfcc(self) -> Mfcc:

@@ -58,8 +58,8 @@ class Learner(Protocol):
         """Whether it estimates feature transforms."""
 
     @property
-    def rival_beam(self) -> float:
-        """Other words within it share the best path's labels."""
+    def soft_labels(self) -> bool:
+        """Whether it learns from a pass's lattice posteriors, and not from its best path alone."""
 
     def __call__(
         self, speech: Sequence[Labelled], start: Voice, now: Voice, number: int | None

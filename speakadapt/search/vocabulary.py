@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..kaldi.errors import InputError
-from ..kaldi.fst import Graph
+from ..kaldi.fst import Graph, blocks_of
 from ..kaldi.reader import Array
 from ..kaldi.text import read_symbols
 
@@ -38,9 +38,10 @@ class Vocabulary:
         return [self._words[number] for number in numbers.tolist()]
 
     def check_covers(self, graph: Graph) -> None:
-        labels = graph.arcs["olabel"].clip(max=max(self._words, default=0) + 1)
-        used = np.flatnonzero(np.bincount(labels)).tolist()
-        if unknown := [number for number in used if number and number not in self._words]:
+        labels = graph.arcs["olabel"]
+        blocks = (labels[block] for block in blocks_of(len(labels)))
+        used = sorted({word for block in blocks for word in np.unique(block[block > 0]).tolist()})
+        if unknown := [number for number in used if number not in self._words]:
             raise InputError(
                 f"{self.name} has no word {unknown[0]}: the graph was made with other words"
             )

@@ -18,7 +18,7 @@ from ..methods.evidence import Evidence
 from ..methods.map import map_offsets
 from ..methods.mllr import Mllr
 from ..methods.regression import regressors_of
-from ..native.layouts import LANES
+from ..native.library import LANES
 from .pooling import Spool, at_most
 
 log = logging.getLogger(__name__)

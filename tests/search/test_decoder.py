@@ -14,7 +14,7 @@ from speakadapt.kaldi.errors import InputError
 from speakadapt.kaldi.fst import Graph, read_graph
 from speakadapt.kaldi.gmm import Gmms
 from speakadapt.kaldi.streams import read_object
-from speakadapt.search import trellis
+from speakadapt.native import decoder
 from speakadapt.search.decoder import Beam, Search
 
 
@@ -53,18 +53,18 @@ def test_paths_equal_kaldis_under_any_pruning(toy, toy_folder, search, beam):
         )
 
 
-def test_a_long_search_that_drops_its_dead_history_finds_the_same(toy, search, monkeypatch):
+def test_pruning_the_lattice_during_the_search_changes_nothing(toy, search, monkeypatch):
     features = np.vstack([x for x, _ in toy.speech])
-    wanted = search(toy.model, features, Beam(), 3, 3)
-    monkeypatch.setattr(trellis, "HISTORY", 500)
-    monkeypatch.setattr(trellis, "MOST_RIVALS", 400)
-    found = search(toy.model, features, Beam(), 3, 3)
+    monkeypatch.setattr(decoder, "PRUNE_INTERVAL", len(features) + 1)
+    wanted = search(toy.model, features, Beam(), 3)
+    monkeypatch.setattr(decoder, "PRUNE_INTERVAL", 3)
+    found = search(toy.model, features, Beam(), 3)
     assert_array_equal(found.alignment, wanted.alignment)
     assert_allclose(found.posterior.weights, wanted.posterior.weights)
-    assert_array_equal(found.lattice.ids, wanted.lattice.ids)
+    assert_array_equal(found.lattice.arcs, wanted.lattice.arcs)
 
 
-def test_posteriors_weigh_each_word_once_with_its_best_alignment(toy):
+def test_posteriors_sum_over_all_paths(toy):
     """Three words of one state each, after a shared state that may last any time."""
     model, features, loops = toy.model, toy.speech[0][0][12:20], (1, 7, 13, 19)
     arcs = [(0, 0, loops[0], 0, 0.0)]
@@ -73,14 +73,19 @@ def test_posteriors_weigh_each_word_once_with_its_best_alignment(toy):
         arcs.append((word, 4, 0, 0, 0.0))
     path = Search(model, Graph.from_arcs(arcs, {4: 0.0}))(model, features, Beam(1e3), 1e3)
     scores, wanted = 0.1 * log_likelihoods(model.gmms, features), np.zeros((8, model.num_pdfs))
+    scores -= scores.max(axis=1, keepdims=True)
+    of_word = np.zeros(4)
     for word in (1, 2, 3):
-        choices = model.pdf_of_id[[[loops[0]] * n + [loops[word]] * (8 - n) for n in range(8)]]
-        totals = scores[np.arange(8), choices].sum(axis=1) - 0.1 * word
-        wanted[np.arange(8), choices[totals.argmax()]] += np.exp(totals.max() - scores.max(1).sum())
+        for n in range(8):
+            pdfs = model.pdf_of_id[[loops[0]] * n + [loops[word]] * (8 - n)]
+            weight = np.exp(scores[np.arange(8), pdfs].sum() - 0.1 * word)
+            wanted[np.arange(8), pdfs] += weight
+            of_word[word] += weight
     found = np.zeros_like(wanted)
     found[path.posterior.frames, model.pdf_of_id[path.posterior.ids]] = path.posterior.weights
     assert (found > 0).sum() > 8
-    assert_allclose(found, wanted / wanted.sum(axis=1, keepdims=True), atol=0.02)
+    assert_allclose(found, wanted / of_word.sum(), atol=0.03)
+    assert_allclose(path.confidences, of_word[path.words] / of_word.sum(), atol=2e-3)
 
 
 def test_graphs_that_lead_nowhere(toy):

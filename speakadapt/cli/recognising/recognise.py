@@ -8,6 +8,7 @@ from ...formats.profile import encode_profile, read_profile
 from ...kaldi.matrix import encode_array, single
 from ...kaldi.tables import read_table, write_table
 from ...recognise.common import common_profile, with_common
+from ...recognise.ctm import Ctm
 from ...recognise.earlier import read_pass
 from ...recognise.folder import write_pass, write_words
 from .. import options
@@ -25,12 +26,14 @@ from .task import Task, task_options
 @options.switch("--check", "Check the data against the system first.", default=True)
 @options.folder("--write-dir", "For Kaldi: the job's ali.J, trans.J and lat.J.gz.")
 @options.folder("--write-first-dir", "The same for the unadapted pass, with words.J.")
+@options.file("--write-ctm", "For each word's start, duration and confidence.")
 def recognise_adapted(
     job: tuple[int, int],
     common: str,
     check: bool,
     write_dir: str,
     write_first_dir: str,
+    write_ctm: str,
     exp_dir: str,
     graph_dir: str,
     data_dir: str,
@@ -60,11 +63,17 @@ def recognise_adapted(
             enter(write_table(profiles_wspec, encode_profile)) if profiles_wspec else None
         )
         write_transform, transforms = None, f"{write_dir}/trans.{number}"
+        if write_ctm:
+            last.append(enter(Ctm(recogniser.system, task.corpus.data).writer(write_ctm)))
         if write_first_dir:
-            first.append(enter(write_pass(write_first_dir, number, recogniser, True)))
+            first.append(
+                enter(write_pass(write_first_dir, number, recogniser, True, task.writes_lattices))
+            )
             first.append(enter(write_words(f"ark:{write_first_dir}/words.{number}", recogniser)))
         if write_dir:
-            last.append(enter(write_pass(write_dir, number, recogniser, not adapts)))
+            last.append(
+                enter(write_pass(write_dir, number, recogniser, not adapts, task.writes_lattices))
+            )
             if not recogniser.learner.transforms:
                 with suppress(FileNotFoundError):
                     os.unlink(transforms)

@@ -19,7 +19,7 @@ from ...kaldi.sequences import (
     read_token,
 )
 from ...kaldi.tables import write_table
-from ...search import confidence
+from ...search import confidence, timing
 from .. import options
 from ..command import Tally, tool
 from ..inputs import optional_table, utterances, words_reader
@@ -56,7 +56,7 @@ def select_words(
 
     Without --post, a word's confidence is how close its pdfs come to the best of each frame.
     """
-    base, lexicon = Model.load(model), confidence.read_align_lexicon(align_lexicon)
+    base, lexicon = Model.load(model), timing.read_align_lexicon(align_lexicon)
     tally = Tally("utterances", f"{feats_rspec} with {ali_rspec}")
 
     def rated() -> Iterator[_Rated]:
@@ -72,7 +72,7 @@ def select_words(
                 continue
             with located(f"{ali_rspec} {post}: key {key}"):
                 base.check_ids(np.r_[alignment, posterior.ids])
-            spans = confidence.word_spans(base, lexicon, words.tolist(), alignment)
+            spans = timing.word_spans(base, lexicon, words.tolist(), alignment)
             if spans is None:
                 tally.skip(key, f"{align_lexicon} cannot spell the aligned phones")
                 continue

@@ -19,11 +19,11 @@ from ...methods.fmllr import Fmllr
 from ...recognise.auto import AutoLearner
 from ...recognise.chain import Chain, TransformStage
 from ...recognise.earlier import transforms_for
-from ...recognise.speaker import BEAM, Recogniser
+from ...recognise.speaker import BEAM, LATTICE_BEAM, Recogniser
 from ...recognise.system import Paths, System
 from ...recognise.voice import Learner
-from ...search.confidence import read_align_lexicon
 from ...search.decoder import UNLIMITED, Beam
+from ...search.timing import read_align_lexicon
 from .. import options
 from ..command import Tool, log
 from ..main import load
@@ -137,7 +137,9 @@ class Settings:
         """Remove these options from all of a tool's."""
         return cls(**{field.name: values.pop(field.name) for field in fields(cls)[:-1]})
 
-    def open(self, exp: str, graph: str, lang: str = "", lattice_beam: float = 0.0) -> Recogniser:
+    def open(
+        self, exp: str, graph: str, lang: str = "", lattice_beam: float = LATTICE_BEAM
+    ) -> Recogniser:
         models = (self.alignment_model, self.adapt_model, self.final_model)
         system = System(Paths(exp, graph, lang, self.dict_path, *models, self.mfcc_config))
         beam = Beam(self.beam, self.max_active, self.min_active, self.acoustic_scale)
@@ -214,16 +216,7 @@ class Settings:
         silence = Silence(system.silence_phones, self.silence_weight or 0.0)
         stage = self._transform_stage(system, silence) if with_fmllr else None
         rounds = 1 if self.passes is None else self.passes
-        # An unadapted pass keeps its rivals, so that it can stand in for auto's first.
-        return Chain(
-            system,
-            methods,
-            silence,
-            stage,
-            self.iters,
-            rounds,
-            0.0 if self._names else AutoLearner.rival_beam,
-        )
+        return Chain(system, methods, silence, stage, self.iters, rounds)
 
     def _transform_stage(self, system: System, silence: Silence) -> TransformStage:
         own = ("iters", "silence_weight", "default_transform")

@@ -68,6 +68,7 @@ class Task:
     per_utt: bool
     first_pass: str
     pools: bool
+    writes_lattices: bool
 
     @classmethod
     def open(cls, exp: str, graph: str, data: str, values: dict[str, Any], tally: Tally) -> "Task":
@@ -86,9 +87,7 @@ class Task:
             )
         lang = values["lang"] if folder and not (values["enrol_ali"] or guessed) else ""
         settings = replace(settings, has_transforms=bool(given))
-        recogniser = settings.open(
-            exp, graph, lang, values["lattice_beam"] * has_kaldi(values["use_kaldi"])
-        )
+        recogniser = settings.open(exp, graph, lang, values["lattice_beam"])
         system = recogniser.system
         corpus = Corpus(system, DataDir.read(data), tally.skip)
         enrolment = (
@@ -118,6 +117,7 @@ class Task:
             per_utt,
             "" if folder else first_pass,
             pools,
+            has_kaldi(values["use_kaldi"]),
         )
 
     def check(self, prior: str) -> None:

@@ -19,11 +19,13 @@ from ...kaldi.matrix import encode_array, single
 from ...kaldi.sequences import encode_integer_list
 from ...kaldi.streams import write_file
 from ...kaldi.tables import write_table
+from ...recognise import ctm
 from ...recognise.corpus import Corpus
 from ...recognise.earlier import Aligned, job_files, pass_files, read_pass, require_some
 from ...recognise.enrolment import check_transcripts
 from ...recognise.folder import DETERMINISER
 from ...recognise.system import Paths, System
+from ...search.timing import WordAligner
 from .. import options
 from ..command import Tally, log, tool
 from ..recognising.task import Task, task_options
@@ -37,9 +39,8 @@ def _system_files(system: System) -> list[str]:
     exp, graph, lang = system.paths.exp, system.paths.graph, system.paths.lang
     files = [model.name for model in (system.model, system.adapt_model, system.plain_model)]
     files += [f"{exp}/{name}" for name in ("tree", "final.mat", "common.mat")]
-    files += [
-        f"{graph}/{name}" for name in ("HCLG.fst", "words.txt", "phones/align_lexicon.int") if graph
-    ]
+    if graph:
+        files += [f"{graph}/HCLG.fst", f"{graph}/words.txt", *WordAligner.files(graph)]
     return files + [f"{lang}/{name}" for name in ("L.fst", "words.txt", "oov.txt") if lang]
 
 
@@ -95,7 +96,11 @@ def check_decoding(
     task = Task.open(exp_dir, graph_dir, data_dir, values, Tally("utterances", data_dir))
     task.check(values["prior"])
     system, data = task.recogniser.system, task.corpus.data
-    files = [*_data_files(system, data), *task.settings.conf_files().values()]
+    files = [*_data_files(system, data, *ctm.FILES), *task.settings.conf_files().values()]
+    if any(map(os.path.exists, WordAligner.files(graph_dir))):
+        ctm.Ctm(system, data)
+    else:
+        log.warning("no hyp.ctm: word times need %s or %s", *WordAligner.files(graph_dir))
     words = f"{task.settings.adapt_opts} {task.settings.fmllr_opts}".replace("=", " ")
     tables = (values[name].partition(":")[2] for name in ("enrol_ali", "prior"))
     files += files_named([*tables, f"{words} |"])
@@ -107,7 +112,7 @@ def check_decoding(
         found = read_pass(system, task.first_pass, data.utt2spk, task.settings.acoustic_scale)
         require_some(found, data.utt2spk, "utterances", f"first pass in {task.first_pass}")
         files += pass_files(task.first_pass)
-    files += [shutil.which(DETERMINISER) or ""] * bool(task.recogniser.lattice_beam)
+    files += [shutil.which(DETERMINISER) or ""] * task.writes_lattices
     count = len(
         _begin(
             dir,
@@ -121,7 +126,7 @@ def check_decoding(
     # Kaldi's scripts read all of lat.*.gz and trans.*, so no other file may have such a name.
     for folder in [dir, f"{dir}.si"][: 1 + (not spare)]:
         forget(folder, _SCRAP)
-        forget(folder, r"(?:words|ali|post|trans|profiles|lat)\.(\d+)(?:\.gz|\.scp)?", count)
+        forget(folder, r"(?:words|ctm|ali|post|trans|profiles|lat)\.(\d+)(?:\.gz|\.scp)?", count)
     forget(dir, r"(?:pre_)?trans\.(?:\d+\.)?scp()")
     print(count, str(task.pools).lower())
 

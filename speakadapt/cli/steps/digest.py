@@ -26,7 +26,7 @@ def digest(words: Iterable[str], paths: Iterable[str]) -> str:
 
 def own_files() -> list[str]:
     """speakadapt's code: after an upgrade, nothing is done."""
-    return sorted(map(str, _PACKAGE.rglob("*.py")))
+    return sorted(str(path) for kind in ("py", "c", "h") for path in _PACKAGE.rglob(f"*.{kind}"))
 
 
 def files_named(rxfilenames: Iterable[str]) -> Iterator[str]:

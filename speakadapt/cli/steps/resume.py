@@ -22,8 +22,14 @@ _OPERATORS = ("|", "&&", ">", ";")
 # One BLAS thread keeps sums in one order, and a queue need not pass the step's own setting on.
 _PREAMBLE = ("set", "-o", "pipefail", ";", "export", *(f"{v}=1" for v in THREAD_VARIABLES), ";")
 _SAFE = r"\w./:,=+%@\-\x80-\U0010ffff"
-_NOTICE = re.compile(r"WARNING \(.*?\) (?:(Skipping|Partial|Unadapted) (\S+): )?(.*)")
+_NOTICE = re.compile(r"WARNING \(.*?\) (?:(Skipping|Partial|Unadapted|Untimed) (\S+): )?(.*)")
 _DONE = re.compile(r"LOG \(.*?\) Done (\d+) (\w+), (\d+) with errors")
+_VERBS = {
+    "Skipping": "skipped",
+    "Partial": "cut short",
+    "Unadapted": "left unadapted",
+    "Untimed": "left out of the CTM",
+}
 _MOST_OTHERS = 5
 
 
@@ -67,7 +73,7 @@ def _report(logs: list[str], name: str) -> None:
             if kind == "Unadapted"
             else f"{len(keys)} of {max(total, len(keys))} utterances"
         )
-        verb = {"Skipping": "skipped", "Partial": "cut short", "Unadapted": "left unadapted"}[kind]
+        verb = _VERBS[kind]
         log.warning(
             "%s %s (%s): %s", share, verb, ", ".join(keys[:3]) + ", ..." * (len(keys) > 3), reason
         )
