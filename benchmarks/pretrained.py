@@ -72,7 +72,6 @@ def decoding() -> None:
         f"{name} --beam=10 --max-active=1000 --acoustic-scale=0.05 {inputs}{name}.txt"
         for name in ("decode-adapted", "gmm-decode-faster")
     )
-    measure(ours)  # The first run after an install compiles.
     against_kaldi("decode-adapted", ours, theirs, 1)
     if shutil.which("gmm-decode-faster"):
         words = [Path(f"{n.split()[0]}.txt").read_text().splitlines() for n in (ours, theirs)]

@@ -135,7 +135,7 @@ def targets():
     yield "tree", contents(SAMPLES / "tree"), use_tree
     for good in (contents(SAMPLES / "dict"), contents(NEWER / "dict")):
         yield "dictionary", good, lambda path: adapt(stats, Dictionary.load(path, model), path)
-    for method in methods:  # Compiles the kernels, before the caps on time and memory.
+    for method in methods:  # Loads the libraries, before the caps on time and memory.
         adapt_speaker(method, model, stats, newer)
     use_model(SAMPLES / "final.mdl")
 

@@ -3,6 +3,7 @@
 from ctypes import POINTER, c_double, c_int64, c_void_p
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ..kaldi.fst import ARC
 from ..kaldi.lattice import Lattice
@@ -18,7 +19,8 @@ class LatticeStruct(Struct):
         check_shape(lattice.starts, size + 1)
         check_shape(lattice.frames, size)
         check_shape(lattice.acoustic_costs, len(lattice.arcs))
-        return cls(size, *map(plain, lattice, ("i4", "i4", "f4", ARC, "f4")))
+        kinds: list[DTypeLike] = ["i4", "i4", "f4", ARC, "f4"]
+        return cls(size, *map(plain, lattice, kinds))
 
 
 _arc_posteriors = declare("arc_posteriors", POINTER(LatticeStruct), c_double, array_of(np.float32))

@@ -67,9 +67,10 @@ def test_the_loop_stops_when_the_words_do_and_says_what_it_chose(work):
         "recognise-adapted --dict=dict --passes=30 --acwt=0.3 exp/mono exp/mono/graph data/test "
         "ark:w"
     ).stderr
-    changes = re.findall(r"passes changed (.*?) of 10 utterances; built on exp/mono/final.mdl", log)
-    assert len(changes) == 3 and all(re.fullmatch(r"([1-9]\d*, ){1,9}\d+", c) for c in changes)
-    assert any(c.endswith(", 0") for c in changes)
+    changes = re.findall(r"words changed by each pass: (.*?); built on exp/mono/final.mdl", log)
+    assert len(changes) == 3
+    assert all(re.match(r"\S+% \(search\)", c) and c.count("%") < 10 for c in changes)
+    assert any(c.endswith(", 0.0% (rescoring)") for c in changes)
 
 
 @pytest.mark.parametrize("options", ["", "--dict=exp/sat_dict/dict", "--method=fmllr+map"])

@@ -64,7 +64,7 @@ def test_pruning_the_lattice_during_the_search_changes_nothing(toy, search, monk
     assert_array_equal(found.lattice.arcs, wanted.lattice.arcs)
 
 
-def test_posteriors_sum_over_all_paths(toy):
+def test_posteriors_weigh_each_word_once_with_its_best_alignment(toy):
     """Three words of one state each, after a shared state that may last any time."""
     model, features, loops = toy.model, toy.speech[0][0][12:20], (1, 7, 13, 19)
     arcs = [(0, 0, loops[0], 0, 0.0)]
@@ -76,11 +76,10 @@ def test_posteriors_sum_over_all_paths(toy):
     scores -= scores.max(axis=1, keepdims=True)
     of_word = np.zeros(4)
     for word in (1, 2, 3):
-        for n in range(8):
-            pdfs = model.pdf_of_id[[loops[0]] * n + [loops[word]] * (8 - n)]
-            weight = np.exp(scores[np.arange(8), pdfs].sum() - 0.1 * word)
-            wanted[np.arange(8), pdfs] += weight
-            of_word[word] += weight
+        choices = model.pdf_of_id[[[loops[0]] * n + [loops[word]] * (8 - n) for n in range(8)]]
+        totals = scores[np.arange(8), choices].sum(axis=1) - 0.1 * word
+        of_word[word] = np.exp(totals.max())
+        wanted[np.arange(8), choices[totals.argmax()]] += of_word[word]
     found = np.zeros_like(wanted)
     found[path.posterior.frames, model.pdf_of_id[path.posterior.ids]] = path.posterior.weights
     assert (found > 0).sum() > 8

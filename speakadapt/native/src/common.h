@@ -17,7 +17,8 @@ typedef struct {
   int32_t target;
 } Arc;
 
-/* A state-level lattice. State 0 is the start, and every arc leads to a state of a higher number. */
+/* A state-level lattice. State 0 is the start, and every arc leads to a state of a higher number.
+ */
 typedef struct {
   int64_t num_states;
   int32_t *starts; /* State s has the arcs from starts[s] up to starts[s + 1]. */

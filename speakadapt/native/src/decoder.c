@@ -3,16 +3,9 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "cutoff.h"
 #include "gaussians.h"
 #include "trellis.h"
-
-#define BEAM_DELTA 0.5 /* Kaldi's: how much wider than max_active needs the next beam is. */
-
-typedef struct {
-  double beam, lattice_beam, acoustic_scale;
-  int64_t max_active, min_active;
-  int64_t prune_interval; /* The fewest new links between two prunings of the trellis. */
-} Options;
 
 typedef struct {
   int64_t num_frames;
@@ -140,62 +133,6 @@ static inline int32_t find_or_add_token(Token *tokens, int32_t first, int32_t *n
   }
 }
 
-static int compare_floats(const void *a, const void *b) {
-  return (*(const float *)a > *(const float *)b) - (*(const float *)a < *(const float *)b);
-}
-
-/* The value that sorting would put at `rank`. A histogram of [low, high] leaves only a few to sort.
- * It overwrites `values`. */
-static float select_rank(float *values, int32_t size, int32_t rank, float low, float high) {
-  enum { BINS = 1024 };
-  const float scale = high - low > 1e-6f ? (BINS - 1) / (high - low) : 0;
-  int32_t counts[BINS] = {0}, bin = 0, kept = 0;
-  for (int32_t n = 0; n < size; n++) counts[(int32_t)((values[n] - low) * scale)]++;
-  while (rank >= counts[bin]) rank -= counts[bin++];
-  for (int32_t n = 0; n < size; n++) {
-    values[kept] = values[n];
-    kept += (int32_t)((values[n] - low) * scale) == bin;
-  }
-  qsort(values, (size_t)kept, sizeof *values, compare_floats);
-  return values[rank];
-}
-
-typedef struct {
-  int32_t best_token;
-  double cost; /* Tokens of this cost or more go no further. */
-  double beam; /* For the tokens that the others lead to. */
-} Cutoff;
-
-/* Kaldi's GetCutoff, for the newest frame. */
-static Cutoff find_cutoff(Decoder *decoder) {
-  const Options *options = &decoder->options;
-  const int32_t first = first_new_token(decoder->trellis);
-  const int32_t size = decoder->trellis->num_tokens - first;
-  const Token *tokens = decoder->trellis->tokens + first;
-  double best = INFINITY, worst = -INFINITY;
-  int32_t best_token = 0;
-  for (int32_t n = 0; n < size; n++) {
-    if (tokens[n].cost < best) best = tokens[best_token = n].cost;
-    if (tokens[n].cost > worst) worst = tokens[n].cost;
-  }
-  /* Kaldi ranks the costs as floats. The offset keeps those precise in a very long utterance. */
-  const double offset = trunc(best / 65536) * 65536, beam_cutoff = best + options->beam;
-  float *costs = decoder->sorted_costs;
-  int64_t within_beam = 0;
-  for (int32_t n = 0; n < size; n++) {
-    costs[n] = (float)(tokens[n].cost - offset);
-    within_beam += costs[n] < beam_cutoff - offset;
-  }
-  if (within_beam > options->min_active && within_beam <= options->max_active)
-    return (Cutoff){first + best_token, beam_cutoff, options->beam};
-  if (size <= options->min_active) return (Cutoff){first + best_token, INFINITY, INFINITY};
-  const bool too_many = within_beam > options->max_active;
-  const int32_t rank = (int32_t)(too_many ? options->max_active : options->min_active);
-  double cutoff = offset + select_rank(costs, size, rank, (float)(best - offset), (float)(worst - offset));
-  if (!too_many && cutoff < beam_cutoff) cutoff = beam_cutoff;
-  return (Cutoff){first + best_token, cutoff, cutoff - best + BEAM_DELTA};
-}
-
 static inline float log_likelihood_of(Decoder *decoder, int32_t id, int32_t frame) {
   const int32_t pdf = decoder->acoustics.pdf_of_id[id];
   if (frame - decoder->scored_from[pdf] >= LANES) {
@@ -224,15 +161,17 @@ static bool follow_emitting_arcs(Decoder *decoder, int32_t frame, double *new_cu
   Trellis *trellis = decoder->trellis;
   const Arc *arcs = trellis->graph.arcs;
   const float scale = trellis->acoustic_scale;
-  const Cutoff cutoff = find_cutoff(decoder);
-  const int32_t count = find_survivors(decoder, first_new_token(trellis), cutoff.cost);
+  const int32_t first = first_new_token(trellis);
+  const Cutoff cutoff = find_cutoff(trellis->tokens + first, trellis->num_tokens - first,
+                                    &decoder->options, decoder->sorted_costs);
+  const int32_t count = find_survivors(decoder, first, cutoff.cost);
   const int32_t first_link = trellis->num_links;
   trellis->frames[trellis->num_frames++] = (Frame){trellis->num_tokens, first_link, first_link};
   move_scorer(&decoder->scorer, decoder->acoustics.columns, decoder->acoustics.num_frames, frame);
 
   /* The best token's arcs give a first bound on the new cutoff, which better paths then lower. */
   double limit = INFINITY;
-  const Token *best = &trellis->tokens[cutoff.best_token];
+  const Token *best = &trellis->tokens[first + cutoff.best_token];
   const State *state = &trellis->graph.states[best->state];
   for (const Arc *arc = arcs + state[0].first_arc; arc < arcs + state[1].first_arc; arc++)
     if (arc->ilabel != 0) {
@@ -275,7 +214,8 @@ static bool make_tokens(Decoder *decoder) {
   const int bits = decoder->slot_bits;
   for (int32_t n = 0; n < count; n++) {
     Link *link = &trellis->links[frame.first_link + n];
-    link->target = find_or_add_token(tokens, frame.first_token, &num_tokens, slots, bits, link->target);
+    link->target =
+        find_or_add_token(tokens, frame.first_token, &num_tokens, slots, bits, link->target);
     Token *token = &tokens[link->target];
     const double cost = decoder->link_costs[n], held = token->cost;
     token->previous += (cost < held) * (link->source - token->previous);
@@ -365,7 +305,8 @@ static int64_t search(Decoder *decoder) {
       clear_slots(decoder);
     }
     double cutoff;
-    if (!follow_emitting_arcs(decoder, frame, &cutoff) || !make_tokens(decoder)) return OUT_OF_MEMORY;
+    if (!follow_emitting_arcs(decoder, frame, &cutoff) || !make_tokens(decoder))
+      return OUT_OF_MEMORY;
     if (trellis->num_tokens == first_new_token(trellis)) return 0;
     status = follow_epsilon_arcs(decoder, cutoff);
   }
@@ -385,7 +326,8 @@ EXPORT int64_t decode(const Graph *graph, const Gmms *gmms, const Acoustics *aco
   decoder.scores = aligned_alloc(sizeof(Lanes), (size_t)gmms->num_pdfs * sizeof(Lanes));
   int64_t status = OUT_OF_MEMORY;
   if (decoder.scores && RESIZE(decoder.scored_from, (size_t)gmms->num_pdfs) &&
-      RESIZE(trellis->frames, (size_t)acoustics->num_frames + 2) && open_scorer(&decoder.scorer, gmms)) {
+      RESIZE(trellis->frames, (size_t)acoustics->num_frames + 2) &&
+      open_scorer(&decoder.scorer, gmms)) {
     for (int64_t pdf = 0; pdf < gmms->num_pdfs; pdf++) decoder.scored_from[pdf] = -LANES;
     status = search(&decoder);
     close_scorer(&decoder.scorer);

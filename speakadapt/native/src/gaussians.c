@@ -52,7 +52,8 @@ static inline __attribute__((always_inline)) void score_group(const Scorer *scor
   for (int64_t d = 0; d < dim; d++)
     for (int g = 0; g < count; g++)
       for (int v = 0; v < VECTORS; v++) {
-        Floats slope = inverse[g * dim + d] * scorer->minus_halves[d].vectors[v] + linear[g * dim + d];
+        Floats slope =
+            inverse[g * dim + d] * scorer->minus_halves[d].vectors[v] + linear[g * dim + d];
         sums[g][v] += slope * scorer->features[d].vectors[v];
       }
   for (int g = 0; g < count; g++)
@@ -109,9 +110,9 @@ EXPORT int64_t score_all_pdfs(const Gmms *gmms, const float *columns, int64_t nu
 
 /* The posteriors of each frame's Gaussians within its pdf, times the frame's weight.
  *
- * `order` sorts the frames by pdf, so that up to LANES of them are scored together. Posteriors above
- * `floor` go to `rows`, `gaussians` and `posteriors`, which have room for one more than there can
- * be. Returns their number. */
+ * `order` sorts the frames by pdf, so that up to LANES of them are scored together. Posteriors
+ * above `floor` go to `rows`, `gaussians` and `posteriors`, which have room for one more than there
+ * can be. Returns their number. */
 EXPORT int64_t gaussian_posteriors(const Gmms *gmms, int64_t num_frames, const float *features,
                                    const int32_t *pdfs, const float *weights, const int32_t *order,
                                    float floor, float *log_likelihoods, int32_t *rows,
@@ -146,8 +147,8 @@ EXPORT int64_t gaussian_posteriors(const Gmms *gmms, int64_t num_frames, const f
 
 /* Adds each posterior to `counts`, and times x - mean and its square to `sums`.
  *
- * `sums` is [Gaussian][2][stride]. It need not start as zeros: a Gaussian's row is overwritten while
- * its count is zero, so the memory of Gaussians that never occur is never touched. */
+ * `sums` is [Gaussian][2][stride]. It need not start as zeros: a Gaussian's row is overwritten
+ * while its count is zero, so the memory of Gaussians that never occur is never touched. */
 EXPORT int64_t add_moments(const Gmms *gmms, const float *features, int64_t size,
                            const int32_t *rows, const int32_t *gaussians, const float *posteriors,
                            double *counts, float *sums, int64_t stride) {

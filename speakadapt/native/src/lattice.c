@@ -12,14 +12,15 @@
 
 #include "common.h"
 
-#define HASH_BASE 0x2545F4914F6CDD1Du /* A sentence's hash is a polynomial in this, modulo 2^64. */
+#define HASH_BASE 0x2545F4914F6CDD1Du /* A sentence's hash is a polynomial in this, modulo 2^64. \
+                                       */
 #define SAME_COST 1e-6                /* Sums of one path's costs in two orders differ by less. */
 
 /* The best paths from the start to a state, and from the state to the end. */
 typedef struct {
   double cost_before, cost_after;
   uint64_t hash_before, hash_after;
-  uint64_t power_after; /* HASH_BASE to the power of the number of words after. */
+  uint64_t power_after;    /* HASH_BASE to the power of the number of words after. */
   int32_t arc_in, arc_out; /* -1 at the start, and where it is best to end. */
   bool follows_kept_arc;
 } Paths;
@@ -118,7 +119,8 @@ static void choose_arcs(Work *work, float *kept, bool *ends) {
     ends[s] = s == work->best_end || note_end(work, s) || (goes_on && paths[s].arc_out < 0);
     for (int32_t a = lattice->starts[s]; a < lattice->starts[s + 1]; a++) {
       Paths *to = &paths[lattice->arcs[a].target];
-      const bool is_needed = (goes_on && a == paths[s].arc_out) || (a != to->arc_in && note_arc(work, s, a));
+      const bool is_needed =
+          (goes_on && a == paths[s].arc_out) || (a != to->arc_in && note_arc(work, s, a));
       to->follows_kept_arc |= is_needed;
       kept[a] = is_needed || a == to->arc_in;
     }
@@ -162,7 +164,8 @@ EXPORT int64_t arc_posteriors(const Lattice *lattice, double acoustic_scale, flo
   size_t most_sentences = (size_t)lattice->starts[num_states] + 2 - num_states;
   for (size_t s = 0; s < num_states; s++) most_sentences += lattice->finals[s] < INFINITY;
   Work work = {.lattice = lattice, .acoustic_scale = acoustic_scale, .sentence_bits = 1};
-  while ((size_t)1 << work.sentence_bits <= most_sentences + most_sentences / 8) work.sentence_bits++;
+  while ((size_t)1 << work.sentence_bits <= most_sentences + most_sentences / 8)
+    work.sentence_bits++;
   work.sentences = malloc(sizeof *work.sentences << work.sentence_bits);
   work.paths = malloc(num_states * sizeof *work.paths);
   bool *ends = malloc(num_states * sizeof *ends);

@@ -42,7 +42,8 @@ EXPORT int64_t add_outer_products(int64_t size, const int64_t *order, const int6
     for (int64_t d = 0; d < dim; d += WIDTH) {
       const Floats value = load_row(values + entry * dim + d, dim - d);
       float *sum = out + speakers[entry] * num_inputs * stride + d;
-      for (int64_t i = 0; i < num_inputs; i++, sum += stride) store(sum, load(sum) + input[i] * value);
+      for (int64_t i = 0; i < num_inputs; i++, sum += stride)
+        store(sum, load(sum) + input[i] * value);
     }
   }
   return 0;
@@ -73,7 +74,8 @@ EXPORT int64_t mix_entries(const Entries *entries, int64_t size, const int64_t *
   return 0;
 }
 
-/* The transpose of mix_entries. `out` is [speaker][LANES], and the result is the sum of each row. */
+/* The transpose of mix_entries. `out` is [speaker][LANES], and the result is the sum of each row.
+ */
 EXPORT int64_t correlate_entries(const Entries *entries, int64_t size, const int64_t *gaussians,
                                  const float *vectors, float *out) {
   const int64_t dim = entries->dim;

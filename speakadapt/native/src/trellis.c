@@ -6,8 +6,9 @@
 
 /* How much more it costs to reach the link's target through the link than by the best way. */
 static inline double loss_of(const Trellis *trellis, const Link *link) {
-  const double cost = cost_after(trellis->tokens[link->source].cost, &trellis->graph.arcs[link->arc],
-                                 trellis->acoustic_scale, link->log_likelihood);
+  const double cost =
+      cost_after(trellis->tokens[link->source].cost, &trellis->graph.arcs[link->arc],
+                 trellis->acoustic_scale, link->log_likelihood);
   return cost - trellis->tokens[link->target].cost;
 }
 
@@ -65,10 +66,11 @@ static bool prune(Trellis *trellis, float *extra) {
     const Frame old = frames[t];
     frames[t].first_token = renumbered[old.first_token];
     frames[t].first_link = num_links;
-    num_links = keep_links(trellis, old.first_link, old.first_epsilon_link, num_links, extra, renumbered);
+    num_links =
+        keep_links(trellis, old.first_link, old.first_epsilon_link, num_links, extra, renumbered);
     frames[t].first_epsilon_link = num_links;
-    num_links = keep_links(trellis, old.first_epsilon_link, frames[t + 1].first_link, num_links, extra,
-                           renumbered);
+    num_links = keep_links(trellis, old.first_epsilon_link, frames[t + 1].first_link, num_links,
+                           extra, renumbered);
   }
   for (int32_t n = 0; n < trellis->num_tokens; n++) {
     if (extra[n] == INFINITY) continue;
@@ -131,8 +133,8 @@ bool finish_trellis(Trellis *trellis) {
 
 /* Number frame t's tokens so that its epsilon links lead forwards, by Kahn's algorithm.
  *
- * `numbers` starts as -1, and `waiting` counts the epsilon links into each token. A cycle of epsilon
- * links is opened at a token whose best link is not part of it. */
+ * `numbers` starts as -1, and `waiting` counts the epsilon links into each token. A cycle of
+ * epsilon links is opened at a token whose best link is not part of it. */
 static void sort_frame(const Trellis *trellis, int32_t t, int32_t *numbers, int32_t *waiting) {
   const Frame *frame = &trellis->frames[t], *next = frame + 1;
   for (int32_t count = frame->first_token; count < next->first_token;) {
@@ -167,7 +169,8 @@ EXPORT int64_t write_lattice(const Trellis *trellis, Lattice *lattice, int32_t *
     sort_frame(trellis, t, numbers, waiting);
     for (int32_t n = frame->first_token; n < next->first_token; n++) {
       lattice->frames[numbers[n]] = t;
-      lattice->finals[numbers[n]] = t == trellis->num_frames - 1 ? final_cost(trellis, n) : INFINITY;
+      lattice->finals[numbers[n]] =
+          t == trellis->num_frames - 1 ? final_cost(trellis, n) : INFINITY;
     }
   }
 

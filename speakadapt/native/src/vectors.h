@@ -73,7 +73,8 @@ static inline float sum_of_lanes(Floats values) {
 
 static inline Floats power_of_two(Integers exponents) { return (Floats)((exponents + 127) << 23); }
 
-/* exp(x) for x <= 0, by Taylor's series. It stops falling at -50, which keeps clear of denormals. */
+/* exp(x) for x <= 0, by Taylor's series. It stops falling at -50, which keeps clear of denormals.
+ */
 static inline Floats exp_of_negative(Floats x) {
   x = maximum(x, splat(-50));
   Integers twos = __builtin_convertvector(x * 1.442695041f - 0.5f, Integers);

@@ -1,0 +1,51 @@
+#include "cutoff.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+#define BEAM_DELTA 0.5 /* Kaldi's: how much wider than max_active needs the next beam is. */
+
+static int compare_floats(const void *a, const void *b) {
+  return (*(const float *)a > *(const float *)b) - (*(const float *)a < *(const float *)b);
+}
+
+/* The value that sorting would put at `rank`. A histogram of [low, high] leaves only a few to sort.
+ * It overwrites `values`. */
+static float select_rank(float *values, int32_t size, int32_t rank, float low, float high) {
+  enum { BINS = 1024 };
+  const float scale = high - low > 1e-6f ? (BINS - 1) / (high - low) : 0;
+  int32_t counts[BINS] = {0}, bin = 0, kept = 0;
+  for (int32_t n = 0; n < size; n++) counts[(int32_t)((values[n] - low) * scale)]++;
+  while (rank >= counts[bin]) rank -= counts[bin++];
+  for (int32_t n = 0; n < size; n++) {
+    values[kept] = values[n];
+    kept += (int32_t)((values[n] - low) * scale) == bin;
+  }
+  qsort(values, (size_t)kept, sizeof *values, compare_floats);
+  return values[rank];
+}
+
+Cutoff find_cutoff(const Token *tokens, int32_t size, const Options *options, float *costs) {
+  double best = INFINITY, worst = -INFINITY;
+  int32_t best_token = 0;
+  for (int32_t n = 0; n < size; n++) {
+    if (tokens[n].cost < best) best = tokens[best_token = n].cost;
+    if (tokens[n].cost > worst) worst = tokens[n].cost;
+  }
+  /* Kaldi ranks the costs as floats. The offset keeps those precise in a very long utterance. */
+  const double offset = trunc(best / 65536) * 65536, beam_cutoff = best + options->beam;
+  int64_t within_beam = 0;
+  for (int32_t n = 0; n < size; n++) {
+    costs[n] = (float)(tokens[n].cost - offset);
+    within_beam += costs[n] < beam_cutoff - offset;
+  }
+  if (within_beam > options->min_active && within_beam <= options->max_active)
+    return (Cutoff){best_token, beam_cutoff, options->beam};
+  if (size <= options->min_active) return (Cutoff){best_token, INFINITY, INFINITY};
+  const bool too_many = within_beam > options->max_active;
+  const int32_t rank = (int32_t)(too_many ? options->max_active : options->min_active);
+  double cutoff =
+      offset + select_rank(costs, size, rank, (float)(best - offset), (float)(worst - offset));
+  if (!too_many && cutoff < beam_cutoff) cutoff = beam_cutoff;
+  return (Cutoff){best_token, cutoff, cutoff - best + BEAM_DELTA};
+}

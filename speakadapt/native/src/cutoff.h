@@ -1,0 +1,22 @@
+/* Deciding which of a frame's tokens go on to the next, as Kaldi's GetCutoff does. */
+#ifndef SPEAKADAPT_CUTOFF_H
+#define SPEAKADAPT_CUTOFF_H
+
+#include "trellis.h"
+
+typedef struct {
+  double beam, lattice_beam, acoustic_scale;
+  int64_t max_active, min_active;
+  int64_t prune_interval; /* The fewest new links between two prunings of the trellis. */
+} Options;
+
+typedef struct {
+  int32_t best_token; /* Counted from the frame's first. */
+  double cost;        /* Tokens of this cost or more go no further. */
+  double beam;        /* For the tokens that the others lead to. */
+} Cutoff;
+
+/* `costs` is work space for `size` numbers. */
+Cutoff find_cutoff(const Token *tokens, int32_t size, const Options *options, float *costs);
+
+#endif
