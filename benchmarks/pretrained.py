@@ -12,10 +12,10 @@ import shutil
 import sys
 from pathlib import Path
 
-from benchmarks.timing import ROOT, against_kaldi, measure, peak_megabytes, row, run_parts
+from benchmarks.timing import STEPS, against_kaldi, measure, row, run_parts, usage_of
 from speakadapt.kaldi.datadir import DataDir, group
 
-STEPS, SOURCE = shlex.quote(str(ROOT / "recipes/steps")), "exp/english_mfa"
+SOURCE = "exp/english_mfa"
 SEARCH = "--nj 1 --use-kaldi false --beam 10 --max-active 1000 --acwt 0.05"
 
 
@@ -81,7 +81,9 @@ def decoding() -> None:
         profiles = f"--profiles=scp:{SOURCE}/{more}/profiles.scp --utt2spk=ark:data/an4/utt2spk"
         options = profiles * bool(more) + " --dict=exp/dict/dict" * (more == "decode_dict")
         command = ours.replace("decode-adapted ", f"decode-adapted {options} ", 1)
-        row(f"decode-adapted's memory with {name} profiles", f"{peak_megabytes(command):.0f} MB")
+        row(
+            f"decode-adapted's memory with {name} profiles", f"{usage_of(command).megabytes:.0f} MB"
+        )
 
 
 def main(experiment: str, scratch: str, *parts: str) -> None:

@@ -1,6 +1,7 @@
 """Timing whole processes."""
 
 import os
+import shlex
 import shutil
 import subprocess
 import sys
@@ -12,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 ROOT = Path(__file__).parents[1]
+STEPS = shlex.quote(str(ROOT / "recipes/steps"))
 _UNSET = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE", "PYTHONDONTWRITEBYTECODE")
 ENVIRONMENT = {name: value for name, value in os.environ.items() if name not in _UNSET} | {
     "PATH": f"{ROOT / 'bin'}{os.pathsep}{os.environ['PATH']}",
@@ -78,10 +80,16 @@ def against_kaldi(work: str, ours: str, theirs: str, repeats: int) -> float:
     return float(times[0])
 
 
-def peak_megabytes(command: str) -> float:
-    """A single program's greatest resident size, mapped files and libraries included."""
-    process = subprocess.Popen(["bash", "-c", f"exec {command} 2>last.log"], env=ENVIRONMENT)
-    _, process.returncode, usage = os.wait4(process.pid, 0)
-    if process.returncode:
-        sys.exit(f"{command} failed: see {os.path.abspath('last.log')}")
-    return usage.ru_maxrss * 1024 / 1e6
+class Usage(NamedTuple):
+    cpu_seconds: float  # Of a program and all its children.
+    megabytes: float  # The greatest resident size of any one of them, mapped files included.
+
+    def __str__(self) -> str:
+        return f"{self.cpu_seconds:.0f} CPU seconds, {self.megabytes:.0f} MB"
+
+
+def usage_of(command: str) -> Usage:
+    """By GNU time, since a child of this process would count this one's memory too."""
+    measure(f"env time -o last.usage -f '%U %S %M' {command}")
+    user, system, kilobytes = map(float, Path("last.usage").read_text().split())
+    return Usage(user + system, kilobytes * 1024 / 1e6)

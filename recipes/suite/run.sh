@@ -31,6 +31,7 @@ timed() {
 # errors <data-dir> <hypotheses>
 errors() { score-adapt "$1/text" "$2" 2>/dev/null | awk 'NR == 1 { print $4 }'; }
 
+built=
 for set in $sets; do
   corpus=${set%/*} data=data/${set#*/}
   require "$source/$corpus/$data"
@@ -39,19 +40,26 @@ for set in $sets; do
   [ -d exp ] || { cp -RLs "$source/$corpus"/* . && find . -type d -exec chmod u+w {} +; }
   for system in $systems; do
     say "$set, $system"
-    exp=exp/$system dict='' ours=exp/$system/ours_${set#*/} theirs=exp/$system/kaldi_${set#*/}
+    exp=exp/$system dict='' building=0 ours=exp/$system/ours_${set#*/} theirs=exp/$system/kaldi_${set#*/}
     if $dictionary; then
       dict=${exp}_dict
-      "$steps/build_dict.sh" --nj "$nj" data/train data/lang "$exp" "$dict" 2>"$dict.log" ||
-        die "build_dict.sh failed: see $PWD/$dict.log"
+      if [[ " $built " != *" $corpus/$system "* ]]; then # Its time counts in its first row.
+        rm -rf "$dict" && built+=" $corpus/$system"
+        building=$(timed "$dict.log" "$steps/build_dict.sh" --nj "$nj" data/train data/lang "$exp" "$dict")
+      fi
     fi
     rm -rf "$ours"{,.si} "$theirs"{,.si} # Work that is kept would not be timed.
     # shellcheck disable=SC2086
     seconds=$(timed "$ours.log" "$steps/decode_adapted.sh" --nj "$nj" --dict-dir "$dict" \
       --skip-scoring true $decode_opts "$exp/graph" "$data" "$ours")
+    seconds=$(awk '{ print $1 + $2 }' <<<"$seconds $building")
     row="$set $system $(errors "$data" "$ours.si/hyp.txt") $(errors "$data" "$ours/hyp.txt") $seconds"
     if [ -n "$wsj" ]; then
-      ln -sfn "$wsj"/{steps,utils} . && echo "export PATH=\$PWD/utils:\$PATH" >path.sh
+      # Kaldi's lattice diagnostics are left out, since our step makes none.
+      rm -rf steps && cp -Rs "$(cd "$wsj" && pwd)/steps" .
+      find steps -type d -exec chmod u+w {} + && rm steps/diagnostic/analyze_lats.sh
+      ln -s "$(type -P true)" steps/diagnostic/analyze_lats.sh
+      ln -sfn "$wsj/utils" . && echo "export PATH=\$PWD/utils:\$PATH" >path.sh
       seconds=$(timed "$theirs.log" steps/decode_fmllr.sh --nj "$nj" --skip-scoring true \
         "$exp/graph" "$data" "$theirs")
       lattice-best-path --acoustic-scale=0.083333 "ark:gunzip -c $theirs/lat.*.gz |" ark,t:- \

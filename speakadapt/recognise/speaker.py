@@ -25,10 +25,16 @@ log = logging.getLogger(__name__)
 
 BEAM = Beam(13.0, 7000, 200, 0.083333)  # As in Kaldi's steps/decode.sh.
 LATTICE_BEAM = 6.0
+FIRST_MAX_ACTIVE = 2000  # As in Kaldi's steps/decode_fmllr.sh.
 _MEMORY_FRAMES = 6000  # Of earlier speech, kept whole. Older speech lives on in the profile.
 _MOST_FRAMES = 60000  # To learn from at once.
 _SETTLED = 0.01  # A pass that changes no more than this share of the words is the last.
 _STALE = 0.15  # If rescoring changes more than this share of a search's words, it is redone.
+
+
+def narrowed(beam: Beam) -> Beam:
+    """The usual beam of a first pass, whose words are only learnt from."""
+    return beam._replace(max_active=min(beam.max_active, FIRST_MAX_ACTIVE))
 
 
 @dataclass(frozen=True)
@@ -36,7 +42,7 @@ class Recogniser:
     system: System
     learner: Learner
     beam: Beam
-    first_beam: Beam | None = None  # For a speaker's first pass.
+    first_beam: Beam | None = None  # For a speaker's first pass; see `narrowed`.
     lattice_beam: float = LATTICE_BEAM
     drop_words: float = 0.0  # The share of a pass's words not to learn from.
     lexicon: Pronunciations | None = None  # For finding those.
@@ -45,7 +51,7 @@ class Recogniser:
     def decode(
         self, voice: Voice, features: Sequence[Array], first: bool = False
     ) -> list[BestPath | None]:
-        beam = self.first_beam if first and self.first_beam else self.beam
+        beam = (self.first_beam or narrowed(self.beam)) if first else self.beam
 
         def search(plain: Array) -> BestPath | None:
             return self.system.search(voice.model, voice.hear(plain), beam, self._kept_beam)

@@ -27,9 +27,7 @@ def test_the_step_times_each_word_in_its_recording(work):
 
     utt2spk = DataDir.read("data/test").utt2spk
     starts = {key: 10.0 * int(key[-1]) for key in utt2spk}
-    write_lines(
-        "data/test/segments", {k: f"{utt2spk[k]} {t} {t + 5}" for k, t in starts.items()}
-    )
+    write_lines("data/test/segments", {k: f"{utt2spk[k]} {t} {t + 5}" for k, t in starts.items()})
     sh(f"{DECODE} exp/mono/cut")
     moved = read_ctm("exp/mono/cut/hyp.ctm")
     assert [row[0] for row in moved] == [utt2spk[row[0]] for row in words]

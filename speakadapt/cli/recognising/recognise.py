@@ -100,6 +100,7 @@ def recognise_adapted(
             if adapts and not speaker.profile.is_adapted:
                 log.warning("Unadapted %s: too little usable speech", spoken.name)
                 unchanged += 1
+            del speaker, passes, paths  # Two speakers' lattices are never held at once.
         if job[1] == 1:  # One of several jobs may well have only a bad speaker.
             tally.check()
     tally.summarise(f"; adaptation changed nothing for {unchanged}" * (unchanged > 0))

@@ -19,7 +19,7 @@ from ...methods.fmllr import Fmllr
 from ...recognise.auto import AutoLearner
 from ...recognise.chain import Chain, TransformStage
 from ...recognise.earlier import transforms_for
-from ...recognise.speaker import BEAM, LATTICE_BEAM, Recogniser
+from ...recognise.speaker import BEAM, LATTICE_BEAM, Recogniser, narrowed
 from ...recognise.system import Paths, System
 from ...recognise.voice import Learner
 from ...search.decoder import UNLIMITED, Beam
@@ -64,7 +64,11 @@ recogniser_options = options.combine(
         help="Weight of the acoustics.",
     ),
     _optional("--first-beam", options.POSITIVE, "For the first pass; by default --beam."),
-    _optional("--first-max-active", _ACTIVE, "For the first pass; by default --max-active."),
+    _optional(
+        "--first-max-active",
+        _ACTIVE,
+        "For the first pass; by default 2000, or --max-active if that is less.",
+    ),
     _optional(
         "--passes", click.IntRange(0), "The most passes after the first; 6 for auto, else 1."
     ),
@@ -144,7 +148,8 @@ class Settings:
         system = System(Paths(exp, graph, lang, self.dict_path, *models, self.mfcc_config))
         beam = Beam(self.beam, self.max_active, self.min_active, self.acoustic_scale)
         first = beam._replace(
-            beam=self.first_beam or self.beam, max_active=self.first_max_active or self.max_active
+            beam=self.first_beam or self.beam,
+            max_active=self.first_max_active or narrowed(beam).max_active,
         )
         lexicon = (
             read_align_lexicon(f"{graph}/phones/align_lexicon.int") if self.drop_words else None
