@@ -20,7 +20,7 @@ from speakadapt.acoustic.accumulate import (
     Frames,
     Silence,
     batches,
-    share,
+    gaussian_posteriors_of,
     statistics_of,
 )
 from speakadapt.acoustic.features import transform
@@ -61,7 +61,9 @@ def retrain_system(source: Path, exp: str, utt2spk: dict[str, str], growth: floa
     model.save(f"{exp}/final.mdl")
     if is_sat:
         pairs = zip(batches(moved), batches(plain), strict=True)
-        stats = (statistics_of(model, share(model, a), b.features, ()) for a, b in pairs)
+        stats = (
+            statistics_of(model, gaussian_posteriors_of(model, a), b.features, ()) for a, b in pairs
+        )
         reestimate(model, reduce(add, stats)).save(f"{exp}/final.alimdl")
 
 

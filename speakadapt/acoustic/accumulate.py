@@ -1,4 +1,4 @@
-"""Sharing aligned frames among each pdf's Gaussians, and summing statistics."""
+"""Gaussian posteriors of aligned frames, and the statistics that they give."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -15,7 +15,7 @@ from .model import Model
 from .statistics import Statistics
 
 MIN_COUNT = 1e-5  # Below this a Gaussian counts as untouched: float32 posteriors are no finer.
-_FLOOR = 1e-7  # Smaller shares of a frame are lost in float32 anyway.
+_FLOOR = 1e-7  # Smaller posteriors are lost in float32 anyway.
 _BATCH_FRAMES = 20000
 
 
@@ -68,32 +68,34 @@ def batches(utterances: Iterable[Frames]) -> Iterator[Frames]:
         yield Frames.join(held)
 
 
-class Shares(NamedTuple):
-    """N shares of frames, each of one row of some `Frames` and of one Gaussian."""
+class GaussianPosteriors(NamedTuple):
+    """N posteriors, each of one Gaussian at one row of some `Frames`."""
 
     rows: Array  # (N,)
     gaussians: Array  # (N,)
-    posteriors: Array  # (N,), times the frames' weights
+    values: Array  # (N,), times the frames' weights
     log_likelihoods: Array  # (T,): of each row under its pdf
 
     def mix(self, table: Array) -> Array:
-        """(M, X) -> (T, X): each frame's sum of its Gaussians' rows, weighted by its shares."""
-        return sum_rows(
-            len(self.log_likelihoods), self.rows, table, self.gaussians, self.posteriors
-        )
+        """(M, X) -> (T, X): each frame's sum of its Gaussians' rows, weighted by its posteriors."""
+        return sum_rows(len(self.log_likelihoods), self.rows, table, self.gaussians, self.values)
 
 
-def share(model: Model, frames: Frames, floor: float = _FLOOR) -> Shares:
+def gaussian_posteriors_of(
+    model: Model, frames: Frames, floor: float = _FLOOR
+) -> GaussianPosteriors:
     """A Gaussian whose posterior for a frame is under `floor` gets none of it."""
-    return Shares(*gaussian_posteriors(model.gmms, *frames, floor))
+    return GaussianPosteriors(*gaussian_posteriors(model.gmms, *frames, floor))
 
 
 def statistics_of(
-    model: Model, shares: Shares, features: Array, silence_phones: tuple[int, ...]
+    model: Model, posteriors: GaussianPosteriors, features: Array, silence_phones: tuple[int, ...]
 ) -> Statistics:
-    """Second-order statistics. The `features` need not be those that were shared out."""
-    assert features.shape == (len(shares.log_likelihoods), model.dim)
-    counts, sums = moments(model.gmms, features, shares.rows, shares.gaussians, shares.posteriors)
+    """Second-order statistics. The `features` need not be those that gave the posteriors."""
+    assert features.shape == (len(posteriors.log_likelihoods), model.dim)
+    counts, sums = moments(
+        model.gmms, features, posteriors.rows, posteriors.gaussians, posteriors.values
+    )
     gaussians = np.flatnonzero(counts >= MIN_COUNT)
     first, second = sums.take(gaussians, axis=0)[:, :, : model.dim].transpose(1, 0, 2)
     return Statistics(
@@ -113,14 +115,18 @@ class Accumulator:
         self._model, self._silence, self._second_order = model, silence, second_order
         self.frames = self.log_likelihood = 0.0
 
-    def __call__(self, utterances: Iterable[Frames], sharer: Model | None = None) -> Statistics:
-        """`sharer`, an adapted copy of the model, decides the Gaussians' posteriors."""
+    def __call__(
+        self, utterances: Iterable[Frames], aligning_model: Model | None = None
+    ) -> Statistics:
+        """`aligning_model`, an adapted copy of the model, decides the Gaussians' posteriors."""
         total = None
         for batch in batches(utterances):
-            shares = share(sharer or self._model, batch)
+            posteriors = gaussian_posteriors_of(aligning_model or self._model, batch)
             self.frames += float(batch.weights.sum(dtype=np.float64))
-            self.log_likelihood += float(batch.weights @ shares.log_likelihoods.astype(np.float64))
-            stats = statistics_of(self._model, shares, batch.features, self._silence.phones)
+            self.log_likelihood += float(
+                batch.weights @ posteriors.log_likelihoods.astype(np.float64)
+            )
+            stats = statistics_of(self._model, posteriors, batch.features, self._silence.phones)
             stats = stats if self._second_order else replace(stats, second=None)
             total = stats if total is None else total + stats
         if total is not None:

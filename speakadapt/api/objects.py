@@ -21,8 +21,8 @@ from ..recognise import speaker as passes
 from ..recognise import system as parts
 from ..recognise.auto import AutoLearner
 from ..recognise.corpus import Corpus
-from ..recognise.earlier import Aligned
-from ..recognise.listening import Speech, hear, transcribe
+from ..recognise.recordings import Speech, read_speech, transcribe
+from ..recognise.step_outputs import Aligned
 from ..search.decoder import UNLIMITED
 from ..training.dictionary import Builder
 
@@ -106,7 +106,7 @@ class Speaker:
     """
 
     def __init__(self, recogniser: passes.Recogniser, profile: Profile | None) -> None:
-        self._system, self._state = recogniser.system, passes.Speaker(recogniser, profile)
+        self._system, self._state = recogniser.system, passes.SpeakerState(recogniser, profile)
 
     @property
     def profile(self) -> Profile:
@@ -116,7 +116,7 @@ class Speaker:
         """Learn from (speech, its words). It is an error if none of them can be aligned."""
         raws, transcripts = {}, {}
         for number, (speech, text) in enumerate(transcribed):
-            name, pieces = hear(self._system, speech, number, whole=True)
+            name, pieces = read_speech(self._system, speech, number, whole=True)
             if pieces:
                 raws[number, name], transcripts[str(number)] = pieces[0], text.split()
         self._system.aligner.vocabulary.report_unknown(transcripts, "the enrolment")
@@ -142,7 +142,7 @@ class Speaker:
     def export(self, folder: Path, name: str = "speaker") -> None:
         """Kaldi's files: final.mdl, and under the key `name` trans.1 and cmvn.ark to go with it."""
         os.makedirs(folder, exist_ok=True)
-        voice, dim = self._state.voice, self._system.model.dim
+        adapted, dim = self._state.adapted, self._system.model.dim
         for model in (self._system.model, self._system.plain_model):
             if os.path.realpath(f"{os.fspath(folder)}/final.mdl") == os.path.realpath(
                 f"{os.path.dirname(model.name)}/final.mdl"
@@ -150,9 +150,9 @@ class Speaker:
                 raise InputError(
                     f"exporting to {os.fspath(folder)} would replace the system's own model"
                 )
-        voice.model.save(f"{os.fspath(folder)}/final.mdl")
+        adapted.model.save(f"{os.fspath(folder)}/final.mdl")
         matrix = (
-            np.eye(dim, dim + 1) if voice.profile.transform is None else voice.profile.transform
+            np.eye(dim, dim + 1) if adapted.profile.transform is None else adapted.profile.transform
         )
         for file, values in (("trans.1", matrix), ("cmvn.ark", self.profile.cmvn)):
             if values is not None:

@@ -89,7 +89,7 @@ def _own_parts(evidence: Evidence, tau: float, own: Array | bool = True) -> list
 
     offsets = map_offsets(evidence, tau)
     parts: list[Part] = [Offsets(*kept(offsets, _MIN_OWN_COUNT))]
-    if not evidence.inertia:
+    if not evidence.prior_weight:
         parts.append(WeightFactors(*kept(map_log_weights(evidence, _WEIGHT_TAU), _MIN_OWN_COUNT)))
     if evidence.stats.second is not None:
         factors = map_log_variances(evidence, offsets, _VARIANCE_TAU)

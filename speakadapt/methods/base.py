@@ -120,11 +120,11 @@ def adapt_speaker(
     stats: Statistics,
     dictionary: Dictionary | None = None,
     prior: Profile | None = None,
-    inertia: float = 0.0,
+    prior_weight: float = 0.0,
 ) -> Outcome:
     """Add the method's estimate to `prior`. Where there can be none, `prior` is the result.
 
-    `inertia` is how many times as much speech as this the prior stands for.
+    `prior_weight` is how many times as much speech as this the prior stands for.
     """
     model.check_owns(stats.fingerprint, "the statistics were")
     stats = method.usable(model, stats)
@@ -136,7 +136,7 @@ def adapt_speaker(
             return Outcome(prior, frames, warning=f"only {frames:.3g} usable frames; {fallback}")
         try:
             parts, note, gain, warning = method.estimate(
-                evidence.with_inertia(inertia) if inertia else evidence
+                evidence.with_prior_frames(prior_weight) if prior_weight else evidence
             )
         except np.linalg.LinAlgError:
             return Outcome(prior, frames, warning=f"singular statistics; {fallback}")

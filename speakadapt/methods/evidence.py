@@ -26,7 +26,7 @@ class Evidence:
     stats: Statistics
     start: Change  # At `stats.gaussians`.
     optional_dictionary: Dictionary | None = None
-    inertia: float = 0.0  # See `with_inertia`.
+    prior_weight: float = 0.0  # See `with_prior_frames`.
 
     def after(self, parts: list[Part]) -> "Evidence":
         """The same statistics, seen from the start with `parts` applied."""
@@ -38,7 +38,7 @@ class Evidence:
                 part.apply(start)
         return replace(self, start=start)
 
-    def with_inertia(self, ratio: float) -> "Evidence":
+    def with_prior_frames(self, ratio: float) -> "Evidence":
         """With `ratio` times as many frames again, which fit the start exactly.
 
         They stand for the speech that the start was learnt from, so that new speech moves it less.
@@ -51,7 +51,7 @@ class Evidence:
             second = second + counts * (factors * self.deviations**2 + shifts**2)
         first = stats.first + counts * shifts
         stats = replace(stats, counts=stats.counts * (1 + ratio), first=first, second=second)
-        return replace(self, stats=stats, inertia=ratio)
+        return replace(self, stats=stats, prior_weight=ratio)
 
     @property
     def model(self) -> Model:

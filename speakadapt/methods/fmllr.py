@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..acoustic.accumulate import Frames, Shares, batches, share
+from ..acoustic.accumulate import Frames, GaussianPosteriors, batches, gaussian_posteriors_of
 from ..acoustic.features import transform
 from ..acoustic.model import Model
 from ..kaldi.reader import Array
@@ -37,27 +37,32 @@ class FmllrStatistics(NamedTuple):
         )
 
 
-def shared_statistics(model: Model, shares: Shares, inputs: Array) -> FmllrStatistics:
-    """From frames already shared out. `inputs` (T, D + 1) are the plain features, then 1."""
-    pulls, precisions = shares.mix(model.gmms.means_invvars), shares.mix(model.gmms.inv_vars)
-    frames = float(shares.posteriors.sum(dtype=np.float64))
+def posterior_statistics(
+    model: Model, posteriors: GaussianPosteriors, inputs: Array
+) -> FmllrStatistics:
+    """From given Gaussian posteriors. `inputs` (T, D + 1) are the plain features, then 1."""
+    pulls, precisions = (
+        posteriors.mix(model.gmms.means_invvars),
+        posteriors.mix(model.gmms.inv_vars),
+    )
+    frames = float(posteriors.values.sum(dtype=np.float64))
     return FmllrStatistics(frames, pulls.T @ inputs, weighted_grams(inputs, precisions), 0.0)
 
 
 def fmllr_statistics(
-    model: Model, utterances: Iterable[Frames], matrix: Array, sharer: Model | None = None
+    model: Model, utterances: Iterable[Frames], matrix: Array, aligning_model: Model | None = None
 ) -> FmllrStatistics:
-    """Statistics of the plain frames. `sharer` (or `model`) shares them out after `matrix`."""
+    """Of the plain frames, with the posteriors of `aligning_model` or `model` after `matrix`."""
     total = log_likelihood = 0.0
     linear, grams = np.zeros(matrix.shape), np.zeros((*matrix.shape, model.dim + 1))
     for frames in batches(utterances):
         moved = frames._replace(features=transform(frames.features, matrix))
-        shares = share(sharer or model, moved)
+        posteriors = gaussian_posteriors_of(aligning_model or model, moved)
         inputs = np.column_stack([frames.features, np.ones(len(frames.pdfs))])
-        stats = shared_statistics(model, shares, inputs)
+        stats = posterior_statistics(model, posteriors, inputs)
         linear, grams = linear + stats.linear, grams + stats.grams
         total += float(frames.weights.sum(dtype=np.float64))
-        log_likelihood += float(frames.weights @ shares.log_likelihoods.astype(np.float64))
+        log_likelihood += float(frames.weights @ posteriors.log_likelihoods.astype(np.float64))
     return FmllrStatistics(total, linear, grams, log_likelihood + total * log_determinant(matrix))
 
 
@@ -98,13 +103,13 @@ class Fmllr(Options):
         utterances: Iterable[Frames],
         start: Array,
         iters: int,
-        sharer: Model | None = None,
+        aligning_model: Model | None = None,
     ) -> FmllrFit:
-        """EM. In the first iteration `sharer` (final.alimdl) shares out the plain frames."""
+        """EM. The first posteriors are those of `aligning_model` (final.alimdl) on plain frames."""
         frames, matrix, gain = list(utterances) if iters > 1 else utterances, start, 0.0
         for iteration in range(iters):
-            if sharer and not iteration:
-                stats = fmllr_statistics(model, frames, identity(model.dim), sharer)
+            if aligning_model and not iteration:
+                stats = fmllr_statistics(model, frames, identity(model.dim), aligning_model)
             else:
                 stats = fmllr_statistics(model, frames, matrix)
             if obstacle := self.obstacle(stats):

@@ -22,7 +22,7 @@ _FIXED = 1e9
 _FREE = {"full": (0, 1, 2), "diag": (1, 2), "offset": (2,)}
 
 
-def worth(frames: Frames) -> Array:
+def frame_scales(frames: Frames) -> Array:
     """(T,) factors on the frames' weights, against the prior.
 
     A pdf's frames share whatever no transform explains, so they saturate. Labels found without the
@@ -60,7 +60,7 @@ class TransformPrior(NamedTuple):
 
     mean: Array  # (D, D + 1)
     axes: Array  # (B, D, D + 1)
-    inertia: float = 0.0  # How many times as much speech as the new `mean` was learnt from.
+    prior_weight: float = 0.0  # How many times as much speech as the new `mean` was learnt from.
     form: str = "full"  # Or diag or offset: the entries that may leave `mean`.
 
     @classmethod
@@ -87,7 +87,7 @@ def map_fmllr(
     pull -= (grams @ centre[:, :, None])[:, :, 0]
     groups = np.eye(len(centre), len(centre) + 1, dtype=np.int64)
     groups[:, -1] = 2
-    held = prior.inertia * np.einsum("dnn->dn", grams) + _FIXED * ~np.isin(
+    held = prior.prior_weight * np.einsum("dnn->dn", grams) + _FIXED * ~np.isin(
         groups, _FREE[prior.form]
     )
     x = np.zeros_like(centre) if start is None else space.standard(start) - centre

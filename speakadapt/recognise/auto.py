@@ -6,7 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..acoustic.accumulate import Frames, Shares, Silence, share, statistics_of
+from ..acoustic.accumulate import (
+    Frames,
+    GaussianPosteriors,
+    Silence,
+    gaussian_posteriors_of,
+    statistics_of,
+)
 from ..acoustic.features import transform
 from ..acoustic.model import Model
 from ..acoustic.statistics import Statistics
@@ -14,66 +20,74 @@ from ..formats.profile import Profile
 from ..kaldi.reader import Array
 from ..methods.auto import Auto
 from ..methods.base import adapt_speaker
-from ..methods.fmllr import identity, log_determinant, shared_statistics
-from ..methods.map_fmllr import TransformFit, TransformPrior, map_fmllr, worth
+from ..methods.fmllr import identity, log_determinant, posterior_statistics
+from ..methods.map_fmllr import TransformFit, TransformPrior, frame_scales, map_fmllr
+from .adapted import AdaptedModel, LabelledUtterance, frames_of
 from .system import System
-from .voice import Labelled, Voice, frames_of
 
 _FLOOR = 1e-3  # Of a Gaussian's share of a frame.
 _FINAL_FRAMES = 2000  # From here on, final.mdl with a learnt prior beats final.alimdl.
-_MOST_INERTIA_FRAMES = 12000.0  # However long the past, new speech keeps some weight.
+_MOST_PRIOR_FRAMES = 12000.0  # However long the past, new speech keeps some weight.
 
 
-class Heard(NamedTuple):
-    """Labelled frames, shared among the Gaussians by the best voice so far."""
+class PosteriorFrames(NamedTuple):
+    """Frames with their Gaussian posteriors under the current profile."""
 
     system: System
     frames: Frames
-    voice: Voice
-    shares: Shares
+    adapted: AdaptedModel
+    posteriors: GaussianPosteriors
 
     @classmethod
     def of(
-        cls, system: System, speech: Sequence[Labelled], voice: Voice, silence_weight: float = 1.0
-    ) -> "Heard":
+        cls,
+        system: System,
+        speech: Sequence[LabelledUtterance],
+        adapted: AdaptedModel,
+        silence_weight: float = 1.0,
+    ) -> "PosteriorFrames":
         frames = Frames.join(
             frames_of(system.model, speech, Silence(system.silence_phones, silence_weight))
         )
-        return cls(system, frames, voice, _share(voice.model, frames, voice.profile.transform))
+        return cls(
+            system, frames, adapted, _posteriors(adapted.model, frames, adapted.profile.transform)
+        )
 
-    def _shares_for(self, model: Model, matrix: Array | None) -> Shares:
+    def _posteriors_for(self, model: Model, matrix: Array | None) -> GaussianPosteriors:
         return (
-            self.shares
-            if self.voice.model.has_gaussians_of(model)
-            else _share(model, self.frames, matrix)
+            self.posteriors
+            if self.adapted.model.has_gaussians_of(model)
+            else _posteriors(model, self.frames, matrix)
         )
 
     def fit_transform(self, target: Model, prior: TransformPrior) -> TransformFit:
-        shares = self._shares_for(target, prior.mean)
-        shares = shares._replace(posteriors=shares.posteriors * worth(self.frames)[shares.rows])
+        posteriors = self._posteriors_for(target, prior.mean)
+        posteriors = posteriors._replace(
+            values=posteriors.values * frame_scales(self.frames)[posteriors.rows]
+        )
         inputs = np.column_stack([self.frames.features, np.ones(len(self.frames.pdfs), np.float32)])
-        stats = shared_statistics(target, shares, inputs)
-        return map_fmllr(self.system.model, stats, prior, self.voice.profile.transform)
+        stats = posterior_statistics(target, posteriors, inputs)
+        return map_fmllr(self.system.model, stats, prior, self.adapted.profile.transform)
 
     def log_evidence(self, model: Model, fit: TransformFit) -> float:
         """The frames' likelihood with the transform integrated out, by Laplace's method."""
-        scores = _share(model, self.frames, fit.matrix).log_likelihoods + log_determinant(
+        scores = _posteriors(model, self.frames, fit.matrix).log_likelihoods + log_determinant(
             fit.matrix
         )
-        return float((self.frames.weights * worth(self.frames)) @ scores) - fit.cost
+        return float((self.frames.weights * frame_scales(self.frames)) @ scores) - fit.cost
 
     def statistics(self, base: Model, matrix: Array | None) -> Statistics:
         features = (
             self.frames.features if matrix is None else transform(self.frames.features, matrix)
         )
         return statistics_of(
-            base, self._shares_for(base, matrix), features, self.system.silence_phones
+            base, self._posteriors_for(base, matrix), features, self.system.silence_phones
         )
 
 
-def _share(model: Model, frames: Frames, matrix: Array | None) -> Shares:
+def _posteriors(model: Model, frames: Frames, matrix: Array | None) -> GaussianPosteriors:
     features = frames.features if matrix is None else transform(frames.features, matrix)
-    return share(model, frames._replace(features=features), _FLOOR)
+    return gaussian_posteriors_of(model, frames._replace(features=features), _FLOOR)
 
 
 def _usual_prior(system: System, base: Model) -> TransformPrior:
@@ -83,10 +97,12 @@ def _usual_prior(system: System, base: Model) -> TransformPrior:
     return TransformPrior.around(identity(base.dim))
 
 
-def transform_for_final(system: System, speech: Sequence[Labelled], now: Voice) -> Array:
+def transform_for_final(
+    system: System, speech: Sequence[LabelledUtterance], now: AdaptedModel
+) -> Array:
     """A transform for the unadapted final.mdl, which is what Kaldi's scripts take."""
     prior = _usual_prior(system, system.model)
-    return Heard.of(system, speech, now).fit_transform(system.adapt_model, prior).matrix
+    return PosteriorFrames.of(system, speech, now).fit_transform(system.adapt_model, prior).matrix
 
 
 @dataclass(frozen=True)
@@ -99,44 +115,48 @@ class AutoLearner:
     passes: int = 6
     least_passes: int = 1
     soft_labels: bool = True
-    common: Voice | None = None  # final.mdl with what the speakers have in common.
+    pooled: AdaptedModel | None = None  # final.mdl with what the speakers have in common.
 
     @property
     def transforms(self) -> bool:
         return self.form != "none"
 
     def __call__(
-        self, speech: Sequence[Labelled], start: Voice, now: Voice, number: int | None
-    ) -> Voice:
+        self,
+        speech: Sequence[LabelledUtterance],
+        start: AdaptedModel,
+        now: AdaptedModel,
+        number: int | None,
+    ) -> AdaptedModel:
         system, supervised = self.system, number is None
         for iteration in range(self.iters + supervised):
-            heard = Heard.of(system, speech, now, self.silence_weight)
-            total = float(heard.frames.weights.sum(dtype=np.float64))
+            observed = PosteriorFrames.of(system, speech, now, self.silence_weight)
+            total = float(observed.frames.weights.sum(dtype=np.float64))
             if total < max(self.method.min_frames, 1):
                 return start._replace(note=f"only {total:.3g} usable frames, so {start.note}")
-            inertia = min(start.profile.frames, _MOST_INERTIA_FRAMES) / total
+            prior_weight = min(start.profile.frames, _MOST_PRIOR_FRAMES) / total
             origins = self._origins(start, total, supervised)
             is_model_first = supervised and self._is_model_first(origins[-1])
             if not self.transforms or (is_model_first and not iteration):
                 prior, note = origins[-1].profile, f"built on {origins[-1].note}; no transform"
             else:
                 prior, note = self._choose(
-                    heard, origins, inertia, now.model if is_model_first else None
+                    observed, origins, prior_weight, now.model if is_model_first else None
                 )
             base = system.model_for(prior.fingerprint)
             outcome = adapt_speaker(
                 self.method.for_labels(supervised),
                 base,
-                heard.statistics(base, prior.transform),
+                observed.statistics(base, prior.transform),
                 system.dictionary_for(base),
                 prior,
-                inertia,
+                prior_weight,
             )
             profile = replace(outcome.profile.compacted(), frames=start.profile.frames + total)
-            now = Voice.of(system, profile, f"{note}; {outcome.warning or outcome.note}")
+            now = AdaptedModel.of(system, profile, f"{note}; {outcome.warning or outcome.note}")
         return now
 
-    def _is_model_first(self, origin: Voice) -> bool:
+    def _is_model_first(self, origin: AdaptedModel) -> bool:
         """Training speakers' offsets on plain features hold what a transform would do.
 
         Given true labels they go first, and the transform takes what they leave.
@@ -145,12 +165,12 @@ class AutoLearner:
         is_plain = base is system.plain_model or not system.is_sat
         return is_plain and system.dictionary_for(base) is not None
 
-    def _origins(self, start: Voice, frames: float, supervised: bool) -> list[Voice]:
-        """What the voice is built on; two, if the evidence is to choose."""
+    def _origins(self, start: AdaptedModel, frames: float, supervised: bool) -> list[AdaptedModel]:
+        """What the adapted model is built on; two, if the evidence is to choose."""
         system = self.system
         if start.profile.is_adapted:
             return [start._replace(note="the profile")]
-        final = self.common or Voice(
+        final = self.pooled or AdaptedModel(
             Profile(system.model.fingerprint), system.adapt_model, system.model.name
         )
         plain = start._replace(note=system.plain_model.name)
@@ -167,26 +187,30 @@ class AutoLearner:
             return [final] if supervised else [final, plain]
         return [plain._replace(note=f"{plain.note}, for under {_FINAL_FRAMES} frames")]
 
-    def _prior(self, origin: Voice, inertia: float) -> TransformPrior:
+    def _prior(self, origin: AdaptedModel, prior_weight: float) -> TransformPrior:
         if (matrix := origin.profile.transform) is None:
             prior = _usual_prior(self.system, self.system.model_for(origin.profile.fingerprint))
         else:
             prior = TransformPrior.around(matrix.astype(np.float64))
-        return prior._replace(inertia=inertia, form=self.form)
+        return prior._replace(prior_weight=prior_weight, form=self.form)
 
     def _choose(
-        self, heard: Heard, origins: list[Voice], inertia: float, target: Model | None
+        self,
+        observed: PosteriorFrames,
+        origins: list[AdaptedModel],
+        prior_weight: float,
+        target: Model | None,
     ) -> tuple[Profile, str]:
         """An origin's profile, with its transform; and why."""
 
-        def fit(origin: Voice) -> TransformFit:
-            return heard.fit_transform(target or origin.model, self._prior(origin, inertia))
+        def fit(origin: AdaptedModel) -> TransformFit:
+            return observed.fit_transform(target or origin.model, self._prior(origin, prior_weight))
 
         origin, why = origins[0], ""
         found = fit(origin)
         if len(origins) > 1:
             other = fit(origins[1])
-            lead = heard.log_evidence(origin.model, found) - heard.log_evidence(
+            lead = observed.log_evidence(origin.model, found) - observed.log_evidence(
                 origins[1].model, other
             )
             origin, found = (origin, found) if lead >= 0 else (origins[1], other)

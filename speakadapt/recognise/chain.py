@@ -13,8 +13,8 @@ from ..kaldi.reader import Array
 from ..methods.auto import Auto
 from ..methods.base import Method, adapt_speaker
 from ..methods.fmllr import Fmllr, identity
+from .adapted import AdaptedModel, LabelledUtterance, frames_of
 from .system import System
-from .voice import Labelled, Voice, frames_of
 
 log = logging.getLogger(__name__)
 
@@ -52,8 +52,12 @@ class Chain:
         return 1 + self.transforms
 
     def __call__(
-        self, speech: Sequence[Labelled], start: Voice, now: Voice, number: int | None
-    ) -> Voice:
+        self,
+        speech: Sequence[LabelledUtterance],
+        start: AdaptedModel,
+        now: AdaptedModel,
+        number: int | None,
+    ) -> AdaptedModel:
         system, notes = self.system, []
         profile = start.profile
         if not system.model.fingerprint.matches(profile.fingerprint):
@@ -66,40 +70,51 @@ class Chain:
             matrix, note = self._fit(self.transform, speech, now, number)
             profile, notes = replace(profile, transform=matrix), [note]
             if number == 0:
-                return Voice(profile, system.adapt_model, note)
+                return AdaptedModel(profile, system.adapt_model, note)
         frames = frames_of(system.model, speech, self.silence)
         if (moved := profile.transform) is not None:
             frames = [f._replace(features=transform(f.features, moved)) for f in frames]
-        voice = Voice.of(system, profile)
+        adapted = AdaptedModel.of(system, profile)
         if self.methods:
-            voice = now if now.profile.parts and now.profile.transform is moved else voice
+            adapted = now if now.profile.parts and now.profile.transform is moved else adapted
             for _ in range(self.iters):
-                voice = self._adapt(frames, profile, voice, number is None)
-            notes.append(voice.note)
-        return voice._replace(note="; ".join(notes))
+                adapted = self._adapt(frames, profile, adapted, number is None)
+            notes.append(adapted.note)
+        return adapted._replace(note="; ".join(notes))
 
     def _fit(
-        self, stage: TransformStage, speech: Sequence[Labelled], now: Voice, number: int | None
+        self,
+        stage: TransformStage,
+        speech: Sequence[LabelledUtterance],
+        now: AdaptedModel,
+        number: int | None,
     ) -> tuple[Array, str]:
         system, start = self.system, now.profile.transform
         model, iters = system.adapt_model, stage.iters or (1 if number == 0 else self.iters)
-        sharer = None
+        aligning_model = None
         if start is None and system.is_sat and system.plain_model.has_gaussians_of(model):
-            sharer, iters = system.plain_model, iters + (number is None)  # One to leave it behind.
+            aligning_model, iters = (
+                system.plain_model,
+                iters + (number is None),
+            )  # One to leave it behind.
         if start is None:
             start = identity(model.dim) if stage.default is None else stage.default
-        fit = stage.fmllr.fit(model, frames_of(model, speech, stage.silence), start, iters, sharer)
+        fit = stage.fmllr.fit(
+            model, frames_of(model, speech, stage.silence), start, iters, aligning_model
+        )
         return single(fit.matrix), f"no fMLLR: {fit.obstacle}" if fit.obstacle else "fMLLR"
 
     def _adapt(
-        self, frames: list[Frames], start: Profile, sharer: Voice, supervised: bool
-    ) -> Voice:
+        self, frames: list[Frames], start: Profile, aligning_model: AdaptedModel, supervised: bool
+    ) -> AdaptedModel:
         system = self.system
-        stats = Accumulator(system.model, self.silence, second_order=True)(frames, sharer.model)
+        stats = Accumulator(system.model, self.silence, second_order=True)(
+            frames, aligning_model.model
+        )
         profile, notes = start, []
         for method in self.methods:
             method = method.for_labels(supervised) if isinstance(method, Auto) else method
             outcome = adapt_speaker(method, system.model, stats, system.dictionary, profile)
             profile = outcome.profile
             notes.append(f"{type(method).__name__.lower()}: {outcome.warning or outcome.note}")
-        return Voice.of(system, profile, "; ".join(notes))
+        return AdaptedModel.of(system, profile, "; ".join(notes))

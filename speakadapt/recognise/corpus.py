@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 Skip = Callable[[str, str], None]  # Told each utterance that is left out, and why.
 
 
-class Spoken(NamedTuple):
+class SpeakerFeatures(NamedTuple):
     """One speaker's usable utterances, before the feature pipeline."""
 
     name: str
@@ -49,7 +49,7 @@ class Features:
             return self._make(key)
         return single(read_entry(self.data.source, key, self.data.feats[key], read_matrix))
 
-    def __call__(self, name: str, keys: Sequence[str] | None = None) -> Spoken:
+    def __call__(self, name: str, keys: Sequence[str] | None = None) -> SpeakerFeatures:
         """All the speaker's utterances, or some. The cepstral means are of all."""
         own, raw = self.speakers.get(name, []), {}
         for key in own if keys is None else keys:
@@ -58,19 +58,19 @@ class Features:
             else:
                 raw[key] = features
         if not (raw and self._pipeline.norm_means):
-            return Spoken(name, raw, None)
+            return SpeakerFeatures(name, raw, None)
         if name in self.data.cmvn:
             script = f"{self.data.folder}/cmvn.scp"
             cmvn = read_entry(script, name, self.data.cmvn[name], read_matrix)
             with located(f"{script}: key {name}"), np.errstate(all="ignore"):
                 if not defect(self._pipeline(next(iter(raw.values()))[:1], cmvn)):
-                    return Spoken(name, raw, cmvn)
+                    return SpeakerFeatures(name, raw, cmvn)
             log.warning("%s: key %s: NaN or absurd values; using the features' own", script, name)
         everything = (raw[key] if key in raw else self.read(key) for key in own)
         usable = [cmvn_statistics(features) for features in everything if not defect(features)]
         if len({stats.shape for stats in usable}) > 1:
             raise InputError(f"{self.data.source}: the features of {name} differ in dimension")
-        return Spoken(name, raw, reduce(add, usable))
+        return SpeakerFeatures(name, raw, reduce(add, usable))
 
 
 class Corpus(Features):

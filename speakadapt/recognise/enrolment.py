@@ -8,11 +8,11 @@ from ..kaldi.reader import Array
 from ..kaldi.sequences import Posterior, read_integers
 from ..kaldi.tables import read_table
 from . import checks
+from .adapted import LabelledUtterance
 from .corpus import Corpus, Skip
-from .earlier import require_some
-from .speaker import Speaker
+from .speaker import SpeakerState
+from .step_outputs import require_some
 from .system import System
-from .voice import Labelled
 
 log = logging.getLogger(__name__)
 
@@ -64,10 +64,10 @@ class Enrolment:
             require_some(self.alignments, data.utt2spk, "utterances", f"alignment in {self._name}")
             checks.check_alignments(self._system.model, self.alignments.values(), self._name)
 
-    def teach(self, speaker: Speaker, name: str) -> None:
+    def enrol(self, speaker: SpeakerState, name: str) -> None:
         if self._guessed:
-            spoken = self.corpus(name)
-            speaker.overhear(list(spoken.raw.values()), spoken.cmvn)
+            own = self.corpus(name)
+            speaker.enrol_untranscribed(list(own.raw.values()), own.cmvn)
             return
         features, text = self.corpus(name).features(self._system.pipeline), self.corpus.data.text
         if self.alignments is None:
@@ -86,5 +86,5 @@ class Enrolment:
             elif len(ids) != len(features[key]):
                 self._skip(key, "the alignment has another length")
             else:
-                speech.append(Labelled(features[key], Posterior.from_alignment(ids)))
+                speech.append(LabelledUtterance(features[key], Posterior.from_alignment(ids)))
         speaker.learn(speech)

@@ -17,9 +17,9 @@ from ..methods.fmllr import identity
 from ..search import confidence
 from ..search.decoder import Beam, BestPath, rescore
 from ..search.timing import Pronunciations
+from .adapted import AdaptedModel, LabelledUtterance, Learner
 from .auto import AutoLearner, transform_for_final
 from .system import System
-from .voice import Labelled, Learner, Voice
 
 log = logging.getLogger(__name__)
 
@@ -49,25 +49,27 @@ class Recogniser:
     each: Callable[..., Iterable[Any]] = map  # May work on several utterances at once.
 
     def decode(
-        self, voice: Voice, features: Sequence[Array], first: bool = False
+        self, adapted: AdaptedModel, features: Sequence[Array], first: bool = False
     ) -> list[BestPath | None]:
         beam = (self.first_beam or narrowed(self.beam)) if first else self.beam
 
         def search(plain: Array) -> BestPath | None:
-            return self.system.search(voice.model, voice.hear(plain), beam, self._kept_beam)
+            return self.system.search(
+                adapted.model, adapted.transformed(plain), beam, self._kept_beam
+            )
 
         return list(self.each(search, features))
 
     def rescore(
-        self, voice: Voice, features: Sequence[Array], earlier: Sequence[BestPath | None]
+        self, adapted: AdaptedModel, features: Sequence[Array], earlier: Sequence[BestPath | None]
     ) -> list[BestPath | None]:
         """As `decode`, within the lattices of an earlier pass wherever it has a complete one."""
 
         def search(utterance: tuple[Array, BestPath | None]) -> BestPath | None:
-            features, path = voice.hear(utterance[0]), utterance[1]
+            features, path = adapted.transformed(utterance[0]), utterance[1]
             if path is None or path.lattice is None or not path.complete:
-                return self.system.search(voice.model, features, self.beam, self._kept_beam)
-            return rescore(voice.model, features, path, self.beam, self._kept_beam)
+                return self.system.search(adapted.model, features, self.beam, self._kept_beam)
+            return rescore(adapted.model, features, path, self.beam, self._kept_beam)
 
         return list(self.each(search, zip(features, earlier, strict=True)))
 
@@ -103,7 +105,7 @@ def _share_changed(before: Sequence[BestPath | None], after: Sequence[BestPath |
     return edits / max(sum(max(len(a), len(b)) for a, b in pairs), 1)
 
 
-class Speaker:
+class SpeakerState:
     """A speaker's state, handed from utterance to utterance.
 
     With `cmvn`, the cepstral means are fixed. Otherwise they are of the speech heard so far.
@@ -113,20 +115,22 @@ class Speaker:
         self, recogniser: Recogniser, profile: Profile | None = None, cmvn: Array | None = None
     ) -> None:
         self._recogniser, self._system = recogniser, recogniser.system
-        self.voice = self._start = Voice.of(self._system, profile)
+        self.adapted = self._start = AdaptedModel.of(self._system, profile)
         self._fixed, self._cmvn = (
             cmvn is not None,
-            self.voice.profile.cmvn if cmvn is None else cmvn,
+            self.adapted.profile.cmvn if cmvn is None else cmvn,
         )
         self._memory: list[tuple[Array, Posterior]] = []  # Raw features, and their labels.
-        self._taught: Sequence[Labelled] = ()  # What the voice was last learnt from.
-        self.story = ""  # How the last passes went.
+        self._adaptation_data: Sequence[
+            LabelledUtterance
+        ] = ()  # What the adapted model was last learnt from.
+        self.summary = ""  # How the last passes went.
 
     @property
     def profile(self) -> Profile:
-        return replace(self.voice.profile, cmvn=None if self._fixed else self._cmvn)
+        return replace(self.adapted.profile, cmvn=None if self._fixed else self._cmvn)
 
-    def know_means(self, cmvn: Array | None) -> None:
+    def add_cmvn(self, cmvn: Array | None) -> None:
         """Count the statistics of other speech towards the running cepstral means."""
         if cmvn is not None and self._cmvn is not None and cmvn.shape != self._cmvn.shape:
             raise InputError("the profile's cepstral means are of features of another dimension")
@@ -135,75 +139,89 @@ class Speaker:
 
     def kaldi_transform(self) -> Array:
         """The transform for final.mdl. That is the profile's, unless it is for another model."""
-        system, profile, learner = self._system, self.voice.profile, self._recogniser.learner
-        is_pooled = isinstance(learner, AutoLearner) and learner.common is not None
+        system, profile, learner = self._system, self.adapted.profile, self._recogniser.learner
+        is_pooled = isinstance(learner, AutoLearner) and learner.pooled is not None
         is_final = system.model_for(profile.fingerprint) is system.model
-        if self._taught and (is_pooled or not is_final):
-            return transform_for_final(system, self._taught, self.voice)
+        if self._adaptation_data and (is_pooled or not is_final):
+            return transform_for_final(system, self._adaptation_data, self.adapted)
         return identity(system.model.dim) if profile.transform is None else profile.transform
 
     def _prepare(self, raw: Array) -> Array:
         return self._system.pipeline(raw, self._cmvn if self._system.pipeline.norm_means else None)
 
-    def _hear(self, raws: Sequence[Array]) -> list[Array]:
+    def _features_of(self, raws: Sequence[Array]) -> list[Array]:
         if self._system.pipeline.norm_means and not self._fixed:
             for stats in map(cmvn_statistics, raws):
-                self.know_means(stats)
+                self.add_cmvn(stats)
         return [self._prepare(raw) for raw in raws]
 
-    def _settle(self) -> None:
-        """Go on from the voice as it is, and let go of the speech that it was learnt from."""
-        self._start, self._memory = self.voice, []
+    def _make_prior(self) -> None:
+        """Make the current profile the prior, and drop the buffered frames."""
+        self._start, self._memory = self.adapted, []
 
-    def learn(self, speech: Sequence[Labelled]) -> None:
+    def learn(self, speech: Sequence[LabelledUtterance]) -> None:
         """From speech whose labels are true."""
         if speech:
-            self._settle()
-            self.voice = self._recogniser.learner(speech, self._start, self.voice, None)
-            self._taught = speech
-            self._settle()
-        self.story = f"enrolled on {sum(len(utterance.features) for utterance in speech)} frames"
+            self._make_prior()
+            self.adapted = self._recogniser.learner(speech, self._start, self.adapted, None)
+            self._adaptation_data = speech
+            self._make_prior()
+        self.summary = f"enrolled on {sum(len(utterance.features) for utterance in speech)} frames"
 
     def align(
         self, features: Sequence[Array], graphs: Sequence[Graph | None]
     ) -> list[Array | None]:
-        """Alignments. What fails is tried again, with a voice learnt from the rest."""
-        aligner, voice = self._system.aligner, self.voice
+        """Alignments. What fails is tried again, with an adapted model learnt from the rest."""
+        aligner, adapted = self._system.aligner, self.adapted
         pairs = list(zip(features, graphs, strict=True))
-        paths = [aligner(voice.model, voice.hear(plain), graph) for plain, graph in pairs]
+        paths = [
+            aligner(adapted.model, adapted.transformed(plain), graph) for plain, graph in pairs
+        ]
         speech = [
-            Labelled(x, path.posterior) for x, path in zip(features, paths, strict=True) if path
+            LabelledUtterance(x, path.posterior)
+            for x, path in zip(features, paths, strict=True)
+            if path
         ]
         if 0 < len(speech) < sum(graph is not None for graph in graphs):
-            voice = self._recogniser.learner(speech, voice, voice, None)
+            adapted = self._recogniser.learner(speech, adapted, adapted, None)
             paths = [
-                path or aligner(voice.model, voice.hear(plain), graph)
+                path or aligner(adapted.model, adapted.transformed(plain), graph)
                 for path, (plain, graph) in zip(paths, pairs, strict=True)
             ]
         return [None if path is None else path.alignment for path in paths]
 
     def enrol(self, raws: Sequence[Array], transcripts: Sequence[Sequence[str]]) -> list[bool]:
         """Learn from transcribed speech, and say which utterances could be aligned."""
-        features = self._hear(raws)
+        features = self._features_of(raws)
         alignments = self.align(features, [self._system.aligner.graph(t) for t in transcripts])
         pairs = zip(features, alignments, strict=True)
         self.learn(
-            [Labelled(x, Posterior.from_alignment(ids)) for x, ids in pairs if ids is not None]
+            [
+                LabelledUtterance(x, Posterior.from_alignment(ids))
+                for x, ids in pairs
+                if ids is not None
+            ]
         )
         return [ids is not None for ids in alignments]
 
-    def overhear(self, raws: Sequence[Array], cmvn: Array | None) -> None:
+    def enrol_untranscribed(self, raws: Sequence[Array], cmvn: Array | None) -> None:
         """Learn from untranscribed speech that has cepstral means of its own."""
-        other = Speaker(self._recogniser, self.voice.profile, cmvn)
+        other = SpeakerState(self._recogniser, self.adapted.profile, cmvn)
         other.recognise(raws)
-        self.voice, self._taught, self.story = other.voice, other._taught, other.story
-        self._settle()
+        self.adapted, self._adaptation_data, self.summary = (
+            other.adapted,
+            other._adaptation_data,
+            other.summary,
+        )
+        self._make_prior()
 
-    def decode(self, raws: Sequence[Array], voice: Voice | None = None) -> list[BestPath | None]:
-        """With the voice as it is, or another, and without learning."""
-        known, features = self._cmvn, self._hear(raws)
+    def decode(
+        self, raws: Sequence[Array], adapted: AdaptedModel | None = None
+    ) -> list[BestPath | None]:
+        """With the adapted model as it is, or another, and without learning."""
+        known, features = self._cmvn, self._features_of(raws)
         self._cmvn = known
-        return self._recogniser.decode(voice or self.voice, features, first=voice is not None)
+        return self._recogniser.decode(adapted or self.adapted, features, first=adapted is not None)
 
     def recognise(
         self, raws: Sequence[Array], first: Sequence[BestPath | None] | None = None
@@ -214,25 +232,27 @@ class Speaker:
         """
         recogniser, learner = self._recogniser, self._recogniser.learner
         if sum(len(raw) for raw, _ in self._memory) > _MEMORY_FRAMES:
-            self._settle()
-        features = self._hear(raws)
-        is_first = learner.passes > 0 and not self.voice.profile.is_adapted
+            self._make_prior()
+        features = self._features_of(raws)
+        is_first = learner.passes > 0 and not self.adapted.profile.is_adapted
         opening = (
             list(first)
             if first and learner.passes
-            else recogniser.decode(self.voice, features, is_first)
+            else recogniser.decode(self.adapted, features, is_first)
         )
         # Minutes of speech are enough to learn from, and the rest is decoded once more only.
         step = -(-sum(map(len, raws)) // _MOST_FRAMES) or 1
-        paths, before = list(opening), self.voice
+        paths, before = list(opening), self.adapted
         paths[::step], changes = self._passes(raws[::step], features[::step], opening[::step])
         rest = [n for n in range(len(raws)) if n % step or not changes]
-        if self.voice is not before or first:
+        if self.adapted is not before or first:
             for n, path in zip(
-                rest, recogniser.decode(self.voice, [features[n] for n in rest]), strict=True
+                rest, recogniser.decode(self.adapted, [features[n] for n in rest]), strict=True
             ):
                 paths[n] = path
-        self.story = f"words changed by each pass: {', '.join(changes)}" if changes else "one pass"
+        self.summary = (
+            f"words changed by each pass: {', '.join(changes)}" if changes else "one pass"
+        )
         return Passes(opening, paths)
 
     def _passes(
@@ -244,18 +264,21 @@ class Speaker:
         last search, unless that changes so many words that the best paths may lie outside them.
         """
         recogniser, learner = self._recogniser, self._recogniser.learner
-        earlier = [Labelled(self._prepare(raw), labels) for raw, labels in self._memory]
+        earlier = [LabelledUtterance(self._prepare(raw), labels) for raw, labels in self._memory]
         changes, seen = list[str](), [_words(paths)]
-        searched = paths if self.voice.profile.is_adapted else []
+        searched = paths if self.adapted.profile.is_adapted else []
         for number in range(learner.passes if any(paths) else 0):
             pairs = zip(features, recogniser.labels(paths), strict=True)
-            self._taught = [*earlier, *(Labelled(x, labels) for x, labels in pairs if labels)]
-            self.voice = learner(self._taught, self._start, self.voice, number)
+            self._adaptation_data = [
+                *earlier,
+                *(LabelledUtterance(x, labels) for x, labels in pairs if labels),
+            ]
+            self.adapted = learner(self._adaptation_data, self._start, self.adapted, number)
             before = [path and path._replace(lattice=None) for path in paths]
-            paths = recogniser.rescore(self.voice, features, searched) if searched else []
+            paths = recogniser.rescore(self.adapted, features, searched) if searched else []
             if not searched or _share_changed(searched, paths) > _STALE:
                 paths = searched = []  # Free the old lattices first.
-                paths = searched = recogniser.decode(self.voice, features)
+                paths = searched = recogniser.decode(self.adapted, features)
             share = _share_changed(before, paths)
             changes.append(f"{share:.1%} ({'search' if paths is searched else 'rescoring'})")
             settled = share <= _SETTLED or _words(paths) in seen  # Or going in circles.
@@ -263,6 +286,6 @@ class Speaker:
                 break
             seen.append(_words(paths))
         if changes:
-            heard = zip(raws, recogniser.labels(paths), strict=True)
-            self._memory += [(raw, labels) for raw, labels in heard if labels]
+            labelled = zip(raws, recogniser.labels(paths), strict=True)
+            self._memory += [(raw, labels) for raw, labels in labelled if labels]
         return paths, changes

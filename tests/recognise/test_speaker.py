@@ -13,8 +13,8 @@ from speakadapt.kaldi.datadir import DataDir
 from speakadapt.kaldi.matrix import read_matrix
 from speakadapt.recognise import speaker as passes
 from speakadapt.recognise.auto import AutoLearner
-from speakadapt.recognise.common import wants_common
 from speakadapt.recognise.corpus import Corpus
+from speakadapt.recognise.pooling import wants_pooling
 from speakadapt.recognise.system import Paths, System
 from tests import toy as toy_system
 from tests.support import STEPS, contents, error_rates, load, save, sh
@@ -142,7 +142,7 @@ def test_a_long_history_costs_no_more_memory_or_profile(work, monkeypatch):
             heard.append(sum(len(utterance.features) for utterance in speech))
             return learner(speech, *rest)
 
-    speaker = passes.Speaker(passes.Recogniser(system, Counting(system), passes.BEAM))
+    speaker = passes.SpeakerState(passes.Recogniser(system, Counting(system), passes.BEAM))
     raws, sizes = list(Corpus(system, DataDir.read("data/test"), print)("ann").raw.values()), []
     for raw in raws * 4:
         speaker.recognise([raw])
@@ -171,4 +171,4 @@ def test_speakers_with_many_utterances_are_not_pooled(utterances, pooled):
     corpus = SimpleNamespace(speakers=speakers, data=SimpleNamespace(utt2spk=range(8 * utterances)))
     system = SimpleNamespace(dictionary=None)
     recogniser = SimpleNamespace(system=system, learner=AutoLearner(system))
-    assert wants_common(recogniser, corpus) == pooled
+    assert wants_pooling(recogniser, corpus) == pooled

@@ -12,7 +12,7 @@ from ...kaldi.matrix import encode_array, single
 from ...kaldi.streams import read_object
 from ...kaldi.tables import write_table
 from ...methods.fmllr import Fmllr, identity
-from ...recognise.earlier import transforms_for
+from ...recognise.step_outputs import transforms_for
 from .. import options
 from ..command import Tally, log, tool
 from ..inputs import FrameSource, optional_table

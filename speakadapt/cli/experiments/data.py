@@ -14,7 +14,7 @@ from ...kaldi.matrix import read_matrix
 from ...kaldi.sequences import encode_integer_list, read_integers
 from ...kaldi.tables import read_entry, read_table, write_table
 from ...kaldi.text import encode
-from ...recognise.earlier import Aligned
+from ...recognise.step_outputs import Aligned
 from ...recognise.system import Paths, System, find_mfcc
 from .. import options
 from ..command import log, tool

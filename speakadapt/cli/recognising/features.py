@@ -54,10 +54,10 @@ def prepare_feats(
                         f"no {'transform' if has_cmvn else 'CMVN statistics'} for speaker {name}",
                     )
                 continue
-            spoken = features(name, keys)
-            for key, raw in spoken.raw.items():
+            own = features(name, keys)
+            for key, raw in own.raw.items():
                 with located(f"{data.source}: key {key}"):
-                    result = pipeline(raw, spoken.cmvn)
+                    result = pipeline(raw, own.cmvn)
                     result = result if matrix is None else transform(result, matrix)
                 if reason := defect(result):
                     tally.skip(key, reason)

@@ -7,10 +7,10 @@ from typing import Any
 from ...formats.profile import encode_profile, read_profile
 from ...kaldi.matrix import encode_array, single
 from ...kaldi.tables import read_table, write_table
-from ...recognise.common import common_profile, with_common
 from ...recognise.ctm import Ctm
-from ...recognise.earlier import read_pass
 from ...recognise.folder import write_pass, write_words
+from ...recognise.pooling import pooled_profile, with_pooled_model
+from ...recognise.step_outputs import read_pass
 from .. import options
 from ..command import Tally, log, tool
 from .task import Task, task_options
@@ -53,8 +53,8 @@ def recognise_adapted(
         given = read_pass(recogniser.system, task.first_pass, keys, recogniser.beam.acoustic_scale)
     if task.pools:
         pooled = dict(read_table(common, read_profile)) if common else {}
-        profile = pooled.get("common") or common_profile(recogniser, task.corpus)
-        task.recogniser = with_common(recogniser, profile)
+        profile = pooled.get("common") or pooled_profile(recogniser, task.corpus)
+        task.recogniser = with_pooled_model(recogniser, profile)
     unchanged = 0
     with ExitStack() as stack:
         enter = stack.enter_context
@@ -79,26 +79,26 @@ def recognise_adapted(
                     os.unlink(transforms)
             elif recogniser.learner.passes or task.enrolment or not os.path.exists(transforms):
                 write_transform = enter(write_table(f"ark:{transforms}", encode_array))
-        for spoken in task.speakers(job):
-            speaker, passes = task.run(spoken, given, bool(first))
-            log.info("%s: %s; %s", spoken.name, speaker.story, speaker.voice.note)
+        for own in task.speakers(job):
+            speaker, passes = task.run(own, given, bool(first))
+            log.info("%s: %s; %s", own.name, speaker.summary, speaker.adapted.note)
             for writers, paths in ((first, passes.first), (last, passes.last)):
-                for key, path in zip(spoken.raw, paths, strict=False):
+                for key, path in zip(own.raw, paths, strict=False):
                     for write in writers:
                         if path is not None:
                             write(key, path)
-            for key, path in zip(spoken.raw, passes.last, strict=True):
+            for key, path in zip(own.raw, passes.last, strict=True):
                 tally.done += path is not None
                 if path is None:
                     tally.skip(key, "no path through the graph")
                 elif not path.complete:
                     log.warning("Partial %s: no final state was reached", key)
             if write_profile:
-                write_profile(spoken.name, speaker.profile)
+                write_profile(own.name, speaker.profile)
             if write_transform:
-                write_transform(spoken.name, single(speaker.kaldi_transform()))
+                write_transform(own.name, single(speaker.kaldi_transform()))
             if adapts and not speaker.profile.is_adapted:
-                log.warning("Unadapted %s: too little usable speech", spoken.name)
+                log.warning("Unadapted %s: too little usable speech", own.name)
                 unchanged += 1
             del speaker, passes, paths  # Two speakers' lattices are never held at once.
         if job[1] == 1:  # One of several jobs may well have only a bad speaker.
@@ -118,5 +118,5 @@ def pool_speakers(
     task = Task.open(exp_dir, graph_dir, data_dir, values, Tally("utterances", data_dir))
     with write_table(profile_wspec, encode_profile) as write:
         if task.pools:
-            write("common", common_profile(task.recogniser, task.corpus))
+            write("common", pooled_profile(task.recogniser, task.corpus))
     log.info("Done %d speakers, 0 with errors", len(task.corpus.speakers))

@@ -16,12 +16,12 @@ from ...methods import NAMES, method_class
 from ...methods.auto import Auto
 from ...methods.base import Method
 from ...methods.fmllr import Fmllr
+from ...recognise.adapted import Learner
 from ...recognise.auto import AutoLearner
 from ...recognise.chain import Chain, TransformStage
-from ...recognise.earlier import transforms_for
 from ...recognise.speaker import BEAM, LATTICE_BEAM, Recogniser, narrowed
+from ...recognise.step_outputs import transforms_for
 from ...recognise.system import Paths, System
-from ...recognise.voice import Learner
 from ...search.decoder import UNLIMITED, Beam
 from ...search.timing import read_align_lexicon
 from .. import options

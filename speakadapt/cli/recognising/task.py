@@ -11,13 +11,13 @@ from ...kaldi.datadir import DataDir
 from ...kaldi.errors import InputError, located
 from ...kaldi.matrix import single
 from ...kaldi.tables import read_table
-from ...recognise.common import wants_common
-from ...recognise.corpus import Corpus, Spoken
-from ...recognise.earlier import read_transforms, require_some
+from ...recognise.adapted import AdaptedModel
+from ...recognise.corpus import Corpus, SpeakerFeatures
 from ...recognise.enrolment import Enrolment
 from ...recognise.folder import has_kaldi
-from ...recognise.speaker import Passes, Recogniser, Speaker
-from ...recognise.voice import Voice
+from ...recognise.pooling import wants_pooling
+from ...recognise.speaker import Passes, Recogniser, SpeakerState
+from ...recognise.step_outputs import read_transforms, require_some
 from ...search.decoder import BestPath
 from .. import options
 from ..command import Tally, progress
@@ -105,7 +105,7 @@ class Task:
         pools = (
             values["pool"]
             and not (folder or priors or online or per_utt)
-            and wants_common(recogniser, corpus)
+            and wants_pooling(recogniser, corpus)
         )
         return cls(
             settings,
@@ -131,35 +131,39 @@ class Task:
             with located(f"{prior}: key {name}"):
                 self.recogniser.system.model_for(profile.fingerprint)
 
-    def speakers(self, job: tuple[int, int]) -> Iterator[Spoken]:
+    def speakers(self, job: tuple[int, int]) -> Iterator[SpeakerFeatures]:
         names = dict.fromkeys(self.corpus.data.job(*job).utt2spk.values())
-        for spoken in map(self.corpus, progress(names, "speakers")):
+        for own in map(self.corpus, progress(names, "speakers")):
             if self.per_utt:
-                yield from (Spoken(key, {key: raw}, spoken.cmvn) for key, raw in spoken.raw.items())
+                yield from (
+                    SpeakerFeatures(key, {key: raw}, own.cmvn) for key, raw in own.raw.items()
+                )
             else:
-                yield spoken
+                yield own
 
     def run(
-        self, spoken: Spoken, given: dict[str, BestPath], baseline: bool
-    ) -> tuple[Speaker, Passes]:
+        self, own: SpeakerFeatures, given: dict[str, BestPath], baseline: bool
+    ) -> tuple[SpeakerState, Passes]:
         """With `baseline`, the first of the passes is the unadapted system's, whatever else ran."""
-        system, raws = self.recogniser.system, list(spoken.raw.values())
-        start = self.priors.get(spoken.name)
-        speaker = Speaker(self.recogniser, start, None if self.online else spoken.cmvn)
+        system, raws = self.recogniser.system, list(own.raw.values())
+        start = self.priors.get(own.name)
+        speaker = SpeakerState(self.recogniser, start, None if self.online else own.cmvn)
         if self.enrolment is not None:
             if self.online:
-                speaker.know_means(self.enrolment.corpus(spoken.name).cmvn)
-            self.enrolment.teach(speaker, spoken.name)
+                speaker.add_cmvn(self.enrolment.corpus(own.name).cmvn)
+            self.enrolment.enrol(speaker, own.name)
 
         def unadapted() -> list[BestPath | None]:
-            return Speaker(self.recogniser, None, spoken.cmvn).decode(raws, Voice.of(system, None))
+            return SpeakerState(self.recogniser, None, own.cmvn).decode(
+                raws, AdaptedModel.of(system, None)
+            )
 
         if self.online:
             last = [speaker.recognise([raw]).last[0] for raw in raws]
         elif self.enrolment is not None or not self.recogniser.learner.passes:
             last = speaker.decode(raws)
         else:
-            first = [_fitting(given.get(key), len(raw)) for key, raw in spoken.raw.items()]
+            first = [_fitting(given.get(key), len(raw)) for key, raw in own.raw.items()]
             passes = speaker.recognise(raws, first if start is None and any(first) else None)
             if start is None:
                 return speaker, passes

@@ -6,8 +6,8 @@ from typing import Any
 
 from ...formats.profile import load_profile, save_profile
 from ...kaldi.errors import located
-from ...recognise import listening
-from ...recognise.speaker import Speaker
+from ...recognise import recordings
+from ...recognise.speaker import SpeakerState
 from .. import options
 from ..command import log, tool
 from .settings import Settings, recogniser_options
@@ -26,11 +26,11 @@ def transcribe(
     recogniser = Settings.take(values).open(exp_dir, graph_dir)
     known = load_profile(profile) if os.path.exists(profile) else None
     with located(profile):
-        speaker = Speaker(recogniser, known)
-    lines = listening.transcribe(recogniser.system, speaker, audio)
+        speaker = SpeakerState(recogniser, known)
+    lines = recordings.transcribe(recogniser.system, speaker, audio)
     if profile:
         save_profile(profile, speaker.profile)
     for name, words in zip(audio, lines, strict=True):
         print(Path(name).stem, *words)
-    log.info("%s; %s", speaker.story or "no speech", speaker.voice.note)
+    log.info("%s; %s", speaker.summary or "no speech", speaker.adapted.note)
     log.info("Done %d recordings, 0 with errors", len(audio))

@@ -21,9 +21,9 @@ from ...kaldi.streams import write_file
 from ...kaldi.tables import write_table
 from ...recognise import ctm
 from ...recognise.corpus import Corpus
-from ...recognise.earlier import Aligned, job_files, pass_files, read_pass, require_some
 from ...recognise.enrolment import check_transcripts
 from ...recognise.folder import DETERMINISER
+from ...recognise.step_outputs import Aligned, job_files, pass_files, read_pass, require_some
 from ...recognise.system import Paths, System
 from ...search.timing import WordAligner
 from .. import options

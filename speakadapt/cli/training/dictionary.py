@@ -6,7 +6,7 @@ from ...acoustic.model import Model
 from ...formats.dictionary import Dictionary
 from ...kaldi.errors import InputError
 from ...kaldi.tables import read_table
-from ...recognise.earlier import transforms_for
+from ...recognise.step_outputs import transforms_for
 from ...training.dictionary import Builder
 from .. import options
 from ..command import Tally, progress, tool

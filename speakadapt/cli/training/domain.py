@@ -16,7 +16,7 @@ from ...kaldi.tables import write_table
 from ...kaldi.text import encode, read_config
 from ...recognise.corpus import Corpus
 from ...recognise.domain import align_speakers, pooled_statistics
-from ...recognise.earlier import Aligned
+from ...recognise.step_outputs import Aligned
 from ...recognise.system import Paths, System
 from ...training.domain import adapt_to_domain
 from .. import options
@@ -86,13 +86,13 @@ def adapt_model(
 ) -> None:
     """Write an experiment's models, moved to the domain of some aligned speech."""
     source = System(Paths(exp_dir, lang=lang_dir, mfcc_config=mfcc_config))
-    sharer = source if aligned_by in ("", exp_dir) else System(Paths(aligned_by))
+    aligning_system = source if aligned_by in ("", exp_dir) else System(Paths(aligned_by))
     if os.path.exists(out_dir) and os.path.samefile(out_dir, exp_dir):
         raise InputError(f"the output folder must not be the input {exp_dir}")
     tally = Tally("utterances", f"{data_dir} with {ali_dir}")
     corpus = Corpus(source, DataDir.read(data_dir), tally.skip)
     aligned = Aligned.load(source, ali_dir, corpus.data)
-    statistics = pooled_statistics(source, sharer, corpus, aligned, tally.skip)
+    statistics = pooled_statistics(source, aligning_system, corpus, aligned, tally.skip)
     tally.done = (len(aligned.alignments) - tally.errors) * bool(statistics[0].frames)
     tally.check()
     os.makedirs(f"{out_dir}/conf", exist_ok=True)

@@ -14,7 +14,7 @@ from ...kaldi.streams import write_object
 from ...kaldi.tables import read_table, write_table
 from ...methods.eigenphone import Eigenphone
 from ...methods.fmllr import Fmllr
-from ...recognise.earlier import transforms_for
+from ...recognise.step_outputs import transforms_for
 from ...training.sat import EigenphoneScheme, FmllrWeightsScheme, iterate
 from .. import options
 from ..command import Tally, log, tool

@@ -12,7 +12,7 @@ from ..acoustic.features import defect
 from ..kaldi.errors import InputError
 from ..kaldi.matrix import single
 from ..kaldi.reader import Array
-from .speaker import Speaker
+from .speaker import SpeakerState
 from .system import System
 
 log = logging.getLogger(__name__)
@@ -28,7 +28,7 @@ def _audio_of(speech: Speech, name: str) -> audio.Audio | None:
     return None
 
 
-def hear(
+def read_speech(
     system: System, speech: Speech, number: int, whole: bool = False
 ) -> tuple[str, list[Array]]:
     """A name for messages, and the raw features of each part that may hold speech."""
@@ -62,14 +62,14 @@ def hear(
 
 
 def transcribe(
-    system: System, speaker: Speaker, speech: Iterable[Speech], learn: bool = True
+    system: System, speaker: SpeakerState, speech: Iterable[Speech], learn: bool = True
 ) -> list[list[str]]:
     """Each one's words. All are read first, so that a bad file changes nothing."""
-    heard = [hear(system, piece, number) for number, piece in enumerate(speech)]
-    raws = [raw for _, parts in heard for raw in parts]
+    observed = [read_speech(system, piece, number) for number, piece in enumerate(speech)]
+    raws = [raw for _, parts in observed for raw in parts]
     paths = iter(speaker.recognise(raws).last if learn and raws else speaker.decode(raws))
     lines = []
-    for name, parts in heard:
+    for name, parts in observed:
         found = [next(paths) for _ in parts]
         if not all(path and path.complete for path in found):
             log.warning("%s: the search did not reach the end of the graph", name)

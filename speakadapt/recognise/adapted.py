@@ -12,13 +12,13 @@ from ..kaldi.sequences import Posterior
 from .system import System
 
 
-class Voice(NamedTuple):
+class AdaptedModel(NamedTuple):
     profile: Profile
     model: Model
     note: str = "unadapted"  # What was chosen and why, for the log.
 
     @classmethod
-    def of(cls, system: System, profile: Profile | None, note: str = "") -> "Voice":
+    def of(cls, system: System, profile: Profile | None, note: str = "") -> "AdaptedModel":
         if profile is None:
             return cls(Profile(system.plain_model.fingerprint), system.plain_model)
         base = system.model_for(profile.fingerprint)
@@ -26,24 +26,24 @@ class Voice(NamedTuple):
             profile, profile.apply(base, system.dictionary_for(base)), note or "as its profile says"
         )
 
-    def hear(self, features: Array) -> Array:
+    def transformed(self, features: Array) -> Array:
         """The features that `model` expects."""
         matrix = self.profile.transform
         return features if matrix is None else transform(features, matrix)
 
 
-class Labelled(NamedTuple):
+class LabelledUtterance(NamedTuple):
     features: Array  # Without any speaker's transform.
     posterior: Posterior
 
 
-def frames_of(model: Model, speech: Sequence[Labelled], silence: Silence) -> list[Frames]:
+def frames_of(model: Model, speech: Sequence[LabelledUtterance], silence: Silence) -> list[Frames]:
     weights = silence.id_weights(model)
     return [assign(model, *utterance, weights) for utterance in speech]
 
 
 class Learner(Protocol):
-    """One way from labelled speech to a voice."""
+    """One way from labelled speech to an adapted model."""
 
     @property
     def passes(self) -> int:
@@ -62,9 +62,13 @@ class Learner(Protocol):
         """Whether it learns from a pass's lattice posteriors, and not from its best path alone."""
 
     def __call__(
-        self, speech: Sequence[Labelled], start: Voice, now: Voice, number: int | None
-    ) -> Voice:
-        """Add to `start` what the speech shows. `now` is the best voice so far.
+        self,
+        speech: Sequence[LabelledUtterance],
+        start: AdaptedModel,
+        now: AdaptedModel,
+        number: int | None,
+    ) -> AdaptedModel:
+        """Add to `start` what the speech shows. `now` is the best adapted model so far.
 
         `number` counts the passes from 0; it is None where the labels are a transcript's.
         """

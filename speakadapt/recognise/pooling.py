@@ -6,10 +6,10 @@ from itertools import accumulate
 from ..acoustic.statistics import Totals
 from ..formats.profile import Profile
 from ..methods.base import adapt_speaker
-from .auto import AutoLearner, Heard, transform_for_final
+from .adapted import AdaptedModel, LabelledUtterance
+from .auto import AutoLearner, PosteriorFrames, transform_for_final
 from .corpus import Corpus
-from .speaker import Recogniser, Speaker
-from .voice import Labelled, Voice
+from .speaker import Recogniser, SpeakerState
 
 _LEAST_SPEAKERS = 4
 _SAMPLE_UTTERANCES = 200
@@ -21,7 +21,7 @@ def _spaced(corpus: Corpus) -> list[str]:
     return list(corpus.speakers)[:: -(-len(corpus.data.utt2spk) // _SAMPLE_UTTERANCES) or 1]
 
 
-def wants_common(recogniser: Recogniser, corpus: Corpus) -> bool:
+def wants_pooling(recogniser: Recogniser, corpus: Corpus) -> bool:
     """Whether auto has no dictionary, and the sample would hold several speakers.
 
     Where it would not, each has many utterances, and is better served by their own.
@@ -32,27 +32,29 @@ def wants_common(recogniser: Recogniser, corpus: Corpus) -> bool:
     return is_open and system.dictionary is None and is_varied
 
 
-def common_profile(recogniser: Recogniser, corpus: Corpus) -> Profile:
+def pooled_profile(recogniser: Recogniser, corpus: Corpus) -> Profile:
     """final.mdl adapted to all the speakers at once, each under a transform of their own."""
     system, learner = recogniser.system, recogniser.learner
     assert isinstance(learner, AutoLearner)
     quick = replace(recogniser, learner=replace(learner, passes=2))
     totals = Totals(system.model.fingerprint, system.silence_phones)
-    for spoken in map(corpus, _spaced(corpus)):
-        before = accumulate(map(len, spoken.raw.values()), initial=0)
-        raws = [
-            raw for raw, n in zip(spoken.raw.values(), before, strict=False) if n < _SAMPLE_FRAMES
-        ]
-        speaker = Speaker(quick, None, spoken.cmvn)
+    for own in map(corpus, _spaced(corpus)):
+        before = accumulate(map(len, own.raw.values()), initial=0)
+        raws = [raw for raw, n in zip(own.raw.values(), before, strict=False) if n < _SAMPLE_FRAMES]
+        speaker = SpeakerState(quick, None, own.cmvn)
         pairs = zip(raws, quick.labels(speaker.recognise(raws).last), strict=True)
-        if speech := [Labelled(system.pipeline(raw, spoken.cmvn), p) for raw, p in pairs if p]:
-            matrix = transform_for_final(system, speech, speaker.voice)
-            totals.add(Heard.of(system, speech, speaker.voice).statistics(system.model, matrix))
+        if speech := [
+            LabelledUtterance(system.pipeline(raw, own.cmvn), p) for raw, p in pairs if p
+        ]:
+            matrix = transform_for_final(system, speech, speaker.adapted)
+            totals.add(
+                PosteriorFrames.of(system, speech, speaker.adapted).statistics(system.model, matrix)
+            )
     return adapt_speaker(learner.method, system.model, totals.statistics()).profile
 
 
-def with_common(recogniser: Recogniser, profile: Profile) -> Recogniser:
+def with_pooled_model(recogniser: Recogniser, profile: Profile) -> Recogniser:
     assert isinstance(recogniser.learner, AutoLearner)
     note = f"{recogniser.system.model.name} with what the speakers have in common"
-    common = Voice.of(recogniser.system, profile, note)
-    return replace(recogniser, learner=replace(recogniser.learner, common=common))
+    pooled = AdaptedModel.of(recogniser.system, profile, note)
+    return replace(recogniser, learner=replace(recogniser.learner, pooled=pooled))

@@ -20,9 +20,9 @@ from ..kaldi.sequences import Posterior, read_integers, read_posterior, read_tok
 from ..kaldi.tables import Read, read_table
 from ..search.decoder import BestPath
 from . import checks
+from .adapted import LabelledUtterance, frames_of
 from .corpus import Corpus, Skip
 from .system import System
-from .voice import Labelled, frames_of
 
 T = TypeVar("T")
 
@@ -114,7 +114,7 @@ class Aligned(NamedTuple):
                     skip(key, "the alignment has another length")
                 elif key in self.alignments:
                     speech.append(
-                        Labelled(features, Posterior.from_alignment(self.alignments[key]))
+                        LabelledUtterance(features, Posterior.from_alignment(self.alignments[key]))
                     )
             plain = moved = frames_of(system.model, speech, silence)
             if self.transforms:
