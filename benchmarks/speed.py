@@ -19,11 +19,11 @@ import numpy as np
 import speakadapt
 from benchmarks.timing import against_kaldi, best, measure, row, run_parts
 from speakadapt.acoustic.change import Change
+from speakadapt.auto.catalogue import NAMES
 from speakadapt.cli.main import TOOLS
 from speakadapt.formats.statistics import read_statistics
 from speakadapt.kaldi.reader import Array
 from speakadapt.kaldi.tables import read_table
-from speakadapt.methods import NAMES
 from speakadapt.methods.evidence import Evidence
 from speakadapt.methods.l1 import L1
 from speakadapt.solvers.lasso import Lasso

@@ -21,6 +21,7 @@ import numpy as np
 
 from speakadapt.acoustic.accumulate import Accumulator, Frames, Silence
 from speakadapt.acoustic.model import Model
+from speakadapt.auto.catalogue import NAMES, method_class
 from speakadapt.formats.dictionary import Dictionary
 from speakadapt.formats.profile import encode_profile, read_profile
 from speakadapt.formats.statistics import read_statistics
@@ -30,7 +31,6 @@ from speakadapt.kaldi.fst import encode_graph, read_graph
 from speakadapt.kaldi.matrix import encode_array, read_matrix
 from speakadapt.kaldi.streams import read_object
 from speakadapt.kaldi.tree import read_tree
-from speakadapt.methods import NAMES, method_class
 from speakadapt.methods.base import adapt_speaker
 from speakadapt.search.graphs import HmmExpander, Lexicon
 from tests.support import ROOT, contents, load, save

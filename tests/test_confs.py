@@ -6,10 +6,10 @@ import kaldialign
 import pytest
 
 import speakadapt
+from speakadapt.auto.catalogue import NAMES
 from speakadapt.cli.main import load as load_tool
 from speakadapt.kaldi.datadir import DataDir, group
 from speakadapt.kaldi.sequences import read_integers
-from speakadapt.methods import NAMES
 from speakadapt.recognise.corpus import Corpus
 from speakadapt.recognise.speaker import BEAM
 from speakadapt.recognise.system import Paths, System

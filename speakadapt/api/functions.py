@@ -3,7 +3,6 @@
 import logging
 import os
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from ..acoustic.accumulate import Accumulator, Frames, Silence, assign
 from ..acoustic.features import defect
 from ..acoustic.model import Model
 from ..acoustic.statistics import Statistics
+from ..auto.catalogue import method_class
 from ..formats.dictionary import Dictionary
 from ..formats.profile import Profile, encode_profile, read_profile
 from ..kaldi.errors import InputError
@@ -20,7 +20,6 @@ from ..kaldi.matrix import read_matrix, single
 from ..kaldi.reader import Array
 from ..kaldi.sequences import Posterior, read_integers
 from ..kaldi.tables import read_table, write_table
-from ..methods import method_class
 from ..methods.base import adapt_speaker
 
 log = logging.getLogger(__name__)
@@ -81,7 +80,7 @@ def adapt(
 ) -> Profile:
     """Estimate a profile. `options` are adapt-METHOD's, with `_` for `-` and `lambda_`."""
     kind = method_class(method)
-    if unknown := options.keys() - {field.name for field in fields(kind)}:
+    if unknown := options.keys() - {field.name for field in kind.options()}:
         raise InputError(f"the method {method} has no option {min(unknown)}")
     if dictionary is not None:
         model.check_owns(dictionary.fingerprint, f"the dictionary {dictionary.name} was")

@@ -4,7 +4,7 @@ import logging
 import math
 import os
 from collections.abc import Iterable
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -75,7 +75,7 @@ class System:
     ) -> None:
         """As build_dict.sh, to the file `path`. Speakers made afterwards use it."""
         system = self._parts
-        if unknown := options.keys() - {field.name for field in fields(Builder)}:
+        if unknown := options.keys() - {field.name for field in Builder.options()}:
             raise InputError(f"build-dict has no option {min(unknown)}")
         if not system.silence_phones:
             raise InputError("a dictionary needs the silence phones: give a graph or lang folder")

@@ -6,7 +6,7 @@ import sys
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from ..methods import NAMES
+from ..auto.catalogue import NAMES
 
 if TYPE_CHECKING:
     import click

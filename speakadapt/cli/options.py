@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Callable
-from dataclasses import fields
 from typing import Any
 
 import click
@@ -77,7 +76,7 @@ def options_of(settings: type[Options]) -> Decorator:
                 help=spec.metadata["help"],
                 metavar="|".join(spec.metadata["choices"]) or None,
             )
-            for spec in fields(settings)
+            for spec in settings.options()
         )
     )
 

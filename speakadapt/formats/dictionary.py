@@ -21,6 +21,8 @@ from .voices import TrainingVoices
 MAGIC = b"speakadapt-dict\n"
 VERSION = 2
 TWIN = ".alimdl"  # Ends the name of the dictionary of a SAT system's other model.
+# The names of the entries of the array `strengths`, which are part of the format.
+STRENGTH_NAMES = ("residual", "voices", "bias", "eigenphones", "affine", "phones")
 _ALIGNMENT = 64
 _TYPES = {"f": "<f4", "b": "?", "u1": "u1", "u2": "<u2", "i1": "i1"}
 
@@ -104,6 +106,23 @@ class Dictionary:
         size = len(self.speakers)
         axes = size * self["eigenvoices"].astype(np.float64) * self["powers"][size:]
         return axes @ axes.T
+
+    @cached_property
+    def strengths(self) -> dict[str, float]:
+        """The prior precision of each kind of offset, by name."""
+        values = self["strengths"]
+        if "broad" in self.arrays:  # Version 1 has a strength for each column of its features.
+            is_whole = len(values) == 2 + len(self["broad"]) and self["broad"].any()
+            values = (
+                np.r_[values[:4], values[2:][self["broad"]][-1], values[-1]]
+                if is_whole
+                else values[:0]
+            )
+        if len(values) != len(STRENGTH_NAMES):
+            raise InputError(f"{self.name}: corrupt: its 'auto' arrays do not fit each other")
+        if not (values > 0).all():
+            raise InputError(f"{self.name}: corrupt: a prior's strength is not positive")
+        return dict(zip(STRENGTH_NAMES, values.tolist(), strict=True))
 
     def release(self) -> None:
         """Take the pages that were read out of this process. They stay in the system's cache."""

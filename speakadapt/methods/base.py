@@ -31,8 +31,13 @@ def flag_of(name: str) -> str:
 
 @dataclass(frozen=True)
 class Options:
+    @classmethod
+    def options(cls) -> list[Field[Any]]:
+        """The fields that `option` made."""
+        return [spec for spec in fields(cls) if spec.metadata]
+
     def __post_init__(self) -> None:
-        for spec in fields(self):
+        for spec in self.options():
             if wanted := _expected(spec, getattr(self, spec.name)):
                 raise InputError(f"{flag_of(spec.name)}={getattr(self, spec.name)}: {wanted}")
 

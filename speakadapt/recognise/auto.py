@@ -16,18 +16,27 @@ from ..acoustic.accumulate import (
 from ..acoustic.features import transform
 from ..acoustic.model import Model
 from ..acoustic.statistics import Statistics
+from ..auto.method import Auto
+from ..auto.policy import POLICY
+from ..auto.transform import TransformFit, TransformPrior, map_fmllr
 from ..formats.profile import Profile
 from ..kaldi.reader import Array
-from ..methods.auto import Auto
 from ..methods.base import adapt_speaker
 from ..methods.fmllr import identity, log_determinant, posterior_statistics
-from ..methods.map_fmllr import TransformFit, TransformPrior, frame_scales, map_fmllr
 from .adapted import AdaptedModel, LabelledUtterance, frames_of
 from .system import System
 
-_FLOOR = 1e-3  # Of a Gaussian's share of a frame.
-_FINAL_FRAMES = 2000  # From here on, final.mdl with a learnt prior beats final.alimdl.
-_MOST_PRIOR_FRAMES = 12000.0  # However long the past, new speech keeps some weight.
+
+def frame_scales(frames: Frames) -> Array:
+    counts = np.bincount(frames.pdfs, frames.weights)
+    growth = 1 + (counts.sum() / POLICY.doubling_frames) ** 2
+    weight = min(POLICY.transform_frame_weight * growth, POLICY.most_transform_frame_weight)
+    return (weight / (1 + counts[frames.pdfs] / POLICY.pdf_saturation)).astype(np.float32)
+
+
+def _prior_around(mean: Array, axes: Array | None = None) -> TransformPrior:
+    axes = np.zeros((0, *mean.shape)) if axes is None else axes
+    return TransformPrior(mean, axes, np.array(POLICY.transform_precisions), POLICY.transform_trust)
 
 
 class PosteriorFrames(NamedTuple):
@@ -87,14 +96,14 @@ class PosteriorFrames(NamedTuple):
 
 def _posteriors(model: Model, frames: Frames, matrix: Array | None) -> GaussianPosteriors:
     features = frames.features if matrix is None else transform(frames.features, matrix)
-    return gaussian_posteriors_of(model, frames._replace(features=features), _FLOOR)
+    return gaussian_posteriors_of(model, frames._replace(features=features), POLICY.posterior_floor)
 
 
 def _usual_prior(system: System, base: Model) -> TransformPrior:
     dictionary = system.dictionary_for(base)
     if dictionary is not None and "fmllr" in dictionary.parts:
-        return TransformPrior(dictionary["fmllr_mean"], dictionary["fmllr_axes"])
-    return TransformPrior.around(identity(base.dim))
+        return _prior_around(dictionary["fmllr_mean"], dictionary["fmllr_axes"])
+    return _prior_around(identity(base.dim))
 
 
 def transform_for_final(
@@ -112,7 +121,7 @@ class AutoLearner:
     silence_weight: float = 1.0
     form: str = "full"  # Of the transform, as --fmllr-update-type.
     iters: int = 1  # Of EM on a pass's labels; a transcript's get one more.
-    passes: int = 6
+    passes: int = POLICY.passes
     least_passes: int = 1
     soft_labels: bool = True
     pooled: AdaptedModel | None = None  # final.mdl with what the speakers have in common.
@@ -134,7 +143,7 @@ class AutoLearner:
             total = float(observed.frames.weights.sum(dtype=np.float64))
             if total < max(self.method.min_frames, 1):
                 return start._replace(note=f"only {total:.3g} usable frames, so {start.note}")
-            prior_weight = min(start.profile.frames, _MOST_PRIOR_FRAMES) / total
+            prior_weight = min(start.profile.frames, POLICY.most_prior_frames) / total
             origins = self._origins(start, total, supervised)
             is_model_first = supervised and self._is_model_first(origins[-1])
             if not self.transforms or (is_model_first and not iteration):
@@ -183,16 +192,16 @@ class AutoLearner:
         # The evidence leaves out what each dictionary explains, which is much under true labels.
         # Under guessed ones it must still speak: in a far channel, final.alimdl does far better.
         is_learnt = "fmllr" in system.dictionary.parts
-        if frames >= _FINAL_FRAMES or (is_learnt and system.plain_dictionary is None):
+        if frames >= POLICY.final_model_frames or (is_learnt and system.plain_dictionary is None):
             return [final] if supervised else [final, plain]
-        return [plain._replace(note=f"{plain.note}, for under {_FINAL_FRAMES} frames")]
+        return [plain._replace(note=f"{plain.note}, for under {POLICY.final_model_frames} frames")]
 
     def _prior(self, origin: AdaptedModel, prior_weight: float) -> TransformPrior:
         if (matrix := origin.profile.transform) is None:
             prior = _usual_prior(self.system, self.system.model_for(origin.profile.fingerprint))
         else:
-            prior = TransformPrior.around(matrix.astype(np.float64))
-        return prior._replace(prior_weight=prior_weight, form=self.form)
+            prior = _prior_around(matrix.astype(np.float64))
+        return prior._replace(weight=prior_weight, form=self.form)
 
     def _choose(
         self,

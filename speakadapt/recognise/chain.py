@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 from ..acoustic.accumulate import Accumulator, Frames, Silence
 from ..acoustic.features import transform
+from ..auto.method import Auto
 from ..formats.profile import Profile
 from ..kaldi.errors import InputError
 from ..kaldi.matrix import single
 from ..kaldi.reader import Array
-from ..methods.auto import Auto
 from ..methods.base import Method, adapt_speaker
 from ..methods.fmllr import Fmllr, identity
 from .adapted import AdaptedModel, LabelledUtterance, frames_of

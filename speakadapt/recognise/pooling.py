@@ -4,6 +4,7 @@ from dataclasses import replace
 from itertools import accumulate
 
 from ..acoustic.statistics import Totals
+from ..auto.policy import POLICY
 from ..formats.profile import Profile
 from ..methods.base import adapt_speaker
 from .adapted import AdaptedModel, LabelledUtterance
@@ -11,14 +12,10 @@ from .auto import AutoLearner, PosteriorFrames, transform_for_final
 from .corpus import Corpus
 from .speaker import Recogniser, SpeakerState
 
-_LEAST_SPEAKERS = 4
-_SAMPLE_UTTERANCES = 200
-_SAMPLE_FRAMES = 4000  # Of each speaker.
-
 
 def _spaced(corpus: Corpus) -> list[str]:
     """Evenly spaced speakers, with about the sample's number of utterances in all."""
-    return list(corpus.speakers)[:: -(-len(corpus.data.utt2spk) // _SAMPLE_UTTERANCES) or 1]
+    return list(corpus.speakers)[:: -(-len(corpus.data.utt2spk) // POLICY.pool_utterances) or 1]
 
 
 def wants_pooling(recogniser: Recogniser, corpus: Corpus) -> bool:
@@ -28,7 +25,7 @@ def wants_pooling(recogniser: Recogniser, corpus: Corpus) -> bool:
     """
     learner, system = recogniser.learner, recogniser.system
     is_open = isinstance(learner, AutoLearner) and learner.passes > 0 and learner.transforms
-    is_varied = len(_spaced(corpus)) >= _LEAST_SPEAKERS
+    is_varied = len(_spaced(corpus)) >= POLICY.pool_speakers
     return is_open and system.dictionary is None and is_varied
 
 
@@ -36,11 +33,13 @@ def pooled_profile(recogniser: Recogniser, corpus: Corpus) -> Profile:
     """final.mdl adapted to all the speakers at once, each under a transform of their own."""
     system, learner = recogniser.system, recogniser.learner
     assert isinstance(learner, AutoLearner)
-    quick = replace(recogniser, learner=replace(learner, passes=2))
+    quick = replace(recogniser, learner=replace(learner, passes=POLICY.pool_passes))
     totals = Totals(system.model.fingerprint, system.silence_phones)
     for own in map(corpus, _spaced(corpus)):
         before = accumulate(map(len, own.raw.values()), initial=0)
-        raws = [raw for raw, n in zip(own.raw.values(), before, strict=False) if n < _SAMPLE_FRAMES]
+        raws = [
+            raw for raw, n in zip(own.raw.values(), before, strict=False) if n < POLICY.pool_frames
+        ]
         speaker = SpeakerState(quick, None, own.cmvn)
         pairs = zip(raws, quick.labels(speaker.recognise(raws).last), strict=True)
         if speech := [

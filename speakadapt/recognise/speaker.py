@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import kaldialign
 
 from ..acoustic.features import cmvn_statistics
+from ..auto.policy import POLICY
 from ..formats.profile import Profile
 from ..kaldi.errors import InputError
 from ..kaldi.fst import Graph
@@ -26,10 +27,6 @@ log = logging.getLogger(__name__)
 BEAM = Beam(13.0, 7000, 200, 0.083333)  # As in Kaldi's steps/decode.sh.
 LATTICE_BEAM = 6.0
 FIRST_MAX_ACTIVE = 2000  # As in Kaldi's steps/decode_fmllr.sh.
-_MEMORY_FRAMES = 6000  # Of earlier speech, kept whole. Older speech lives on in the profile.
-_MOST_FRAMES = 60000  # To learn from at once.
-_SETTLED = 0.01  # A pass that changes no more than this share of the words is the last.
-_STALE = 0.15  # If rescoring changes more than this share of a search's words, it is redone.
 
 
 def narrowed(beam: Beam) -> Beam:
@@ -231,7 +228,7 @@ class SpeakerState:
         The cost depends on these utterances and on a bounded memory of earlier ones.
         """
         recogniser, learner = self._recogniser, self._recogniser.learner
-        if sum(len(raw) for raw, _ in self._memory) > _MEMORY_FRAMES:
+        if sum(len(raw) for raw, _ in self._memory) > POLICY.buffered_frames:
             self._make_prior()
         features = self._features_of(raws)
         is_first = learner.passes > 0 and not self.adapted.profile.is_adapted
@@ -241,7 +238,7 @@ class SpeakerState:
             else recogniser.decode(self.adapted, features, is_first)
         )
         # Minutes of speech are enough to learn from, and the rest is decoded once more only.
-        step = -(-sum(map(len, raws)) // _MOST_FRAMES) or 1
+        step = -(-sum(map(len, raws)) // POLICY.most_frames) or 1
         paths, before = list(opening), self.adapted
         paths[::step], changes = self._passes(raws[::step], features[::step], opening[::step])
         rest = [n for n in range(len(raws)) if n % step or not changes]
@@ -276,12 +273,12 @@ class SpeakerState:
             self.adapted = learner(self._adaptation_data, self._start, self.adapted, number)
             before = [path and path._replace(lattice=None) for path in paths]
             paths = recogniser.rescore(self.adapted, features, searched) if searched else []
-            if not searched or _share_changed(searched, paths) > _STALE:
+            if not searched or _share_changed(searched, paths) > POLICY.stale:
                 paths = searched = []  # Free the old lattices first.
                 paths = searched = recogniser.decode(self.adapted, features)
             share = _share_changed(before, paths)
             changes.append(f"{share:.1%} ({'search' if paths is searched else 'rescoring'})")
-            settled = share <= _SETTLED or _words(paths) in seen  # Or going in circles.
+            settled = share <= POLICY.settled or _words(paths) in seen  # Or going in circles.
             if (settled and number + 1 >= learner.least_passes) or not any(paths):
                 break
             seen.append(_words(paths))

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..acoustic.model import Model
+from ..auto.transform import coordinates_of
 from ..formats.voices import TrainingVoices, ranges
 from ..kaldi.reader import Array
-from ..methods.map_fmllr import coordinates_of
 from ..solvers.linear import leading_axes, principal_axes
 from ..solvers.nmf import factorise
 from .speakers import TrainingSet

@@ -11,9 +11,9 @@ import numpy as np
 
 from ..acoustic.model import Model
 from ..acoustic.statistics import Statistics
+from ..auto.structure import SPEECH, structure_of
 from ..kaldi.reader import Array
 from ..kaldi.text import encode
-from ..methods.structure import SPEECH, structure_of
 from ..solvers.clustering import split_tree
 
 log = logging.getLogger(__name__)

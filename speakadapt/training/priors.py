@@ -5,20 +5,24 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..auto.joint import Normal
+from ..auto.policy import POLICY
+from ..auto.regression import Design
+from ..auto.smoothing import SCALES, STRENGTHS, smoothing_scores
+from ..auto.structure import SPEECH, structure_of
+from ..formats.dictionary import STRENGTH_NAMES
 from ..formats.voices import TrainingVoices
 from ..kaldi.reader import Array
-from ..methods import shared
-from ..methods.joint import Normal
-from ..methods.smoothing import SCALES, STRENGTHS, smoothing_scores
-from ..methods.structure import SPEECH, structure_of
 from .bases import phone_coordinates
 from .speakers import Speaker, TrainingSet
 
 log = logging.getLogger(__name__)
 
-GROUPS = ("residual", "voices", "bias", "eigenphones", "affine", "phones")
 MIN_SPEAKERS = 5
-_START = np.array([shared.STRENGTHS[name] for name in GROUPS])  # Also for too few speakers.
+_OWN, _VOICES = map(STRENGTH_NAMES.index, ("residual", "voices"))
+_START = np.array(
+    [getattr(POLICY.strengths, name) for name in STRENGTH_NAMES]
+)  # Also for too few speakers.
 _HELD_OUT_EVERY, _MOST_HELD_OUT = 5, 20
 _MOST_GAUSSIANS = 2000  # Of a held-out speaker.
 _ITERATIONS = 6
@@ -56,32 +60,32 @@ def _learn_strengths(
     strengths, size = _START.copy(), len(basis)
     model, structure = training.model, structure_of(training.model, training.silence_phones)
     for _ in range(_ITERATIONS):
-        freedom, squares = np.zeros((2, len(GROUPS)))
+        freedom, squares = np.zeros((2, len(STRENGTH_NAMES)))
         for gaussians, counts, targets in trials:
             blocks = [
                 (r, b.take(basis, axis=2)) for r, b in voices.at(model, gaussians).blocks(256)
             ]
-            design = shared.Design.of(structure, gaussians, SPEECH, list(GROUPS[2:]), phones)
-            groups = design.groups + 2
+            design = Design.of(structure, gaussians, SPEECH, STRENGTH_NAMES, phones)
+            groups = np.array([STRENGTH_NAMES.index(name) for name in design.names])[design.groups]
             # The model's means were fitted to this speaker too, so the others' offsets average
             # to the opposite of theirs. Centring the basis keeps that from passing for a fit.
             for _, block in blocks:
                 block -= block.mean(axis=2, keepdims=True)
-            tau, inputs = np.float32(strengths[0]), design.features
+            tau, inputs = np.float32(strengths[_OWN]), design.features
             copies = ((rows, block.copy()) for rows, block in blocks)
             normal = Normal.of(copies, inputs, counts / (1 + counts / tau), targets)
-            fit = normal.solve(strengths[1] * size, strengths[groups])
+            fit = normal.solve(strengths[_VOICES] * size, strengths[groups])
             x = fit.x.astype(np.float32)
             mixed = np.concatenate([block.reshape(-1, size) @ x for _, block in blocks])
             errors = targets - mixed.reshape(targets.shape) - inputs @ fit.matrix.T
             shrink = counts / (counts + tau)
             columns = len(fit.matrix) - strengths[groups] * fit.matrix_variances
-            used = np.bincount(groups, columns, len(GROUPS))
-            used[1] = size * (1 - strengths[1] * fit.x_variances.sum())
-            used[0] = shrink.mean() * (targets.size - used.sum())
+            used = np.bincount(groups, columns, len(STRENGTH_NAMES))
+            used[_VOICES] = size * (1 - strengths[_VOICES] * fit.x_variances.sum())
+            used[_OWN] = shrink.mean() * (targets.size - used.sum())
             freedom += used
-            squares += np.bincount(groups, (fit.matrix**2).sum(axis=0), len(GROUPS))
-            squares[:2] += ((shrink * errors) ** 2).sum(), size * fit.x @ fit.x
+            squares += np.bincount(groups, (fit.matrix**2).sum(axis=0), len(STRENGTH_NAMES))
+            squares[[_OWN, _VOICES]] += ((shrink * errors) ** 2).sum(), size * fit.x @ fit.x
         learnt = freedom / np.maximum(squares, 1e-30)
         strengths = np.where(freedom > 1e-6, learnt.clip(_START / 100, _START * 100), strengths)
     return strengths
@@ -145,7 +149,9 @@ def auto_arrays(
         strengths = _learn_strengths(training, trials, voices, np.flatnonzero(used), blind)
         scores = sum((_score_smoothing(training, totals, speaker) for speaker in speakers), scores)
         scores /= sum(speaker.counts.sum() for speaker in speakers)
-        log.info("Prior strengths: %s", ", ".join(map("{} {:.3g}".format, GROUPS, strengths)))
+        log.info(
+            "Prior strengths: %s", ", ".join(map("{} {:.3g}".format, STRENGTH_NAMES, strengths))
+        )
     return {
         "strengths": strengths,
         "support": np.maximum(training.occupancy**2 / (totals.squared_counts + 1e-30), 1),

@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from speakadapt.acoustic.model import Model
+from speakadapt.auto.catalogue import NAMES
 from speakadapt.kaldi.gmm import read_gmms
 from speakadapt.kaldi.sequences import encode_integer_list, read_integers
-from speakadapt.methods import NAMES
 from tests.cli.commands import line
 from tests.support import load, save, sh
 from tests.toy import MODEL

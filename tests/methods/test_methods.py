@@ -11,8 +11,8 @@ from sklearn.metrics.pairwise import rbf_kernel
 from sklearn.preprocessing import StandardScaler
 
 import speakadapt
+from speakadapt.auto.catalogue import NAMES
 from speakadapt.formats.parts import NO_CLASS
-from speakadapt.methods import NAMES
 from tests.support import voice_offsets
 
 VARIANTS = [(name, {}) for name in NAMES] + [

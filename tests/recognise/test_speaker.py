@@ -1,6 +1,7 @@
 """One speaker's passes, through recognise-adapted."""
 
 import re
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -133,7 +134,7 @@ def test_online_words_do_not_depend_on_later_speech(work):
 
 
 def test_a_long_history_costs_no_more_memory_or_profile(work, monkeypatch):
-    monkeypatch.setattr(passes, "_MEMORY_FRAMES", 300)
+    monkeypatch.setattr(passes, "POLICY", replace(passes.POLICY, buffered_frames=300))
     system = System(Paths("exp/mono", "exp/mono/graph", dictionary="dict"))
     learner, heard = AutoLearner(system), []
 

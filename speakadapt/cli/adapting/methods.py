@@ -5,10 +5,10 @@ from inspect import cleandoc
 from typing import Any
 
 from ...acoustic.model import Model
+from ...auto.catalogue import method_class
 from ...formats.profile import encode_profile, read_profile
 from ...kaldi.errors import located
 from ...kaldi.tables import read_table, write_table
-from ...methods import method_class
 from ...methods.base import Method, adapt_speaker
 from .. import options
 from ..command import Tally, Tool, log, progress, tool

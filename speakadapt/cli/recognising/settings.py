@@ -10,10 +10,10 @@ from typing import Any
 import click
 
 from ...acoustic.accumulate import Silence
+from ...auto.catalogue import NAMES, method_class
+from ...auto.method import Auto
 from ...kaldi.errors import InputError, located
 from ...kaldi.streams import read_object
-from ...methods import NAMES, method_class
-from ...methods.auto import Auto
 from ...methods.base import Method
 from ...methods.fmllr import Fmllr
 from ...recognise.adapted import Learner
@@ -181,7 +181,7 @@ class Settings:
             + [f"--config={config}"] * bool(config)
             + shlex.split(more)
         )
-        method = kind(**_parse(f"adapt-{stem}", words, (field.name for field in fields(kind))))
+        method = kind(**_parse(f"adapt-{stem}", words, (field.name for field in kind.options())))
         if method.needs() and system.dictionary is None:
             raise InputError(
                 f"the method {name} needs a dictionary: give --dict-dir or --dict, from "
@@ -226,7 +226,7 @@ class Settings:
     def _transform_stage(self, system: System, silence: Silence) -> TransformStage:
         own = ("iters", "silence_weight", "default_transform")
         words = [f"--fmllr-update-type={self.fmllr_update_type}", *shlex.split(self.fmllr_opts)]
-        values = _parse("adapt-fmllr", words, [*own, *(field.name for field in fields(Fmllr))])
+        values = _parse("adapt-fmllr", words, [*own, *(field.name for field in Fmllr.options())])
         iters, weight, path = (values.pop(name, None) for name in own)
         common = f"{system.paths.exp}/common.mat"
         path = path or (common if os.path.exists(common) else "")

@@ -6,50 +6,21 @@ from typing import NamedTuple
 import numpy as np
 
 from ..formats.arrays import rounded
-from ..formats.dictionary import Dictionary
 from ..formats.dictionary_parts import Eigenphones, Voices
 from ..formats.parts import Linear, Part, Tied
-from ..kaldi.errors import InputError
 from ..kaldi.reader import Array
-from .evidence import Evidence
+from ..methods.evidence import Evidence
 from .joint import Joint
-from .structure import SILENCE, SPEECH, Structure, indicators, structure_of
+from .structure import SILENCE, SPEECH, Structure, indicators
 
-# The prior precision of each kind of parameter, where training speakers have not shown it.
-STRENGTHS = {
-    "residual": 5.0,
-    "voices": 4.0,
-    "bias": 100.0,
-    "eigenphones": 200.0,
-    "affine": 2000.0,
-    "phones": 50.0,
-    "clusters": 100.0,
-}
-_ROUNDS = 4
-# Parameters' worth of evidence that a usual strength stands for: a learnt one, and a guess.
-_TRUST, _GUESSED_TRUST = 300.0, 30.0
-_VOICE_FACTOR = 0.25  # A model was fitted to its training speakers: a new one is further from it.
-_MIN_COUNT = 0.1
-_VARIANCE_SATURATION = 50.0  # The most frames that one Gaussian's variance counts for.
+_ROUNDS = 4  # Of MacKay's updates, and of Fisher's scoring.
+_MIN_COUNT = 0.1  # Gaussians with less would cost time and say nothing.
 _VARIANCE_NAMES = ("affine", "bias", "clusters")
 
 
-class Usual(NamedTuple):
-    strengths: dict[str, float]
-    trust: float
-
-
-def strengths_of(dictionary: Dictionary | None) -> Usual:
-    if dictionary is None:
-        return Usual(STRENGTHS, _GUESSED_TRUST)
-    values = dictionary["strengths"]
-    if "broad" in dictionary.arrays:  # Version 1 has a strength for each column.
-        if len(values) != 2 + len(dictionary["broad"]) or not dictionary["broad"].any():
-            raise InputError(f"{dictionary.name}: corrupt: its 'auto' arrays do not fit each other")
-        values = np.r_[values[:4], values[2:][dictionary["broad"]][-1], values[-1]]
-    if not (values > 0).all():
-        raise InputError(f"{dictionary.name}: corrupt: a prior's strength is not positive")
-    return Usual(STRENGTHS | dict(zip(STRENGTHS, values.tolist(), strict=False)), _TRUST)
+class OffsetPrior(NamedTuple):
+    strengths: dict[str, float]  # The usual precision of each kind of offset.
+    trust: float  # Parameters' worth of evidence that they stand for.
 
 
 class Design(NamedTuple):
@@ -84,34 +55,34 @@ class Design(NamedTuple):
         """The columns of a (D, F) matrix."""
         return {name: matrix[:, self.groups == n] for n, name in enumerate(self.names)}
 
-    def usual_strengths(self, usual: Usual) -> Array:
-        return np.array([usual.strengths[name] for name in self.names])[self.groups]
+    def usual_strengths(self, prior: OffsetPrior) -> Array:
+        return np.array([prior.strengths[name] for name in self.names])[self.groups]
 
-    def fit_strengths(self, weights: Array, targets: Array, usual: Usual) -> Array:
+    def fit_strengths(self, weights: Array, targets: Array, prior: OffsetPrior) -> Array:
         """(F,) precisions that suit this speaker, by MacKay's updates of the marginal likelihood.
 
-        A far channel weakens them and so gets a larger change. `usual` counts as some parameters.
+        A far channel weakens them and so gets a larger change. `prior` counts as some parameters.
         """
         gram = (self.features.T @ (weights * self.features)).astype(np.float64)
         pull = self.features.T @ (weights * targets)
-        strengths = start = np.array([usual.strengths[name] for name in self.names])
+        strengths = start = np.array([prior.strengths[name] for name in self.names])
         for _ in range(_ROUNDS):
             ridges = strengths[self.groups]
             covariance = np.linalg.inv(gram + np.diag(ridges))
             freedom = targets.shape[1] * (1 - ridges * covariance.diagonal())
             squares = ((covariance @ pull) ** 2).sum(axis=1)
             used, energy = (np.bincount(self.groups, v, len(start)) for v in (freedom, squares))
-            strengths = (used + usual.trust) / (energy + usual.trust / start)
+            strengths = (used + prior.trust) / (energy + prior.trust / start)
         return strengths[self.groups]
 
 
-def _fit_log_variances(design: Design, counts: Array, scatter: Array, usual: Usual) -> Array:
+def _fit_log_variances(design: Design, counts: Array, scatter: Array, prior: OffsetPrior) -> Array:
     """(D, F): log-factors on the variances, linear in the features, by Fisher's scoring.
 
     `counts` is (G, 1), and `scatter` (G, D) is the frames' squared error over their variance.
     """
     features, weights = design.features, counts / 2
-    ridges = design.fit_strengths(weights, np.minimum(scatter - 1, 3), usual)
+    ridges = design.fit_strengths(weights, np.minimum(scatter - 1, 3), prior)
     covariance = np.linalg.inv(features.T @ (weights * features) + np.diag(ridges)).astype("f4")
     matrix = np.zeros((len(ridges), scatter.shape[1]), np.float32)
     for _ in range(_ROUNDS):
@@ -173,16 +144,13 @@ class Regression(NamedTuple):
 
     structure: Structure
     frame_weight: float
-    usual: Usual
-
-    @classmethod
-    def of(cls, evidence: Evidence, frame_weight: float, usual: Usual) -> "Regression":
-        return cls(structure_of(evidence.model, evidence.stats.silence_phones), frame_weight, usual)
+    prior: OffsetPrior
+    variance_saturation: float  # The most frames that one Gaussian's variance counts for.
 
     @property
     def tau(self) -> float:
         """Frames that the prior on a Gaussian's own offset is worth."""
-        return self.usual.strengths["residual"] / self.frame_weight
+        return self.prior.strengths["residual"] / self.frame_weight
 
     def _designs(
         self, evidence: Evidence, names: Sequence[str]
@@ -209,17 +177,17 @@ class Regression(NamedTuple):
                 self.frame_weight * counts / (1 + counts / self.tau),
                 design.features,
             )
-            if dictionary is not None and number == SPEECH:
+            if dictionary is not None and "voices" in names and number == SPEECH:
                 voices = dictionary.voices.at(evidence.model, evidence.gaussians[rows])
-                strength = _VOICE_FACTOR * self.usual.strengths["voices"] * len(dictionary.speakers)
+                strength = self.prior.strengths["voices"] * len(dictionary.speakers)
                 joint = Joint(voices, dictionary.typical_gram, strength, design.features, weights)
-                x = joint.voices(targets, design.usual_strengths(self.usual))
-                ridges = design.fit_strengths(weights, targets - voices.mix(x), self.usual)
+                x = joint.voices(targets, design.usual_strengths(self.prior))
+                ridges = design.fit_strengths(weights, targets - voices.mix(x), self.prior)
                 x = joint.voices(targets, ridges, x)
                 fit.voices.append(Voices.of(x))
                 targets = targets - voices.mix(x)
             else:
-                ridges = design.fit_strengths(weights, targets, self.usual)
+                ridges = design.fit_strengths(weights, targets, self.prior)
             gram = features.T @ (weights * features) + np.diag(ridges)
             matrix = np.linalg.solve(gram, features.T @ (weights * targets)).T
             fit.offsets[number] = design.by_name(matrix)
@@ -231,8 +199,8 @@ class Regression(NamedTuple):
         log_variances: list[Columns] = [{}, {}]
         for number, rows, design in self._designs(moved, _VARIANCE_NAMES):
             counts = moved.counts[rows, None]
-            counts = self.frame_weight * counts / (1 + counts / _VARIANCE_SATURATION)
+            counts = self.frame_weight * counts / (1 + counts / self.variance_saturation)
             log_variances[number] = design.by_name(
-                _fit_log_variances(design, counts, scatter[rows], self.usual)
+                _fit_log_variances(design, counts, scatter[rows], self.prior)
             )
         return fit._replace(log_variances=log_variances)

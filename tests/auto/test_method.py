@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import speakadapt
-from speakadapt.methods.joint import Joint, Normal
+from speakadapt.auto.joint import Joint, Normal
 
 
 @pytest.mark.parametrize("columns", [1, 3])

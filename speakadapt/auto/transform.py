@@ -5,32 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..acoustic.accumulate import Frames
 from ..acoustic.model import Model
 from ..kaldi.reader import Array
+from ..methods.fmllr import FmllrStatistics
 from ..solvers.transform import Curvature, MapProblem, maximise
-from .fmllr import FmllrStatistics
 
-# Chosen on held-out training speakers; docs/methods/auto.md has the method.
-_FRAME_WEIGHT, _MOST_FRAME_WEIGHT = 0.15, 4.0
-_DOUBLING_FRAMES = 2000.0
-_SATURATION = 10.0  # The most frames that one pdf counts for.
-_USUAL = np.array([6000.0, 200.0, 100.0])  # Precisions: off the diagonal, on it, and of the bias.
-_TRUST = 4.0  # Parameters' worth of evidence that those stand for.
-_ROUNDS = 3
-_FIXED = 1e9
+_ROUNDS = 3  # Of MacKay's updates.
+_FIXED = 1e9  # The precision of an entry that may not move.
 _FREE = {"full": (0, 1, 2), "diag": (1, 2), "offset": (2,)}
-
-
-def frame_scales(frames: Frames) -> Array:
-    """(T,) factors on the frames' weights, against the prior.
-
-    A pdf's frames share whatever no transform explains, so they saturate. Labels found without the
-    transform hide much of it, so the prior must give way once there is speech enough to be safe.
-    """
-    counts = np.bincount(frames.pdfs, frames.weights)
-    weight = min(_FRAME_WEIGHT * (1 + (counts.sum() / _DOUBLING_FRAMES) ** 2), _MOST_FRAME_WEIGHT)
-    return (weight / (1 + counts[frames.pdfs] / _SATURATION)).astype(np.float32)
 
 
 class Coordinates:
@@ -60,12 +42,10 @@ class TransformPrior(NamedTuple):
 
     mean: Array  # (D, D + 1)
     axes: Array  # (B, D, D + 1)
-    prior_weight: float = 0.0  # How many times as much speech as the new `mean` was learnt from.
+    precisions: Array  # The usual ones: off the diagonal, on it, and of the bias.
+    trust: float  # Parameters' worth of evidence that those stand for.
+    weight: float = 0.0  # How many times as much speech as the new `mean` was learnt from.
     form: str = "full"  # Or diag or offset: the entries that may leave `mean`.
-
-    @classmethod
-    def around(cls, mean: Array) -> "TransformPrior":
-        return cls(mean, np.zeros((0, *mean.shape)))
 
 
 class TransformFit(NamedTuple):
@@ -87,13 +67,11 @@ def map_fmllr(
     pull -= (grams @ centre[:, :, None])[:, :, 0]
     groups = np.eye(len(centre), len(centre) + 1, dtype=np.int64)
     groups[:, -1] = 2
-    held = prior.prior_weight * np.einsum("dnn->dn", grams) + _FIXED * ~np.isin(
-        groups, _FREE[prior.form]
-    )
+    held = prior.weight * np.einsum("dnn->dn", grams) + _FIXED * ~np.isin(groups, _FREE[prior.form])
     x = np.zeros_like(centre) if start is None else space.standard(start) - centre
     # A start far from the prior's mean is a guess that the prior is weak. The rounds correct it.
     sizes, energy = (np.bincount(groups.ravel(), v, 3) for v in (None, x.ravel() ** 2))
-    strengths = np.minimum(_USUAL, 0.5 * sizes / (energy + 1e-30) + 1e-3)
+    strengths = np.minimum(prior.precisions, 0.5 * sizes / (energy + 1e-30) + 1e-3)
     for _ in range(_ROUNDS):
         ridges = strengths[groups] + held
         curvature = Curvature(grams, ridges, axes)
@@ -102,6 +80,6 @@ def map_fmllr(
         left = ridges * np.einsum("dnn->dn", curvature.row_inverses)  # Of the prior's variance.
         own = curvature.off_axes(x)
         used, energy = (np.bincount(groups.ravel(), v.ravel(), 3) for v in (1 - left, own**2))
-        strengths = (used + _TRUST) / (energy + _TRUST / _USUAL)
+        strengths = (used + prior.trust) / (energy + prior.trust / prior.precisions)
     cost = 0.5 * float((ridges * own * x).sum() - np.log(left).sum())
     return TransformFit(space.plain(centre + x), float(used.sum()), cost)

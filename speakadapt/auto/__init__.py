@@ -1,0 +1,1 @@
+"""The default: its policy, and the estimators that only it uses."""

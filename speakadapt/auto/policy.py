@@ -1,0 +1,110 @@
+"""All that the default decides: its constants, and which parts it estimates from which labels.
+
+docs/methods/auto.md explains the method, and says how these were chosen. A frame is 10 ms.
+"""
+
+from dataclasses import dataclass
+from enum import Enum
+from typing import NamedTuple
+
+
+class Labels(Enum):
+    """Where the frames' labels come from."""
+
+    TRANSCRIPT = "transcript"
+    RECOGNISED = "recognised"  # A decoding pass over the very speech that is decoded next.
+
+
+class Strengths(NamedTuple):
+    """The prior precision of each kind of mean offset, in the model's standard deviations."""
+
+    residual: float = 5.0  # A Gaussian's own.
+    voices: float = 4.0  # A mix of the training speakers'.
+    bias: float = 100.0
+    eigenphones: float = 200.0
+    affine: float = 2000.0
+    phones: float = 50.0
+    clusters: float = 100.0
+
+
+_USUAL_STRENGTHS = Strengths()
+
+
+@dataclass(frozen=True)
+class Policy:
+    # The passes.
+    passes: int = 6  # The most after the first.
+    settled: float = 0.01  # A pass that changes no more than this share of the words is the last.
+    stale: float = 0.15  # If rescoring changes more than this share, the graph is searched again.
+    most_frames: int = 60000  # To learn from at once.
+    posterior_floor: float = 1e-3  # A Gaussian with a smaller posterior gets none of a frame.
+
+    # Going on from a profile.
+    buffered_frames: int = 6000  # Of earlier speech, kept whole. Older speech is in the profile.
+    most_prior_frames: float = 12000.0  # However long the past, new speech keeps some weight.
+
+    # Pooling what a data folder's speakers have in common.
+    pool_speakers: int = 4  # The fewest that the sample must hold.
+    pool_utterances: int = 200  # About the size of the sample.
+    pool_frames: int = 4000  # Of each speaker.
+    pool_passes: int = 2
+
+    # The feature transform.
+    transform_precisions: tuple[float, ...] = (
+        6000.0,
+        200.0,
+        100.0,
+    )  # Off-diagonal, diagonal, bias.
+    transform_trust: float = 4.0  # Parameters' worth of evidence that those stand for.
+    transform_frame_weight: float = 0.15  # Neighbouring frames are not independent.
+    most_transform_frame_weight: float = 4.0
+    doubling_frames: float = 2000.0  # The amount of speech at which that weight has doubled.
+    pdf_saturation: float = 10.0  # The most frames that one pdf counts for.
+    final_model_frames: int = 2000  # From here on, final.mdl may be built on.
+
+    # Offsets and variances that many Gaussians share.
+    strengths: Strengths = _USUAL_STRENGTHS  # Where no dictionary has learnt them.
+    trust: float = 30.0  # Parameters' worth of evidence that those stand for...
+    dictionary_trust: float = 300.0  # ...and that a dictionary's do.
+    voice_factor: float = 0.25  # A new speaker is further from the model than its training ones.
+    frame_weight: float = 0.4  # Neighbouring frames are not independent.
+    dictionary_frame_weight: float = 0.3  # With more kinds of offset, each must be more careful.
+    recognised_frame_weight: float = 0.2  # With a dictionary, and labels that are not all right.
+    variance_saturation: float = 50.0  # The most frames that one Gaussian's variance counts for.
+    smoothing_tau: float = 100.0  # Frames that the training speakers' choice of smoothing is worth.
+
+    # Each Gaussian's own parameters.
+    weight_tau: float = 40.0  # Frames that a pdf's prior weights are worth.
+    variance_tau: float = 100.0  # Frames that a prior variance is worth.
+    least_own_count: float = 0.3  # Smaller counts would only fill the profile.
+    least_variance_count: float = 10.0
+    silence_frames: int = 1000  # From less speech, silence would learn the words that it swallowed.
+
+    def parts(self, labels: Labels, has_dictionary: bool) -> frozenset[str]:
+        """What is estimated, beside the feature transform."""
+        return frozenset(
+            name
+            for name, (wanted, needs_dictionary) in PARTS.items()
+            if labels in wanted and has_dictionary >= needs_dictionary
+        )
+
+
+_ANY, _TRUE, _RECOGNISED = tuple(Labels), (Labels.TRANSCRIPT,), (Labels.RECOGNISED,)
+# Each part, the labels that it is estimated from, and whether it needs a dictionary. What belongs
+# to one phone or Gaussian would fit a pass's errors so well that the next pass repeats them.
+PARTS = {
+    "smoothing": (_ANY, True),  # Variances pooled with their pdf's, as training speakers chose...
+    "own smoothing": (_TRUE, True),  # ...and as this speaker's frames do.
+    "voices": (_ANY, True),  # Offsets: a mix of the training speakers',
+    "affine": (_ANY, False),  # linear in the mean, as in MLLR,
+    "bias": (_ANY, False),
+    "clusters": (_ANY, False),  # by broad class,
+    "eigenphones": (_ANY, True),  # linear in the phone coordinates,
+    "phones": (_TRUE, False),  # and by phone.
+    "shared variances": (_RECOGNISED, False),  # Log-variances, linear in the mean and the class.
+    "latent weights": (_TRUE, True),  # NMF.
+    "own speech": (_TRUE, False),  # MAP of each Gaussian's mean, weight and variance.
+    "own silence": (_RECOGNISED, True),  # Whatever the words were, a pause is a pause.
+}
+
+POLICY = Policy()
