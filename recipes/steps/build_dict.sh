@@ -32,11 +32,9 @@ learn() {
   local run=(speakadapt resume --cmd="$cmd" --reads="$dir/inputs" --reads="$2") stats=$dir/stats$1
   if [ "$stage" -le 0 ]; then
     "${run[@]}" --makes="$stats.JOB.ark" JOB=1:"$nj" "$dir/log/stats$1.JOB.log" \
-      prepare-feats --job=JOB/"$nj" --own-cmvn --mfcc-config="$mfcc_config" --transforms="$3" \
-      "$exp" "$data" ark:- '|' \
-      acc-stats --ali --spk2utt="ark:$dir/split/JOB/spk2utt" \
-      --silence-phones="$(cat "$dir/split/silence.csl")" "$2" \
-      ark,s,cs:- "ark,s,cs:$dir/split/JOB/ali.ark" "ark,scp:$stats.JOB.ark,$stats.JOB.scp"
+      speakadapt training-stats --job=JOB/"$nj" --twin="${1:+$2}" --mfcc-config="$mfcc_config" \
+      --alignment-model="$alignment_model" "$data" "$lang" "$exp" "${ali_dir:-$exp}" \
+      "ark,scp:$stats.JOB.ark,$stats.JOB.scp"
     gather "$nj" "$stats.JOB.scp" | publish "$stats.scp"
   fi
   # shellcheck disable=SC2086

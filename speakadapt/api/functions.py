@@ -15,7 +15,6 @@ from ..acoustic.statistics import Statistics
 from ..auto.catalogue import method_class
 from ..formats.dictionary import Dictionary
 from ..formats.profile import Profile, encode_profile, read_profile
-from ..kaldi.errors import InputError
 from ..kaldi.matrix import read_matrix, single
 from ..kaldi.reader import Array
 from ..kaldi.sequences import Posterior, read_integers
@@ -79,12 +78,9 @@ def adapt(
     **options: Any,
 ) -> Profile:
     """Estimate a profile. `options` are adapt-METHOD's, with `_` for `-` and `lambda_`."""
-    kind = method_class(method)
-    if unknown := options.keys() - {field.name for field in kind.options()}:
-        raise InputError(f"the method {method} has no option {min(unknown)}")
+    estimator = method_class(method).with_options(options, f"the method {method}")
     if dictionary is not None:
         model.check_owns(dictionary.fingerprint, f"the dictionary {dictionary.name} was")
-    estimator = kind(**options)
     advice = estimator.check(dictionary)
     outcome = adapt_speaker(estimator, model, statistics, dictionary, prior)
     for warning in filter(None, (advice, outcome.warning)):

@@ -3,15 +3,12 @@
 import logging
 import math
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..acoustic.accumulate import Accumulator, Silence
-from ..acoustic.model import Model
-from ..formats.dictionary import TWIN
 from ..formats.profile import Profile, load_profile, save_profile
 from ..kaldi.datadir import DataDir
 from ..kaldi.errors import InputError, located
@@ -19,10 +16,12 @@ from ..kaldi.matrix import encode_array, single
 from ..kaldi.tables import write_table
 from ..recognise import speaker as passes
 from ..recognise import system as parts
-from ..recognise.auto import AutoLearner
 from ..recognise.corpus import Corpus
+from ..recognise.dictionary import build_dictionaries
 from ..recognise.recordings import Speech, read_speech, transcribe
+from ..recognise.settings import Settings, model_methods
 from ..recognise.step_outputs import Aligned
+from ..recognise.task import Protocol, Task
 from ..search.decoder import UNLIMITED
 from ..training.dictionary import Builder
 
@@ -33,6 +32,13 @@ Path = str | os.PathLike[str]
 
 def _warn(key: str, reason: str) -> None:
     log.warning("Skipping %s: %s", key, reason)
+
+
+class Results(NamedTuple):
+    """Of a data folder."""
+
+    text: dict[str, str]  # Each utterance's words.
+    profiles: dict[str, Profile]  # Each speaker's.
 
 
 class System:
@@ -49,6 +55,8 @@ class System:
         beam: float = passes.BEAM.beam,
         max_active: int = passes.BEAM.max_active,
         acoustic_scale: float = passes.BEAM.acoustic_scale,
+        method: str = "auto",
+        method_options: Mapping[str, Any] | None = None,
     ) -> None:
         if not (0 < beam < math.inf and 0 < acoustic_scale < math.inf and max_active >= 2):
             raise InputError("beam and acoustic_scale must be above 0, and max_active 2 or more")
@@ -56,46 +64,65 @@ class System:
             os.fspath(path or "") for path in (exp_dir, graph_dir, lang, dictionary, mfcc_config)
         )
         self._parts = parts.System(parts.Paths(exp, graph, *rest, mfcc_config=config))  # type: ignore[misc]
-        self._beam = passes.BEAM._replace(
+        search = passes.BEAM._replace(
             beam=beam, max_active=int(min(max_active, UNLIMITED)), acoustic_scale=acoustic_scale
         )
-        AutoLearner(self._parts).method.check(self._parts.dictionary)
+        names = model_methods(method)
+        if method_options and not names:
+            raise InputError(f"the method {method} takes no options")
+        self._settings = Settings(method, {len(names) - 1: method_options or {}}, beam=search)
+        if self._parts.dictionary is not None:  # Otherwise one may yet be built.
+            self._settings.recogniser(self._parts)
 
     def speaker(self, profile: Path | Profile | None = None) -> "Speaker":
         """A new speaker, or the one of a profile or its file."""
-        recogniser = passes.Recogniser(self._parts, AutoLearner(self._parts), self._beam)
+        recogniser = self._settings.recogniser(self._parts)
         if profile is None or isinstance(profile, Profile):
             return Speaker(recogniser, profile)
         found = load_profile(os.fspath(profile))
         with located(os.fspath(profile)):
             return Speaker(recogniser, found)
 
+    def recognise_folder(
+        self,
+        data_dir: Path,
+        *,
+        enrol_data: Path | None = None,
+        passes: int | None = None,
+        online: bool = False,
+        pool: bool = True,
+    ) -> "Results":
+        """Recognise a Kaldi data folder, as recognise-adapted does with the same options."""
+        if not self._parts.paths.graph:
+            raise InputError("recognising needs a graph folder")
+        if passes is not None and passes < 0:
+            raise InputError("passes must be 0 or more")
+        protocol = Protocol(os.fspath(enrol_data or ""), online=online, pool=pool)
+        settings = replace(self._settings, passes=passes)
+        task = Task(self._parts, settings, os.fspath(data_dir), protocol, _warn)
+        task.check()
+        results = Results({}, {})
+        for name, keys, state, (_, paths) in task.run():
+            results.profiles[name] = state.profile
+            for key, path in zip(keys, paths, strict=True):
+                if path is None:
+                    _warn(key, "no path through the graph")
+                else:
+                    results.text[key] = " ".join(self._parts.vocabulary.spell(path.words))
+        return results
+
     def build_dictionary(
         self, data_dir: Path, path: Path, *, ali_dir: Path | None = None, **options: Any
     ) -> None:
         """As build_dict.sh, to the file `path`. Speakers made afterwards use it."""
         system = self._parts
-        if unknown := options.keys() - {field.name for field in Builder.options()}:
-            raise InputError(f"build-dict has no option {min(unknown)}")
+        builder = Builder.with_options(options, "build-dict")
         if not system.silence_phones:
             raise InputError("a dictionary needs the silence phones: give a graph or lang folder")
         corpus = Corpus(system, DataDir.read(os.fspath(data_dir)), _warn)
         corpus.check()
         aligned = Aligned.load(system, os.fspath(ali_dir or system.paths.exp), corpus.data)
-        silence = Silence(system.silence_phones)
-        matrices = [aligned.transforms[name] for name in sorted(aligned.transforms)]
-
-        def build(model: Model, name: str) -> None:
-            accumulate, is_final = Accumulator(model, silence, False), model is system.model
-            speakers = aligned.frames(system, corpus, silence, _warn)
-            statistics = (
-                (key, accumulate(moved if is_final else plain)) for key, plain, moved in speakers
-            )
-            Builder(**options).build(model, statistics, None, name, matrices * is_final)
-
-        build(system.model, os.fspath(path))
-        if system.is_sat:
-            build(system.plain_model, os.fspath(path) + TWIN)
+        build_dictionaries(system, corpus, aligned, builder, os.fspath(path), _warn)
         self._parts = parts.System(replace(system.paths, dictionary=os.fspath(path)))
 
 

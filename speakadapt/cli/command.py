@@ -6,15 +6,14 @@ import re
 import shlex
 import signal
 import sys
-from collections.abc import Callable, Iterable
-from typing import Any, NoReturn, TypeVar
+from collections.abc import Callable
+from typing import Any, NoReturn
 
 import click
 
 from ..kaldi.errors import InputError, located
 from ..kaldi.text import parse_boolean, read_config
 
-T = TypeVar("T")
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 log = logging.getLogger("speakadapt")
@@ -183,12 +182,3 @@ class Tally:
 
     def summarise(self, extra: str = "") -> None:
         log.info("Done %d %s, %d with errors%s", self.done, self.unit, self.errors, extra)
-
-
-def progress(items: Iterable[T], unit: str) -> Iterable[T]:
-    if not sys.stderr.isatty():
-        return items
-    from tqdm import tqdm
-
-    bar: Iterable[T] = tqdm(items, unit=f" {unit}", leave=False, delay=1)
-    return bar

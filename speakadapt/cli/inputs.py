@@ -18,9 +18,10 @@ from ..kaldi.errors import InputError, located
 from ..kaldi.matrix import read_matrix, single
 from ..kaldi.reader import Array, Reader
 from ..kaldi.sequences import Posterior, read_integers, read_posterior, read_token, read_tokens
-from ..kaldi.tables import Lookup, Read, lookup_table, read_table
+from ..kaldi.tables import Lookup, Read, T, lookup_table, read_table
 from ..kaldi.text import read_symbols
-from .command import T, Tally, log, progress
+from ..recognise.progress import progress
+from .command import Tally, log
 
 
 def load_dictionary(path: str, model: Model) -> Dictionary | None:

@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from ..auto.catalogue import NAMES
+from ..jobs import THREAD_VARIABLES
 
 if TYPE_CHECKING:
     import click
@@ -44,12 +45,12 @@ SUBCOMMANDS = {
     "check-decoding": "steps.checks",
     "check-transcribed": "steps.checks",
     "check-aligned": "steps.checks",
+    "training-stats": "training.dictionary",
     "resume": "steps.resume",
     "pool-speakers": "recognising.recognise",
     "align-data": "training.domain",
     "adapt-model": "training.domain",
 }
-THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 def load(name: str) -> "click.Command":
@@ -71,7 +72,7 @@ def _overview() -> str:
 
 def main(arguments: list[str] | None = None) -> int:
     """Run the tool that this program is named after, or else the one its first argument names."""
-    # Kaldi work is parallel by job, and one thread keeps sums in one order. Set before NumPy loads.
+    # This must come before NumPy loads.
     if not any(variable in os.environ for variable in THREAD_VARIABLES):
         os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
     if arguments is None:

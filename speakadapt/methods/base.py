@@ -1,9 +1,10 @@
 """What every method is, and the one way to run it on a speaker."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import Field, dataclass, field, fields
 from numbers import Integral, Real
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -35,6 +36,13 @@ class Options:
     def options(cls) -> list[Field[Any]]:
         """The fields that `option` made."""
         return [spec for spec in fields(cls) if spec.metadata]
+
+    @classmethod
+    def with_options(cls, values: Mapping[str, Any], name: str) -> Self:
+        """`name` is what the user calls this class."""
+        if unknown := values.keys() - {spec.name for spec in cls.options()}:
+            raise InputError(f"{name} has no option {min(unknown)}")
+        return cls(**values)
 
     def __post_init__(self) -> None:
         for spec in self.options():

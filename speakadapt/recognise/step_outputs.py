@@ -90,13 +90,17 @@ class Aligned(NamedTuple):
     files: list[str]
 
     @classmethod
-    def load(cls, system: System, folder: str, data: DataDir, transforms: bool = True) -> "Aligned":
+    def load(
+        cls, system: System, folder: str, data: DataDir, transforms: bool = True, check: bool = True
+    ) -> "Aligned":
+        """A job whose step has warned of what the folder lacks need not `check` it again."""
         if not (files := job_files(folder, "ali.JOB.gz")):
             raise InputError(f"no such file: {folder}/ali.1.gz")
         checks.check_phones(system.paths.exp, folder)
         alignments = _read_all(files, read_integers, data.utt2spk, _gunzip)
-        require_some(alignments, data.utt2spk, "utterances", f"alignment in {folder}")
-        checks.check_alignments(system.model, alignments.values(), folder)
+        if check:
+            require_some(alignments, data.utt2spk, "utterances", f"alignment in {folder}")
+            checks.check_alignments(system.model, alignments.values(), folder)
         # A discriminative model on fMLLR features has no final.alimdl, but its alignments do.
         if not (transforms and (system.is_sat or os.path.exists(f"{folder}/final.alimdl"))):
             return cls(alignments, {}, files)

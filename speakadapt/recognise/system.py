@@ -8,7 +8,7 @@ from ..acoustic.features import Pipeline
 from ..acoustic.fingerprint import Fingerprint
 from ..acoustic.mfcc import Mfcc
 from ..acoustic.model import Model
-from ..formats.dictionary import TWIN, Dictionary
+from ..formats.dictionary import Dictionary
 from ..kaldi.errors import InputError, located
 from ..kaldi.fst import read_graph
 from ..kaldi.streams import read_object
@@ -18,6 +18,7 @@ from ..search.decoder import BestPath, Search
 from ..search.timing import Word, WordAligner
 from ..search.vocabulary import Vocabulary
 from . import checks
+from .twins import twin_dictionary, twin_of
 
 
 @dataclass(frozen=True)
@@ -43,9 +44,7 @@ class System:
         self.model = Model.load(paths.final_model or f"{exp}/final.mdl")
         self.model.hmms()
         self.adapt_model = self._twin(paths.adapt_model or f"{exp}/final.mdl")
-        # Adaptive training without transforms leaves its source as final.simdl.
-        names = (f"{exp}/final.{kind}" for kind in ("alimdl", "simdl"))
-        usual = next(filter(os.path.exists, names), f"{exp}/final.mdl")
+        usual = twin_of(f"{exp}/final.mdl") or f"{exp}/final.mdl"
         self.plain_model = self._twin(paths.alignment_model or usual)
         is_named = bool(paths.alignment_model) and self.plain_model not in (
             self.model,
@@ -56,13 +55,10 @@ class System:
         self.dictionary = (
             Dictionary.load(paths.dictionary, self.model) if paths.dictionary else None
         )
-        self.plain_dictionary = (
-            None  # For final.alimdl, if build_dict.sh left one beside the other.
-        )
-        if paths.dictionary and self.is_sat and os.path.exists(twin := paths.dictionary + TWIN):
-            found = Dictionary.load(twin)
-            if found.fingerprint.matches(self.plain_model.fingerprint) and "auto" in found.parts:
-                self.plain_dictionary = found
+        self.plain_dictionary = None  # For final.alimdl.
+        twin = twin_dictionary(paths.dictionary) if paths.dictionary and self.is_sat else None
+        if twin and twin.fingerprint.matches(self.plain_model.fingerprint) and "auto" in twin.parts:
+            self.plain_dictionary = twin
         self.silence_phones: tuple[int, ...] = ()
         if folder := paths.graph or paths.lang:
             path = f"{folder}/phones/silence.csl"

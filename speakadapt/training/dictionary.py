@@ -11,7 +11,7 @@ import numpy as np
 
 from ..acoustic.model import Model
 from ..acoustic.statistics import Statistics
-from ..formats.dictionary import PARTS, DictionaryWriter
+from ..formats.dictionary import PARTS, Dictionary, DictionaryWriter
 from ..formats.voices import TrainingVoices
 from ..kaldi.errors import InputError
 from ..kaldi.reader import Array
@@ -24,6 +24,19 @@ from .priors import MIN_SPEAKERS, auto_arrays
 from .speakers import TrainingSet
 
 log = logging.getLogger(__name__)
+
+
+def borrow(model: Model, **paths: str) -> dict[str, Array]:
+    """Each named part, from the dictionary at its path, which is of a model of this size."""
+    arrays = {}
+    for part, path in paths.items():
+        if path:
+            other = Dictionary.load(path)
+            other.require(part)
+            if other.fingerprint[:2] != model.fingerprint[:2]:
+                raise InputError(f"{path} is for a model of another size than {model.name}")
+            arrays[part] = other[part]
+    return arrays
 
 
 @dataclass(frozen=True)
@@ -55,7 +68,7 @@ class Builder(Options):
         statistics: Iterable[tuple[str, Statistics]],
         silence_phones: tuple[int, ...] | None,
         path: str,
-        transforms: Iterable[Array] = (),
+        transforms: Mapping[str, Array] = {},
         borrowed: Mapping[str, Array] = {},
     ) -> tuple[int, int]:
         """Write the dictionary, and count the speakers used and skipped.
@@ -98,7 +111,7 @@ class Builder(Options):
                 arrays["weights"] = bases.latent_weights(
                     training, self.latent_speakers, self.latent_tau
                 )
-            if "auto" in parts and (matrices := list(transforms)):
+            if "auto" in parts and (matrices := [transforms[key] for key in sorted(transforms)]):
                 arrays |= bases.transform_prior(model, matrices)
             for name, values in (arrays | dict(borrowed)).items():
                 writer.add(name, values)

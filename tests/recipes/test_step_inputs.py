@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from speakadapt.acoustic.model import Model
-from speakadapt.cli.steps.digest import digest
+from speakadapt.jobs.digest import digest
 from speakadapt.kaldi.datadir import split_speakers
 from speakadapt.kaldi.fst import encode_graph, read_graph
 from speakadapt.kaldi.gmm import Gmms

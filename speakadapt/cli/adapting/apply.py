@@ -17,9 +17,10 @@ from ...kaldi.sequences import read_tokens
 from ...kaldi.specifiers import parse_rspecifier
 from ...kaldi.tables import lookup_table, read_table, write_table
 from ...kaldi.text import encode
+from ...recognise.adapter import Adapter
+from ...recognise.progress import progress
 from .. import options
-from ..adapter import Adapter
-from ..command import Tally, log, progress, tool
+from ..command import Tally, log, tool
 from ..inputs import open_profiles
 
 

@@ -10,8 +10,9 @@ from ...formats.profile import encode_profile, read_profile
 from ...kaldi.errors import located
 from ...kaldi.tables import read_table, write_table
 from ...methods.base import Method, adapt_speaker
+from ...recognise.progress import progress
 from .. import options
-from ..command import Tally, Tool, log, progress, tool
+from ..command import Tally, Tool, log, tool
 from ..inputs import load_dictionary, optional_table, statistics_for
 
 

@@ -12,8 +12,8 @@ from ...kaldi.errors import InputError, located
 from ...kaldi.specifiers import parse_rspecifier
 from ...kaldi.tables import read_table, write_table
 from ...kaldi.text import encode
+from ...recognise.adapter import Adapter, Transformer
 from .. import options
-from ..adapter import Adapter, Transformer
 from ..command import Tally, log, tool
 from ..inputs import FrameSource, open_profiles
 

@@ -10,11 +10,11 @@ from ...kaldi.sequences import encode_integer_list
 from ...kaldi.streams import read_object
 from ...kaldi.tables import lookup_table, write_table
 from ...kaldi.tree import read_tree
+from ...recognise.adapter import Adapter, Transformer
 from ...search.aligner import read_lexicon
 from ...search.decoder import Beam, align
 from ...search.graphs import HmmExpander
 from .. import options
-from ..adapter import Adapter, Transformer
 from ..command import Tally, tool
 from ..inputs import open_profiles, utterances, words_reader
 

@@ -12,14 +12,14 @@ from ...kaldi.reader import Array
 from ...kaldi.sequences import encode_integer_list, encode_tokens
 from ...kaldi.streams import read_object
 from ...kaldi.tables import write_table
+from ...recognise.adapter import Adapter, Transformer
 from ...recognise.checks import check_labels
+from ...recognise.threads import in_order
 from ...search.decoder import UNLIMITED, Beam, BestPath, Search
 from ...search.vocabulary import Vocabulary
 from .. import options
-from ..adapter import Adapter, Transformer
 from ..command import Tally, log, tool
 from ..inputs import open_profiles, utterances
-from ..workers import in_order
 
 
 @tool(

@@ -11,9 +11,10 @@ from ...kaldi.errors import located
 from ...kaldi.matrix import encode_array, read_matrix
 from ...kaldi.tables import write_table
 from ...recognise.corpus import Features
+from ...recognise.progress import progress
 from ...recognise.system import find_mfcc
 from .. import options
-from ..command import Tally, progress, tool
+from ..command import Tally, tool
 from ..inputs import optional_table
 
 

@@ -8,12 +8,11 @@ from ...formats.profile import encode_profile, read_profile
 from ...kaldi.matrix import encode_array, single
 from ...kaldi.tables import read_table, write_table
 from ...recognise.ctm import Ctm
-from ...recognise.folder import write_pass, write_words
-from ...recognise.pooling import pooled_profile, with_pooled_model
-from ...recognise.step_outputs import read_pass
+from ...recognise.folder import has_kaldi, write_pass, write_words
+from ...recognise.pooling import pooled_profile
 from .. import options
 from ..command import Tally, log, tool
-from .task import Task, task_options
+from .task import open_task, task_options
 
 
 @tool(
@@ -43,19 +42,12 @@ def recognise_adapted(
 ) -> None:
     """Recognise a data folder, adapting to each speaker until the words stop changing."""
     tally = Tally("utterances", data_dir)
-    task = Task.open(exp_dir, graph_dir, data_dir, values, tally)
+    task = open_task(exp_dir, graph_dir, data_dir, values, tally)
     if check:
-        task.check(values["prior"])
+        task.check()
     recogniser, number, adapts = task.recogniser, job[0], task.settings.method != "unadapted"
-    given = {}
-    if task.first_pass:
-        keys = task.corpus.data.job(*job).utt2spk
-        given = read_pass(recogniser.system, task.first_pass, keys, recogniser.beam.acoustic_scale)
-    if task.pools:
-        pooled = dict(read_table(common, read_profile)) if common else {}
-        profile = pooled.get("common") or pooled_profile(recogniser, task.corpus)
-        task.recogniser = with_pooled_model(recogniser, profile)
-    unchanged = 0
+    pooled = dict(read_table(common, read_profile)).get("common") if task.pools and common else None
+    lattices, unchanged = has_kaldi(values["use_kaldi"]), 0
     with ExitStack() as stack:
         enter = stack.enter_context
         last, first = [enter(write_words(words_wspec, recogniser))], []
@@ -66,39 +58,34 @@ def recognise_adapted(
         if write_ctm:
             last.append(enter(Ctm(recogniser.system, task.corpus.data).writer(write_ctm)))
         if write_first_dir:
-            first.append(
-                enter(write_pass(write_first_dir, number, recogniser, True, task.writes_lattices))
-            )
+            first.append(enter(write_pass(write_first_dir, number, recogniser, True, lattices)))
             first.append(enter(write_words(f"ark:{write_first_dir}/words.{number}", recogniser)))
         if write_dir:
-            last.append(
-                enter(write_pass(write_dir, number, recogniser, not adapts, task.writes_lattices))
-            )
+            last.append(enter(write_pass(write_dir, number, recogniser, not adapts, lattices)))
             if not recogniser.learner.transforms:
                 with suppress(FileNotFoundError):
                     os.unlink(transforms)
             elif recogniser.learner.passes or task.enrolment or not os.path.exists(transforms):
                 write_transform = enter(write_table(f"ark:{transforms}", encode_array))
-        for own in task.speakers(job):
-            speaker, passes = task.run(own, given, bool(first))
-            log.info("%s: %s; %s", own.name, speaker.summary, speaker.adapted.note)
+        for name, keys, speaker, passes in task.run(job, pooled, bool(first)):
+            log.info("%s: %s; %s", name, speaker.summary, speaker.adapted.note)
             for writers, paths in ((first, passes.first), (last, passes.last)):
-                for key, path in zip(own.raw, paths, strict=False):
+                for key, path in zip(keys, paths, strict=False):
                     for write in writers:
                         if path is not None:
                             write(key, path)
-            for key, path in zip(own.raw, passes.last, strict=True):
+            for key, path in zip(keys, passes.last, strict=True):
                 tally.done += path is not None
                 if path is None:
                     tally.skip(key, "no path through the graph")
                 elif not path.complete:
                     log.warning("Partial %s: no final state was reached", key)
             if write_profile:
-                write_profile(own.name, speaker.profile)
+                write_profile(name, speaker.profile)
             if write_transform:
-                write_transform(own.name, single(speaker.kaldi_transform()))
+                write_transform(name, single(speaker.kaldi_transform()))
             if adapts and not speaker.profile.is_adapted:
-                log.warning("Unadapted %s: too little usable speech", own.name)
+                log.warning("Unadapted %s: too little usable speech", name)
                 unchanged += 1
             del speaker, passes, paths  # Two speakers' lattices are never held at once.
         if job[1] == 1:  # One of several jobs may well have only a bad speaker.
@@ -115,7 +102,7 @@ def pool_speakers(
     exp_dir: str, graph_dir: str, data_dir: str, profile_wspec: str, **values: Any
 ) -> None:
     """Learn what a data folder's speakers have in common, once for all of a step's jobs."""
-    task = Task.open(exp_dir, graph_dir, data_dir, values, Tally("utterances", data_dir))
+    task = open_task(exp_dir, graph_dir, data_dir, values, Tally("utterances", data_dir))
     with write_table(profile_wspec, encode_profile) as write:
         if task.pools:
             write("common", pooled_profile(task.recogniser, task.corpus))

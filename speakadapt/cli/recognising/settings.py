@@ -1,33 +1,22 @@
-"""The options of the tools that run a speaker's passes, and the recogniser that they describe."""
+"""The options of the tools that run a speaker's passes, and the settings that they give."""
 
 import os
 import shlex
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
-from functools import partial
 from typing import Any
 
 import click
 
-from ...acoustic.accumulate import Silence
-from ...auto.catalogue import NAMES, method_class
-from ...auto.method import Auto
+from ...auto.catalogue import method_class
 from ...kaldi.errors import InputError, located
-from ...kaldi.streams import read_object
-from ...methods.base import Method
 from ...methods.fmllr import Fmllr
-from ...recognise.adapted import Learner
-from ...recognise.auto import AutoLearner
-from ...recognise.chain import Chain, TransformStage
-from ...recognise.speaker import BEAM, LATTICE_BEAM, Recogniser, narrowed
-from ...recognise.step_outputs import transforms_for
+from ...recognise.settings import STAGE_OPTIONS, Settings, model_methods
+from ...recognise.speaker import BEAM, LATTICE_BEAM
 from ...recognise.system import Paths, System
 from ...search.decoder import UNLIMITED, Beam
-from ...search.timing import read_align_lexicon
 from .. import options
 from ..command import Tool, log
 from ..main import load
-from ..workers import in_order
 
 
 def _optional(flag: str, kind: Any, help: str) -> Any:
@@ -111,125 +100,61 @@ def _parse(name: str, words: list[str], honoured: Iterable[str]) -> dict[str, An
     return values
 
 
-@dataclass(frozen=True)
-class Settings:
-    method: str
-    dict_path: str
-    beam: float
-    max_active: int
-    min_active: int
-    acoustic_scale: float
-    first_beam: float | None
-    first_max_active: int | None
-    passes: int | None
-    iters: int
-    drop_words: float
-    silence_weight: float | None
-    conf_dir: str
-    adapt_opts: str
-    fmllr_update_type: str
-    fmllr_opts: str
-    num_threads: int
-    alignment_model: str
-    adapt_model: str
-    final_model: str
-    mfcc_config: str
-    has_transforms: bool = False  # Whether a SAT system's speakers come with theirs.
+def conf_files(method: str, conf_dir: str) -> dict[str, str]:
+    """By method. A variant must have one."""
+    if conf_dir and not os.path.isdir(conf_dir):
+        raise InputError(f"no such folder: {conf_dir}")
+    paths = {name: f"{conf_dir or '<conf-dir>'}/{name}.conf" for name in model_methods(method)}
+    return {name: path for name, path in paths.items() if "." in name or os.path.isfile(path)}
 
-    @classmethod
-    def take(cls, values: dict[str, Any]) -> "Settings":
-        """Remove these options from all of a tool's."""
-        return cls(**{field.name: values.pop(field.name) for field in fields(cls)[:-1]})
 
-    def open(
-        self, exp: str, graph: str, lang: str = "", lattice_beam: float = LATTICE_BEAM
-    ) -> Recogniser:
-        models = (self.alignment_model, self.adapt_model, self.final_model)
-        system = System(Paths(exp, graph, lang, self.dict_path, *models, self.mfcc_config))
-        beam = Beam(self.beam, self.max_active, self.min_active, self.acoustic_scale)
-        first = beam._replace(
-            beam=self.first_beam or self.beam,
-            max_active=self.first_max_active or narrowed(beam).max_active,
-        )
-        lexicon = (
-            read_align_lexicon(f"{graph}/phones/align_lexicon.int") if self.drop_words else None
-        )
-        each = partial(in_order, threads=self.num_threads)
-        return Recogniser(
-            system, self._learner(system), beam, first, lattice_beam, self.drop_words, lexicon, each
-        )
-
-    @property
-    def _names(self) -> list[str]:
-        return [] if self.method == "unadapted" else self.method.replace("+", " ").split()
-
-    def conf_files(self) -> dict[str, str]:
-        """By method. A variant must have one."""
-        if self.conf_dir and not os.path.isdir(self.conf_dir):
-            raise InputError(f"no such folder: {self.conf_dir}")
-        paths = {name: f"{self.conf_dir or '<conf-dir>'}/{name}.conf" for name in self._names}
-        return {name: path for name, path in paths.items() if "." in name or os.path.isfile(path)}
-
-    def _method(self, system: System, name: str, more: str) -> Method:
+def _method_options(values: dict[str, Any]) -> dict[int, dict[str, Any]]:
+    """For each method of the chain, those of its conf file. The last takes --adapt-opts too."""
+    names, files = model_methods(values["method"]), conf_files(values["method"], values["conf_dir"])
+    if values["adapt_opts"] and not names:
+        log.warning("--adapt-opts has no effect with --method %s", values["method"])
+    found = {}
+    for place, name in enumerate(names):
         stem = name.partition(".")[0]
-        if stem not in NAMES:
-            cause = "fmllr must come first" if stem == "fmllr" else f"no method named {stem}"
-            raise InputError(f"--method {self.method}: {cause}")
-        kind, config = method_class(stem), self.conf_files().get(name)
-        words = (
-            ["--unsupervised"] * (kind is Auto)
-            + [f"--config={config}"] * bool(config)
-            + shlex.split(more)
+        words = [f"--config={files[name]}"] if name in files else []
+        words += shlex.split(values["adapt_opts"]) if place + 1 == len(names) else []
+        found[place] = _parse(
+            f"adapt-{stem}", words, (o.name for o in method_class(stem).options())
         )
-        method = kind(**_parse(f"adapt-{stem}", words, (field.name for field in kind.options())))
-        if method.needs() and system.dictionary is None:
-            raise InputError(
-                f"the method {name} needs a dictionary: give --dict-dir or --dict, from "
-                "build_dict.sh"
-            )
-        if advice := method.check(system.dictionary):
-            log.warning("%s", advice)
-        return method
+    return found
 
-    def _learner(self, system: System) -> Learner:
-        names = self._names
-        if not names and self.method != "unadapted":
-            raise InputError("--method is empty")
-        with_fmllr = bool(names) and (
-            names[0] == "fmllr" or (system.is_sat and not self.has_transforms)
-        )
-        is_auto = [name.partition(".")[0] for name in names] == ["auto"]
-        names = names[1:] if names[:1] == ["fmllr"] else names
-        methods = tuple(
-            self._method(system, name, self.adapt_opts if n + 1 == len(names) else "")
-            for n, name in enumerate(names)
-        )
-        idle = {
-            "--adapt-opts": self.adapt_opts and not methods,
-            "--fmllr-opts": self.fmllr_opts and (is_auto or not with_fmllr),
-            "--fmllr-update-type": self.fmllr_update_type != "full" and not (is_auto or with_fmllr),
-            "--silence-weight": self.silence_weight is not None and not self._names,
-            "--drop-words": self.drop_words and not self._names,
-            "--iters": self.iters > 1 and not self._names,
-        }
-        for flag in (flag for flag, holds in idle.items() if holds):
-            log.warning("%s has no effect with --method %s", flag, self.method)
-        if is_auto and isinstance(method := methods[0], Auto):
-            weight = 1.0 if self.silence_weight is None else self.silence_weight
-            passes = AutoLearner.passes if self.passes is None else self.passes
-            return AutoLearner(system, method, weight, self.fmllr_update_type, self.iters, passes)
-        silence = Silence(system.silence_phones, self.silence_weight or 0.0)
-        stage = self._transform_stage(system, silence) if with_fmllr else None
-        rounds = 1 if self.passes is None else self.passes
-        return Chain(system, methods, silence, stage, self.iters, rounds)
 
-    def _transform_stage(self, system: System, silence: Silence) -> TransformStage:
-        own = ("iters", "silence_weight", "default_transform")
-        words = [f"--fmllr-update-type={self.fmllr_update_type}", *shlex.split(self.fmllr_opts)]
-        values = _parse("adapt-fmllr", words, [*own, *(field.name for field in Fmllr.options())])
-        iters, weight, path = (values.pop(name, None) for name in own)
-        common = f"{system.paths.exp}/common.mat"
-        path = path or (common if os.path.exists(common) else "")
-        default = read_object(path, transforms_for(system.model)) if path else None
-        silence = silence if weight is None else Silence(silence.phones, weight)
-        return TransformStage(Fmllr(**values), silence, default, iters)
+def settings_of(values: dict[str, Any]) -> Settings:
+    """From the values of `recogniser_options`."""
+    fmllr_words = shlex.split(values["fmllr_opts"])
+    honoured = [*STAGE_OPTIONS, *(option.name for option in Fmllr.options())]
+    return Settings(
+        method=values["method"],
+        method_options=_method_options(values),
+        fmllr_options=_parse("adapt-fmllr", fmllr_words, honoured) if fmllr_words else {},
+        fmllr_update_type=values["fmllr_update_type"],
+        beam=Beam(*(values[name] for name in Beam._fields)),
+        first_beam=values["first_beam"],
+        first_max_active=values["first_max_active"],
+        lattice_beam=values.get("lattice_beam", LATTICE_BEAM),
+        passes=values["passes"],
+        iters=values["iters"],
+        drop_words=values["drop_words"],
+        silence_weight=values["silence_weight"],
+        num_threads=values["num_threads"],
+    )
+
+
+def open_system(exp: str, graph: str, lang: str, values: dict[str, Any]) -> System:
+    return System(
+        Paths(
+            exp,
+            graph,
+            lang,
+            dictionary=values["dict_path"],
+            alignment_model=values["alignment_model"],
+            adapt_model=values["adapt_model"],
+            final_model=values["final_model"],
+            mfcc_config=values["mfcc_config"],
+        )
+    )

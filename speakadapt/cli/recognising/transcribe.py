@@ -10,7 +10,7 @@ from ...recognise import recordings
 from ...recognise.speaker import SpeakerState
 from .. import options
 from ..command import log, tool
-from .settings import Settings, recogniser_options
+from .settings import open_system, recogniser_options, settings_of
 
 
 @tool(
@@ -23,7 +23,7 @@ def transcribe(
     profile: str, exp_dir: str, graph_dir: str, audio: tuple[str, ...], **values: Any
 ) -> None:
     """Print a line for each of one speaker's recordings: its name, then its words."""
-    recogniser = Settings.take(values).open(exp_dir, graph_dir)
+    recogniser = settings_of(values).recogniser(open_system(exp_dir, graph_dir, "", values))
     known = load_profile(profile) if os.path.exists(profile) else None
     with located(profile):
         speaker = SpeakerState(recogniser, known)

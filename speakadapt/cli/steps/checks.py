@@ -4,17 +4,14 @@ Each leaves <dir>/inputs, a digest of what it opened, for `speakadapt resume --r
 """
 
 import os
-import re
 import shutil
-from collections.abc import Iterable
-from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import click
 
+from ...jobs.digest import files_named
+from ...jobs.folders import SCRAP, begin, data_files, forget
 from ...kaldi.datadir import DataDir, group, write_lines
-from ...kaldi.errors import InputError
 from ...kaldi.matrix import encode_array, single
 from ...kaldi.sequences import encode_integer_list
 from ...kaldi.streams import write_file
@@ -22,61 +19,16 @@ from ...kaldi.tables import write_table
 from ...recognise import ctm
 from ...recognise.corpus import Corpus
 from ...recognise.enrolment import check_transcripts
-from ...recognise.folder import DETERMINISER
+from ...recognise.folder import DETERMINISER, has_kaldi
 from ...recognise.step_outputs import Aligned, job_files, pass_files, read_pass, require_some
 from ...recognise.system import Paths, System
 from ...search.timing import WordAligner
 from .. import options
 from ..command import Tally, log, tool
-from ..recognising.task import Task, task_options
-from .digest import digest, files_named
+from ..recognising.settings import conf_files
+from ..recognising.task import open_task, task_options
 
-_SCRAP = r"\..*\.tmp()"  # What a killed run was writing.
 _nj = click.option("--nj", default=1, type=click.IntRange(1), help="The most jobs.")
-
-
-def _system_files(system: System) -> list[str]:
-    exp, graph, lang = system.paths.exp, system.paths.graph, system.paths.lang
-    files = [model.name for model in (system.model, system.adapt_model, system.plain_model)]
-    files += [f"{exp}/{name}" for name in ("tree", "final.mat", "common.mat")]
-    if graph:
-        files += [f"{graph}/HCLG.fst", f"{graph}/words.txt", *WordAligner.files(graph)]
-    return files + [f"{lang}/{name}" for name in ("L.fst", "words.txt", "oov.txt") if lang]
-
-
-def _data_files(system: System, data: DataDir, *more: str) -> list[str]:
-    names = ("utt2spk", "feats.scp", "cmvn.scp", "wav.scp", "segments", *more)
-    entries = (*data.feats.values(), *data.cmvn.values(), *data.recordings.values())
-    mfcc = [system.mfcc.name] if data.recordings else []
-    return [*(f"{data.folder}/{name}" for name in names), *files_named(entries), *mfcc]
-
-
-def _begin(
-    folder: str, system: System, data: DataDir, nj: int, files: Iterable[str], spared: Iterable[str]
-) -> list[DataDir]:
-    """The jobs' parts of the data. `spared` are folders that the step must not write to."""
-    if "JOB" in folder or "," in folder:
-        raise InputError(f"{folder}: a folder's name cannot hold JOB or a comma")
-    for other in filter(os.path.exists, spared):
-        if os.path.exists(folder) and os.path.samefile(folder, other):
-            raise InputError(f"the output folder must not be the input {other}")
-    parts = data.split(nj)
-    os.makedirs(f"{folder}/log", exist_ok=True)
-    words = [
-        repr(replace(system.pipeline, lda=None)),
-        str(system.silence_phones),
-        *(d.identity for d in (system.dictionary, system.plain_dictionary) if d),
-    ]
-    forget(folder, _SCRAP)
-    write_file(f"{folder}/inputs", digest(words, [*_system_files(system), *files]).encode() + b"\n")
-    return parts
-
-
-def forget(folder: str, pattern: str, beyond: int = 0) -> None:
-    """Remove an earlier run's files of the jobs above `beyond`, which globs would still find."""
-    for path in Path(folder).glob("*"):
-        if (match := re.fullmatch(pattern, path.name)) and int(match[1] or 1 << 30) > beyond:
-            path.unlink()
 
 
 @tool(
@@ -93,28 +45,31 @@ def check_decoding(
 
     It also prints whether there is work for pool-speakers.
     """
-    task = Task.open(exp_dir, graph_dir, data_dir, values, Tally("utterances", data_dir))
-    task.check(values["prior"])
-    system, data = task.recogniser.system, task.corpus.data
-    files = [*_data_files(system, data, *ctm.FILES), *task.settings.conf_files().values()]
+    task = open_task(exp_dir, graph_dir, data_dir, values, Tally("utterances", data_dir))
+    task.check()
+    system, data = task.system, task.corpus.data
+    files = [
+        *data_files(system, data, *ctm.FILES),
+        *conf_files(values["method"], values["conf_dir"]).values(),
+    ]
     if any(map(os.path.exists, WordAligner.files(graph_dir))):
         ctm.Ctm(system, data)
     else:
         log.warning("no hyp.ctm: word times need %s or %s", *WordAligner.files(graph_dir))
-    words = f"{task.settings.adapt_opts} {task.settings.fmllr_opts}".replace("=", " ")
+    words = f"{values['adapt_opts']} {values['fmllr_opts']}".replace("=", " ")
     tables = (values[name].partition(":")[2] for name in ("enrol_ali", "prior"))
     files += files_named([*tables, f"{words} |"])
     if task.enrolment is not None:
-        files += _data_files(system, task.enrolment.corpus.data, "text")
+        files += data_files(system, task.enrolment.corpus.data, "text")
     if values["transform_dir"]:
         files += job_files(values["transform_dir"], "trans.JOB")
     if task.first_pass:
-        found = read_pass(system, task.first_pass, data.utt2spk, task.settings.acoustic_scale)
+        found = read_pass(system, task.first_pass, data.utt2spk, values["acoustic_scale"])
         require_some(found, data.utt2spk, "utterances", f"first pass in {task.first_pass}")
         files += pass_files(task.first_pass)
-    files += [shutil.which(DETERMINISER) or ""] * task.writes_lattices
+    files += [shutil.which(DETERMINISER) or ""] * has_kaldi(values["use_kaldi"])
     count = len(
-        _begin(
+        begin(
             dir,
             system,
             data,
@@ -125,7 +80,7 @@ def check_decoding(
     )
     # Kaldi's scripts read all of lat.*.gz and trans.*, so no other file may have such a name.
     for folder in [dir, f"{dir}.si"][: 1 + (not spare)]:
-        forget(folder, _SCRAP)
+        forget(folder, SCRAP)
         forget(folder, r"(?:words|ctm|ali|post|trans|profiles|lat)\.(\d+)(?:\.gz|\.scp)?", count)
     forget(dir, r"(?:pre_)?trans\.(?:\d+\.)?scp()")
     print(count, str(task.pools).lower())
@@ -155,8 +110,8 @@ def check_transcribed(
     Corpus(system, data, lambda key, reason: None).check()
     check_transcripts(system, data)
     count = len(
-        _begin(
-            dir, system, data, nj, _data_files(system, data, "text"), [exp_dir, lang_dir, data_dir]
+        begin(
+            dir, system, data, nj, data_files(system, data, "text"), [exp_dir, lang_dir, data_dir]
         )
     )
     forget(dir, r"(?:ali|trans)\.(\d+)(?:\.gz)?", count)
@@ -200,8 +155,8 @@ def check_aligned(
             len(speakers),
             len(data.utt2spk),
         )
-    files = [*_data_files(system, data), *aligned.files]
-    parts = _begin(dir, system, data, nj, files, [] if lang else [exp_dir, ali_dir, data_dir])
+    files = [*data_files(system, data), *aligned.files]
+    parts = begin(dir, system, data, nj, files, [] if lang else [exp_dir, ali_dir, data_dir])
     print(len(parts))
     shutil.rmtree(f"{dir}/split", ignore_errors=True)
     for number, part in enumerate(parts, 1):

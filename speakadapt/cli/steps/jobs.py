@@ -4,11 +4,11 @@ import os
 
 import click
 
+from ...jobs.queues import JobArray, run_here, run_on_slurm
 from ...kaldi.errors import InputError
 from ...kaldi.text import read_lines
 from .. import options
 from ..command import log, tool
-from .queues import JobArray, run_here, run_on_slurm
 
 
 @tool("<job>...", r"run-jobs JOB=1:2 log/hello.JOB.log echo job JOB \| tr a-z A-Z")

@@ -14,8 +14,9 @@ from ...kaldi.datadir import DataDir, write_lines
 from ...kaldi.matrix import read_matrix, single
 from ...kaldi.sequences import read_tokens
 from ...kaldi.tables import read_table
+from ...recognise.progress import progress
 from .. import options
-from ..command import Tally, log, progress, tool
+from ..command import Tally, log, tool
 
 
 @tool("<wav-dir> <data-dir>", "speakadapt speak-corpus --voices=5 --sentences=4 wav corpus")

@@ -1,15 +1,19 @@
-"""build-dict."""
+"""build-dict, and the jobs of build_dict.sh that come before it."""
 
 from typing import Any
 
 from ...acoustic.model import Model
-from ...formats.dictionary import Dictionary
-from ...kaldi.errors import InputError
-from ...kaldi.tables import read_table
-from ...recognise.step_outputs import transforms_for
-from ...training.dictionary import Builder
+from ...formats.statistics import encode_statistics
+from ...kaldi.datadir import DataDir
+from ...kaldi.tables import read_table, write_table
+from ...recognise.corpus import Corpus
+from ...recognise.dictionary import training_statistics
+from ...recognise.progress import progress
+from ...recognise.step_outputs import Aligned, transforms_for
+from ...recognise.system import Paths, System
+from ...training.dictionary import Builder, borrow
 from .. import options
-from ..command import Tally, progress, tool
+from ..command import Tally, tool
 from ..inputs import statistics_for
 
 
@@ -38,16 +42,44 @@ def build_dict(
     statistics = progress(read_table(train_stats_rspec, statistics_for(base)), "speakers")
     tally = Tally("speakers", train_stats_rspec)
     matrices = dict(read_table(transforms, transforms_for(base))) if transforms else {}
-    borrowed = {}
-    for part, path in (("phones", phones_from), ("weights", weights_from)):
-        if path:
-            other = Dictionary.load(path)
-            other.require(part)
-            if other.fingerprint[:2] != base.fingerprint[:2]:
-                raise InputError(f"{path} is for a model of another size than {model}")
-            borrowed[part] = other[part]
-    in_order = [matrices[key] for key in sorted(matrices)]
+    borrowed = borrow(base, phones=phones_from, weights=weights_from)
     tally.done, tally.errors = builder.build(
-        base, statistics, silence_phones or None, dict_out, in_order, borrowed
+        base, statistics, silence_phones or None, dict_out, matrices, borrowed
     )
+    tally.summarise()
+
+
+@tool(
+    "<data-dir> <lang-dir> <exp-dir> <ali-dir> <stats-wspec>",
+    "speakadapt training-stats data/train data/lang exp/mono exp/mono ark:train.stats",
+)
+@options.job
+@options.file("--twin", "Accumulate for this alignment model, on features with no transform.")
+@options.file("--alignment-model", "Says that the system is SAT, if it has no final.alimdl.")
+@options.mfcc_config
+def training_stats(
+    job: tuple[int, int],
+    twin: str,
+    alignment_model: str,
+    mfcc_config: str,
+    data_dir: str,
+    lang_dir: str,
+    exp_dir: str,
+    ali_dir: str,
+    stats_wspec: str,
+) -> None:
+    """Write the statistics of one job's training speakers, for build-dict."""
+    plain = twin or alignment_model
+    system = System(Paths(exp_dir, lang=lang_dir, alignment_model=plain, mfcc_config=mfcc_config))
+    tally, data = (
+        Tally("utterances", f"{data_dir} with {ali_dir}"),
+        DataDir.read(data_dir).job(*job),
+    )
+    aligned = Aligned.load(system, ali_dir, data, check=False)
+    corpus = Corpus(system, data, tally.skip)
+    with write_table(stats_wspec, encode_statistics) as write:
+        for name, stats in training_statistics(system, corpus, aligned, bool(twin), tally.skip):
+            write(name, stats)
+        tally.done = len(aligned.alignments) - tally.errors
+        tally.check()
     tally.summarise()

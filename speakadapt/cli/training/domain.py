@@ -16,11 +16,12 @@ from ...kaldi.tables import write_table
 from ...kaldi.text import encode, read_config
 from ...recognise.corpus import Corpus
 from ...recognise.domain import align_speakers, pooled_statistics
+from ...recognise.progress import progress
 from ...recognise.step_outputs import Aligned
 from ...recognise.system import Paths, System
 from ...training.domain import adapt_to_domain
 from .. import options
-from ..command import Tally, log, progress, tool
+from ..command import Tally, log, tool
 
 
 @tool(

@@ -1,18 +1,19 @@
 """Applying each speaker's profile to the model and to the features."""
 
+import logging
 import os
 
 from ..acoustic.features import transform
 from ..acoustic.fingerprint import Fingerprint
 from ..acoustic.likelihood import is_transformed
 from ..acoustic.model import Model
-from ..formats.dictionary import TWIN, Dictionary
+from ..formats.dictionary import Dictionary
 from ..formats.profile import Profile
 from ..kaldi.errors import located
 from ..kaldi.reader import Array
-from .command import log
+from .twins import twin_dictionary, twin_of
 
-_TWINS = {".mdl": ".alimdl", ".alimdl": ".mdl", ".simdl": ".mdl"}
+log = logging.getLogger(__name__)
 
 
 class Adapter:
@@ -29,16 +30,14 @@ class Adapter:
         self._dictionaries = [Dictionary.load(dict_path)] if dict_path else []
         if dict_path:
             self._base(self._dictionaries[0].fingerprint, f"the dictionary {dict_path} was")
-            if os.path.exists(dict_path + TWIN):
-                self._dictionaries.append(Dictionary.load(dict_path + TWIN))
+            if twin := twin_dictionary(dict_path):
+                self._dictionaries.append(twin)
 
     def _base(self, fingerprint: Fingerprint, what: str) -> Model:
         """The model with this fingerprint."""
-        stem, suffix = os.path.splitext(self._name)
-        twin = stem + _TWINS.get(suffix, suffix)
         if self._fingerprint.matches(fingerprint):
             self._hold(self._name)
-        elif all(map(os.path.isfile, (self._name, twin))):
+        elif os.path.isfile(self._name) and (twin := twin_of(self._name)):
             self._hold(twin)
         if not self._held.fingerprint.matches(fingerprint):
             self._hold(self._name)

@@ -8,8 +8,8 @@ import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
-from ...kaldi.errors import InputError
-from ..main import THREAD_VARIABLES
+from ..kaldi.errors import InputError
+from . import THREAD_VARIABLES
 
 _ENDED = re.compile(rb"# Ended \(code (\d+)\) at [^\n]*\n\Z")
 

@@ -7,10 +7,10 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from ...kaldi.specifiers import split_range
-from ...kaldi.streams import split_offset
+from ..kaldi.specifiers import split_range
+from ..kaldi.streams import split_offset
 
-_PACKAGE = Path(__file__).parents[2]
+_PACKAGE = Path(__file__).parents[1]
 
 
 def digest(words: Iterable[str], paths: Iterable[str]) -> str:

@@ -1,0 +1,125 @@
+"""How to search and how to adapt, and the recogniser that does so."""
+
+import logging
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from ..acoustic.accumulate import Silence
+from ..auto.catalogue import NAMES, method_class
+from ..auto.method import Auto
+from ..kaldi.errors import InputError
+from ..kaldi.streams import read_object
+from ..methods.base import Method
+from ..methods.fmllr import Fmllr
+from ..search.decoder import Beam
+from ..search.timing import read_align_lexicon
+from .adapted import Learner
+from .auto import AutoLearner
+from .chain import Chain, TransformStage
+from .speaker import BEAM, LATTICE_BEAM, Recogniser, narrowed
+from .step_outputs import transforms_for
+from .system import System
+from .threads import in_order
+
+log = logging.getLogger(__name__)
+
+STAGE_OPTIONS = ("iters", "silence_weight", "default_transform")  # adapt-fmllr's, beside Fmllr's.
+
+
+def model_methods(method: str) -> list[str]:
+    """The names after any fmllr in a chain such as fmllr+mllr+map. One may be NAME.VARIANT."""
+    names = [] if method == "unadapted" else method.replace("+", " ").split()
+    if not names and method != "unadapted":
+        raise InputError("--method is empty")
+    names = names[1:] if names[:1] == ["fmllr"] else names
+    for stem in (name.partition(".")[0] for name in names):
+        if stem not in NAMES:
+            cause = "fmllr must come first" if stem == "fmllr" else f"no method named {stem}"
+            raise InputError(f"--method {method}: {cause}")
+    return names
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The fields are options of recognise-adapted. None leaves the choice to the method."""
+
+    method: str = "auto"
+    method_options: Mapping[int, Mapping[str, Any]] = field(default_factory=dict)  # By place.
+    fmllr_options: Mapping[str, Any] = field(default_factory=dict)
+    fmllr_update_type: str = "full"
+    beam: Beam = BEAM
+    first_beam: float | None = None
+    first_max_active: int | None = None
+    lattice_beam: float = LATTICE_BEAM
+    passes: int | None = None
+    iters: int = 1
+    drop_words: float = 0.0
+    silence_weight: float | None = None
+    num_threads: int = 1
+
+    def recogniser(self, system: System, has_transforms: bool = False) -> Recogniser:
+        """`has_transforms` says that a SAT system's speakers come with theirs."""
+        first = self.beam._replace(
+            beam=self.first_beam or self.beam.beam,
+            max_active=self.first_max_active or narrowed(self.beam).max_active,
+        )
+        lexicon = f"{system.paths.graph}/phones/align_lexicon.int"
+        return Recogniser(
+            system,
+            self._learner(system, has_transforms),
+            self.beam,
+            first,
+            self.lattice_beam,
+            self.drop_words,
+            read_align_lexicon(lexicon) if self.drop_words else None,
+            partial(in_order, threads=self.num_threads),
+        )
+
+    def _learner(self, system: System, has_transforms: bool) -> Learner:
+        adapts, names = self.method != "unadapted", model_methods(self.method)
+        methods = tuple(self._method(system, name, place) for place, name in enumerate(names))
+        names_fmllr = self.method.replace("+", " ").split()[0] == "fmllr"
+        with_fmllr = names_fmllr or (adapts and system.is_sat and not has_transforms)
+        is_auto = not names_fmllr and len(methods) == 1 and isinstance(methods[0], Auto)
+        idle = {
+            "--fmllr-opts": self.fmllr_options and (is_auto or not with_fmllr),
+            "--fmllr-update-type": self.fmllr_update_type != "full" and not (is_auto or with_fmllr),
+            "--silence-weight": self.silence_weight is not None and not adapts,
+            "--drop-words": self.drop_words and not adapts,
+            "--iters": self.iters > 1 and not adapts,
+        }
+        for flag in (flag for flag, holds in idle.items() if holds):
+            log.warning("%s has no effect with --method %s", flag, self.method)
+        if is_auto and isinstance(auto := methods[0], Auto):
+            weight = 1.0 if self.silence_weight is None else self.silence_weight
+            passes = auto.policy.passes if self.passes is None else self.passes
+            return AutoLearner(system, auto, weight, self.fmllr_update_type, self.iters, passes)
+        silence = Silence(system.silence_phones, self.silence_weight or 0.0)
+        stage = self._transform_stage(system, silence) if with_fmllr else None
+        rounds = 1 if self.passes is None else self.passes
+        return Chain(system, methods, silence, stage, self.iters, rounds)
+
+    def _method(self, system: System, name: str, place: int) -> Method:
+        kind = method_class(name.partition(".")[0])
+        defaults = {"unsupervised": True} if kind is Auto else {}
+        method = kind.with_options({**defaults, **self.method_options.get(place, {})}, name)
+        if method.needs() and system.dictionary is None:
+            raise InputError(
+                f"the method {name} needs a dictionary: give --dict-dir or --dict, from "
+                "build_dict.sh"
+            )
+        if advice := method.check(system.dictionary):
+            log.warning("%s", advice)
+        return method
+
+    def _transform_stage(self, system: System, silence: Silence) -> TransformStage:
+        values: dict[str, Any] = {"fmllr_update_type": self.fmllr_update_type, **self.fmllr_options}
+        iters, weight, path = (values.pop(name, None) for name in STAGE_OPTIONS)
+        common = f"{system.paths.exp}/common.mat"
+        path = path or (common if os.path.exists(common) else "")
+        default = read_object(path, transforms_for(system.model)) if path else None
+        silence = silence if weight is None else Silence(silence.phones, weight)
+        return TransformStage(Fmllr(**values), silence, default, iters)

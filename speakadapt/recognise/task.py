@@ -1,0 +1,148 @@
+"""Recognising a whole data folder, speaker by speaker."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ..formats.profile import Profile, read_profile
+from ..kaldi.datadir import DataDir
+from ..kaldi.errors import InputError, located
+from ..kaldi.matrix import single
+from ..kaldi.tables import read_table
+from ..search.decoder import BestPath
+from .adapted import AdaptedModel
+from .corpus import Corpus, Skip, SpeakerFeatures
+from .enrolment import Enrolment
+from .pooling import pooled_profile, wants_pooling, with_pooled_model
+from .progress import progress
+from .settings import Settings
+from .speaker import Passes, SpeakerState
+from .step_outputs import read_pass, read_transforms, require_some
+from .system import System
+
+
+@dataclass(frozen=True)
+class Protocol:
+    """Which speech a speaker is adapted to. The fields are options of recognise-adapted."""
+
+    enrol_data: str = ""
+    enrol_ali: str = ""
+    enrol_unsupervised: bool = False
+    prior: str = ""
+    transform_dir: str = ""
+    online: bool = False
+    per_utt: bool = False
+    first_pass: str = ""
+    pool: bool = True
+
+    def __post_init__(self) -> None:
+        if self.per_utt and (self.enrol_data or self.online):
+            raise InputError(
+                "--per-utt learns from one utterance: leave out --enrol-data and --online"
+            )
+        if (self.enrol_ali or self.enrol_unsupervised) and not self.enrol_data:
+            raise InputError("--enrol-ali and --enrol-unsupervised need --enrol-data")
+        if self.online and self.first_pass:
+            raise InputError(
+                "--online makes its own first pass: leave out --si-dir or --first-pass"
+            )
+
+    @property
+    def needs_lang(self) -> bool:
+        return bool(self.enrol_data) and not (self.enrol_ali or self.enrol_unsupervised)
+
+
+class Recognised(NamedTuple):
+    """One speaker's results. The passes are in the order of `keys`."""
+
+    name: str
+    keys: list[str]
+    state: SpeakerState
+    passes: Passes
+
+
+class Task:
+    """A recogniser and its data, opened and checked."""
+
+    def __init__(
+        self, system: System, settings: Settings, data_dir: str, protocol: Protocol, skip: Skip
+    ) -> None:
+        self.system, self.settings, self.protocol = system, settings, protocol
+        self.recogniser = settings.recogniser(system, bool(protocol.transform_dir))
+        self.corpus = Corpus(system, DataDir.read(data_dir), skip)
+        self.enrolment = None
+        if folder := protocol.enrol_data:
+            self.enrolment = Enrolment(
+                system, folder, protocol.enrol_ali, protocol.enrol_unsupervised, skip
+            )
+        self._names = self.corpus.data.utt2spk if protocol.per_utt else self.corpus.speakers
+        self._priors = dict(read_table(protocol.prior, read_profile)) if protocol.prior else {}
+        if protocol.transform_dir and not self._priors:
+            matrices = read_transforms(system, protocol.transform_dir, self._names)
+            self._priors = {
+                name: Profile(system.model.fingerprint, transform=single(matrix))
+                for name, matrix in matrices.items()
+            }
+        self.first_pass = "" if folder else protocol.first_pass
+        is_alone = folder or self._priors or protocol.online or protocol.per_utt
+        self.pools = protocol.pool and not is_alone and wants_pooling(self.recogniser, self.corpus)
+
+    def check(self) -> None:
+        self.corpus.check()
+        if self.enrolment is not None:
+            self.enrolment.check(self.corpus)
+        if prior := self.protocol.prior:
+            require_some(self._priors, self._names, "speakers", f"profile in {prior}")
+        for name, profile in self._priors.items():
+            with located(f"{prior}: key {name}"):
+                self.system.model_for(profile.fingerprint)
+
+    def run(
+        self, job: tuple[int, int] = (1, 1), pooled: Profile | None = None, baseline: bool = False
+    ) -> Iterator[Recognised]:
+        """The speakers of job J of N. `pooled` saves finding again what they have in common.
+
+        With `baseline`, the first of the passes is the unadapted system's, whatever else ran.
+        """
+        utt2spk, given = self.corpus.data.job(*job).utt2spk, {}
+        if self.first_pass:
+            scale = self.settings.beam.acoustic_scale
+            given = read_pass(self.system, self.first_pass, utt2spk, scale)
+        if self.pools:
+            pooled = pooled or pooled_profile(self.recogniser, self.corpus)
+            self.recogniser = with_pooled_model(self.recogniser, pooled)
+        for own in map(self.corpus, progress(dict.fromkeys(utt2spk.values()), "speakers")):
+            alone = (SpeakerFeatures(key, {key: raw}, own.cmvn) for key, raw in own.raw.items())
+            for unit in alone if self.protocol.per_utt else [own]:
+                yield Recognised(unit.name, list(unit.raw), *self._recognise(unit, given, baseline))
+
+    def _recognise(
+        self, own: SpeakerFeatures, given: dict[str, BestPath], baseline: bool
+    ) -> tuple[SpeakerState, Passes]:
+        raws, start, online = (
+            list(own.raw.values()),
+            self._priors.get(own.name),
+            self.protocol.online,
+        )
+        speaker = SpeakerState(self.recogniser, start, None if online else own.cmvn)
+        if self.enrolment is not None:
+            if online:
+                speaker.add_cmvn(self.enrolment.corpus(own.name).cmvn)
+            self.enrolment.enrol(speaker, own.name)
+        if online:
+            last = [speaker.recognise([raw]).last[0] for raw in raws]
+        elif self.enrolment is not None or not self.recogniser.learner.passes:
+            last = speaker.decode(raws)
+        else:
+            first = [_fitting(given.get(key), len(raw)) for key, raw in own.raw.items()]
+            passes = speaker.recognise(raws, first if start is None and any(first) else None)
+            if start is None:
+                return speaker, passes
+            last = passes.last
+        unadapted = SpeakerState(self.recogniser, None, own.cmvn)
+        plain = AdaptedModel.of(self.system, None)
+        return speaker, Passes(unadapted.decode(raws, plain) if baseline else [], last)
+
+
+def _fitting(path: BestPath | None, length: int) -> BestPath | None:
+    return path if path is not None and len(path.alignment) == length else None
