@@ -1,6 +1,7 @@
 import fcntl
 import os
 import shutil
+from functools import partial
 from types import SimpleNamespace
 
 import pytest
@@ -26,6 +27,21 @@ def toy_folder(tmp_path_factory, worker_id):
     from tests import toy
 
     return _shared("toy", "hyp.ali", toy.build, tmp_path_factory, worker_id)
+
+
+@pytest.fixture(scope="session")
+def triphone_folder(toy_folder, tmp_path_factory, worker_id):
+    from tests import triphones
+
+    build = partial(triphones.build, toy_folder)
+    return _shared("triphones", "exp/tri_dict/dict", build, tmp_path_factory, worker_id)
+
+
+@pytest.fixture
+def triphones(triphone_folder, scratch):
+    """A copy of the toy system, with a triphone SAT system beside it, as the current folder."""
+    shutil.copytree(triphone_folder, scratch, dirs_exist_ok=True)
+    return scratch
 
 
 @pytest.fixture(scope="session")

@@ -11,7 +11,7 @@ from speakadapt.cli.main import load as load_tool
 from speakadapt.kaldi.datadir import DataDir, group
 from speakadapt.kaldi.sequences import read_integers
 from speakadapt.recognise.corpus import Corpus
-from speakadapt.recognise.speaker import BEAM
+from speakadapt.recognise.passes import BEAM
 from speakadapt.recognise.system import Paths, System
 from tests.support import AN4, ROOT, STEPS, load, needs_data, sh
 

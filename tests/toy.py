@@ -11,11 +11,11 @@ FRAMES = "--ali --spk2utt=ark:data/test/spk2utt --silence-phones=1"
 DIM = 4
 
 
-def write_part(folder, speakers, centres, random, channel=lambda x: x):
+def write_part(folder, speakers, centres, random, channel=lambda x: x, count=10):
     features, text, utt2spk, cmvn = {}, {}, {}, {}
     for speaker in speakers:
         warp = np.eye(DIM) + 0.25 * random.standard_normal((DIM, DIM))
-        for number in range(10):
+        for number in range(count):
             key, words = f"{speaker}-{number}", random.choice(list(LEXICON), 5)
             phones = ["SIL", *" ".join(LEXICON[word] for word in words).split(), "SIL"]
             states = np.vstack([centres[phone] for phone in phones])

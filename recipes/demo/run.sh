@@ -38,5 +38,17 @@ awk 'FNR == 1 { file++ } { key = $1; $1 = ""; words[file, key] = $0 }
   file == 3 && words[2, key] != $0 && shown++ < 3 {
     printf "\n  said:  %s\n  before:%s\n  after: %s\n", words[1, key], words[2, key], $0 }' \
   "$dir/data/test/text" "$dir"/exp/{before,after}.txt
+
+# The same voice again: enrol on half of its recordings, and time the words of another.
+recordings=("$dir/data/wav/$voice"-*.wav)
+profile=$dir/exp/$voice.profile
+rm -f "$profile"
+printf '\nEnrolling it from transcribed recordings, through "speakadapt enrol":\n\n'
+speakadapt enrol --print-args=false --profile="$profile" --dict="${exp}_dict/dict" --graph="$exp/graph" \
+  "$exp" "$dir/data/lang" "$dir/data/test/text" "${recordings[@]:0:${#recordings[@]}/2}" 2>"$dir/exp/enrol.log" ||
+  die "speakadapt enrol failed: see $dir/exp/enrol.log"
+printf '\nA later recording, as CTM: each word with its start, duration and confidence:\n\n'
+speakadapt transcribe --print-args=false --profile="$profile" --dict="${exp}_dict/dict" --format=ctm \
+  "$exp" "$exp/graph" "${recordings[@]: -1}" 2>/dev/null
 printf '\n%s\n' "$summary"
 echo "These voices are synthetic: the figures show the tools at work, not accuracy on people."

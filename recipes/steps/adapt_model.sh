@@ -1,7 +1,8 @@
 #!/usr/bin/env bash
 # Move a whole system to the domain of some transcribed speech, from minutes to many hours of it.
 # The result is an ordinary experiment folder with the same tree, so the old graphs serve it, and
-# with alignments of <data-dir>, so build_dict.sh can follow.
+# with alignments of <data-dir>, so build_dict.sh can follow. A model of the Montreal Forced Aligner
+# comes back in its own form; given its zip, the step also writes <new-exp-dir>.zip.
 # Usage: adapt_model.sh [options] <data-dir> <lang-dir> <exp-dir> <new-exp-dir>
 #  e.g.: adapt_model.sh data/clinic data/lang exp/tri3b exp/tri3b_clinic
 
@@ -15,9 +16,11 @@ mfcc_config= # For a data folder with only wav.scp; by default conf/mfcc.conf.
 # shellcheck source=recipes/steps/common.sh
 . "$(dirname "$0")/common.sh"
 [ $# -eq 4 ] || usage
-data=$1 lang=$2 exp=${3%/} dir=${4%/}
-[ ! "$exp" -ef "$dir" ] || die "<new-exp-dir> must not be <exp-dir>"
+data=$1 lang=$2 given=${3%/} dir=${4%/} zip=
+if [ -f "$given" ]; then dir=${dir%.zip} zip=$dir.zip; fi
+[[ ! $given -ef $dir && ! $given -ef $zip ]] || die "<new-exp-dir> must not be <exp-dir>"
 [ "$iters" -ge 1 ] || die "--iters must be 1 or more"
+exp=$(kaldi_form "$given" "$dir")
 
 align=("$steps/align.sh" --nj "$nj" --cmd "$cmd" --fmllr true --mfcc-config "$mfcc_config" "$data" "$lang")
 
@@ -39,9 +42,16 @@ done
 
 say "aligning with the new model"
 "${align[@]}" "$last" "$dir/ali"
-copy_system "$last" "$dir"
 rm -f "$dir"/{ali.*.gz,trans.*,final.{alimdl,simdl}}
+if is_mfa "$given"; then
+  rm -f "$dir"/{final.mat,{cmvn,splice,delta}_opts}
+  for out in "$dir" ${zip:+"$zip"}; do
+    speakadapt convert-model --print-args=false --like="$given" "$last" "$out"
+  done
+else
+  copy_system "$last" "$dir"
+fi
 for file in "$dir"/ali/{ali.*.gz,trans.*,num_jobs} "$last"/final.{occs,alimdl,simdl,mdl}; do
   if [ -f "$file" ]; then publish "$dir/${file##*/}" <"$file"; fi
 done
-say "the new system is $dir"
+say "the new system is ${zip:-$dir}"

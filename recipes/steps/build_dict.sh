@@ -17,37 +17,41 @@ mfcc_config=     # For a data folder with only wav.scp; by default conf/mfcc.con
 . "$(dirname "$0")/common.sh"
 [ $# -eq 4 ] || usage
 data=$1 lang=$2 exp=$3 dir=${4%/}
+: "${ali_dir:=$exp}"
+exp=$(kaldi_form "$exp" "$dir")
 
 nj=$(speakadapt check-aligned --print-args=false --nj="$nj" --lang="$lang" \
   --alignment-model="$alignment_model" --mfcc-config="$mfcc_config" \
-  "$data" "$exp" "${ali_dir:-$exp}" "$dir")
+  "$data" "$exp" "$ali_dir" "$dir")
 config='' phones='' transforms='' plain=${alignment_model:-$exp/final.alimdl}
 [ ! -f "${conf_dir:-/dev/null}/dict.conf" ] || config=$conf_dir/dict.conf
 [ ! -f "$exp/source.dict" ] || phones=$exp/source.dict # From train_sat.sh.
 [ ! -f "$dir/split/trans" ] || transforms=ark:$dir/split/trans
 [[ -f $plain || -z $transforms ]] || plain=$ali_dir/final.alimdl
 
-# learn <suffix> <model> <transforms-rspec>: makes $dir/dict<suffix>.
-learn() {
-  local run=(speakadapt resume --cmd="$cmd" --reads="$dir/inputs" --reads="$2") stats=$dir/stats$1
+# prepare <number> <suffix> <model> <transforms-rspec>: the statistics and the job for dict<suffix>.
+prepare() {
+  local stats=$dir/stats$2
   if [ "$stage" -le 0 ]; then
-    "${run[@]}" --makes="$stats.JOB.ark" JOB=1:"$nj" "$dir/log/stats$1.JOB.log" \
-      speakadapt training-stats --job=JOB/"$nj" --twin="${1:+$2}" --mfcc-config="$mfcc_config" \
-      --alignment-model="$alignment_model" "$data" "$lang" "$exp" "${ali_dir:-$exp}" \
+    "${run[@]}" --makes="$stats.JOB.ark" JOB=1:"$nj" "$dir/log/stats$2.JOB.log" \
+      speakadapt training-stats --job=JOB/"$nj" --twin="${2:+$3}" --mfcc-config="$mfcc_config" \
+      --alignment-model="$alignment_model" "$data" "$lang" "$exp" "$ali_dir" \
       "ark,scp:$stats.JOB.ark,$stats.JOB.scp"
     gather "$nj" "$stats.JOB.scp" | publish "$stats.scp"
   fi
   # shellcheck disable=SC2086
-  "${run[@]}" --reads="$config" --reads="$phones" --makes="$dir/dict$1" \
-    JOB=1:1 "$dir/log/build_dict$1.JOB.log" \
-    build-dict --config="$config" --transforms="$3" --phones-from="$phones" $dict_opts \
-    "$2" "scp:$stats.scp" "$dir/dict$1"
+  printf '%q ' build-dict --config="$config" --transforms="$4" --phones-from="$phones" $dict_opts \
+    "$3" "scp:$stats.scp" "$dir/dict$2" >"$dir/split/build.$1.sh"
+  ln -s "../dict$2" "$dir/split/dict.$1"
+  models=$1
 }
 
 say "learning from the speakers of $data"
+run=(speakadapt resume --cmd="$cmd" --reads="$dir/inputs" --reads="$plain")
+prepare 1 '' "$exp/final.mdl" "$transforms"
 # A SAT system's other model, which serves speakers with little speech, gets a dictionary too.
-if [ -n "$transforms" ]; then learn .alimdl "$plain" '' 2>"$dir/log/alimdl.log" & else rm -f "$dir/dict.alimdl"; fi
-trap wait EXIT
-learn '' "$exp/final.mdl" "$transforms"
-[ -z "$transforms" ] || wait $! || { cat "$dir/log/alimdl.log" >&2 && exit 1; }
+if [ -n "$transforms" ]; then prepare 2 .alimdl "$plain" ''; else rm -f "$dir/dict.alimdl"; fi
+"${run[@]}" --reads="$config" --reads="$phones" --reads="$dir/split/build.JOB.sh" \
+  --makes="$dir/split/dict.JOB" JOB=1:"$models" "$dir/log/build_dict.JOB.log" \
+  bash "$dir/split/build.JOB.sh"
 say "the dictionary is $dir/dict"

@@ -44,13 +44,25 @@ publish() { cat >"$1~" && mv "$1~" "$1"; }
 # copy_system <exp-dir> <new-exp-dir>: all that a system has beside its models.
 copy_system() {
   local name
-  for name in tree phones.txt final.mat {cmvn,splice,delta}_opts conf/mfcc.conf; do
+  for name in tree phones.txt {final,full}.mat {cmvn,splice,delta}_opts conf/mfcc.conf; do
     if [ -f "$1/$name" ]; then
       mkdir -p "$(dirname "$2/$name")" && publish "$2/$name" <"$1/$name"
     elif [ "$name" != conf/mfcc.conf ]; then
       rm -f "$2/$name"
     fi
   done
+}
+
+# is_mfa <exp-dir>: whether it is a model of the Montreal Forced Aligner, as a folder or a zip.
+is_mfa() { [[ -f $1 || (-f $1/meta.json && ! -f $1/final.mat) ]]; }
+
+# kaldi_form <exp-dir> <dir>: prints <exp-dir>, or a Kaldi copy under <dir> if it is MFA's.
+kaldi_form() {
+  if is_mfa "$1"; then
+    speakadapt convert-model --print-args=false "$1" "$2/source" && echo "$2/source"
+  else
+    echo "$1"
+  fi
 }
 
 # The script's opening comment, and its options with their defaults.

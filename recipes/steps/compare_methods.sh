@@ -29,6 +29,7 @@ stage=0                    # 0: align; 1: adapt and decode; 2: report.
 . "$(dirname "$0")/common.sh"
 [ $# -eq 4 ] || usage
 exp=$1 graph=$2 data=$3 dir=${4%/} trials=${4%/}/trials
+exp=$(kaldi_form "$exp" "$dir")
 
 require "$exp/final.mdl" "$graph/HCLG.fst" "$data/$text"
 if [ "$protocol" = batches ]; then

@@ -23,6 +23,8 @@ best_path() {
 }
 by_lattices() {
   [[ -f $dir/lat.1.gz && -x local/score.sh ]] || return 1
+  # The script was written for run.pl, under which only a pipeline's last program can fail.
+  [[ ${cmd%% *} != *run-jobs ]] || cmd+=" --pipefail=false"
   # shellcheck disable=SC2086
   local/score.sh $scoring_opts --cmd "$cmd" "$data" "$graphdir" "$dir" &>"$dir/log/score.log" && return
   # A script that uses sclite needs the model to be where Kaldi's steps have it.

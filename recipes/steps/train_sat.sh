@@ -18,9 +18,11 @@ mfcc_config=      # For a data folder with only wav.scp; by default conf/mfcc.co
 . "$(dirname "$0")/common.sh"
 [ $# -eq 3 ] || usage
 data=$1 exp=${2%/} dir=${3%/}
+: "${ali_dir:=$exp}"
+exp=$(kaldi_form "$exp" "$dir")
 
 speakadapt check-aligned --print-args=false --dict="${dict_dir:+$dict_dir/dict}" \
-  --mfcc-config="$mfcc_config" "$data" "$exp" "${ali_dir:-$exp}" "$dir" >/dev/null
+  --mfcc-config="$mfcc_config" "$data" "$exp" "$ali_dir" "$dir" >/dev/null
 transforms=
 [ ! -f "$dir/split/trans" ] || transforms=ark:$dir/split/trans
 case $scheme in

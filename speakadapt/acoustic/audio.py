@@ -1,4 +1,4 @@
-"""Recordings as samples: any file that libsndfile reads, at the rate that is wanted."""
+"""Recordings as samples: any file that libsndfile or FFmpeg reads, at the rate that is wanted."""
 
 import io
 import logging
@@ -9,16 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kaldi.errors import InputError, excerpt, located
+from ..kaldi.errors import InputError, located
 from ..kaldi.reader import Array
 from ..kaldi.streams import open_input
+from .containers import container_of, decode_container
 
 log = logging.getLogger(__name__)
 
-_FULL_SCALE = 32768  # Kaldi's samples are in the range of 16-bit integers.
+FULL_SCALE = 32768  # Kaldi's samples are in the range of 16-bit integers.
 _LOUDEST_FLOAT = 8.0
 _QUIET_CHANNEL = 0.1  # Of the loudest channel's power.
-_STEADY_DB = 3.0
 _BLOCK_SECONDS = 0.05
 _WHOLE_SECONDS, _PIECE_SECONDS = 60, 20
 
@@ -58,32 +58,18 @@ class Audio(NamedTuple):
         values = samples.astype(np.float32).reshape(len(samples), *samples.shape[1:] or (1,))
         if samples.dtype.kind != "f" and samples.itemsize <= 4:
             half = 2.0 ** (8 * samples.itemsize - 1)
-            values = (values - half * (samples.dtype.kind == "u")) * (_FULL_SCALE / half)
+            values = (values - half * (samples.dtype.kind == "u")) * (FULL_SCALE / half)
         elif (
             abs(values).max(initial=0) <= _LOUDEST_FLOAT
         ):  # Larger ones are on Kaldi's scale already.
-            values *= _FULL_SCALE
+            values *= FULL_SCALE
         return cls.of(values, rate, name)
 
     @classmethod
     def decode(cls, data: bytes, name: str, streamed: bool = False) -> "Audio":
-        import soundfile
-
         with located(name):
-            if not data:
-                raise InputError("the file is empty: expected audio")
-            data = _with_true_length(data, streamed)
-            try:
-                with soundfile.SoundFile(io.BytesIO(data)) as file:
-                    samples, rate = file.read(file.frames, "float32", True), file.samplerate
-            except (soundfile.SoundFileError, ValueError, MemoryError) as error:
-                if data.startswith(b"NIST_1A") and b"shorten" in data[:1024]:
-                    raise InputError(
-                        "shorten-compressed SPHERE: pipe it through sph2pipe"
-                    ) from None
-                cause = getattr(error, "error_string", "its header gives no length").rstrip(".")
-                raise InputError(f"expected WAV or FLAC, found {excerpt(data)} ({cause})") from None
-        samples *= _FULL_SCALE
+            samples, rate = _decode(_with_true_length(data, streamed))
+        samples *= FULL_SCALE
         return cls.of(samples, rate, name)
 
     @classmethod
@@ -104,6 +90,26 @@ class Audio(NamedTuple):
             number = int(np.argmax(powers >= _QUIET_CHANNEL * powers.max()))
             log.warning("%s has %d channels that differ; using number %d", self.name, count, number)
         return self.samples[:, max(number, 0)]
+
+
+def _decode(data: bytes) -> tuple[Array, int]:
+    """(N, channels) floats with a full scale of 1, and their rate."""
+    import soundfile
+
+    if not data:
+        raise InputError("the file is empty: expected audio")
+    container = container_of(data)
+    if container in (None, "caf", "ogg"):  # libsndfile reads most codecs of these.
+        try:
+            with soundfile.SoundFile(io.BytesIO(data)) as file:
+                return file.read(file.frames, "float32", True), file.samplerate
+        except (soundfile.SoundFileError, ValueError, MemoryError) as error:
+            cause = getattr(error, "error_string", "its header gives no length").rstrip(".")
+    if container is not None:
+        return decode_container(data, container)
+    if data.startswith(b"NIST_1A") and b"shorten" in data[:1024]:
+        raise InputError("shorten-compressed SPHERE: pipe it through sph2pipe")
+    raise InputError(f"expected WAV or FLAC, or audio such as MP3, Ogg, M4A or WebM ({cause})")
 
 
 def _with_true_length(data: bytes, streamed: bool) -> bytes:
@@ -134,15 +140,23 @@ def resample(samples: Array, rate: int, wanted: int) -> Array:
     return signal.resample_poly(samples, up, down, window=taps.astype(np.float32))
 
 
+def resample_as_kaldi(samples: Array, rate: int, wanted: int) -> Array:
+    """With the short filter of Kaldi's ResampleWaveform: a sinc of six zeros in a Hann window."""
+    if rate == wanted or not len(samples):
+        return samples
+    from scipy import signal
+
+    up, down = (value // math.gcd(rate, wanted) for value in (wanted, rate))
+    cutoff, zeros = 0.99 * min(rate, wanted) / 2, 6
+    half = int(zeros / (2 * cutoff) * rate * up)
+    phases = 2 * cutoff * np.arange(-half, half + 1) / (rate * up)
+    taps = np.sinc(phases) * np.cos(np.pi / 2 * phases / zeros) ** 2 * 2 * cutoff / (rate * up)
+    return signal.resample_poly(samples, up, down, window=taps.astype(np.float32))
+
+
 def _block_powers(samples: Array, rate: int) -> tuple[Array, int]:
     size = int(rate * _BLOCK_SECONDS)
     return samples[: len(samples) // size * size].reshape(-1, size).var(axis=1), size
-
-
-def is_steady(samples: Array, rate: int) -> bool:
-    """Whether the loudness never changes, as in silence, hiss or a tone, and never in speech."""
-    powers = _block_powers(samples, rate)[0] + 1  # One step of a 16-bit sample is nothing.
-    return not len(powers) or powers.max() < np.quantile(powers, 0.05) * 10 ** (_STEADY_DB / 10)
 
 
 def pieces(samples: Array, rate: int) -> Iterator[Array]:
@@ -157,13 +171,3 @@ def pieces(samples: Array, rate: int) -> Iterator[Array]:
             yield samples[start:end]
             start = end
     yield samples[start:]
-
-
-def without_dead_air(samples: Array, rate: int) -> Array:
-    """Shorten runs of constant samples, whose features would pull the cepstral means far away."""
-    powers, size = _block_powers(samples, rate)
-    dead = powers == 0
-    dead &= np.r_[True, dead[:-1]] & np.r_[dead[1:], True]
-    if not dead.any():
-        return samples
-    return samples[~np.r_[np.repeat(dead, size), np.full(len(samples) % size, dead[-1])]]

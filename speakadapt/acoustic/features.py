@@ -10,6 +10,7 @@ from ..kaldi.matrix import read_matrix, single
 from ..kaldi.reader import Array
 from ..kaldi.streams import read_object
 from ..kaldi.text import decode, parse_boolean, read_config, read_lines
+from . import mfa
 
 _LARGEST = 1e6  # Far beyond any real feature; larger ones would overflow sums of squares.
 _MAX_CONTEXT = 1000
@@ -114,18 +115,31 @@ class Pipeline:
 
     @classmethod
     def load(cls, folder: str) -> "Pipeline":
-        if not os.path.isdir(folder):
+        """Of a Kaldi experiment, or of a model of the Montreal Forced Aligner."""
+        if not os.path.isdir(folder := mfa.experiment_folder(folder)):
             raise InputError(f"{folder}: no such experiment folder")
         files = {
             "cmvn_opts": {"--norm-means": "true", "--norm-vars": "false", "--skip-dims": ""},
             "splice_opts": {"--left-context": "4", "--right-context": "4"},
             "delta_opts": {"--delta-order": "2", "--delta-window": "2", "--truncate": "0"},
         }
+        matrix, settings = os.path.join(folder, "final.mat"), None
+        if (
+            not os.path.exists(matrix)
+            and (settings := mfa.read_feature_settings(folder)) is not None
+        ):
+            matrix = os.path.join(folder, "lda.mat")
+            files["cmvn_opts"]["--norm-means"] = (
+                "true" if settings.get("uses_cmvn", True) else "false"
+            )
+        lda = read_object(matrix, read_matrix) if os.path.exists(matrix) else None
+        if settings is not None and lda is not None:
+            with located(os.path.join(folder, mfa.META)):
+                left, right = mfa.splice_context(settings, lda.shape[1])
+            files["splice_opts"] = {"--left-context": str(left), "--right-context": str(right)}
         options: dict[str, str] = {}
         for name, defaults in files.items():
             options |= _read_options(os.path.join(folder, name), defaults)
-        matrix = os.path.join(folder, "final.mat")
-        lda = read_object(matrix, read_matrix) if os.path.exists(matrix) else None
         with located(f"{folder}/*_opts"):
             pipeline = cls(
                 parse_boolean(options["--norm-means"]),
@@ -147,6 +161,13 @@ class Pipeline:
             return min(raw_dim, self.truncate or raw_dim) * (self.delta_order + 1)
         spare = self.lda.shape[1] - raw_dim * (sum(self.context) + 1)
         return len(self.lda) if spare in (0, 1) else None
+
+    def offset_directions(self, dim: int) -> Array:
+        """(dim, C): how an offset of each mean-normalised coefficient moves the output."""
+        size = next(size for size in range(1, 1 << 16) if self.output_dim(size) == dim)
+        raws = np.eye(size + 1, size)[:, None]  # One frame each. The last is zero.
+        outputs = np.vstack([self(raw, None) for raw in raws])
+        return np.delete(outputs[:-1] - outputs[-1], [d for d in self.skip_dims if d < size], 0).T
 
     def __call__(self, raw: Array, cmvn_stats: Array | None) -> Array:
         features = single(raw)

@@ -11,7 +11,7 @@ import numpy as np
 from ..kaldi.errors import InputError, located
 from ..kaldi.reader import Array
 from ..kaldi.text import parse_boolean, read_config
-from .audio import resample
+from .audio import resample, resample_as_kaldi
 
 log = logging.getLogger(__name__)
 
@@ -43,7 +43,16 @@ _OPTIONS: dict[str, tuple[Any, str]] = {
     "vtln-high": (-500.0, ""),
     "allow-downsample": (False, ""),
     "allow-upsample": (False, ""),
+    "min-duration": (0.0, ""),
+    "vtln-map": ("", ""),
+    # These do not change the features.
     "max-feature-vectors": (-1, ""),
+    "debug-mel": (False, ""),
+    "output-format": ("kaldi", ""),
+    "write-utt2dur": ("", ""),
+    "utt2spk": ("", ""),
+    "verbose": (0, ""),
+    "print-args": (True, ""),
 }
 _OTHER_FRONT_ENDS = {
     "PLP": ("lpc-order", "compress-factor", "cepstral-scale"),
@@ -79,13 +88,22 @@ class Mfcc:
 
     @classmethod
     def load(cls, path: str) -> "Mfcc":
+        return cls.of_options(read_config(path), path)
+
+    @classmethod
+    def of_options(cls, lines: list[str], path: str) -> "Mfcc":
         options = {}
-        for option in read_config(path):
+        for option in lines:
             flag, _, text = option.partition("=")
             with located(f"{path}: {flag}"):
                 name = flag[2:].replace("_", "-").lower()
                 options[name] = _parse(name, text)
         return cls(options, path)
+
+    def config(self) -> str:
+        """The text of a conf/mfcc.conf."""
+        shown = {n: str(v).lower() if isinstance(v, bool) else v for n, v in self.changed.items()}
+        return "".join(f"--{name}={value}\n" for name, value in shown.items())
 
     def __getitem__(self, name: str) -> Any:
         return self.changed.get(name, _OPTIONS[name][0])
@@ -103,13 +121,31 @@ class Mfcc:
             "preemphasis-coefficient": 0 <= self["preemphasis-coefficient"] <= 1,
             "high-freq": -rate / 2 < high <= rate / 2,
             "low-freq": 0 <= self["low-freq"] < (high if high > 0 else rate / 2 + high),
-            "num-mel-bins": 3 <= self["num-mel-bins"] <= window / 3,
+            "num-mel-bins": 3 <= self["num-mel-bins"] <= window,
             "num-ceps": 1 <= self["num-ceps"] <= self["num-mel-bins"],
             "dither": self["dither"] >= 0,
             "vtln-warp": self["vtln-warp"] == 1,
+            "vtln-map": not self["vtln-map"],
         }
         for name in (name for name, holds in rules.items() if not holds):
             raise InputError(f"{self.name}: cannot make MFCCs with --{name}={self[name]}")
+        if not self._fills_every_bin():
+            raise InputError(
+                f"{self.name}: --num-mel-bins={self['num-mel-bins']} is too many: as in Kaldi, "
+                "every bin must hold a point of the spectrum"
+            )
+
+    def _fills_every_bin(self) -> bool:
+        size = int(self.rate * self["frame-length"] / 1000)
+        size = 1 << (size - 1).bit_length() if self["round-to-power-of-two"] else size
+        high = self["high-freq"] + self.rate / 2 * (self["high-freq"] <= 0)
+        points = np.log1p(np.arange(size // 2) * self.rate / size / 700)  # On the mel scale.
+        low, high = (math.log1p(hertz / 700) for hertz in (self["low-freq"], high))
+        edges = np.linspace(low, high, self["num-mel-bins"] + 2)
+        inside = np.searchsorted(points, edges[2:] - 1e-6) - np.searchsorted(
+            points, edges[:-2] + 1e-6
+        )
+        return bool(inside.all())
 
     @property
     def rate(self) -> int:
@@ -130,7 +166,12 @@ class Mfcc:
             if place:
                 group, _, leaf = place.rpartition(".")
                 setattr(getattr(options, group) if group else options, leaf, self[name])
-        samples = np.ascontiguousarray(resample(samples, rate, self.rate), np.float32)
+        if len(samples) < self["min-duration"] * rate:
+            samples = samples[:0]
+        # A model whose options allow resampling may have been trained through Kaldi's filter.
+        is_allowed = self["allow-downsample" if rate > self.rate else "allow-upsample"]
+        samples = (resample_as_kaldi if is_allowed else resample)(samples, rate, self.rate)
+        samples = np.ascontiguousarray(samples, np.float32)
         random = np.random.default_rng(zlib.crc32(samples.data))
         computer = fbank.OnlineMfcc(options)
         for start in range(0, len(samples), _CHUNK):

@@ -12,6 +12,7 @@ from ..kaldi.errors import InputError, located
 from ..kaldi.matrix import encode_array
 from ..kaldi.reader import Array
 from ..kaldi.tables import read_script, write_table
+from .activity import Timeline, speech_of
 from .audio import Audio
 from .features import cmvn_statistics
 from .mfcc import Mfcc
@@ -23,8 +24,13 @@ _OVERSHOOT = 0.5  # Seconds that a segment may last beyond its recording, as in 
 PLAIN = {"use-energy": False, "dither": 0.0}
 
 
-def feature_maker(data: DataDir, mfcc: Mfcc | None) -> Callable[[str], Array]:
-    """From an utterance's key to its features. Without `mfcc` they are the PLAIN ones."""
+def feature_maker(
+    data: DataDir, mfcc: Mfcc | None, timelines: dict[str, Timeline] | None = None
+) -> Callable[[str], Array]:
+    """From an utterance's key to its features. Without `mfcc` they are the PLAIN ones.
+
+    Given `timelines`, what is not speech is cut out, and each utterance that loses some is noted.
+    """
     for name in ("spk2warp", "utt2warp"):
         if os.path.exists(f"{data.folder}/{name}"):
             raise InputError(f"{data.folder}/{name}: make VTLN-warped features with Kaldi first")
@@ -47,7 +53,12 @@ def feature_maker(data: DataDir, mfcc: Mfcc | None) -> Callable[[str], Array]:
             warned.add(rate)
             log.warning("%s is at %d Hz and the model at %d: expect errors", name, rate, mfcc.rate)
         span = slice(int(start * rate + 0.5), None if end < 0 else int(end * rate + 0.5))
-        return (mfcc or Mfcc(PLAIN | {"sample-frequency": rate}))(samples[span], rate)
+        samples = whole = samples[span]
+        if timelines is not None:
+            samples, timeline = speech_of(whole, rate, key)
+            if len(samples) < len(whole):
+                timelines[key] = timeline
+        return (mfcc or Mfcc(PLAIN | {"sample-frequency": rate}))(samples, rate)
 
     return make
 

@@ -1,6 +1,7 @@
 """The public Python names. docs/python.md describes them."""
 
 from ..kaldi.errors import InputError
+from ..search.timing import Word
 from .functions import (
     accumulate,
     adapt,
@@ -18,6 +19,7 @@ __all__ = [
     "InputError",
     "Speaker",
     "System",
+    "Word",
     "accumulate",
     "adapt",
     "apply",

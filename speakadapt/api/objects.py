@@ -14,15 +14,19 @@ from ..kaldi.datadir import DataDir
 from ..kaldi.errors import InputError, located
 from ..kaldi.matrix import encode_array, single
 from ..kaldi.tables import write_table
-from ..recognise import speaker as passes
 from ..recognise import system as parts
+from ..recognise import transcribed as enrolment
 from ..recognise.corpus import Corpus
 from ..recognise.dictionary import build_dictionaries
-from ..recognise.recordings import Speech, read_speech, transcribe
+from ..recognise.passes import BEAM, Recogniser
+from ..recognise.progress import progress
+from ..recognise.recordings import Speech, Transcript, read_speech, transcribe
 from ..recognise.settings import Settings, model_methods
+from ..recognise.speaker import SpeakerState
 from ..recognise.step_outputs import Aligned
 from ..recognise.task import Protocol, Task
 from ..search.decoder import UNLIMITED
+from ..search.timing import Word
 from ..training.dictionary import Builder
 
 log = logging.getLogger(__name__)
@@ -52,9 +56,9 @@ class System:
         lang: Path | None = None,
         dictionary: Path | None = None,
         mfcc_config: Path | None = None,
-        beam: float = passes.BEAM.beam,
-        max_active: int = passes.BEAM.max_active,
-        acoustic_scale: float = passes.BEAM.acoustic_scale,
+        beam: float = BEAM.beam,
+        max_active: int = BEAM.max_active,
+        acoustic_scale: float = BEAM.acoustic_scale,
         method: str = "auto",
         method_options: Mapping[str, Any] | None = None,
     ) -> None:
@@ -64,7 +68,7 @@ class System:
             os.fspath(path or "") for path in (exp_dir, graph_dir, lang, dictionary, mfcc_config)
         )
         self._parts = parts.System(parts.Paths(exp, graph, *rest, mfcc_config=config))  # type: ignore[misc]
-        search = passes.BEAM._replace(
+        search = BEAM._replace(
             beam=beam, max_active=int(min(max_active, UNLIMITED)), acoustic_scale=acoustic_scale
         )
         names = model_methods(method)
@@ -132,35 +136,42 @@ class Speaker:
     A piece of speech is an audio file's name, (samples, rate), or a matrix as feats.scp holds.
     """
 
-    def __init__(self, recogniser: passes.Recogniser, profile: Profile | None) -> None:
-        self._system, self._state = recogniser.system, passes.SpeakerState(recogniser, profile)
+    def __init__(self, recogniser: Recogniser, profile: Profile | None) -> None:
+        self._system, self._state = recogniser.system, SpeakerState(recogniser, profile)
 
     @property
     def profile(self) -> Profile:
         return self._state.profile
 
     def enrol(self, transcribed: Iterable[tuple[Speech, str]]) -> None:
-        """Learn from (speech, its words). It is an error if none of them can be aligned."""
-        raws, transcripts = {}, {}
-        for number, (speech, text) in enumerate(transcribed):
-            name, pieces = read_speech(self._system, speech, number, whole=True)
-            if pieces:
-                raws[number, name], transcripts[str(number)] = pieces[0], text.split()
-        self._system.aligner.vocabulary.report_unknown(transcripts, "the enrolment")
-        aligned = self._state.enrol(list(raws.values()), list(transcripts.values()))
-        if not any(aligned):
-            raise InputError("no transcript of the enrolment fits its speech")
-        for (_, name), fits in zip(raws, aligned, strict=True):
-            if not fits:
-                _warn(name, "the transcript does not fit the speech")
+        """Learn from (speech, its text). It is an error if no text matches its speech."""
+        read = [
+            (read_speech(self._system, speech, number, whole=True), text)
+            for number, (speech, text) in enumerate(progress(transcribed, "files"))
+        ]
+        examples = enrolment.matching_examples(self._system, self._state, read)
+        with self._state.guarded():
+            self._state.enrol([own.raw for own in examples], [own.labels for own in examples])
 
     def recognise(self, speech: Iterable[Speech], *, learn: bool = True) -> list[str]:
         """The words of each piece of speech. With `learn`, it adapts to them as it goes."""
+        return [" ".join(own.words()) for own in self._transcripts(speech, learn)]
+
+    def transcribe(self, speech: Iterable[Speech], *, learn: bool = True) -> list[list[Word]]:
+        """As `recognise`, with each word's time in its recording and its confidence."""
+        if self._system.paths.graph:
+            _ = self._system.word_aligner  # If word times cannot be found, say so before the work.
+        return [own.timed_words() for own in self._transcripts(speech, learn)]
+
+    def _transcripts(self, speech: Iterable[Speech], learn: bool) -> list[Transcript]:
+        """All the speech is read first, so that a bad file changes nothing."""
         if isinstance(speech, str | os.PathLike | np.ndarray):
             raise InputError("recognise takes a list of speech: put the one piece in [ ]")
         if not self._system.paths.graph:
             raise InputError("recognising needs a graph folder")
-        return [" ".join(words) for words in transcribe(self._system, self._state, speech, learn)]
+        pieces = enumerate(progress(speech, "files"))
+        read = [read_speech(self._system, piece, number) for number, piece in pieces]
+        return transcribe(self._system, self._state, read, learn)
 
     def save(self, path: Path) -> None:
         """The profile, for `System.speaker` or `speakadapt transcribe --profile`."""

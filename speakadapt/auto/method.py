@@ -35,25 +35,30 @@ class Auto(Method):
     )
 
     policy: Policy = POLICY
+    is_held_out: bool = False  # Whether the model is for other speech than it is learnt from.
 
     speech_only = False
 
     def wants(self) -> tuple[str, ...]:
         return ("speakers", "weights", "auto", "phones")
 
-    def for_labels(self, supervised: bool) -> "Auto":
-        return replace(self, unsupervised=False) if supervised else self
+    def for_labels(self, labels: Labels) -> "Auto":
+        if labels is Labels.TRANSCRIPT:
+            return replace(self, unsupervised=False)
+        return replace(self, is_held_out=labels is Labels.HELD_OUT)
+
+    @property
+    def _labels(self) -> Labels:
+        if not self.unsupervised:
+            return Labels.TRANSCRIPT
+        return Labels.HELD_OUT if self.is_held_out else Labels.RECOGNISED
 
     def estimate(self, evidence: Evidence) -> Estimate:
         policy, dictionary, start = self.policy, evidence.optional_dictionary, evidence.start
-        labels = Labels.RECOGNISED if self.unsupervised else Labels.TRANSCRIPT
-        wanted = policy.parts(labels, dictionary is not None)
-        weight = (
-            policy.recognised_frame_weight if self.unsupervised else policy.dictionary_frame_weight
-        )
+        wanted = policy.parts(self._labels, dictionary is not None)
         regression = Regression(
             structure_of(evidence.model, evidence.stats.silence_phones),
-            policy.frame_weight if dictionary is None else weight,
+            policy.offset_frame_weight(self._labels, dictionary is not None),
             offset_prior(policy, dictionary),
             policy.variance_saturation,
         )
@@ -62,7 +67,10 @@ class Auto(Method):
             # Before the means move: they would fit the same frames.
             parts.append(_smoothing(evidence, policy.smoothing_tau, "own smoothing" in wanted))
         fit = regression.means(evidence, [name for name in _SHARED if name in wanted])
-        if "shared variances" in wanted and evidence.stats.second is not None:
+        if {
+            "shared variances",
+            "held-out variances",
+        } & wanted and evidence.stats.second is not None:
             fit = regression.variances(evidence.after([*parts, *fit.parts()]), fit)
         parts += fit.parts()
         note = f"{len(fit.names)} kinds of shared offset"
@@ -71,7 +79,10 @@ class Auto(Method):
         if "latent weights" in wanted and start.log_weights is None and speech.frames:
             parts += Nmf().estimate(Evidence(speech, start, dictionary)).parts
         if "own speech" in wanted:
-            parts += _own_parts(evidence.after(parts), policy, regression.tau)
+            tau = regression.tau * (
+                policy.held_out_caution if self._labels is Labels.HELD_OUT else 1
+            )
+            parts += _own_parts(evidence.after(parts), policy, tau)
             note += ", and each Gaussian's own"
         elif (
             "own silence" in wanted

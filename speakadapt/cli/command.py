@@ -25,6 +25,7 @@ class Tool(click.Command):
     takes_command = False  # Whether its arguments end in another program's, options and all.
 
     find_config: Callable[[str], str] = str
+    translate: Callable[[list[str]], list[str]] = list  # Another program's options into its own.
 
     def __init__(self, name: str, example: str, **settings: Any) -> None:
         super().__init__(name, **settings)
@@ -46,7 +47,9 @@ class Tool(click.Command):
             flag: p.type for p in self.params if isinstance(p, click.Option) for flag in p.opts
         }
         options, rest = [], list(arguments)
-        while rest and rest[0].startswith("--") and rest[0] not in ("--", "--help"):
+        while (rest := self.translate(rest)) and rest[0].startswith("--"):
+            if rest[0] in ("--", "--help"):
+                break
             flag, equals, value = rest.pop(0).partition("=")
             flag = flag.replace("_", "-").lower()
             if flag not in types or (config and flag == "--config"):

@@ -36,6 +36,7 @@ TOOLS = {
 # Only as `speakadapt NAME`.
 SUBCOMMANDS = {
     "transcribe": "recognising.transcribe",
+    "enrol": "recognising.transcribe",
     "recipes": "steps.recipes",
     "speak-corpus": "training.bootstrap",
     "import-an4": "training.bootstrap",
@@ -50,6 +51,7 @@ SUBCOMMANDS = {
     "pool-speakers": "recognising.recognise",
     "align-data": "training.domain",
     "adapt-model": "training.domain",
+    "convert-model": "training.domain",
 }
 
 

@@ -19,7 +19,7 @@ SCRAP = r"\..*\.tmp()"  # What a killed run was writing.
 def _system_files(system: System) -> list[str]:
     exp, graph, lang = system.paths.exp, system.paths.graph, system.paths.lang
     files = [model.name for model in (system.model, system.adapt_model, system.plain_model)]
-    files += [f"{exp}/{name}" for name in ("tree", "final.mat", "common.mat")]
+    files += [f"{exp}/{name}" for name in ("tree", "final.mat", "lda.mat", "common.mat")]
     if graph:
         files += [f"{graph}/HCLG.fst", f"{graph}/words.txt", *WordAligner.files(graph)]
     return files + [f"{lang}/{name}" for name in ("L.fst", "words.txt", "oov.txt") if lang]

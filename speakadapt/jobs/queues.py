@@ -12,6 +12,10 @@ from ..kaldi.errors import InputError
 from . import THREAD_VARIABLES
 
 _ENDED = re.compile(rb"# Ended \(code (\d+)\) at [^\n]*\n\Z")
+# A program that is stopped because its reader has had enough, as in `seq 1000000 | head -1`, has
+# not failed. Its status is 141.
+_FORGIVE_SIGPIPE = """
+for status in "${PIPESTATUS[@]}"; do [[ $status == 0 || $status == 141 ]] || exit "$status"; done"""
 
 
 class JobArray(NamedTuple):
@@ -22,6 +26,7 @@ class JobArray(NamedTuple):
     log: str
     command: str
     threads: int
+    pipefail: bool = True
 
     @classmethod
     def parse(cls, words: tuple[str, ...], threads: int) -> "JobArray":
@@ -46,12 +51,16 @@ class JobArray(NamedTuple):
     def script(self, number: int) -> str:
         """Runs one job into its log, whose last line gives the exit status as run.pl's does."""
         command = self.fill(self.command, number)
+        shell = f"bash {'-o pipefail ' * self.pipefail}-c"
+        is_one_pipeline = not re.search(r"&&|\|\||[;#\n]|[&\\|]\s*$", command)
+        ending = _FORGIVE_SIGPIPE if self.pipefail and is_one_pipeline else ""
         return (
             f"exec >{shlex.quote(self.fill(self.log, number))} 2>&1 </dev/null\n"
             f"export {' '.join(f'{name}={self.threads}' for name in THREAD_VARIABLES)}\n"
             f"printf '# %s\\n' {shlex.quote(command)} \"Started at $(date) on $HOSTNAME\" ''\n"
-            f"bash -o pipefail -c {shlex.quote(command)}\n"
-            'status=$?\necho "# Ended (code $status) at $(date), elapsed time $SECONDS seconds"\n'
+            f"{shell} {shlex.quote(command + ending)}\n"
+            f'status=$?\necho "# Accounting: time=$SECONDS threads={self.threads}"\n'
+            'echo "# Ended (code $status) at $(date), elapsed time $SECONDS seconds"\n'
             "exit $status\n"
         )
 

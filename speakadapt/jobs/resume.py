@@ -21,12 +21,16 @@ _OPERATORS = ("|", "&&", ">", ";")
 # One BLAS thread keeps sums in one order, and a queue need not pass the step's own setting on.
 _PREAMBLE = ("set", "-o", "pipefail", ";", "export", *(f"{v}=1" for v in THREAD_VARIABLES), ";")
 _SAFE = r"\w./:,=+%@\-\x80-\U0010ffff"
-_NOTICE = re.compile(r"WARNING \(.*?\) (?:(Skipping|Partial|Unadapted|Untimed) (\S+): )?(.*)")
+_NOTICE = re.compile(
+    r"WARNING \(.*?\) (?:(Skipping|Partial|Unadapted|Untimed|Shortened|Wordless) (\S+): )?(.*)"
+)
 _DONE = re.compile(r"LOG \(.*?\) Done (\d+) (\w+), (\d+) with errors")
 _VERBS = {
     "Skipping": "skipped",
     "Partial": "cut short",
     "Unadapted": "left unadapted",
+    "Shortened": "shortened",
+    "Wordless": "given no words",
     "Untimed": "left out of the CTM",
 }
 _MOST_OTHERS = 5
@@ -82,6 +86,14 @@ def _report(logs: list[str], name: str) -> None:
         log.warning("%d more warnings are in %s", len(others) - _MOST_OTHERS, name)
 
 
+def _spans(numbers: list[int]) -> list[str]:
+    """[1, 2, 3, 7] -> ['1:3', '7:7']"""
+    present = set(numbers)
+    firsts = (number for number in numbers if number - 1 not in present)
+    lasts = (number for number in numbers if number + 1 not in present)
+    return [f"{first}:{last}" for first, last in zip(firsts, lasts, strict=True)]
+
+
 def run_missing(
     cmd: str, reads: tuple[str, ...], makes: tuple[str, ...], job: tuple[str, ...]
 ) -> int:
@@ -114,16 +126,15 @@ def run_missing(
         marks[number].unlink(missing_ok=True)
         Path(f"{marks[number]}.began").write_text(signatures[number])
     line = [quote(word) for word in (*_PREAMBLE, *words, "&&", "touch", str(home / stem))]
-    spans = [f"{todo[0]}:{todo[-1]}"] if todo == list(array.numbers) else map(str, todo)
-    heads = [[f"{array.name}={span}"] * bool(array.name) for span in spans]
-    try:
-        runs = [
-            subprocess.Popen([*shlex.split(cmd), *head, array.log, *line], stderr=subprocess.PIPE)
-            for head in heads
-        ]
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot run --cmd '{cmd}': {error}") from None
-    said = b"".join(run.communicate()[1] for run in runs)
+    runs = []
+    for span in _spans(todo):  # One call at a time: a queue's calls share a script and its limits.
+        head = [f"{array.name}={span}"] * bool(array.name)
+        try:
+            command = [*shlex.split(cmd), *head, array.log, *line]
+            runs.append(subprocess.run(command, stderr=subprocess.PIPE, check=False))
+        except (OSError, ValueError) as error:
+            raise InputError(f"cannot run --cmd '{cmd}': {error}") from None
+    said = b"".join(run.stderr for run in runs)
     if any(run.returncode for run in runs):
         path = array.fill(array.log, next((n for n in todo if not marks[n].exists()), todo[0]))
         causes = [line.partition(") ")[2] for line in _lines(path) if line.startswith("ERROR")]

@@ -27,6 +27,11 @@ class Posterior(NamedTuple):
     def from_alignment(cls, ids: Array) -> "Posterior":
         return cls(len(ids), np.arange(len(ids)), ids, np.ones(len(ids), np.float32))
 
+    def at(self, mask: Array) -> "Posterior":
+        """With nothing on the frames outside the (T,) mask."""
+        kept = mask[self.frames]
+        return Posterior(self.num_frames, self.frames[kept], self.ids[kept], self.weights[kept])
+
 
 def read_integers(reader: Reader) -> Array:
     """An alignment, or a transcript as word ids."""

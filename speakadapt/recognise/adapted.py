@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 from ..acoustic.accumulate import Frames, Silence, assign
 from ..acoustic.features import transform
 from ..acoustic.model import Model
+from ..auto.policy import Labels, Policy
 from ..formats.profile import Profile
 from ..kaldi.reader import Array
 from ..kaldi.sequences import Posterior
@@ -46,6 +47,10 @@ class Learner(Protocol):
     """One way from labelled speech to an adapted model."""
 
     @property
+    def policy(self) -> Policy:
+        """Its limits on the passes and on what is kept of earlier speech hold for any method."""
+
+    @property
     def passes(self) -> int:
         """The most times to learn from a pass's own words and decode again."""
 
@@ -64,11 +69,12 @@ class Learner(Protocol):
     def __call__(
         self,
         speech: Sequence[LabelledUtterance],
-        start: AdaptedModel,
-        now: AdaptedModel,
-        number: int | None,
+        prior: AdaptedModel,
+        current: AdaptedModel,
+        labels: Labels,
+        is_first: bool = False,
     ) -> AdaptedModel:
-        """Add to `start` what the speech shows. `now` is the best adapted model so far.
+        """Add to `prior` what the speech shows. `current` is the best model so far.
 
-        `number` counts the passes from 0; it is None where the labels are a transcript's.
+        `is_first` says that the labels are those of the first pass.
         """

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from ..acoustic.accumulate import Accumulator, Frames, Silence
 from ..acoustic.features import transform
 from ..auto.method import Auto
+from ..auto.policy import POLICY, Labels
 from ..formats.profile import Profile
 from ..kaldi.errors import InputError
 from ..kaldi.matrix import single
@@ -35,7 +36,9 @@ class Chain:
     transform: TransformStage | None = None
     iters: int = 1  # Of EM, on the same labels.
     rounds: int = 1  # Of decoding and adapting.
-    soft_labels: bool = False
+
+    policy = POLICY
+    soft_labels = False
 
     @property
     def passes(self) -> int:
@@ -54,12 +57,13 @@ class Chain:
     def __call__(
         self,
         speech: Sequence[LabelledUtterance],
-        start: AdaptedModel,
-        now: AdaptedModel,
-        number: int | None,
+        prior: AdaptedModel,
+        current: AdaptedModel,
+        labels: Labels,
+        is_first: bool = False,
     ) -> AdaptedModel:
         system, notes = self.system, []
-        profile = start.profile
+        profile = prior.profile
         if not system.model.fingerprint.matches(profile.fingerprint):
             if profile.parts:
                 raise InputError(
@@ -67,18 +71,20 @@ class Chain:
                 )
             profile = Profile(system.model.fingerprint)
         if self.transform is not None and not profile.parts:
-            matrix, note = self._fit(self.transform, speech, now, number)
+            matrix, note = self._fit(self.transform, speech, current, labels, is_first)
             profile, notes = replace(profile, transform=matrix), [note]
-            if number == 0:
+            if is_first:
                 return AdaptedModel(profile, system.adapt_model, note)
         frames = frames_of(system.model, speech, self.silence)
         if (moved := profile.transform) is not None:
             frames = [f._replace(features=transform(f.features, moved)) for f in frames]
         adapted = AdaptedModel.of(system, profile)
         if self.methods:
-            adapted = now if now.profile.parts and now.profile.transform is moved else adapted
+            adapted = (
+                current if current.profile.parts and current.profile.transform is moved else adapted
+            )
             for _ in range(self.iters):
-                adapted = self._adapt(frames, profile, adapted, number is None)
+                adapted = self._adapt(frames, profile, adapted, labels)
             notes.append(adapted.note)
         return adapted._replace(note="; ".join(notes))
 
@@ -86,16 +92,17 @@ class Chain:
         self,
         stage: TransformStage,
         speech: Sequence[LabelledUtterance],
-        now: AdaptedModel,
-        number: int | None,
+        current: AdaptedModel,
+        labels: Labels,
+        is_first: bool,
     ) -> tuple[Array, str]:
-        system, start = self.system, now.profile.transform
-        model, iters = system.adapt_model, stage.iters or (1 if number == 0 else self.iters)
+        system, start = self.system, current.profile.transform
+        model, iters = system.adapt_model, stage.iters or (1 if is_first else self.iters)
         aligning_model = None
         if start is None and system.is_sat and system.plain_model.has_gaussians_of(model):
             aligning_model, iters = (
                 system.plain_model,
-                iters + (number is None),
+                iters + (labels is Labels.TRANSCRIPT),
             )  # One to leave it behind.
         if start is None:
             start = identity(model.dim) if stage.default is None else stage.default
@@ -105,7 +112,7 @@ class Chain:
         return single(fit.matrix), f"no fMLLR: {fit.obstacle}" if fit.obstacle else "fMLLR"
 
     def _adapt(
-        self, frames: list[Frames], start: Profile, aligning_model: AdaptedModel, supervised: bool
+        self, frames: list[Frames], start: Profile, aligning_model: AdaptedModel, labels: Labels
     ) -> AdaptedModel:
         system = self.system
         stats = Accumulator(system.model, self.silence, second_order=True)(
@@ -113,7 +120,7 @@ class Chain:
         )
         profile, notes = start, []
         for method in self.methods:
-            method = method.for_labels(supervised) if isinstance(method, Auto) else method
+            method = method.for_labels(labels) if isinstance(method, Auto) else method
             outcome = adapt_speaker(method, system.model, stats, system.dictionary, profile)
             profile = outcome.profile
             notes.append(f"{type(method).__name__.lower()}: {outcome.warning or outcome.note}")

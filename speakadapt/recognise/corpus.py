@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..acoustic.activity import Timeline
 from ..acoustic.features import Pipeline, cmvn_statistics, defect
 from ..acoustic.mfcc import Mfcc
 from ..acoustic.recordings import feature_maker
@@ -37,12 +38,28 @@ class SpeakerFeatures(NamedTuple):
 
 
 class Features:
-    """Reads a speaker's features from feats.scp, or makes them from the audio with `mfcc`."""
+    """Reads a speaker's features from feats.scp, or makes them from the audio with `mfcc`.
 
-    def __init__(self, data: DataDir, pipeline: Pipeline, mfcc: Mfcc | None, skip: Skip) -> None:
+    With `speech_only`, what is not speech is cut out of the audio. Such features serve only to
+    recognise by, since alignments made elsewhere would not fit them.
+    """
+
+    def __init__(
+        self,
+        data: DataDir,
+        pipeline: Pipeline,
+        mfcc: Mfcc | None,
+        skip: Skip,
+        speech_only: bool = False,
+    ) -> None:
         self.data, self._pipeline, self._skip = data, pipeline, skip
         self.speakers = group(data.utt2spk)
-        self._make = feature_maker(data, mfcc) if data.recordings else None
+        self.timelines: dict[str, Timeline] = {}  # Of the utterances that were cut.
+        self._make = (
+            feature_maker(data, mfcc, self.timelines if speech_only else None)
+            if data.recordings
+            else None
+        )
 
     def read(self, key: str) -> Array:
         if self._make is not None:
@@ -54,7 +71,8 @@ class Features:
         own, raw = self.speakers.get(name, []), {}
         for key in own if keys is None else keys:
             if reason := defect(features := self.read(key)):
-                self._skip(key, reason)
+                if key not in self.timelines:  # Otherwise it holds no speech, which is no fault.
+                    self._skip(key, reason)
             else:
                 raw[key] = features
         if not (raw and self._pipeline.norm_means):
@@ -76,8 +94,11 @@ class Features:
 class Corpus(Features):
     """The features must be the system's."""
 
-    def __init__(self, system: System, data: DataDir, skip: Skip) -> None:
-        super().__init__(data, system.pipeline, system.mfcc if data.recordings else None, skip)
+    def __init__(
+        self, system: System, data: DataDir, skip: Skip, speech_only: bool = False
+    ) -> None:
+        mfcc = system.mfcc if data.recordings else None
+        super().__init__(data, system.pipeline, mfcc, skip, speech_only)
         self._model = system.model
 
     def read(self, key: str) -> Array:

@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
+from ..acoustic.activity import Timeline
 from ..kaldi.datadir import DataDir, read_segments
 from ..kaldi.errors import InputError
 from ..kaldi.sequences import read_tokens
@@ -12,12 +13,13 @@ from ..kaldi.streams import open_output
 from ..kaldi.tables import read_table
 from ..kaldi.text import encode, read_lines
 from ..search.decoder import BestPath
+from ..search.timing import USUAL_FRAME_SHIFT, ctm_line, in_recording
+from .corpus import Corpus
 from .system import System
 
 log = logging.getLogger(__name__)
 
 FILES = ("segments", "reco2file_and_channel", "frame_shift")  # A data folder may have these.
-_USUAL_FRAME_SHIFT = 0.01
 
 
 def _frame_shift(system: System, data: DataDir) -> float:
@@ -25,7 +27,7 @@ def _frame_shift(system: System, data: DataDir) -> float:
     if data.recordings:
         return system.mfcc.frame_shift
     if not os.path.exists(path := f"{data.folder}/frame_shift"):
-        return _USUAL_FRAME_SHIFT
+        return USUAL_FRAME_SHIFT
     with suppress(ValueError):
         if 0 < (shift := float(b" ".join(line for _, line in read_lines(path)))) < 1:
             return shift
@@ -35,7 +37,8 @@ def _frame_shift(system: System, data: DataDir) -> float:
 class Ctm:
     """Times are in the recording if there is a segments file, and else in the utterance."""
 
-    def __init__(self, system: System, data: DataDir) -> None:
+    def __init__(self, system: System, corpus: Corpus) -> None:
+        data, self._timelines = corpus.data, corpus.timelines
         self._system, self._frame_shift = system, _frame_shift(system, data)
         self._segments = {}
         if os.path.exists(path := f"{data.folder}/segments"):
@@ -51,8 +54,9 @@ class Ctm:
     def lines(self, key: str, path: BestPath) -> str:
         recording, offset, *_ = self._segments.get(key, (key, 0.0))
         name, channel = self._files.get(recording, (recording, "1"))
-        words = self._system.timed_words(path, self._frame_shift, offset)
-        return "".join(word.ctm_line(name, channel) for word in words)
+        timeline = self._timelines.get(key) or Timeline.uncut()
+        words = self._system.timed_words(path, self._frame_shift)
+        return "".join(ctm_line(in_recording(w, timeline, offset), name, channel) for w in words)
 
     @contextmanager
     def writer(self, wxfilename: str) -> Iterator[Callable[[str, BestPath], None]]:

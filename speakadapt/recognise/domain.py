@@ -13,7 +13,8 @@ from ..methods.fmllr import identity
 from .adapted import AdaptedModel, LabelledUtterance
 from .auto import AutoLearner, transform_for_final
 from .corpus import Corpus, Skip
-from .speaker import BEAM, Recogniser, SpeakerState
+from .passes import Recogniser
+from .speaker import SpeakerState
 from .step_outputs import Aligned
 from .system import System
 
@@ -22,7 +23,7 @@ def align_speakers(
     system: System, corpus: Corpus, fmllr: bool, skip: Skip
 ) -> Iterator[tuple[str, dict[str, Array], Array]]:
     """Each speaker's alignments and transform. With `fmllr`, they are final.mdl's under it."""
-    recogniser, text = Recogniser(system, AutoLearner(system), BEAM), corpus.data.text
+    recogniser, text = Recogniser(system, AutoLearner(system)), corpus.data.text
     for name in corpus.speakers:
         features = {k: x for k, x in corpus(name).features(system.pipeline).items() if k in text}
         plain, matrix = list(features.values()), single(identity(system.model.dim))

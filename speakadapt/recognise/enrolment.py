@@ -37,7 +37,9 @@ class Enrolment:
     ) -> None:
         self._system, self._skip, self._name = system, skip, rspecifier
         self._guessed = guessed
-        self.corpus = Corpus(system, DataDir.read(folder), skip)
+        self.corpus = Corpus(
+            system, DataDir.read(folder), skip, speech_only=guessed or not rspecifier
+        )
         self.alignments: dict[str, Array] | None = None
         if rspecifier and not guessed:
             wanted = self.corpus.data.utt2spk
@@ -69,7 +71,8 @@ class Enrolment:
             own = self.corpus(name)
             speaker.enrol_untranscribed(list(own.raw.values()), own.cmvn)
             return
-        features, text = self.corpus(name).features(self._system.pipeline), self.corpus.data.text
+        own = self.corpus(name)
+        features, text = own.features(self._system.pipeline), self.corpus.data.text
         if self.alignments is None:
             keys = [key for key in features if key in text]
             found = speaker.align(
@@ -87,4 +90,8 @@ class Enrolment:
                 self._skip(key, "the alignment has another length")
             else:
                 speech.append(LabelledUtterance(features[key], Posterior.from_alignment(ids)))
-        speaker.learn(speech)
+        # Statistics of fewer frames than these are not the speaker's, as after --fake.
+        is_normalised = own.cmvn is not None and own.cmvn[0, -1] >= 0.9 * sum(
+            map(len, own.raw.values())
+        )
+        speaker.learn(speech, is_own_session=is_normalised)

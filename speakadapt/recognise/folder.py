@@ -15,7 +15,7 @@ from ..kaldi.streams import open_output
 from ..kaldi.tables import write_table
 from ..kaldi.text import encode
 from ..search.decoder import BestPath
-from .speaker import Recogniser
+from .passes import Recogniser
 
 Write = Callable[[str, BestPath], None]
 
@@ -83,7 +83,7 @@ def write_pass(
             writers.append(stack.enter_context(_lattices(f"{folder}/lat.{job}.gz", recogniser)))
 
         def write(key: str, path: BestPath) -> None:
-            for writer in writers:
+            for writer in writers if len(path.alignment) else ():
                 writer(key, path)
 
         yield write

@@ -19,7 +19,7 @@ from ..search.timing import read_align_lexicon
 from .adapted import Learner
 from .auto import AutoLearner
 from .chain import Chain, TransformStage
-from .speaker import BEAM, LATTICE_BEAM, Recogniser, narrowed
+from .passes import BEAM, FIRST_MAX_ACTIVE, LATTICE_BEAM, Recogniser
 from .step_outputs import transforms_for
 from .system import System
 from .threads import in_order
@@ -64,7 +64,7 @@ class Settings:
         """`has_transforms` says that a SAT system's speakers come with theirs."""
         first = self.beam._replace(
             beam=self.first_beam or self.beam.beam,
-            max_active=self.first_max_active or narrowed(self.beam).max_active,
+            max_active=self.first_max_active or min(self.beam.max_active, FIRST_MAX_ACTIVE),
         )
         lexicon = f"{system.paths.graph}/phones/align_lexicon.int"
         return Recogniser(

@@ -1,9 +1,10 @@
 """A Kaldi system's parts, opened and checked against each other in this one place."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
+from ..acoustic import mfa
 from ..acoustic.features import Pipeline
 from ..acoustic.fingerprint import Fingerprint
 from ..acoustic.mfcc import Mfcc
@@ -39,7 +40,8 @@ class System:
     """`plain_model` decodes speakers that it knows nothing of. Only SAT parts it from `model`."""
 
     def __init__(self, paths: Paths) -> None:
-        self.paths, exp = paths, paths.exp
+        exp = mfa.experiment_folder(paths.exp)
+        self.paths = replace(paths, exp=exp)
         self.pipeline = Pipeline.load(exp)
         self.model = Model.load(paths.final_model or f"{exp}/final.mdl")
         self.model.hmms()
@@ -111,6 +113,8 @@ class System:
 
     def timed_words(self, path: BestPath, frame_shift: float, offset: float = 0.0) -> list[Word]:
         """The words of a path that has a lattice, in an utterance that starts at `offset`."""
+        if not len(path.alignment):
+            return []
         assert path.confidences is not None
         spans = self.word_aligner(path.words.tolist(), path.alignment, path.complete)
         return [
@@ -127,15 +131,22 @@ class System:
 
 def find_mfcc(exp: str, named: str, pipeline: Pipeline, dim: int | None = None) -> Mfcc:
     """The named options, or those of the experiment, of its egs folder or of the current one."""
+    exp = mfa.experiment_folder(exp)
     folders = [f"{exp}/conf", os.path.normpath(f"{exp}/../../conf"), "conf"]
     found = [path for folder in folders if os.path.exists(path := f"{folder}/mfcc.conf")]
-    if not (named or found):
+    settings = (
+        None if named or os.path.exists(f"{exp}/conf/mfcc.conf") else mfa.read_feature_settings(exp)
+    )
+    if settings is None and not (named or found):
         if any(os.path.exists(f"{folder}/plp.conf") for folder in folders):
             raise InputError(f"{exp} seems to use PLP features, which only Kaldi can make")
         raise InputError(
             f"audio needs {exp}'s MFCC options, but there is no conf/mfcc.conf: give --mfcc-config"
         )
-    mfcc = Mfcc.load(named or found[0])
+    if settings is None:
+        mfcc = Mfcc.load(named or found[0])
+    else:
+        mfcc = Mfcc.of_options(mfa.mfcc_options(settings), f"{exp}/{mfa.META}")
     size = mfcc["num-ceps"]
     if dim is None and os.path.exists(f"{exp}/final.mdl"):
         dim = Model.load(f"{exp}/final.mdl").dim

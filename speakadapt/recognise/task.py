@@ -1,5 +1,6 @@
 """Recognising a whole data folder, speaker by speaker."""
 
+import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -9,16 +10,18 @@ from ..kaldi.datadir import DataDir
 from ..kaldi.errors import InputError, located
 from ..kaldi.matrix import single
 from ..kaldi.tables import read_table
-from ..search.decoder import BestPath
-from .adapted import AdaptedModel
+from ..search.decoder import NO_SPEECH, BestPath
 from .corpus import Corpus, Skip, SpeakerFeatures
 from .enrolment import Enrolment
 from .pooling import pooled_profile, wants_pooling, with_pooled_model
 from .progress import progress
 from .settings import Settings
 from .speaker import Passes, SpeakerState
+from .speaker_labels import check_speaker_labels
 from .step_outputs import read_pass, read_transforms, require_some
 from .system import System
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -69,7 +72,7 @@ class Task:
     ) -> None:
         self.system, self.settings, self.protocol = system, settings, protocol
         self.recogniser = settings.recogniser(system, bool(protocol.transform_dir))
-        self.corpus = Corpus(system, DataDir.read(data_dir), skip)
+        self.corpus = Corpus(system, DataDir.read(data_dir), skip, speech_only=True)
         self.enrolment = None
         if folder := protocol.enrol_data:
             self.enrolment = Enrolment(
@@ -84,6 +87,8 @@ class Task:
                 for name, matrix in matrices.items()
             }
         self.first_pass = "" if folder else protocol.first_pass
+        # Enrolment takes the place of the passes, unless they are asked for too.
+        self._makes_passes = bool(settings.passes if folder else self.recogniser.learner.passes)
         is_alone = folder or self._priors or protocol.online or protocol.per_utt
         self.pools = protocol.pool and not is_alone and wants_pooling(self.recogniser, self.corpus)
 
@@ -91,6 +96,8 @@ class Task:
         self.corpus.check()
         if self.enrolment is not None:
             self.enrolment.check(self.corpus)
+        elif self.recogniser.learner.passes and not self.protocol.per_utt:
+            check_speaker_labels(self.corpus)
         if prior := self.protocol.prior:
             require_some(self._priors, self._names, "speakers", f"profile in {prior}")
         for name, profile in self._priors.items():
@@ -112,9 +119,33 @@ class Task:
             pooled = pooled or pooled_profile(self.recogniser, self.corpus)
             self.recogniser = with_pooled_model(self.recogniser, pooled)
         for own in map(self.corpus, progress(dict.fromkeys(utt2spk.values()), "speakers")):
-            alone = (SpeakerFeatures(key, {key: raw}, own.cmvn) for key, raw in own.raw.items())
-            for unit in alone if self.protocol.per_utt else [own]:
-                yield Recognised(unit.name, list(unit.raw), *self._recognise(unit, given, baseline))
+            keys = self.corpus.speakers[own.name]
+            units = {key: [key] for key in keys} if self.protocol.per_utt else {own.name: keys}
+            for name, members in units.items():
+                raw = {key: own.raw[key] for key in members if key in own.raw}
+                usable = [key for key in members if key in raw or key in self.corpus.timelines]
+                if usable or not self.protocol.per_utt:
+                    yield self._results(
+                        SpeakerFeatures(name, raw, own.cmvn), usable, given, baseline
+                    )
+
+    def _results(
+        self, own: SpeakerFeatures, keys: list[str], given: dict[str, BestPath], baseline: bool
+    ) -> Recognised:
+        """`keys` are those of `own`, and those of any recordings that hold no speech."""
+        for key in (key for key in keys if key in self.corpus.timelines):
+            if key in own.raw:
+                log.warning("Shortened %s: what is not speech was cut out before the search", key)
+            else:
+                log.warning("Wordless %s: it holds no speech", key)
+        speaker, passes = self._recognise(own, given, baseline)
+
+        def for_all_keys(paths: list[BestPath | None]) -> list[BestPath | None]:
+            found = dict(zip(own.raw, paths, strict=True))
+            return [found.get(key, NO_SPEECH) for key in keys]
+
+        first = for_all_keys(passes.first) if baseline else []
+        return Recognised(own.name, keys, speaker, Passes(first, for_all_keys(passes.last)))
 
     def _recognise(
         self, own: SpeakerFeatures, given: dict[str, BestPath], baseline: bool
@@ -130,18 +161,20 @@ class Task:
                 speaker.add_cmvn(self.enrolment.corpus(own.name).cmvn)
             self.enrolment.enrol(speaker, own.name)
         if online:
-            last = [speaker.recognise([raw]).last[0] for raw in raws]
-        elif self.enrolment is not None or not self.recogniser.learner.passes:
+            last = []
+            for raw in raws:
+                with speaker.guarded():
+                    last += speaker.recognise([raw]).last
+        elif not self._makes_passes:
             last = speaker.decode(raws)
         else:
             first = [_fitting(given.get(key), len(raw)) for key, raw in own.raw.items()]
             passes = speaker.recognise(raws, first if start is None and any(first) else None)
-            if start is None:
+            if start is None and self.enrolment is None:
                 return speaker, passes
             last = passes.last
         unadapted = SpeakerState(self.recogniser, None, own.cmvn)
-        plain = AdaptedModel.of(self.system, None)
-        return speaker, Passes(unadapted.decode(raws, plain) if baseline else [], last)
+        return speaker, Passes(unadapted.decode(raws, narrow=True) if baseline else [], last)
 
 
 def _fitting(path: BestPath | None, length: int) -> BestPath | None:

@@ -42,7 +42,4 @@ def without_worst(
         : int(share * len(words) + 1e-9)
     ]:
         kept[number][span] = False
-    return [
-        Posterior(length, frames[mask[frames]], ids[mask[frames]], weights[mask[frames]])
-        for (length, frames, ids, weights), mask in zip(posteriors, kept, strict=True)
-    ]
+    return [posterior.at(mask) for posterior, mask in zip(posteriors, kept, strict=True)]

@@ -36,6 +36,10 @@ class BestPath(NamedTuple):
     confidences: Array | None = None  # Each word's posterior in the lattice.
 
 
+_NONE = np.zeros(0, np.int32)
+NO_SPEECH = BestPath(_NONE, _NONE, 0.0, True, 0.0, Posterior.from_alignment(_NONE))
+
+
 class Search:
     """One graph of transition-ids, to be searched with `model` or any adaptation of it."""
 

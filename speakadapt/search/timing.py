@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..acoustic.activity import Timeline
 from ..acoustic.model import Model
 from ..kaldi.errors import InputError
 from ..kaldi.reader import Array
@@ -15,6 +16,7 @@ from ..kaldi.text import decode, read_lines
 
 Pronunciations = dict[int, list[tuple[int, ...]]]  # Word 0 is the optional silence.
 
+USUAL_FRAME_SHIFT = 0.01  # Seconds.
 _POSITIONS = ("begin", "internal", "end", "singleton", "nonword")
 
 
@@ -26,11 +28,18 @@ class Word(NamedTuple):
     duration: float
     confidence: float
 
-    def ctm_line(self, recording: str, channel: str = "1") -> str:
-        # Rounding both ends, and not the duration, keeps neighbouring words from overlapping.
-        start, end = round(self.start, 2), round(self.start + self.duration, 2)
-        times = f"{start:.2f} {end - start:.2f}"
-        return f"{recording} {channel} {times} {self.word} {self.confidence:.2f}\n"
+
+def in_recording(word: Word, timeline: Timeline, offset: float = 0.0) -> Word:
+    """With its times in the recording, in which `timeline` begins at `offset`."""
+    start, end = timeline.span(word.start, word.start + word.duration)
+    # Rounding both ends, and not the duration, keeps neighbouring words from overlapping.
+    start, end = round(start + offset, 2), round(end + offset, 2)
+    return Word(word.word, start, round(end - start, 2), round(word.confidence, 4))
+
+
+def ctm_line(word: Word, recording: str, channel: str = "1") -> str:
+    times = f"{word.start:.2f} {word.duration:.2f}"
+    return f"{recording} {channel} {times} {word.word} {word.confidence:.2f}\n"
 
 
 def read_align_lexicon(rxfilename: str) -> Pronunciations:

@@ -46,6 +46,13 @@ class Vocabulary:
                 f"{self.name} has no word {unknown[0]}: the graph was made with other words"
             )
 
+    def find(self, word: str) -> str | None:
+        """The table's word that equals this one, or else the first that differs only in case."""
+        if word in self.numbers:
+            return word
+        forms = self._by_fold.get(word.casefold(), [])
+        return word.lower() if word.lower() in forms else next(iter(forms), None)
+
     def recase(self, word: str) -> str:
         """The word as the table writes it, if only its letter case differs."""
         forms = [word] if word in self.numbers else self._by_fold.get(word.casefold(), [word])

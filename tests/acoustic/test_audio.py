@@ -1,7 +1,10 @@
 import io
 import random
+import shutil
 import struct
+import sys
 
+import av
 import numpy as np
 import pytest
 import soundfile
@@ -98,12 +101,6 @@ def test_a_long_recording_is_cut_in_its_pauses(sound):
     assert all(abs(part[:800]).max() < 99 for part in parts[1:])
 
 
-def test_only_steady_sound_counts_as_silent(sound):
-    hiss = np.random.default_rng(1).normal(0, 200, 48000)
-    assert audio.is_steady(np.zeros(16000), 16000) and audio.is_steady(hiss, 16000)
-    assert not audio.is_steady(sound + hiss[:16000], 16000)
-
-
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
@@ -114,6 +111,7 @@ def test_only_steady_sound_counts_as_silent(sound):
         ("--window-type=nope", "--window-type"),
         ("--vtln-warp=0.9", "--vtln-warp"),
         ("--frame-shift=x", "number"),
+        ("--num-mel-bins=200", "too many"),
     ],
 )
 def test_front_ends_that_cannot_be_made_are_named(scratch, line, cause):
@@ -151,3 +149,49 @@ def test_segments_of_piped_recordings_equal_kaldis(scratch, sound, options):
     found, wanted = load("feats.ark"), load("wanted")
     assert list(found) == list(wanted) == ["a-1", "a-2", "a-3"]
     assert_allclose(np.vstack([*found.values()]), np.vstack([*wanted.values()]), atol=3e-3)
+
+
+@needs_kaldi
+@pytest.mark.parametrize(
+    ("rate", "options"),
+    [
+        (44100, "--allow-downsample=true"),
+        (8000, "--allow-upsample=true --high-freq=3800"),
+        (8000, "--sample-frequency=8000 --num-mel-bins=80"),
+        (16000, "--min-duration=0.1 --debug-mel=false --output-format=kaldi --verbose=0"),
+    ],
+)
+def test_resampling_and_rare_options_give_kaldis_features(scratch, sound, rate, options):
+    (scratch / "a.wav").write_bytes(encoded(sound, rate))
+    (scratch / "conf").write_text("\n".join(["--dither=0", *options.split()]))
+    sh("compute-mfcc-feats --config=conf 'scp:echo a a.wav |' ark:wanted")
+    assert_allclose(Mfcc.load("conf")(sound, rate), load("wanted")["a"], atol=0.02)
+
+
+def test_kaldis_filter_is_a_short_windowed_sinc(sound):
+    samples, cutoff = sound[:300].astype(float), 0.99 * 8000
+    gaps = np.arange(109)[:, None] / 16000 - np.arange(300) / 44100
+    window = (abs(gaps) < 3 / cutoff) * (1 + np.cos(np.pi * cutoff * gaps / 3)) / 2
+    wanted = 2 * cutoff / 44100 * np.sinc(2 * cutoff * gaps) * window @ samples
+    assert_allclose(audio.resample_as_kaldi(samples, 44100, 16000), wanted, atol=0.01)
+
+
+@pytest.mark.parametrize(("container", "codec"), [("mp4", "aac"), ("webm", "libopus")])
+def test_a_phones_and_a_browsers_files_are_read(sound, monkeypatch, container, codec):
+    file, long = io.BytesIO(), np.tile(signal.resample_poly(sound, 3, 1) / 32768, 4).astype("f4")
+    with av.open(file, "w", format=container) as out:
+        stream = out.add_stream(codec, 48000, layout="mono")
+        frame = av.AudioFrame.from_ndarray(long[None], format="flt", layout="mono")
+        frame.sample_rate, frame.pts = 48000, 0
+        out.mux([*stream.encode(frame), *stream.encode(None)])
+    data = file.getvalue()
+    found = Audio.decode(data, "x")
+    assert found.rate == 48000 and np.corrcoef(found.channel()[: len(long)], long)[0, 1] > 0.9
+    with pytest.raises(InputError, match=r"^x: .*truncated"):
+        Audio.decode(data[: len(data) // 2], "x")
+    monkeypatch.setitem(sys.modules, "av", None)
+    if shutil.which("ffmpeg"):
+        assert_allclose(Audio.decode(data, "x").samples[:9999], found.samples[:9999], atol=20)
+    monkeypatch.setenv("PATH", "")
+    with pytest.raises(InputError, match="pip install av"):
+        Audio.decode(data, "x")

@@ -41,7 +41,8 @@ def test_the_subcommands_examples_run(work):
     for part in ("train", "test"):
         (work / f"an4/etc/an4_{part}.fileids").write_text("clstk/fash/an251-fash-b\n")
         (work / f"an4/etc/an4_{part}.transcription").write_text("<s> A </s> (an251-fash-b)\n")
-    for name in (name for name in SUBCOMMANDS if name != "transcribe"):  # That follows the demo.
+    tested_elsewhere = ("transcribe", "enrol", "convert-model")  # They need the demo or a zip.
+    for name in (name for name in SUBCOMMANDS if name not in tested_elsewhere):
         is_quiet = name.startswith("check-") or name == "resume"
         assert "Done" in sh(load_tool(name).example).stderr or is_quiet
     assert contents("an4-data/test/text") == b"fash-an251 A\n"

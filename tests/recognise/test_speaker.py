@@ -9,13 +9,16 @@ import pytest
 from numpy.testing import assert_allclose
 
 import speakadapt
+from speakadapt.auto.method import Auto
+from speakadapt.auto.policy import POLICY
 from speakadapt.formats.profile import encode_profile, read_profile
 from speakadapt.kaldi.datadir import DataDir
 from speakadapt.kaldi.matrix import read_matrix
-from speakadapt.recognise import speaker as passes
 from speakadapt.recognise.auto import AutoLearner
 from speakadapt.recognise.corpus import Corpus
+from speakadapt.recognise.passes import Recogniser
 from speakadapt.recognise.pooling import wants_pooling
+from speakadapt.recognise.speaker import SpeakerState
 from speakadapt.recognise.system import Paths, System
 from tests import toy as toy_system
 from tests.support import STEPS, contents, error_rates, load, save, sh
@@ -133,17 +136,17 @@ def test_online_words_do_not_depend_on_later_speech(work):
     assert contents("words").splitlines() == [line for line in whole if line.split()[0][-1:] < b"4"]
 
 
-def test_a_long_history_costs_no_more_memory_or_profile(work, monkeypatch):
-    monkeypatch.setattr(passes, "POLICY", replace(passes.POLICY, buffered_frames=300))
+def test_a_long_history_costs_no_more_memory_or_profile(work):
+    method = Auto(unsupervised=True, policy=replace(POLICY, buffered_frames=300))
     system = System(Paths("exp/mono", "exp/mono/graph", dictionary="dict"))
-    learner, heard = AutoLearner(system), []
+    learner, heard = AutoLearner(system, method), []
 
     class Counting(AutoLearner):
-        def __call__(self, speech, *rest):
+        def __call__(self, speech, *rest, **more):
             heard.append(sum(len(utterance.features) for utterance in speech))
-            return learner(speech, *rest)
+            return learner(speech, *rest, **more)
 
-    speaker = passes.SpeakerState(passes.Recogniser(system, Counting(system), passes.BEAM))
+    speaker = SpeakerState(Recogniser(system, Counting(system, method)))
     raws, sizes = list(Corpus(system, DataDir.read("data/test"), print)("ann").raw.values()), []
     for raw in raws * 4:
         speaker.recognise([raw])
@@ -166,10 +169,22 @@ def test_adding_up_a_profiles_like_parts_keeps_its_model(toy):
     assert_allclose(found.means, wanted.means, atol=1e-4)
 
 
-@pytest.mark.parametrize(("utterances", "pooled"), [(20, True), (96, False)])
-def test_speakers_with_many_utterances_are_not_pooled(utterances, pooled):
-    speakers = {f"s{n}": range(utterances) for n in range(8)}
-    corpus = SimpleNamespace(speakers=speakers, data=SimpleNamespace(utt2spk=range(8 * utterances)))
-    system = SimpleNamespace(dictionary=None)
-    recogniser = SimpleNamespace(system=system, learner=AutoLearner(system))
-    assert wants_pooling(recogniser, corpus) == pooled
+@pytest.mark.parametrize(
+    ("utterances", "frames", "pooled"), [(20, 300, True), (96, 100, False), (20, 900, False)]
+)
+def test_speakers_with_much_speech_are_not_pooled(utterances, frames, pooled):
+    corpus = SimpleNamespace(
+        speakers={f"s{n}": range(utterances) for n in range(8)},
+        data=SimpleNamespace(utt2spk=range(8 * utterances)),
+        read=lambda key: range(frames),
+    )
+    assert wants_pooling(SimpleNamespace(learner=AutoLearner(None)), corpus) == pooled
+
+
+def test_labels_that_are_not_speakers_get_a_warning(work):
+    command = "recognise-adapted --passes=1 exp/mono exp/mono/graph data/train ark:w"
+    assert "WARNING" not in sh(command.replace("train", "test")).stderr
+    sh("rm data/train/cmvn.scp; sed -i 's/ .*/ all/' data/train/utt2spk")
+    assert "all its 160 utterances one speaker" in sh(command).stderr
+    sh("rm data/test/cmvn.scp; sed -i -E 's/(.*) .*/\\1 \\1/' data/test/utt2spk")
+    assert "a speaker of its own" in sh(command.replace("train", "test")).stderr

@@ -56,7 +56,7 @@ def recognise_adapted(
         )
         write_transform, transforms = None, f"{write_dir}/trans.{number}"
         if write_ctm:
-            last.append(enter(Ctm(recogniser.system, task.corpus.data).writer(write_ctm)))
+            last.append(enter(Ctm(recogniser.system, task.corpus).writer(write_ctm)))
         if write_first_dir:
             first.append(enter(write_pass(write_first_dir, number, recogniser, True, lattices)))
             first.append(enter(write_words(f"ark:{write_first_dir}/words.{number}", recogniser)))

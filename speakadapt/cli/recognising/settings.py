@@ -10,8 +10,8 @@ import click
 from ...auto.catalogue import method_class
 from ...kaldi.errors import InputError, located
 from ...methods.fmllr import Fmllr
+from ...recognise.passes import BEAM, LATTICE_BEAM
 from ...recognise.settings import STAGE_OPTIONS, Settings, model_methods
-from ...recognise.speaker import BEAM, LATTICE_BEAM
 from ...recognise.system import Paths, System
 from ...search.decoder import UNLIMITED, Beam
 from .. import options

@@ -53,7 +53,7 @@ def check_decoding(
         *conf_files(values["method"], values["conf_dir"]).values(),
     ]
     if any(map(os.path.exists, WordAligner.files(graph_dir))):
-        ctm.Ctm(system, data)
+        ctm.Ctm(system, task.corpus)
     else:
         log.warning("no hyp.ctm: word times need %s or %s", *WordAligner.files(graph_dir))
     words = f"{values['adapt_opts']} {values['fmllr_opts']}".replace("=", " ")

@@ -1,6 +1,7 @@
 """run-jobs: Kaldi's run.pl interface, on this machine or as a Slurm array."""
 
 import os
+import re
 
 import click
 
@@ -23,15 +24,25 @@ from ..command import log, tool
     "--num-threads", default=1, type=click.IntRange(1), help="Cores and BLAS threads a job."
 )
 @click.option("--mem", default="", help="Slurm: memory a job, such as 2G.")
+@click.option("--mem-per-cpu", default="", help="Slurm: memory a core, as slurm.pl's --mem is.")
+@click.option("--time", default="", help="Slurm: the time limit, such as 2:00:00.")
 @click.option("--gpu", default=0, type=click.IntRange(0), help="Slurm: GPUs a job.")
 @click.option("--sbatch-options", default="", help="Slurm: more options for sbatch.")
+@options.switch(
+    "--pipefail",
+    "Fail if any program of a pipeline does; false: only the last, as in run.pl.",
+    default=True,
+)
 def run_jobs(
     slurm: bool,
     max_jobs_run: tuple[int, ...],
     num_threads: int,
     mem: str,
+    mem_per_cpu: str,
+    time: str,
     gpu: int,
     sbatch_options: str,
+    pipefail: bool,
     job: tuple[str, ...],
 ) -> None:
     """Run shell commands in parallel, each with a log, like Kaldi's run.pl.
@@ -39,17 +50,15 @@ def run_jobs(
     <job> is [JOB=1:N] <log> <command>..., with JOB replaced in the log and the command.
     """
     most = min(filter(None, max_jobs_run), default=0)
-    array = JobArray.parse(job, num_threads)
+    array = JobArray.parse(job, num_threads)._replace(pipefail=pipefail)
     for number in array.numbers:
         path = array.fill(array.log, number)
         os.makedirs(os.path.dirname(path) or ".", exist_ok=True)
         open(path, "wb").close()
     if slurm:
-        extra = (
-            [f"--mem={mem}"] * bool(mem)
-            + [f"--gres=gpu:{gpu}"] * bool(gpu)
-            + sbatch_options.split()
-        )
+        given = {"mem": mem, "mem-per-cpu": mem_per_cpu, "time": time, "gres": gpu and f"gpu:{gpu}"}
+        extra = [f"--{name}={value}" for name, value in given.items() if value]
+        extra += sbatch_options.split()
         failed = run_on_slurm(array, most, extra)
     else:
         failed = run_here(array, most)
@@ -69,4 +78,13 @@ def _find_config(path: str) -> str:
     return path if any(line.startswith(b"--") for _, line in lines) else ours
 
 
-run_jobs.takes_command, run_jobs.find_config = True, _find_config
+def _translate(words: list[str]) -> list[str]:
+    """GridEngine's options at the head of `words`: as in run.pl, -tc counts and the rest do not."""
+    while words and re.fullmatch("-[A-Za-z]+", words[0]):
+        if words[0] == "-tc":
+            return ["--max-jobs-run", *words[1:]]
+        words = words[{"-V": 1, "-pe": 3}.get(words[0], 2) :]
+    return words
+
+
+run_jobs.takes_command, run_jobs.find_config, run_jobs.translate = True, _find_config, _translate

@@ -6,6 +6,8 @@ from contextlib import suppress
 
 import numpy as np
 
+from ...acoustic.mfa import experiment_folder
+from ...acoustic.model import Model
 from ...kaldi.datadir import DataDir
 from ...kaldi.errors import InputError
 from ...kaldi.matrix import encode_array, single
@@ -13,9 +15,10 @@ from ...kaldi.reader import BINARY_MARK
 from ...kaldi.sequences import encode_integer_list
 from ...kaldi.streams import open_output, write_file, write_object
 from ...kaldi.tables import write_table
-from ...kaldi.text import encode, read_config
+from ...kaldi.text import encode
 from ...recognise.corpus import Corpus
 from ...recognise.domain import align_speakers, pooled_statistics
+from ...recognise.model_forms import write_kaldi_form, write_mfa_form
 from ...recognise.progress import progress
 from ...recognise.step_outputs import Aligned
 from ...recognise.system import Paths, System
@@ -105,9 +108,7 @@ def adapt_model(
     )
     write_object(f"{out_dir}/final.occs", encode_array(single(counts), True), True)
     with suppress(InputError):  # Not every system takes audio.
-        write_file(
-            f"{out_dir}/conf/mfcc.conf", encode("\n".join([*read_config(source.mfcc.name), ""]))
-        )
+        write_file(f"{out_dir}/conf/mfcc.conf", encode(source.mfcc.config()))
     log.info(
         "%.1f minutes of speech touch %d of %d Gaussians",
         stats.frames / 6000,
@@ -115,3 +116,24 @@ def adapt_model(
         model.num_gaussians,
     )
     tally.summarise()
+
+
+@tool("<exp-dir> <out>", "speakadapt convert-model english_mfa.zip exp/english_mfa")
+@options.file(
+    "--like", "Write this model of the Montreal Forced Aligner, with <exp-dir>'s Gaussians."
+)
+def convert_model(like: str, exp_dir: str, out: str) -> None:
+    """Write a model of the Montreal Forced Aligner, a folder or a zip, as a Kaldi experiment.
+
+    With --like it goes the other way, to a folder or to a name that ends with .zip.
+    """
+    if os.path.exists(out) and os.path.samefile(out, like or exp_dir):
+        raise InputError(f"the output must not be the input {like or exp_dir}")
+    if like:
+        Model.load(f"{experiment_folder(like)}/final.mdl").check_twin(
+            Model.load(f"{exp_dir}/final.mdl")
+        )
+        write_mfa_form(exp_dir, like, out)
+    else:
+        write_kaldi_form(exp_dir, out)
+    log.info("Done 1 models, 0 with errors")

@@ -11,7 +11,7 @@ from scipy import signal
 from speakadapt.cli.main import load as load_tool
 from speakadapt.formats.profile import load_profile
 from speakadapt.kaldi.datadir import DataDir, write_lines
-from tests.support import STEPS, contents, error_rates, fails, sh
+from tests.support import STEPS, attempt, contents, error_rates, fails, sh
 
 TRANSCRIBE = "speakadapt transcribe {} exp/mono exp/mono/graph {}"
 FILES = "data/wav/v02-*.wav"
@@ -41,6 +41,8 @@ def test_a_profile_lets_the_next_run_start_adapted(demo):
     fails(
         TRANSCRIBE.format("--profile=data/test/text", FILES), "data/test/text", "expected a profile"
     )
+    result = attempt(TRANSCRIBE.format("--profile=p", f"data/test/text {FILES}"))
+    assert result.returncode and len(result.stdout.splitlines()) == 8
     assert contents("p") == kept and "Done 4" in sh(load_tool("transcribe").example).stderr
 
 

@@ -47,3 +47,31 @@ def test_our_slurm_settings_leave_slurm_pls_file_alone(scratch, theirs):
         (scratch / "slurm.conf").write_text(theirs)
     sh("run-jobs --config=slurm.conf log echo '$OMP_NUM_THREADS' '>' out")
     assert contents("out") == b"3\n"
+
+
+def test_pipelines_and_logs_are_as_kaldis_scripts_expect(scratch):
+    sh(r"run-jobs -V -tc 2 -pe smp 2 --time 1:00 JOB=1:2 -l arch=x log.JOB seq 1000000 \| head -1")
+    assert b"\n1\n# Accounting: time=" in contents("log.2")
+    sh(r"run-jobs --pipefail=false log false \| true")
+    fails(r"run-jobs log false \| seq 1000000 \| head -1", "1 of 1 jobs failed")
+
+
+def test_a_users_score_script_runs_as_under_run_pl(work):
+    (work / "local").mkdir()
+    (work / "local/score.sh").write_text(
+        "#!/bin/bash -e\n$2 $5/log/s.log grep nothing $3/text \\| wc -l '&&' "
+        "echo %WER 1.5 '>' $5/wer_9\n"
+    )
+    sh("chmod +x local/score.sh; mkdir d; touch d/lat.1.gz")
+    assert "%WER 1.5" in sh(f"'{STEPS}/score.sh' data/test exp/mono/graph d").stdout
+
+
+def test_a_rerun_makes_one_call_at_a_time(scratch):
+    (scratch / "queue").write_text(
+        'mkdir lock && echo "$1" >>calls && sleep 0.1 && run-jobs "$@" && rmdir lock'
+    )
+    resume = (
+        "speakadapt resume --cmd='bash queue' --makes=out.JOB JOB=1:6 log/JOB.log touch out.JOB"
+    )
+    sh(f"{resume}; rm out.[1236]; {resume}")
+    assert contents("calls").split() == [b"JOB=1:6", b"JOB=1:3", b"JOB=6:6"]

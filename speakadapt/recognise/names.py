@@ -1,0 +1,82 @@
+"""Keys for recordings that are given as files, and finding their transcripts."""
+
+import os
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from ..kaldi.errors import InputError
+from ..kaldi.text import decode, read_lines
+
+
+def _key(*parts: str) -> str:
+    return "_".join("-".join(parts).split()) or "_"
+
+
+def _candidates(path: str) -> Iterator[str]:
+    """From the shortest to the longest: 01, then a-01, then the same with the extension."""
+    whole = Path(os.path.abspath(path))
+    for name in (whole.stem, whole.name):
+        for depth in range(len(whole.parts) - 1):
+            yield _key(*whole.parts[len(whole.parts) - 1 - depth : -1], name)
+
+
+def keys_of(paths: Sequence[str]) -> list[str]:
+    """Distinct keys with no blanks: each file's stem, with what more it takes to tell it apart."""
+    candidates = [list(dict.fromkeys(_candidates(path))) or ["_"] for path in paths]
+    counts = Counter(key for own in candidates for key in own)
+    keys: dict[str, None] = {}
+    for own in candidates:
+        key = first = next((key for key in own if counts[key] == 1), own[0])
+        number = 1
+        while key in keys or (key != first and key in counts):  # Such as a file given twice.
+            number += 1
+            key = f"{first}-{number}"
+        keys[key] = None
+    return list(keys)
+
+
+def _lines(path: str | Path) -> list[str]:
+    lines = (" ".join(decode(line).split()) for _, line in read_lines(os.path.join(".", path)))
+    return list(filter(None, lines))
+
+
+def _in_folder(folder: str, path: str, stem_is_unique: bool) -> str | None:
+    """The folder may mirror the recordings' own folders."""
+    whole = Path(os.path.abspath(path))
+    for start in range(1, len(whole.parts) - 1 + stem_is_unique):
+        for suffix in (".txt", ".lab", ".TXT", ".LAB", f"{whole.suffix}.txt"):
+            if (file := Path(folder, *whole.parts[start:-1], whole.stem + suffix)).is_file():
+                return " ".join(_lines(file))
+    beside = (whole.with_suffix(suffix) for suffix in (".txt", ".lab"))
+    if whole.parent == Path(os.path.abspath(folder)):
+        return next((" ".join(_lines(file)) for file in beside if file.is_file()), None)
+    return None
+
+
+def _in_table(table: dict[str, list[str]], names: list[str], source: str) -> str | None:
+    """A name may hold blanks, so `table` has whole lines, by their first word."""
+    for name in (" ".join(name.split()) for name in names):
+        lines = table.get(name.partition(" ")[0], [])
+        found = {line[len(name) + 1 :] for line in lines if f"{line} ".startswith(f"{name} ")}
+        if len(found) > 1:
+            raise InputError(f"{source} has several lines for {name}")
+        if found:
+            return found.pop()
+    return None
+
+
+def find_transcripts(source: str, paths: Sequence[str]) -> list[str | None]:
+    """Each recording's, from a Kaldi text file, or from a folder of .txt or .lab files."""
+    stems = Counter(Path(path).stem for path in dict.fromkeys(paths))
+    if os.path.isdir(source):
+        return [_in_folder(source, path, stems[Path(path).stem] == 1) for path in paths]
+    table: dict[str, list[str]] = {}
+    for line in _lines(source):
+        table.setdefault(line.partition(" ")[0], []).append(line)
+    found = []
+    for path, key in zip(paths, keys_of(paths), strict=True):
+        names = [key, path, os.path.splitext(path)[0]]
+        names += [Path(path).name, Path(path).stem] * (stems[Path(path).stem] == 1)
+        found.append(_in_table(table, names, source))
+    return found
