@@ -1,11 +1,13 @@
 #!/usr/bin/env bash
-# Mandarin, supervised: from 1 to 10 sentences, with cross-validation. It starts from Kaldi's
-# egs/thchs30/s5 or egs/aishell/s5. It has met neither, but has run on isolated Mandarin words.
+# Mandarin, supervised: from 1 to 10 sentences, in random draws. It starts from Kaldi's
+# egs/thchs30/s5 or egs/aishell/s5, or an experiment with data/train and data/dev. It has been run
+# on THCHS-30 in that last form and on isolated words, and on AN4 under the names of Kaldi's egs.
+# It enrols from the test folder's twin, such as data/dev_enrol, if there is one.
 # Usage: run.sh [options] <experiment-folder> <output-folder>
 
 # Options
 systems=tri1
-units=characters # Or syllables (tonal).
+units=characters # Or syllables (tonal). Text with no Chinese characters is scored by tokens.
 protocol=draws   # A file in conf/mandarin; also penalties.
 sat_scheme=      # eigenphone or nmf: train each system adaptively first.
 compare_opts=    # More options for compare_methods.sh.
@@ -17,7 +19,14 @@ cmd=run-jobs
 
 if [ -d data/mfcc/train ]; then data=data/mfcc graph=graph_word; else data=data graph=graph; fi
 [ -d "$data/test" ] && test=$data/test || test=$data/dev
+require "$test/text"
+# In UTF-8, these bytes begin the Chinese characters. The letters of pinyin are not to be counted.
+if [ "$units" = characters ] && ! grep -qa $'[\xe3-\xe9\xf0]' <(clean_text "$test/text"); then
+  say "$test/text has no Chinese characters, so its tokens are scored"
+  units=tokens
+fi
 case $units in
+  tokens) scoring=(--cer false) ;;
   characters) scoring=(--cer true) ;;
   syllables)
     # In both corpora's lexicons, a syllable ends with the phone that carries its tone.
@@ -29,12 +38,13 @@ case $units in
     }' >"$out/syllables.txt"
     scoring=(--lexicon "$out/syllables.txt")
     ;;
-  *) die "--units takes characters or syllables" ;;
+  *) die "--units takes characters, syllables or tokens" ;;
 esac
 
 for system in $systems; do
   exp=$(prepare "exp/$system" "$data/train" data/lang "$confs/mandarin" "$sat_scheme")
   compare "${exp##*/}" "$exp" "exp/$system/$graph" "$test" --conf-dir "$confs/mandarin" \
     --config "$confs/mandarin/$protocol.protocol" "${scoring[@]}" \
+    --enrol-data "$(enrolment_for "$test")" \
     --title "Errors in $units (%) of ${exp##*/}"
 done

@@ -5,12 +5,14 @@
 
 # Options
 methods="auto l1 mllr+map" # Each as decode_adapted.sh's --method.
-protocol=halves            # halves or draws (supervised), or batches (unsupervised).
+protocol=halves            # halves, first or draws (supervised), or batches (unsupervised).
 amounts="1 2 4 10"
-unit=sentences             # Or seconds.
+unit=sentences             # Or seconds, or speech: seconds without silence, cut to fit.
 draws=3
+enrol_data=                # Enrol from this data folder, and test on all of <data-dir>...
+divide_test=false          # ...or each fold or draw on its own share of it, which is quicker.
 dict_dir=
-lang=data/lang             # Aligns the data for supervised protocols...
+lang=data/lang             # Aligns the enrolment for supervised protocols...
 ali_dir=                   # ...unless this folder holds its ali.*.gz.
 text=text                  # The reference transcripts, within <data-dir>.
 cer=false                  # Count characters...
@@ -33,14 +35,16 @@ exp=$(kaldi_form "$exp" "$dir")
 
 require "$exp/final.mdl" "$graph/HCLG.fst" "$data/$text"
 if [ "$protocol" = batches ]; then
-  ali_dir=
+  [ -z "$enrol_data" ] || say "batches adapt to the test set itself, so $enrol_data is not used"
+  ali_dir='' enrol_data='' divide_test=false
 elif [ -z "$ali_dir" ]; then
   ali_dir=$dir/ali
   "$steps/align.sh" --nj "$nj" --cmd "$cmd" --stage "$stage" --mfcc-config "$mfcc_config" \
-    "$data" "$lang" "$exp" "$ali_dir"
+    "${enrol_data:-$data}" "$lang" "$exp" "$ali_dir"
 fi
 make-trials --print-args=false --protocol="$protocol" --amounts="$amounts" --unit="$unit" \
   --draws="$draws" --ali-dir="$ali_dir" --text="$text" --exp-dir="$exp" \
+  --enrol-data="$enrol_data" --divide-test="$divide_test" --lang="$lang" \
   --mfcc-config="$mfcc_config" "$data" "$trials"
 
 decode() {
@@ -88,7 +92,8 @@ for method in $methods; do
   done
 done >"$dir/systems"
 report-adapt --print-args=false --cer="$cer" --lexicon="$lexicon" --filter-dir=local \
-  --word-symbol-table="$graph/words.txt" --unit="$unit" --plot="$dir/results.png" --brief="$brief" \
+  --word-symbol-table="$graph/words.txt" --unit="${unit/speech/seconds of speech}" \
+  --plot="$dir/results.png" --brief="$brief" \
   --title="${title:-Error rate (%) of $exp on $data}" --write-all="$dir/results.md" \
   "$trials"/test/{text,utt2real} "$dir/unadapted/hyp.txt" "$dir/systems"
 echo

@@ -27,6 +27,9 @@ prepare() {
     build_dict "$sat" "${@:2:3}" && echo "$sat"
 }
 
+# enrolment_for <test-dir>: prints <test-dir>_enrol, the same speakers' other speech, if it exists.
+enrolment_for() { [ ! -d "$1_enrol" ] || echo "$1_enrol"; }
+
 # compare <name> <exp-dir> <graph-dir> <data-dir> <options of compare_methods.sh>...
 compare() {
   local more=()

@@ -14,7 +14,11 @@ cmd=run-jobs
 
 # shellcheck source=recipes/steps/recipe.sh
 . "$(dirname "$0")/../steps/recipe.sh"
+# shellcheck source=recipes/wsj/protocols.sh
+. "$steps/../wsj/protocols.sh"
 
+tests=()
+for name in $test_sets; do tests+=("data/test_$name"); done
 for system in $systems; do
   case $system in
     tri2b) train=train_si84 suffix=_nosp ;;
@@ -22,12 +26,6 @@ for system in $systems; do
     tri4b) train=train_si284 suffix= ;;
     *) die "--systems takes tri2b, tri3b and tri4b" ;;
   esac
-  exp=$(prepare "exp/$system" "data/$train" "data/lang$suffix" "$confs/wsj" "$sat_scheme")
-  for test in $test_sets; do
-    for protocol in $protocols; do
-      compare "${exp##*/}_${test}_$protocol" "$exp" "exp/$system/graph${suffix}_tgpr" \
-        "data/test_$test" --lang "data/lang$suffix" --conf-dir "$confs/wsj" \
-        --config "$confs/wsj/$protocol.protocol"
-    done
-  done
+  run_protocols "exp/$system" "exp/$system/graph${suffix}_tgpr" "data/$train" "data/lang$suffix" \
+    "${tests[@]}"
 done

@@ -51,8 +51,8 @@ class Policy:
     buffered_frames: int = 6000  # Of earlier speech, kept whole. Older speech is in the profile.
     most_prior_frames: float = 12000.0  # However long the past, new speech keeps some weight.
 
-    guard_loss: float = 4.0  # Log-likelihood a frame that an update may lose on earlier speech...
-    guard_frames: float = 3000.0  # ...and as much again, for a profile of so few frames.
+    guard_loss: float = 2.0  # Log-likelihood a frame that an update may lose on earlier speech...
+    guard_frames: float = 2000.0  # ...and as much again, for a profile of so few frames.
     removes_session_offset: bool = True  # From an enrolment folder; see session.py.
 
     # Pooling what a data folder's speakers have in common.

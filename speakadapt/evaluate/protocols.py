@@ -46,16 +46,33 @@ def halves(speakers: Speakers) -> list[Trial]:
     return trials
 
 
-def draws(speakers: Speakers, count: int, most: float, size: Size) -> list[Trial]:
-    """Seeded random pools that hold the amount `most`; the rest, one at least, is the test."""
+def first(speakers: Speakers, most: float, size: Size, spare_one: bool = True) -> list[Trial]:
+    """The first utterances that hold the amount `most` are the pool, and the rest are the test."""
+    trials = []
+    for speaker, keys in speakers.items():
+        pool = _enough(keys[: len(keys) - spare_one], most, size)
+        trials.append(Trial(1, speaker, pool, keys[len(pool) :]))
+    return trials
+
+
+def draws(
+    speakers: Speakers, count: int, most: float, size: Size, spare_one: bool = True
+) -> list[Trial]:
+    """As `first`, in `count` seeded random orders of each speaker's utterances."""
     trials = []
     for speaker, keys in speakers.items():
         for fold in range(1, count + 1):
             random = np.random.RandomState([fold, zlib.crc32(encode(speaker))])  # A frozen stream.
             shuffled = [keys[index] for index in random.permutation(len(keys))]
-            pool = _enough(shuffled[:-1], most, size)
-            trials.append(Trial(fold, speaker, pool, shuffled[len(pool) :]))
+            trials.append(first({speaker: shuffled}, most, size, spare_one)[0]._replace(fold=fold))
     return trials
+
+
+def with_tests(trials: list[Trial], tests: Speakers, divide: bool) -> list[Trial]:
+    """The same pools, tested on other speech: all of it, or if `divide`, a share for each fold."""
+    step = max(trial.fold for trial in trials) if divide else 1
+    trials = [t._replace(test=tests[t.speaker][(t.fold - 1) % step :: step]) for t in trials]
+    return [trial for trial in trials if trial.test]
 
 
 def tested(trials: list[Trial]) -> Members:

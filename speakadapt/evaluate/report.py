@@ -13,6 +13,7 @@ class Result(NamedTuple):
     rate: float
     comparison: Comparison
     profile_bytes: float | None
+    interval: tuple[float, float]  # 95%, of the change of the rate from the baseline's.
 
 
 def _table(rows: Sequence[Sequence[str]]) -> list[str]:
@@ -44,11 +45,12 @@ def rate_table(baseline: tuple[str, float], results: list[Result], unit: str) ->
 
 def significance_table(baseline_rate: float, results: list[Result], unit: str) -> list[str]:
     tests = ["Matched pairs", "Sign", "Wilcoxon", "McNemar"]
-    rows = [["Method", unit.capitalize(), "Change", *tests, "Speakers worse"]]
+    rows = [["Method", unit.capitalize(), "Change", *tests, "Speakers worse", "95% interval"]]
     for result in results:
         *values, worse, speakers = result.comparison
         cells = [f"{result.amount:g}", f"{result.rate - baseline_rate:+.2f}"]
-        rows.append([result.method, *cells, *(f"{p:.2g}" for p in values), f"{worse}/{speakers}"])
+        cells += [*(f"{p:.2g}" for p in values), f"{worse}/{speakers}"]
+        rows.append([result.method, *cells, "{:+.2f} to {:+.2f}".format(*result.interval)])
     return _table(rows)
 
 

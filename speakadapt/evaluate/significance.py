@@ -1,7 +1,7 @@
-"""NIST's four paired tests between two systems, as two-sided p-values."""
+"""NIST's four paired tests between two systems, as two-sided p-values; and a gain's interval."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import kaldialign
@@ -87,6 +87,26 @@ def wilcoxon(differences: Sequence[float]) -> float:
 
     ranks = rankdata(abs(values))
     return _normal(float(ranks @ np.sign(values)) / (size * (size + 1) * (2 * size + 1) / 6) ** 0.5)
+
+
+def gain_interval(
+    before: Mapping[str, int], after: Mapping[str, int], groups: Mapping[str, str]
+) -> tuple[float, float]:
+    """The 95% interval of the fall in the number of errors, from each utterance's errors.
+
+    Utterances of one group, such as a speaker's, rise and fall together. So this is Student's
+    interval on the groups' totals, and it is unbounded for a single group.
+    """
+    from scipy import special
+
+    totals = Counter[str]()
+    for key, errors in before.items():
+        totals[groups[key]] += errors - after[key]
+    gains = np.array(list(totals.values()), float)
+    if len(gains) < 2:
+        return -np.inf, np.inf
+    reach = special.stdtrit(len(gains) - 1, 0.975) * gains.std(ddof=1) * len(gains) ** 0.5
+    return float(gains.sum() - reach), float(gains.sum() + reach)
 
 
 def compare(

@@ -22,9 +22,10 @@ def _or_zero(columns: Array) -> Array:
     return columns if columns.shape[1] else np.zeros((len(columns), 1), np.float32)
 
 
-def eigenvoices(training: TrainingSet, voices: TrainingVoices) -> dict[str, Array]:
+def eigenvoices(training: TrainingSet, voices: TrainingVoices, pca: str) -> dict[str, Array]:
     """PCA of the (M, D, S) offsets about the model, each Gaussian weighted by its occupancy.
 
+    The "plain" PCA of Zhang et al. 2013 is of the supervectors as they are, about their mean.
     An eigenvoice is a mix of speakers, scaled so that their coordinates on it have mean square
     one. Every atom gets its `powers` (that weighted norm) and `norms` (the Euclidean one).
     """
@@ -34,7 +35,9 @@ def eigenvoices(training: TrainingSet, voices: TrainingVoices) -> dict[str, Arra
         block = voices.at(model, np.arange(model.num_gaussians)[rows])
         weighted += block.gram(training.shares[rows, None])
         plain += block.gram(1 / model.gmms.inv_vars[rows])
-    mixes = _or_zero(principal_axes(weighted)[1]) / np.sqrt(size)
+    centring = np.eye(size) - 1 / size
+    scatter = centring @ plain @ centring if pca == "plain" else weighted
+    mixes = _or_zero(principal_axes(scatter)[1]) / np.sqrt(size)
 
     def lengths(gram: Array) -> Array:
         return np.sqrt(np.r_[gram.diagonal(), (mixes * (gram @ mixes)).sum(axis=0)].clip(0))

@@ -46,6 +46,11 @@ class Builder(Options):
     mllr_tau: float = option(1000.0, "adapt-mllr's --tau for the speakers' models.", positive=True)
     mllr_classes: int = option(4, "adapt-mllr's --classes for the speakers' models.", positive=True)
     map_tau: float = option(3.0, "adapt-map's --tau for the speakers' models.")
+    pca: str = option(
+        "weighted",
+        "Of the eigenvoices: weighted by occupancy and precision, or plain as in the paper.",
+        ("weighted", "plain"),
+    )
     eigen_transforms: int = option(100, "The most eigen-transforms to keep.", positive=True)
     eigenphones: int = option(100, "The most phone coordinates to keep.", positive=True)
     latent_speakers: int = option(20, "The most latent weight vectors to learn.", positive=True)
@@ -60,6 +65,8 @@ class Builder(Options):
             raise InputError(
                 f"--parts: unknown part '{min(unknown)}'; choose from {','.join(PARTS)}"
             )
+        if "auto" in parts and self.pca == "plain":
+            raise InputError("auto needs weighted eigenvoices: give --pca=plain --parts=speakers")
         return parts | {"speakers", "phones", "weights"} if "auto" in parts else parts
 
     def build(
@@ -121,7 +128,9 @@ class Builder(Options):
     def _from_voices(self, training: TrainingSet, parts: set[str]) -> dict[str, Array]:
         stored = training.voice_arrays()
         voices = TrainingVoices(stored)
-        arrays = stored | bases.eigenvoices(training, voices) if "speakers" in parts else {}
+        arrays = (
+            stored | bases.eigenvoices(training, voices, self.pca) if "speakers" in parts else {}
+        )
         if "auto" in parts:
             arrays |= auto_arrays(training, voices, self.eigenphones)
         if "phones" in parts:

@@ -86,3 +86,11 @@ def test_a_report_holds_no_markup_from_its_input(work):
     table = sh("report-adapt --plot=p.png data/test/{text,utt2spk} hyp.txt systems").stdout
     assert r"| \<b\>\|$x^$ " in table and "1,500" in table
     assert contents("p.png").startswith(b"\x89PNG")
+
+
+def test_a_gains_interval_is_students_on_the_speakers_totals():
+    errors = np.random.default_rng(0).integers(0, 9, (2, 6, 5))
+    before, after = (dict(np.ndenumerate(own)) for own in errors)
+    wanted = stats.ttest_rel(*errors.sum(axis=2)).confidence_interval()
+    found = significance.gain_interval(before, after, {key: key[0] for key in before})
+    assert found == pytest.approx((6 * wanted.low, 6 * wanted.high))

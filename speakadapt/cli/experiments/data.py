@@ -4,22 +4,21 @@ import os
 import re
 
 import click
+import numpy as np
 
 from ...acoustic.features import Pipeline
 from ...acoustic.recordings import with_features, write_features
-from ...evaluate import protocols
-from ...kaldi.datadir import DataDir, group, write_lines
+from ...evaluate.trials import Experiment
+from ...kaldi.datadir import DataDir, group
 from ...kaldi.errors import InputError
-from ...kaldi.matrix import read_matrix
-from ...kaldi.sequences import encode_integer_list, read_integers
-from ...kaldi.tables import read_entry, read_table, write_table
-from ...kaldi.text import encode
+from ...kaldi.sequences import read_integers
+from ...kaldi.tables import read_table
+from ...recognise.checks import check_alignments
 from ...recognise.step_outputs import Aligned
 from ...recognise.system import Paths, System, find_mfcc
 from .. import options
 from ..command import log, tool
 
-_FRAMES_A_SECOND = 100
 _text = options.combine(
     click.option("--text", default="text", help="The transcripts' file in the data folder."),
     click.option("--exp-dir", default=".", metavar="DIR", help="The system that the data is for."),
@@ -74,26 +73,26 @@ def _parse_amounts(text: str, whole: bool) -> list[str]:
     return amounts
 
 
-def _seconds(data: DataDir) -> dict[str, float]:
-    lengths = {k: len(read_entry(data.source, k, e, read_matrix)) for k, e in data.feats.items()}
-    return {key: length / _FRAMES_A_SECOND for key, length in lengths.items()}
-
-
 @tool("<data-dir> <out-dir>", "make-trials --amounts=1,2 --ali=ark:ali.ark data/test trials")
 @click.option(
     "--protocol",
     default="halves",
-    type=click.Choice(["halves", "draws", "batches"]),
-    help="Two folds; random enrolment sets; or unsupervised batches of the test set itself.",
+    type=click.Choice(["halves", "first", "draws", "batches"]),
+    help="Two folds; each speaker's first sentences; random enrolment sets; or unsupervised "
+    "batches of the test set itself.",
 )
 @click.option("--amounts", default="1,2,4,10", help="Amounts of adaptation data.")
 @click.option(
     "--unit",
     default="sentences",
-    type=click.Choice(["sentences", "seconds"]),
-    help="Of the amounts.",
+    type=click.Choice(["sentences", "seconds", "speech"]),
+    help="Of the amounts. seconds takes whole sentences; speech is seconds without silence, and "
+    "cuts the last sentence to fit.",
 )
 @click.option("--draws", default=3, type=click.IntRange(1), help="Enrolment sets a speaker.")
+@options.folder("--enrol-data", "Enrol from this data folder, and test on all of <data-dir>.")
+@options.switch("--divide-test", "With --enrol-data, test each fold or draw on a share of its own.")
+@options.folder("--lang", "Names the silence phones, for --unit=speech.")
 @options.table("--ali", "Alignments to copy into each enrolment folder, as ali.ark.")
 @options.folder("--ali-dir", "The same from a folder's ali.*.gz, checked against --exp-dir.")
 @_text
@@ -102,6 +101,9 @@ def make_trials(
     amounts: str,
     unit: str,
     draws: int,
+    enrol_data: str,
+    divide_test: bool,
+    lang: str,
     ali: str,
     ali_dir: str,
     text: str,
@@ -115,38 +117,20 @@ def make_trials(
     Each fold, draw or batch becomes a speaker; test/utt2real names the real ones. Enrolment
     never holds a sentence that its speaker is tested on.
     """
-    if protocol == "batches" and unit != "sentences":
-        raise InputError("batches are counted in sentences")
-    data, sizes = (
-        _read(data_dir, text, out_dir, exp_dir, mfcc_config),
-        _parse_amounts(amounts, unit == "sentences"),
-    )
-    speakers = group(data.utt2spk)
-    if protocol == "batches":
-        tested = {key: (key, speaker) for key, speaker in data.utt2spk.items()}
-        adapted = {amount: protocols.batches(speakers, int(amount)) for amount in sizes}
-    else:
-        size = _seconds(data).__getitem__ if unit == "seconds" else lambda key: 1.0
-        if protocol == "halves":
-            trials = protocols.halves(speakers)
-        else:
-            trials = protocols.draws(speakers, draws, max(map(float, sizes)), size)
-        tested = protocols.tested(trials)
-        adapted = {amount: protocols.enrolled(trials, float(amount), size) for amount in sizes}
-    alignments = dict(read_table(ali, read_integers)) if ali else {}
+    sizes = _parse_amounts(amounts, unit == "sentences")
+    test = enrolment = _read(data_dir, text, out_dir, exp_dir, mfcc_config)
+    if enrol_data:
+        name = text if os.path.exists(f"{enrol_data}/{text}") else "text"
+        enrolment = _read(enrol_data, name, f"{out_dir}/enrol", exp_dir, mfcc_config)
+    alignments, is_speech = dict(read_table(ali, read_integers)) if ali else None, None
     if ali_dir:
-        alignments = Aligned.load(
-            System(Paths(exp_dir)), ali_dir, data, transforms=False
-        ).alignments
-    for amount, members in adapted.items():
-        data.regroup(members).write(f"{out_dir}/adapt_{amount}")
-        if ali or ali_dir:
-            with write_table(f"ark:{out_dir}/adapt_{amount}/ali.ark", encode_integer_list) as write:
-                for key in sorted(members, key=encode):
-                    if members[key][0] in alignments:
-                        write(key, alignments[members[key][0]])
-    data.regroup(tested).write(f"{out_dir}/test")
-    write_lines(
-        f"{out_dir}/test/utt2real", {k: data.utt2spk[old] for k, (old, _) in tested.items()}
-    )
-    log.info("Done %d speakers, 0 with errors", len(speakers))
+        aligned = Aligned.load(System(Paths(exp_dir)), ali_dir, enrolment, transforms=False)
+        alignments = aligned.alignments
+    if unit == "speech" and lang and alignments:
+        system = System(Paths(exp_dir, lang=lang))
+        check_alignments(system.model, alignments.values(), ali_dir or ali)
+        is_speech = ~np.isin(system.model.phone_of_id, system.silence_phones)
+    Experiment(
+        test, enrolment, protocol, sizes, unit, draws, divide_test, alignments, is_speech
+    ).write(out_dir)
+    log.info("Done %d speakers, 0 with errors", len(group(test.utt2spk)))

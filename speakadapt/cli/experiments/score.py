@@ -9,7 +9,7 @@ import click
 from ...evaluate import report
 from ...evaluate.errors import Score, Transcripts, characters
 from ...evaluate.filters import filtered
-from ...evaluate.significance import compare
+from ...evaluate.significance import compare, gain_interval
 from ...kaldi.errors import InputError, located
 from ...kaldi.sequences import read_token, read_tokens
 from ...kaldi.specifiers import as_rspecifier
@@ -157,13 +157,21 @@ def report_adapt(
         words, score = scoring(fields[4])
         comparison = compare(reference, base_words, words, speakers)
         size = None if fields[3] == "-" else float(fields[3])
-        results.append(report.Result(fields[1], float(fields[2]), score.rate, comparison, size))
+        least, most = gain_interval(base.errors, score.errors, speakers)
+        points = 100 / sum(base.lengths.values())
+        change = (-most * points, -least * points)
+        results.append(
+            report.Result(fields[1], float(fields[2]), score.rate, comparison, size, change)
+        )
     if not results:
         raise InputError(f"{systems} lists no systems")
     shown = [result for result in results if result.method in brief.split()] or results
     if plot:
         write_file(plot, report.plot((baseline, base.rate), shown, unit, title))
-    lines = [f"Two-sided p-values against '{baseline}':", ""]
+    lines = [
+        f"Two-sided p-values against '{baseline}', and the change's interval over speakers:",
+        "",
+    ]
     lines += [*report.significance_table(base.rate, results, unit), "", title, ""]
     lines += report.rate_table((baseline, base.rate), results, unit)
     if write_all:

@@ -1,0 +1,130 @@
+"""Laying out an experiment on a test set as data folders."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..kaldi.datadir import DataDir, group, write_lines
+from ..kaldi.errors import InputError
+from ..kaldi.matrix import encode_array, read_matrix
+from ..kaldi.reader import Array
+from ..kaldi.sequences import encode_integer_list
+from ..kaldi.tables import read_entry, read_script, write_table
+from ..kaldi.text import encode
+from ..recognise.step_outputs import require_some
+from . import protocols
+from .protocols import Members, Trial
+
+_FRAMES_A_SECOND = 100
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """The fields are options of make-trials."""
+
+    test: DataDir
+    enrolment: DataDir  # It may be `test` itself.
+    protocol: str
+    amounts: list[str]
+    unit: str
+    draws: int
+    divide_test: bool
+    alignments: dict[str, Array] | None  # Of `enrolment`.
+    is_speech: Array | None  # For each transition-id; only the unit "speech" needs it.
+
+    def __post_init__(self) -> None:
+        test, enrolment = self.test, self.enrolment
+        if self.protocol == "batches" and self.unit != "sentences":
+            raise InputError("batches are counted in sentences")
+        if self.unit == "speech" and (self.alignments is None or self.is_speech is None):
+            raise InputError(
+                "--unit=speech needs alignments and silence: give --ali-dir and --lang"
+            )
+        if enrolment is test:
+            if self.divide_test:
+                raise InputError("--divide-test needs --enrol-data")
+            return
+        if self.protocol == "batches":
+            raise InputError("batches adapt to the test set itself: leave out --enrol-data")
+        if shared := test.utt2spk.keys() & enrolment.utt2spk.keys():
+            raise InputError(
+                f"{min(shared)} is in both {enrolment.folder} and {test.folder}: "
+                "enrolment must not hold test speech"
+            )
+        speakers = group(enrolment.utt2spk)
+        require_some(speakers, group(test.utt2spk), "speakers", f"speech in {enrolment.folder}")
+
+    def _features(self, key: str) -> Array:
+        return read_entry(self.enrolment.source, key, self.enrolment.feats[key], read_matrix)
+
+    def _speech_so_far(self, key: str) -> Array:
+        """(T,): the frames of speech up to and with each frame. Unaligned utterances have none."""
+        assert self.alignments is not None and self.is_speech is not None
+        return np.cumsum(self.is_speech[self.alignments.get(key, np.zeros(0, int))])
+
+    @cached_property
+    def _sizes(self) -> dict[str, float]:
+        """Of each enrolment utterance, in the unit of the amounts."""
+        keys = self.enrolment.utt2spk
+        if self.unit == "sentences":
+            return dict.fromkeys(keys, 1.0)
+        if self.unit == "seconds":
+            return {key: len(self._features(key)) / _FRAMES_A_SECOND for key in keys}
+        return {key: self._speech_so_far(key).max(initial=0) / _FRAMES_A_SECOND for key in keys}
+
+    def _trials(self) -> list[Trial]:
+        tests, pools = group(self.test.utt2spk), group(self.enrolment.utt2spk)
+        pools = {speaker: pools.get(speaker, []) for speaker in tests}
+        most, size = max(map(float, self.amounts)), self._sizes.__getitem__
+        is_one_set = self.enrolment is self.test
+        if self.protocol == "halves":
+            trials = protocols.halves(pools)
+        elif self.protocol == "first":
+            trials = protocols.first(pools, most, size, spare_one=is_one_set)
+        else:
+            trials = protocols.draws(pools, self.draws, most, size, spare_one=is_one_set)
+        return trials if is_one_set else protocols.with_tests(trials, tests, self.divide_test)
+
+    def write(self, folder: str) -> None:
+        """test/, with the real speakers in utt2real, and adapt_N/ for each amount N."""
+        utt2spk = self.test.utt2spk
+        if self.protocol == "batches":
+            tested = {key: (key, speaker) for key, speaker in utt2spk.items()}
+            adapted = {n: protocols.batches(group(utt2spk), int(n)) for n in self.amounts}
+        else:
+            trials, size = self._trials(), self._sizes.__getitem__
+            tested = protocols.tested(trials)
+            adapted = {n: protocols.enrolled(trials, float(n), size) for n in self.amounts}
+        for amount, members in adapted.items():
+            self._write_enrolment(f"{folder}/adapt_{amount}", members, float(amount))
+        self.test.regroup(tested).write(f"{folder}/test")
+        write_lines(f"{folder}/test/utt2real", {k: utt2spk[old] for k, (old, _) in tested.items()})
+
+    def _cuts(self, members: Members, amount: float) -> dict[str, int]:
+        """The length of each utterance in which its trial's speech reaches `amount` seconds."""
+        wanted, so_far, cuts = round(amount * _FRAMES_A_SECOND), Counter[str](), {}
+        for key, (old, trial) in members.items():
+            counts = so_far[trial] + self._speech_so_far(old)
+            so_far[trial] = int(counts.max(initial=so_far[trial]))
+            if so_far[trial] > wanted:
+                cuts[key] = int(np.searchsorted(counts, wanted)) + 1
+        return cuts
+
+    def _write_enrolment(self, folder: str, members: Members, amount: float) -> None:
+        data = self.enrolment.regroup(members)
+        data.write(folder)
+        cuts = self._cuts(members, amount) if self.unit == "speech" else {}
+        if cuts:  # Their transcripts no longer hold, so only their alignments label them.
+            with write_table(f"ark,scp:{folder}/cut.ark,{folder}/cut.scp", encode_array) as write:
+                for key in sorted(cuts, key=encode):
+                    write(key, self._features(members[key][0])[: cuts[key]])
+            text = {key: words for key, words in data.text.items() if key not in cuts}
+            feats = data.feats | read_script(f"{folder}/cut.scp")
+            replace(data, feats=feats, text=text).write(folder)
+        if self.alignments is not None:
+            with write_table(f"ark:{folder}/ali.ark", encode_integer_list) as write_alignment:
+                for key in sorted(members, key=encode):
+                    if (old := members[key][0]) in self.alignments:
+                        write_alignment(key, self.alignments[old][: cuts.get(key)])
