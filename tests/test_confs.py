@@ -61,7 +61,7 @@ def errors(tmp_path_factory):
 @needs_data
 def test_no_conf_file_does_real_harm(errors):
     found = {f"{path.parent.name}/{path.name}": errors(path) for path in CONFS}
-    assert {name: n for name, n in found.items() if n > 1.15 * errors() + 3} == {}, errors()
+    assert {name: n for name, n in found.items() if n >= 1.1 * errors()} == {}, errors()
     assert min(found.values()) < errors()
 
 

@@ -21,11 +21,10 @@ _REACH = 30  # Chunks. Likely speech counts only this near to sure speech.
 _LONG_PAUSE, _PAUSE_MARGIN = 45, 10  # Chunks. A longer pause is cut, but for a margin at each end.
 _LONG_SOUND, _SOUND_MARGIN = 15, 2  # The same for a sound that is louder than the background...
 _SOUND_DB = 15.0  # ...by this much, and comes as near as this to the level of the speech.
+_DEAF, _GAP_DB = 20, 10.0  # Chunks for which a loud sound may deafen it, and the depth of a gap.
 _DEAD_SECONDS = 0.02  # The shortest stretch of digital silence.
-_DEAD_RANGE, _DEAD_DB = (
-    2.5,
-    70.0,
-)  # It spans steps of a 16-bit sample, or lies so far under the peak.
+_DEAD_RANGE = 2.5  # Digital silence spans so many steps of a 16-bit sample...
+_DEAD_DB = 70.0  # ...or lies so far under the peak.
 _CLIPPED = 1e-3  # Of the samples are at the peak, in a recording that was clipped.
 
 
@@ -90,6 +89,17 @@ def _speech_chunks(chunks: Array) -> Array:
     return is_speech
 
 
+def _quiet_edge(levels: Array) -> int:
+    """How many of a sound's first chunks lie before its real start, going by their levels in dB.
+
+    The detector misses speech right beside a loud sound. A gap far quieter than the sound shows
+    where that really begins.
+    """
+    edge = levels[: min(_DEAF, len(levels) // 3)]
+    quiet = np.flatnonzero(edge < np.quantile(levels[len(edge) : -len(edge)], 0.1) - _GAP_DB)
+    return int(quiet[-1]) if len(quiet) else 0
+
+
 def _non_speech(samples: Array, rate: int) -> Array:
     """(N,) mask of the long pauses and of the other sounds."""
     narrow = resample(samples - samples.mean(), rate, _RATE)
@@ -104,7 +114,8 @@ def _non_speech(samples: Array, rate: int) -> Array:
         is_sound = np.median(levels[start:end]) > loud
         longest, margin = (_LONG_SOUND, _SOUND_MARGIN) if is_sound else (_LONG_PAUSE, _PAUSE_MARGIN)
         if end - start > longest:
-            start, end = start + margin * (start > 0), end - margin * (end < len(chunks))
+            head, tail = (max(margin, _quiet_edge(levels[start:end][::way])) for way in (1, -1))
+            start, end = start + head * (start > 0), end - tail * (end < len(chunks))
             mask[round(start * size) : round(end * size)] = True
     return mask
 

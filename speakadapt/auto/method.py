@@ -67,10 +67,7 @@ class Auto(Method):
             # Before the means move: they would fit the same frames.
             parts.append(_smoothing(evidence, policy.smoothing_tau, "own smoothing" in wanted))
         fit = regression.means(evidence, [name for name in _SHARED if name in wanted])
-        if {
-            "shared variances",
-            "held-out variances",
-        } & wanted and evidence.stats.second is not None:
+        if "shared variances" in wanted and evidence.stats.second is not None:
             fit = regression.variances(evidence.after([*parts, *fit.parts()]), fit)
         parts += fit.parts()
         note = f"{len(fit.names)} kinds of shared offset"

@@ -63,11 +63,7 @@ class Policy:
     own_frames: int = 12000  # Speakers who have so much are better served by their own speech.
 
     # The feature transform.
-    transform_precisions: tuple[float, ...] = (
-        6000.0,
-        200.0,
-        100.0,
-    )  # Off-diagonal, diagonal, bias.
+    transform_precisions: tuple[float, ...] = (6e3, 200.0, 100.0)  # Off-diagonal, diagonal, bias.
     transform_trust: float = 4.0  # Parameters' worth of evidence that those stand for.
     transform_frame_weight: float = 0.15  # Neighbouring frames are not independent.
     most_transform_frame_weight: float = 4.0

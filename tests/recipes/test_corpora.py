@@ -1,20 +1,24 @@
 """Each recipe from end to end, on other speech laid out under its corpus's folder names."""
 
 import re
+import zlib
 from pathlib import Path
 
 import pytest
 
 from speakadapt.kaldi.datadir import DataDir, group
-from tests.support import AN4, ROOT, needs_data, sh
+from tests.support import AN4, ROOT, sh
 
 QUICK = "--draws 1 --decode-opts '--use-kaldi false --beam 9'"
 
 
-@pytest.fixture(params=["toy", pytest.param("an4", marks=needs_data)])
-def lay_out(request, toy_folder, scratch):
-    """Makes egs/ from a few speakers. `systems` maps each name to AN4's system of its kind."""
-    source = AN4 if request.param == "an4" else toy_folder
+@pytest.fixture
+def lay_out(toy_folder, scratch):
+    """Makes egs/ from a few speakers: AN4's if it is there, and otherwise generated ones.
+
+    `systems` maps each name to AN4's system of its kind, and to the name of its graph.
+    """
+    source = AN4 if AN4.is_dir() else toy_folder
 
     def link(name, target):
         Path("egs", name).parent.mkdir(parents=True, exist_ok=True)
@@ -81,6 +85,33 @@ def test_wsj(lay_out):
     assert rows("tri3b_dev93_batches") == rows("tri4b_dev93_batches") == ["unadapted", "eigenphone"]
 
 
+def test_librispeech_starts_from_kaldis_mini_librispeech(lay_out):
+    lay_out(["train_clean_5"], ["dev_clean_2"], ["lang"], {"tri1": ("tri1", "graph_tgsmall")})
+    run("librispeech", "--protocols single", "--methods l1")
+    assert rows("tri1_dev_clean_2_single") == ["unadapted", "l1"]
+
+
+def test_recipes_enrol_from_dev_enrol_and_count_chinese_characters(toy_folder, scratch):
+    sh(f"mkdir egs; cp -r '{toy_folder}'/{{data,exp}} egs; mv egs/exp/mono egs/exp/tri1")
+    for path in Path("egs").rglob("*"):
+        if path.name in ("text", "words.txt"):  # Each word becomes two characters.
+            words = r"(?<= )[^\s]+" if path.name == "text" else r"(?m)^[^<#\s]+"
+            path.write_text(re.sub(words, lambda word: in_characters(word[0]), path.read_text()))
+    data = DataDir.read("egs/data/test")
+    enrolled = {key for keys in group(data.utt2spk).values() for key in keys[:4]}
+    data.keep(enrolled).write("egs/data/dev_enrol")
+    data.keep(data.utt2spk.keys() - enrolled).write("egs/data/dev")
+    sh("rm -r egs/data/test")
+    assert "Errors in characters" in run("mandarin", "", "--amounts 4 --methods l1")
+    for folder, wanted in (("adapt_4", enrolled), ("test", data.utt2spk.keys() - enrolled)):
+        (found,) = Path("out/tri1").rglob(f"{folder}/utt2spk")
+        assert {key.partition("-")[2] for key in DataDir.read(found.parent).utt2spk} == wanted
+
+
+def in_characters(word):
+    return "".join(chr(0x4E00 + code) for code in divmod(zlib.crc32(word.encode()) % 10000, 100))
+
+
 def test_rm(lay_out):
     lay_out(["train"], ["test"], ["lang"], {"tri1": ("tri1", "graph")})
     assert re.search(r"\| Seconds +\| +5 \| +10 \|", run("rm", "", "--methods kernel.paper"))
@@ -88,13 +119,13 @@ def test_rm(lay_out):
 
 
 @pytest.mark.parametrize(
-    ("folder", "graph", "units"),
-    [("mfcc/", "graph_word", "characters"), ("", "graph", "syllables")],
+    ("folder", "graph", "units", "label"),
+    [("mfcc/", "graph_word", "characters", "tokens"), ("", "graph", "syllables", "syllables")],
 )
-def test_mandarin(lay_out, folder, graph, units):
+def test_mandarin(lay_out, folder, graph, units, label):
     lay_out([f"{folder}train"], [f"{folder}test"], ["lang"], {"tri1": ("tri1", graph)})
     more, name = ("--sat-scheme eigenphone", "tri1_sat_eigenphone") if folder else ("", "tri1")
-    assert f"Errors in {units}" in run(
+    assert f"Errors in {label}" in run(
         "mandarin", f"--units {units} {more}", "--amounts 4 --methods 'l1 eigenphone.lasso'"
     )
     assert rows(name) == ["unadapted", "l1", "eigenphone.lasso"]

@@ -33,6 +33,7 @@ def test_a_sat_system_moves_to_a_simulated_channel(work):
     assert_allclose(np.add.reduceat(twins[0].weights, twins[0].gmms.starts[:-1]), 1, atol=1e-5)
     sh(f"'{STEPS}/build_dict.sh' --nj 1 far data/lang exp/moved exp/moved_dict")
     sh(f"{MOVE} --nj 1 --iters 1 little data/lang exp/sat exp/little")
-    before, after = rates("exp/sat"), rates("exp/moved", "--dict-dir exp/moved_dict")
+    before, after = rates("exp/sat"), rates("exp/moved")
+    assert rates("exp/moved", "--dict-dir exp/moved_dict")[1] < after[0]
     assert after[1] < after[0] < rates("exp/little")[0] <= before[0] and after[1] < before[1]
     fails(f"{MOVE} far data/lang exp/sat exp/sat/", "must not be")

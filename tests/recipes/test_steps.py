@@ -49,7 +49,12 @@ def test_adaptation_helps_whatever_the_number_of_jobs(work, options):
 
 @pytest.mark.parametrize(
     ("options", "own_offsets"),
-    [("", False), ("--adapt-opts --unsupervised=false", True), ("--enrol-data t/adapt_4", True)],
+    [
+        ("--passes 1", False),
+        ("", True),  # The last pass is cross-validated.
+        ("--passes 1 --adapt-opts --unsupervised=false", True),
+        ("--enrol-data t/adapt_4", True),
+    ],
 )
 def test_auto_is_told_when_its_labels_are_a_first_pass(work, options, own_offsets):
     sh("make-trials --amounts=4 data/test t; " + decode(options, data="t/test"))

@@ -14,14 +14,14 @@ pytestmark = pytest.mark.usefixtures("triphones")
 DICT, ENROL = "--dict=exp/tri_dict/dict", "--enrol-data=data/enrol --lang=data/lang"
 # Errors in 800 words, when the defaults were last chosen. A change of policy must renew them.
 PINNED = {
-    "--method=unadapted": 0,
-    "--method=fmllr": 0,
-    "": 0,
-    DICT: 0,
-    ENROL: 0,
-    f"{DICT} {ENROL}": 0,
-    f"{DICT} {ENROL} --passes=3": 0,
-    f"{DICT} --online": 0,
+    "--method=unadapted": 80,
+    "--method=fmllr": 15,
+    "": 20,
+    DICT: 18,
+    ENROL: 62,
+    f"{DICT} {ENROL}": 31,
+    f"{DICT} {ENROL} --passes=3": 24,
+    f"{DICT} --online": 33,
 }
 
 

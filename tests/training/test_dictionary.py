@@ -4,6 +4,7 @@ from operator import add
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.decomposition import PCA
 
 import speakadapt
 from speakadapt.formats import voices
@@ -45,6 +46,16 @@ def test_eigenvoices_are_the_singular_vectors_of_the_offsets(toy):
     left, singular, _ = np.linalg.svd(design, full_matrices=False)
     voices = design @ toy.dictionary["eigenvoices"]
     assert_allclose(abs(left.T @ voices), np.diag(singular) / np.sqrt(16), atol=1e-3)
+
+
+def test_plain_eigenvoices_are_the_principal_components_of_the_supervectors(toy, tmp_path):
+    plain = build(toy, tmp_path / "plain", parts="speakers", pca="plain")
+    offsets = (voice_offsets(plain, toy.model) * toy.model.deviations[:, :, None]).reshape(-1, 16)
+    oracle, voices = PCA(15, svd_solver="full").fit(offsets.T), offsets @ plain["eigenvoices"]
+    lengths = np.diag(oracle.singular_values_) / np.sqrt(16)
+    assert_allclose(abs(oracle.components_ @ voices), lengths, atol=2e-3)
+    with pytest.raises(speakadapt.InputError, match="auto needs weighted eigenvoices"):
+        build(toy, tmp_path / "all", pca="plain")
 
 
 def test_phone_coordinates_are_principal_components_over_gaussians(toy):

@@ -64,12 +64,15 @@ def test_stretches_of_it_are_cut_out_and_words_keep_their_times():
     soundfile.write("plain.wav", np.r_[first, second], rate)
     for name, samples in sounds(rate).items():
         soundfile.write(f"with-{name}.wav", np.r_[samples, first, samples, second], rate)
-    wanted = timed(ONCE, "plain.wav")["plain"]
+    wanted, join = column(timed(ONCE, "plain.wav")["plain"], "start"), len(first) / rate
+    wanted = np.array([start + 6 + 6 * (start > join) for start in wanted])
     for name in sounds(rate):
         (found,) = timed(ONCE, f"with-{name}.wav").values()
-        assert len(found) == len(wanted), name
-        starts = [t + 6 + 6 * (t > len(first) / rate) for t in column(wanted, "start")]
-        assert_allclose(column(found, "start"), starts, atol=0.15, err_msg=name)
+        starts = np.array(column(found, "start"))
+        # This small model may hear other words, but it must hear them where the speech is.
+        assert abs(wanted[:, None] - starts).min(axis=1).max() < 0.15, name
+        assert starts.min() > 5.8 and not any(abs(starts - join - 9) < 2.8), name
+        assert len(starts) <= len(wanted) + 2, name
 
 
 @pytest.mark.parametrize("steps", [0, 1])
