@@ -41,7 +41,7 @@ def _errors(hypotheses: str) -> str:
     return re.findall(r"%WER \S+ \[ (\d+)", Path("last.log").read_text())[0]
 
 
-def _link_kaldis_scripts() -> None:
+def link_kaldis_scripts() -> None:
     """Without the lattice diagnostics, which our step does not make either."""
     wsj = Path(os.environ["KALDI_ROOT"], "egs/wsj/s5")
     if not os.path.exists("steps"):
@@ -52,7 +52,7 @@ def _link_kaldis_scripts() -> None:
 
 
 def kaldi() -> None:
-    _link_kaldis_scripts()
+    link_kaldis_scripts()
     used = usage_of(f"steps/decode_fmllr.sh --nj 1 --skip-scoring true {GRAPH} {DATA} {KALDI}")
     measure(f"lattice-best-path {SCALE} {_lattices(KALDI)} ark,t:- | {SPELL} >{KALDI}/hyp.txt")
     row("decode_fmllr.sh", used, f"{_errors(f'{KALDI}/hyp.txt')} errors")
