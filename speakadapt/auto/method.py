@@ -13,6 +13,7 @@ from ..methods.base import Estimate, Method, option
 from ..methods.evidence import Evidence
 from ..methods.map import map_log_variances, map_log_weights, map_offsets
 from ..methods.nmf import Nmf
+from .class_transforms import class_transforms
 from .policy import POLICY, Labels, Policy
 from .regression import Regression
 from .smoothing import SCALES, STRENGTHS, smoothing_scores
@@ -56,8 +57,9 @@ class Auto(Method):
     def estimate(self, evidence: Evidence) -> Estimate:
         policy, dictionary, start = self.policy, evidence.optional_dictionary, evidence.start
         wanted = policy.parts(self._labels, dictionary is not None)
+        structure = structure_of(evidence.model, evidence.stats.silence_phones)
         regression = Regression(
-            structure_of(evidence.model, evidence.stats.silence_phones),
+            structure,
             policy.offset_frame_weight(self._labels, dictionary is not None),
             offset_prior(policy, dictionary),
             policy.variance_saturation,
@@ -73,6 +75,10 @@ class Auto(Method):
         note = f"{len(fit.names)} kinds of shared offset"
         is_speech = evidence.speech[evidence.gaussians]
         speech = evidence.stats.select(is_speech)
+        if "class transforms" in wanted and speech.frames >= policy.class_frames:
+            tau, saturation = policy.class_tau, policy.class_saturation
+            parts.append(class_transforms(structure, evidence.after(parts), tau, saturation))
+            note += ", MLLR by class"
         if "latent weights" in wanted and start.log_weights is None and speech.frames:
             parts += Nmf().estimate(Evidence(speech, start, dictionary)).parts
         if "own speech" in wanted:

@@ -45,7 +45,7 @@ class Policy:
     # The cross-validated last pass.
     folds: int = 5
     least_fold_frames: int = 2000  # Of all the folds. With less, a Gaussian sees too few frames.
-    held_out_caution: float = 2.5  # Labels with errors need so many times the prior of true ones.
+    held_out_caution: float = 8.0  # Labels with errors need so many times the prior of true ones.
 
     # Going on from a profile.
     buffered_frames: int = 6000  # Of earlier speech, kept whole. Older speech is in the profile.
@@ -81,6 +81,11 @@ class Policy:
     recognised_frame_weight: float = 0.2  # With a dictionary, and labels that are not all right.
     variance_saturation: float = 50.0  # The most frames that one Gaussian's variance counts for.
     smoothing_tau: float = 100.0  # Frames that the training speakers' choice of smoothing is worth.
+
+    # Transforms of the means by regression class.
+    class_frames: int = 3000  # Of speech. With less, they would only fill the profile.
+    class_tau: float = 2000.0  # Frames that the parent's transform is worth.
+    class_saturation: float = 30.0  # The most frames that one Gaussian counts for.
 
     # Each Gaussian's own parameters.
     weight_tau: float = 40.0  # Frames that a pdf's prior weights are worth.
@@ -149,6 +154,7 @@ PARTS = {
     "clusters": (_ANY, False),  # by broad class,
     "eigenphones": (_ANY, True),  # linear in the phone coordinates,
     "phones": (_INDEPENDENT, False),  # and by phone.
+    "class transforms": (_INDEPENDENT, False),  # Then MLLR by regression class.
     "shared variances": (_RECOGNISED, False),  # Log-variances, linear in the mean and the class.
     "latent weights": (_INDEPENDENT, True),  # NMF.
     "own speech": (_INDEPENDENT, False),  # MAP of each Gaussian's mean, weight and variance.

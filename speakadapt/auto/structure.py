@@ -6,10 +6,11 @@ import numpy as np
 
 from ..acoustic.model import Model
 from ..kaldi.reader import Array
-from ..solvers.clustering import split_tree
+from ..solvers.clustering import ClusterTree, split_tree
 
 SPEECH, SILENCE = 0, 1
 _CLUSTERS = 16
+_REGRESSION_CLASSES = 32
 _SAMPLE = 20000  # Gaussians enough to measure a spread.
 
 
@@ -60,6 +61,16 @@ class Structure:
         return self._groups(
             split_tree(means / variances.mean(axis=0) ** 0.5, _CLUSTERS).leaf_of_point
         )
+
+    @cached_property
+    def regression_tree(self) -> ClusterTree:
+        """Of the speech Gaussians, by their means. `leaf_of_point` is (M,), with 0 for silence."""
+        model, speech = self._model, np.flatnonzero(self.classes == SPEECH)
+        unit = np.sqrt(model.pdf_moments[1][self._speech_pdfs].mean(axis=0))
+        tree = split_tree(model.means_at(speech) / unit, _REGRESSION_CLASSES)
+        leaves = np.zeros(model.num_gaussians, np.uint8)
+        leaves[speech] = tree.leaf_of_point
+        return tree._replace(leaf_of_point=leaves)
 
 
 structure_of = lru_cache(maxsize=2)(Structure)
