@@ -106,11 +106,11 @@ def confidences() -> None:
     row("NCE of our hyp.ctm", f"{_cross_entropy(f'{OURS}/hyp.ctm'):.3f}")
     measure(
         f"lattice-1best {SCALE} {_lattices(OURS)} ark:- | {align} ark:- ark:- | "
-        f"nbest-to-ctm --precision=2 ark:- - | {spell} >best.ctm"
+        f"nbest-to-ctm ark:- - | {spell} >best.ctm"
     )
     ours, theirs = (
-        {tuple(line.split()[:4]) for line in Path(path).read_text().splitlines()}
-        for path in (f"{OURS}/hyp.ctm", "best.ctm")
+        {(key, float(start), float(length)) for key, _, start, length, *_ in map(str.split, lines)}
+        for lines in (Path(p).read_text().splitlines() for p in (f"{OURS}/hyp.ctm", "best.ctm"))
     )
     row("times equal to lattice-align-words'", f"{len(ours & theirs)} of {len(theirs)}")
 

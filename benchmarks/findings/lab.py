@@ -1,5 +1,6 @@
 """Running the tools on a tuning set and on a test set, with every result kept."""
 
+import math
 import shlex
 import subprocess
 import zlib
@@ -157,11 +158,12 @@ class Lab(NamedTuple):
         So no setting rests at the edge of a grid.
         """
 
+        def value(name: str, step: int) -> float:
+            power, is_odd = divmod(round(2 * math.log10(start[name])) + step, 2)
+            return (3 if is_odd else 1) * 10.0**power
+
         def setting(steps: dict[str, int]) -> str:
-            values = (start[name] * 10 ** (step / 2) for name, step in steps.items())
-            return " ".join(
-                f"--{n}={float(f'{v:.1g}'):g}" for n, v in zip(steps, values, strict=True)
-            )
+            return " ".join(f"--{name}={value(name, step):g}" for name, step in steps.items())
 
         def rate(steps: dict[str, int]) -> float:
             return self.tuning(method, amount, f"{fixed} {setting(steps)}".strip(), more).score.rate
@@ -176,7 +178,7 @@ class Lab(NamedTuple):
                     move
                     for move in moves
                     if abs(move[name]) <= _MOST_STEPS
-                    and (not is_count or 0.9 <= start[name] * 10 ** (move[name] / 2) <= 110)
+                    and (not is_count or 1 <= value(name, move[name]) <= 100)
                 ]
                 best = min(moves, key=rate)
         return setting(best)

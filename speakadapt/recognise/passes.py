@@ -119,8 +119,8 @@ def run_passes(
     searched = paths if adapted.profile.is_adapted else []
     for number in range(learner.passes - (folds > 0) if any(paths) else 0):
         speech = [*buffered, *recogniser.labelled(features, paths, learner.soft_labels)]
-        adapted = learner(speech, prior, adapted, Labels.RECOGNISED, is_first=number == 0)
         paths = []  # Free the old lattices first.
+        adapted = learner(speech, prior, adapted, Labels.RECOGNISED, is_first=number == 0)
         paths = recogniser.rescore(adapted, features, searched) if searched else []
         if not searched or _share_changed(_words(searched), _words(paths)) > learner.policy.stale:
             paths = searched = []
