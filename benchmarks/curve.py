@@ -24,7 +24,7 @@ from speakadapt.kaldi.datadir import DataDir, group
 from speakadapt.kaldi.sequences import read_tokens
 from speakadapt.kaldi.tables import read_table
 
-SENTENCES = (1, 2, 4, 10, 20)
+SENTENCES = (1, 2, 5, 20)
 SEARCH = f"--beam=13 --max-active=2000 {SCALE}"  # For both sides.
 
 
