@@ -1,6 +1,5 @@
 """Running the tools on a tuning set and on a test set, with every result kept."""
 
-import math
 import shlex
 import subprocess
 import zlib
@@ -18,6 +17,7 @@ from speakadapt.kaldi.tables import read_table
 NARROW_SEARCH = "--max-active=1000"
 _TUNING_SENTENCES = 80  # In all: the last of each speaker in dev_enrol, but at most half of them.
 _MOST_STEPS = 6  # Of a factor of about three, from where the tuning of a setting starts.
+_COUNTS = ("eigenvoices", "eigenphones", "speakers")
 
 
 class Result(NamedTuple):
@@ -153,14 +153,14 @@ class Lab(NamedTuple):
     def tune(
         self, method: str, amount: str, fixed: str, start: Mapping[str, float], more: str = ""
     ) -> str:
-        """The options in `start`, moved on a ladder of 1, 3, 10... until no neighbour is better.
+        """The options in `start`, moved by factors of about three until no neighbour is better.
 
         So no setting rests at the edge of a grid.
         """
 
         def value(name: str, step: int) -> float:
-            power, is_odd = divmod(round(2 * math.log10(start[name])) + step, 2)
-            return (3 if is_odd else 1) * 10.0**power
+            rounded = float(f"{start[name] * 10 ** (step / 2):.1g}")
+            return round(rounded) if name in _COUNTS else rounded
 
         def setting(steps: dict[str, int]) -> str:
             return " ".join(f"--{name}={value(name, step):g}" for name, step in steps.items())
@@ -173,12 +173,11 @@ class Lab(NamedTuple):
             earlier = best
             for name in start:
                 moves = [best | {name: best[name] + step} for step in (0, 1, -1)]
-                is_count = name in ("eigenvoices", "eigenphones", "speakers")
                 moves = [
                     move
                     for move in moves
                     if abs(move[name]) <= _MOST_STEPS
-                    and (not is_count or 1 <= value(name, move[name]) <= 100)
+                    and (name not in _COUNTS or 1 <= value(name, move[name]) <= 100)
                 ]
                 best = min(moves, key=rate)
         return setting(best)

@@ -1,0 +1,78 @@
+"""The commands of the README and of the tutorial, on the demo's system under their names."""
+
+import re
+from pathlib import Path
+
+import av
+import pytest
+import soundfile
+
+from speakadapt.kaldi.datadir import DataDir, group
+from tests.support import ROOT, error_rates, sh
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+
+
+def write_m4a(path, samples, rate):
+    with av.open(path, "w", format="mp4") as out:
+        stream = out.add_stream("aac", rate, layout="mono")
+        frame = av.AudioFrame.from_ndarray(samples[None], format="flt", layout="mono")
+        frame.sample_rate, frame.pts = rate, 0
+        out.mux([*stream.encode(frame), *stream.encode(None)])
+
+
+@pytest.fixture
+def egs(demo):
+    sh("cp -r exp/mono exp/tri3b; cp data/test/text .; mkdir first later")
+    data = DataDir.read("data/test")
+    speakers = list(group(data.utt2spk).values())
+    data.keep(key for keys in speakers for key in keys[:4]).write("data/dev_enrol")
+    data.keep(key for keys in speakers for key in keys[4:]).write("data/dev")
+    for number, key in enumerate(speakers[0]):
+        samples, rate = soundfile.read(f"data/wav/{key}.wav", dtype="float32")
+        if number < 6:
+            soundfile.write(f"first/{key}.flac", samples, rate)
+        else:
+            write_m4a(f"later/{key}.m4a", samples, rate)
+
+
+def shape(line):
+    """What a line of output has in common with the same line for other speech."""
+    if re.fullmatch(r"\S+ 1 [\d.]+ [\d.]+ \S+ [\d.]+", line):
+        return "a line of CTM"
+    return re.sub(r"-?\d[\d.]*", "0", line)
+
+
+def test_the_tutorial_prints_what_it_shows(egs):
+    output = sh("".join(blocks("docs/tutorial.md", "sh"))).stdout
+    shown = "".join(blocks("docs/tutorial.md", "text")).splitlines()
+    verdict = "On those, enrolment helped."  # On one short recording, it may not.
+    assert set(map(shape, shown)) - {verdict} <= set(map(shape, output.splitlines()))
+    first, adapted, _, enrolled = error_rates(output)
+    assert max(adapted, enrolled) <= first
+
+
+def test_the_readme(egs):
+    """Its first block runs the demo, as the fixture has done, and these tests."""
+    start, *rest = blocks("README.md", "sh")
+    assert [line.split()[0] for line in start.splitlines()] == [
+        "recipes/demo/run.sh",
+        "tests/run.sh",
+    ]
+    Path("recipes").symlink_to(ROOT / "recipes")
+    output = sh("".join(rest)).stdout
+    assert len(error_rates(output)) == 2 and Path("me.profile").exists()
+    assert shape(output.splitlines()[-1]) == "a line of CTM"
+
+
+def test_the_manuals_links_lead_somewhere():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]:
+        for name, anchor in re.findall(r"\]\(([\w./]*)(?:#([\w-]+))?\)", page.read_text()):
+            target = page.parent / name if name else page
+            assert target.exists(), (page, name)
+            if anchor:
+                titles = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+                slugs = [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
+                assert anchor in slugs, (page, name, anchor)
