@@ -33,14 +33,14 @@ def ours(options: str, enrolment: str) -> str:
     return f"recognise-adapted {SEARCH} {options} {enrol} {EXP} {GRAPH} {DATA} ark,t:-"
 
 
-def kaldi(with_fmllr: bool, enrolment: str) -> str:
-    """MAP of final.mdl on the features of align_fmllr.sh's transforms, or of final.alimdl."""
-    aligned, model = f"{enrolment}_ali", f"{EXP}/final.{'mdl' if with_fmllr else 'alimdl'}"
+def kaldi(enrolment: str) -> str:
+    """MAP of final.mdl, on the features of align_fmllr.sh's transforms."""
+    aligned, model = f"{enrolment}_ali", f"{EXP}/final.mdl"
     if not os.path.exists(f"{aligned}/ali.1.gz"):
         measure(f"steps/align_fmllr.sh --nj 1 {enrolment} data/lang {EXP} {aligned}")
 
     def features(data: str) -> str:
-        transforms = f"--transforms=ark:{aligned}/trans.1" if with_fmllr else ""
+        transforms = f"--transforms=ark:{aligned}/trans.1"
         return f"'ark:prepare-feats {transforms} {EXP} {data} ark:- |'"
 
     return (
@@ -53,8 +53,7 @@ def kaldi(with_fmllr: bool, enrolment: str) -> str:
 
 
 CURVES: dict[str, Callable[[str], str]] = {
-    "Kaldi: MAP": partial(kaldi, False),
-    "Kaldi: fMLLR, then MAP": partial(kaldi, True),
+    "Kaldi: fMLLR, then MAP": kaldi,
     "speakadapt": partial(ours, ""),
     "speakadapt with a dictionary": partial(ours, f"--dict={EXP}_dict/dict"),
 }
@@ -93,13 +92,13 @@ def draw(axes: Axes, title: str) -> None:
 
 
 def main(picture: str, *folders: str) -> None:
-    figure = Figure(figsize=(4.5 * len(folders), 4), layout="constrained")
+    figure = Figure(figsize=(6 * len(folders), 4), layout="constrained")
     panels = figure.subplots(1, len(folders), squeeze=False)[0]
     for axes, folder in zip(panels, folders, strict=True):
         title = Path(folder).resolve().name
         with chdir(folder):
             draw(axes, title)
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
     figure.savefig(picture, dpi=90)
 
 

@@ -66,6 +66,10 @@ class Learner(Protocol):
     def soft_labels(self) -> bool:
         """Whether it learns from a pass's lattice posteriors, and not from its best path alone."""
 
+    @property
+    def rescores(self) -> bool:
+        """Whether a pass may rescore the last lattices in place of a new search."""
+
     def __call__(
         self,
         speech: Sequence[LabelledUtterance],

@@ -42,6 +42,7 @@ class AutoLearner:
 
     least_passes = 1
     soft_labels = True
+    rescores = True
 
     @property
     def policy(self) -> Policy:

@@ -39,6 +39,7 @@ class Chain:
 
     policy = POLICY
     soft_labels = False
+    rescores = False  # A chain has no last search to find what the lattices have lost.
 
     @property
     def passes(self) -> int:

@@ -111,8 +111,8 @@ def run_passes(
     """Go on from the `paths` that `adapted` gave, until the words settle.
 
     Each pass adds to `prior` what these utterances and the `buffered` earlier ones show. The first
-    adapted pass searches the whole graph. Later ones rescore the lattices of the last search,
-    unless that changes so many words that the best paths may lie outside them.
+    adapted pass searches the whole graph. The default's later ones rescore the lattices of the last
+    search, unless that changes so many words that the best paths may lie outside them.
     """
     learner, folds = recogniser.learner, recogniser.count_folds(features)
     seen, changes, speech = [_words(paths)], list[str](), list(buffered)
@@ -121,8 +121,9 @@ def run_passes(
         speech = [*buffered, *recogniser.labelled(features, paths, learner.soft_labels)]
         paths = []  # Free the old lattices first.
         adapted = learner(speech, prior, adapted, Labels.RECOGNISED, is_first=number == 0)
-        paths = recogniser.rescore(adapted, features, searched) if searched else []
-        if not searched or _share_changed(_words(searched), _words(paths)) > learner.policy.stale:
+        if searched and learner.rescores:
+            paths = recogniser.rescore(adapted, features, searched)
+        if not paths or _share_changed(_words(searched), _words(paths)) > learner.policy.stale:
             paths = searched = []
             paths = searched = recogniser.decode(adapted, features, narrow=folds > 0)
         share = _share_changed(seen[-1], words := _words(paths))

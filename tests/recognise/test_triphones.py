@@ -44,6 +44,11 @@ def test_the_last_pass_is_cross_validated_and_enrolment_has_none_unless_asked():
     assert run(f"{DICT} {ENROL} --passes=3")[1].count("built on the profile") == 4
 
 
+def test_a_chains_passes_search_the_whole_graph():
+    log = run("--method=fmllr --passes=3")[1]
+    assert log.count("(search)") > 4 and "rescoring" not in log
+
+
 def test_an_offset_of_the_enrolments_session_is_not_learnt():
     wanted, data = run(f"{DICT} {ENROL}")[0], DataDir.read("data/enrol")
     features = load("data/all/feats.ark")
