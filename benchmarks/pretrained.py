@@ -3,7 +3,7 @@
 Usage: python -m benchmarks.pretrained <experiment-folder> <scratch-folder> [<part>...]
 
 The parts are speakers, domain, dictionary and decoding; decoding needs what the others leave.
-docs/results.md describes the folder. Linux only.
+The folder holds exp/english_mfa with graph and graph_an4, and data/an4, train and dev. Linux only.
 """
 
 import os

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # The benchmark on speechocean762: supervised, two folds, phone errors. It needs no Kaldi, and
-# writes only to <output-folder>. docs/results.md describes the experiment folder and the parts.
+# writes only to <output-folder>. docs/results.md describes the experiment folder.
 # Usage: run.sh [options] <experiment-folder> <output-folder>
 
 # Options
