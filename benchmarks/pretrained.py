@@ -82,7 +82,8 @@ def decoding() -> None:
         options = profiles * bool(more) + " --dict=exp/dict/dict" * (more == "decode_dict")
         command = ours.replace("decode-adapted ", f"decode-adapted {options} ", 1)
         row(
-            f"decode-adapted's memory with {name} profiles", f"{usage_of(command).megabytes:.0f} MB"
+            f"decode-adapted's memory with {name} profiles",
+            f"{usage_of(command).mebibytes:.0f} MiB",
         )
 
 

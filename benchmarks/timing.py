@@ -82,14 +82,14 @@ def against_kaldi(work: str, ours: str, theirs: str, repeats: int) -> float:
 
 class Usage(NamedTuple):
     cpu_seconds: float  # Of a program and all its children.
-    megabytes: float  # The greatest resident size of any one of them, mapped files included.
+    mebibytes: float  # The greatest resident size of any one of them, mapped files included.
 
     def __str__(self) -> str:
-        return f"{self.cpu_seconds:.0f} CPU seconds, {self.megabytes:.0f} MB"
+        return f"{self.cpu_seconds:.0f} CPU seconds, {self.mebibytes:.0f} MiB"
 
 
 def usage_of(command: str) -> Usage:
     """By GNU time, since a child of this process would count this one's memory too."""
     measure(f"env time -o last.usage -f '%U %S %M' {command}")
     user, system, kilobytes = map(float, Path("last.usage").read_text().split())
-    return Usage(user + system, kilobytes * 1024 / 1e6)
+    return Usage(user + system, kilobytes / 1024)

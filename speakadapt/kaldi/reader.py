@@ -73,7 +73,13 @@ class Reader:
 
     def array(self, count: int, dtype: np.dtype[Any]) -> Array:
         """`count` packed items. A large array is read in pieces, and so is held only once."""
-        data, size = bytearray(), count * dtype.itemsize
+        size = count * dtype.itemsize
+        if self.size is not None and _PIECE < size <= self.size:  # The header is believable.
+            whole = np.empty(size, np.uint8)  # NumPy asks for huge pages, which speed a search.
+            for start in range(0, size, _PIECE):
+                whole.data[start : start + _PIECE] = self.take(min(size - start, _PIECE))
+            return whole.view(dtype)
+        data = bytearray()
         while len(data) < size:
             data += self.take(min(size - len(data), _PIECE))
         return np.frombuffer(data, dtype)
