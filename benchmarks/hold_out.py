@@ -50,8 +50,8 @@ def retrain_system(source: Path, exp: str, utt2spk: dict[str, str], growth: floa
     model, is_sat = Model.load(source / exp / "final.mdl"), os.path.exists(f"{exp}/trans.1")
     alignments = dict(read_alignments(f"ark:gunzip -c {exp}/ali.*.gz |"))
     matrices = dict(read_features(f"ark:cat {exp}/trans.* |")) if is_sat else {}
-    plain, moved = [], []
-    for key, features in read_features(f"ark:prepare-feats {exp} data/train ark:- |"):
+    plain, moved, prepare = [], [], f"'{sys.executable}' -m speakadapt prepare-feats"
+    for key, features in read_features(f"ark:{prepare} {exp} data/train ark:- |"):
         if key in alignments:
             labels = (model.pdf_of_id[alignments[key]], np.ones(len(features), "f4"))
             plain.append(Frames(features, *labels))

@@ -85,7 +85,7 @@ def recognise_adapted(
             if write_transform:
                 write_transform(name, single(speaker.kaldi_transform()))
             if adapts and not speaker.profile.is_adapted:
-                log.warning("Unadapted %s: too little usable speech", name)
+                log.warning("Unadapted %s: too little usable speech, or too strong a penalty", name)
                 unchanged += 1
             del speaker, passes, paths  # Two speakers' lattices are never held at once.
         if job[1] == 1:  # One of several jobs may well have only a bad speaker.
