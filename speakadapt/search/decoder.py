@@ -11,7 +11,7 @@ from ..kaldi.lattice import Lattice
 from ..kaldi.reader import Array
 from ..kaldi.sequences import Posterior
 from ..native.decoder import Decoder
-from .posteriors import lattice_posteriors
+from .posteriors import frame_posteriors, word_confidences
 
 UNLIMITED = 2**31 - 1
 
@@ -33,7 +33,7 @@ class BestPath(NamedTuple):
     cost: float  # The graph's, less the scaled log-likelihood.
     posterior: Posterior  # The lattice's, if one was asked for, and else the alignment.
     lattice: Lattice | None = None
-    confidences: Array | None = None  # Each word's posterior in the lattice.
+    confidences: Array | None = None  # Of each word, from the lattice.
 
 
 _NONE = np.zeros(0, np.int32)
@@ -66,8 +66,11 @@ class Search:
         )
         if not lattice_beam:
             return best
-        posterior, confidences = lattice_posteriors(lattice, found.path, beam.acoustic_scale)
-        return best._replace(posterior=posterior, lattice=lattice, confidences=confidences)
+        return best._replace(
+            posterior=frame_posteriors(lattice, beam.acoustic_scale),
+            lattice=lattice,
+            confidences=word_confidences(lattice, found.path, beam.acoustic_scale),
+        )
 
 
 def rescore(

@@ -9,31 +9,31 @@ from ..native.lattice import arc_posteriors
 
 _NEGLIGIBLE = 1e-4  # Of an arc's posterior.
 _LEAST_POSTERIOR = 0.02  # Of a transition-id at a frame. Smaller ones only cost time.
+# A lattice's posteriors are overconfident, so for word confidences all its costs are scaled down.
+# This did about best on held-out speech of LibriSpeech, THCHS-30 and AN4 alike.
+_CONFIDENCE_SCALE = 0.5
 
 
-def lattice_posteriors(
-    lattice: Lattice, path: Array, acoustic_scale: float
-) -> tuple[Posterior, Array]:
-    """The frames' transition-ids, as from lattice-to-post, and the confidences of the words.
-
-    `path` lists the arcs of the best path.
-    """
-    weights = arc_posteriors(lattice, acoustic_scale)
-    frames, arcs = lattice.frames[lattice.sources()], lattice.arcs
-    likely = np.flatnonzero(weights > _NEGLIGIBLE)
-    emitting = likely[arcs["ilabel"][likely] > 0]
-    with_word, best = (some[arcs["olabel"][some] > 0] for some in (likely, path))
-    length = int(lattice.frames[-1])
-    return (
-        _frame_posteriors(length, frames[emitting], arcs["ilabel"][emitting], weights[emitting]),
-        _word_confidences(
-            (arcs["olabel"][best], frames[best]),
-            (arcs["olabel"][with_word], frames[with_word], weights[with_word]),
-        ),
-    )
+def frame_posteriors(lattice: Lattice, acoustic_scale: float) -> Posterior:
+    """The frames' transition-ids, as from lattice-to-post."""
+    weights, ids = arc_posteriors(lattice, acoustic_scale), lattice.arcs["ilabel"]
+    likely = np.flatnonzero((weights > _NEGLIGIBLE) & (ids > 0))
+    frames = lattice.frames[lattice.sources()[likely]]
+    return _summed(int(lattice.frames[-1]), frames, ids[likely], weights[likely])
 
 
-def _frame_posteriors(length: int, frames: Array, ids: Array, weights: Array) -> Posterior:
+def word_confidences(lattice: Lattice, path: Array, acoustic_scale: float) -> Array:
+    """The posterior of each word on the best path, whose arcs `path` lists."""
+    arcs = lattice.arcs.copy()
+    arcs["cost"] *= _CONFIDENCE_SCALE
+    flatter = lattice._replace(arcs=arcs, finals=lattice.finals * _CONFIDENCE_SCALE)
+    weights = arc_posteriors(flatter, acoustic_scale * _CONFIDENCE_SCALE)
+    frames, words = lattice.frames[lattice.sources()], arcs["olabel"]
+    likely, best = np.flatnonzero((weights > _NEGLIGIBLE) & (words > 0)), path[words[path] > 0]
+    return _agreement((words[best], frames[best]), (words[likely], frames[likely], weights[likely]))
+
+
+def _summed(length: int, frames: Array, ids: Array, weights: Array) -> Posterior:
     """Sum the arcs that have one frame and one transition-id, and drop the unlikely sums."""
     pairs, places = np.unique(frames.astype(np.int64) << 32 | ids, return_inverse=True)
     frames, ids, weights = pairs >> 32, pairs.astype(np.int32), np.bincount(places, weights)
@@ -45,7 +45,7 @@ def _frame_posteriors(length: int, frames: Array, ids: Array, weights: Array) ->
     return Posterior(length, frames, ids, weights.astype(np.float32))
 
 
-def _word_confidences(best: tuple[Array, Array], arcs: tuple[Array, Array, Array]) -> Array:
+def _agreement(best: tuple[Array, Array], arcs: tuple[Array, Array, Array]) -> Array:
     """For each of the `best` words and frames, the posterior of the `arcs` that say the same.
 
     A graph puts a word's label anywhere from just before the word to its end. So an arc counts

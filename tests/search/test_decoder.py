@@ -84,7 +84,8 @@ def test_posteriors_weigh_each_word_once_with_its_best_alignment(toy):
     found[path.posterior.frames, model.pdf_of_id[path.posterior.ids]] = path.posterior.weights
     assert (found > 0).sum() > 8
     assert_allclose(found, wanted / of_word.sum(), atol=0.03)
-    assert_allclose(path.confidences, of_word[path.words] / of_word.sum(), atol=2e-3)
+    flatter = np.sqrt(of_word)
+    assert_allclose(path.confidences, flatter[path.words] / flatter.sum(), atol=2e-3)
 
 
 def test_graphs_that_lead_nowhere(toy):
