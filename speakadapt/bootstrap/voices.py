@@ -56,6 +56,7 @@ class _Espeak:
             data = f"/proc/self/fd/{os.open(data, os.O_RDONLY)}"
         self.rate: int = self._library.espeak_Initialize(_SYNCHRONOUS, 0, os.fsencode(data), 0)
         self._library.espeak_SetSynthCallback(self._callback)
+        self._library.espeak_ng_SetRandSeed(ctypes.c_long(0))  # Else the clock seeds the breath.
 
     def _collect(self, samples: int | None, count: int, _events: int | None) -> int:
         if samples:

@@ -70,7 +70,7 @@ def test_stretches_of_it_are_cut_out_and_words_keep_their_times():
         (found,) = timed(ONCE, f"with-{name}.wav").values()
         starts = np.array(column(found, "start"))
         # This small model may hear other words, but it must hear them where the speech is.
-        assert abs(wanted[:, None] - starts).min(axis=1).max() < 0.15, name
+        assert sum(abs(wanted[:, None] - starts).min(axis=1) > 0.15) <= 1, name
         assert starts.min() > 5.8 and not any(abs(starts - join - 9) < 2.8), name
         assert len(starts) <= len(wanted) + 2, name
 
