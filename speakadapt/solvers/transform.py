@@ -16,7 +16,7 @@ class Curvature:
     def __init__(self, grams: Array, ridges: Array, axes: Array) -> None:
         self._rows = grams + ridges[:, :, None] * np.eye(ridges.shape[1])
         self.row_inverses = np.linalg.inv(self._rows)
-        self._grams, self._axes = grams, axes.reshape(len(axes), ridges.size)
+        self._axes = axes.reshape(len(axes), ridges.size)
         # Woodbury's identity, twice: for the prior's precision, and for the inverse of the whole.
         self._pulled = self._axes * ridges.ravel()
         inner = np.eye(len(axes)) + self._pulled @ self._axes.T
