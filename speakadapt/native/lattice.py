@@ -23,10 +23,12 @@ class LatticeStruct(Struct):
         return cls(size, *map(plain, lattice, kinds))
 
 
-_arc_posteriors = declare("arc_posteriors", POINTER(LatticeStruct), c_double, array_of(np.float32))
+_arc_posteriors = declare(
+    "arc_posteriors", POINTER(LatticeStruct), c_double, c_double, array_of(np.float32)
+)
 
 
-def arc_posteriors(lattice: Lattice, acoustic_scale: float) -> Array:
+def arc_posteriors(lattice: Lattice, acoustic_scale: float, graph_scale: float = 1.0) -> Array:
     """(A,), with about one alignment of each word sequence, as after determinisation.
 
     Every state must be on a path from the start, as in the lattices of a search.
@@ -34,5 +36,5 @@ def arc_posteriors(lattice: Lattice, acoustic_scale: float) -> Array:
     check_indices(lattice.starts, len(lattice.arcs) + 1)
     check_indices(lattice.arcs["target"], len(lattice.finals))
     posteriors = np.empty(len(lattice.arcs), np.float32)
-    _arc_posteriors(LatticeStruct.of(lattice), acoustic_scale, posteriors)
+    _arc_posteriors(LatticeStruct.of(lattice), graph_scale, acoustic_scale, posteriors)
     return posteriors

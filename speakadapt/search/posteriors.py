@@ -24,11 +24,8 @@ def frame_posteriors(lattice: Lattice, acoustic_scale: float) -> Posterior:
 
 def word_confidences(lattice: Lattice, path: Array, acoustic_scale: float) -> Array:
     """The posterior of each word on the best path, whose arcs `path` lists."""
-    arcs = lattice.arcs.copy()
-    arcs["cost"] *= _CONFIDENCE_SCALE
-    flatter = lattice._replace(arcs=arcs, finals=lattice.finals * _CONFIDENCE_SCALE)
-    weights = arc_posteriors(flatter, acoustic_scale * _CONFIDENCE_SCALE)
-    frames, words = lattice.frames[lattice.sources()], arcs["olabel"]
+    weights = arc_posteriors(lattice, acoustic_scale * _CONFIDENCE_SCALE, _CONFIDENCE_SCALE)
+    frames, words = lattice.frames[lattice.sources()], lattice.arcs["olabel"]
     likely, best = np.flatnonzero((weights > _NEGLIGIBLE) & (words > 0)), path[words[path] > 0]
     return _agreement((words[best], frames[best]), (words[likely], frames[likely], weights[likely]))
 

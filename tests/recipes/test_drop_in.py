@@ -76,7 +76,11 @@ def test_kaldis_scripts_consume_a_decoding_folder(egs):
         script = script.replace("--project_output=true", "--project_type=output")
     Path("lmrescore.sh").write_text(script)
     sh(f"bash lmrescore.sh --mode 1 {QUICK} data/lang data/lang data/test {out} {out}_again")
-    assert error_rates(sh(BEST.format(f"{out}_again")).stdout) == [after]
+    again = sh(
+        "lattice-best-path --acoustic-scale=0.083333 "
+        f"'ark:gunzip -c {out}_again/lat.*.gz |' ark,t:- | {words}"
+    )
+    assert again.stdout.replace(" OH", " O").split() == ours
 
 
 def test_kaldis_first_pass_can_be_ours_and_ours_kaldis(egs):

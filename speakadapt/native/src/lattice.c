@@ -33,7 +33,7 @@ typedef struct {
 
 typedef struct {
   const Lattice *lattice;
-  double acoustic_scale;
+  double graph_scale, acoustic_scale;
   Paths *paths;
   Sentence *sentences;
   int sentence_bits;
@@ -41,7 +41,12 @@ typedef struct {
 } Work;
 
 static inline double cost_of(const Work *work, int32_t arc) {
-  return work->lattice->arcs[arc].cost + work->acoustic_scale * work->lattice->acoustic_costs[arc];
+  return work->graph_scale * work->lattice->arcs[arc].cost +
+         work->acoustic_scale * work->lattice->acoustic_costs[arc];
+}
+
+static inline double final_cost_of(const Work *work, int32_t state) {
+  return work->graph_scale * work->lattice->finals[state];
 }
 
 static inline uint64_t with_word(uint64_t hash, int32_t word) {
@@ -52,7 +57,7 @@ static void find_best_paths(Work *work) {
   const Lattice *lattice = work->lattice;
   Paths *paths = work->paths;
   for (int32_t s = 0; s < lattice->num_states; s++)
-    paths[s] = (Paths){s ? INFINITY : 0, lattice->finals[s], 0, 0, 1, -1, -1, false};
+    paths[s] = (Paths){s ? INFINITY : 0, final_cost_of(work, s), 0, 0, 1, -1, -1, false};
   for (int32_t s = 0; s < lattice->num_states; s++)
     for (int32_t a = lattice->starts[s]; a < lattice->starts[s + 1]; a++) {
       Paths *to = &paths[lattice->arcs[a].target];
@@ -63,8 +68,8 @@ static void find_best_paths(Work *work) {
     }
   double best = INFINITY;
   for (int32_t s = (int32_t)lattice->num_states - 1; s >= 0; s--) {
-    if (paths[s].cost_before + lattice->finals[s] <= best) {
-      best = paths[s].cost_before + lattice->finals[s];
+    if (paths[s].cost_before + final_cost_of(work, s) <= best) {
+      best = paths[s].cost_before + final_cost_of(work, s);
       work->best_end = s;
     }
     for (int32_t a = lattice->starts[s]; a < lattice->starts[s + 1]; a++) {
@@ -99,7 +104,7 @@ static bool note_arc(Work *work, int32_t state, int32_t arc) {
 
 static bool note_end(Work *work, int32_t state) {
   const Paths *paths = &work->paths[state];
-  const float final = work->lattice->finals[state];
+  const double final = final_cost_of(work, state);
   return final < INFINITY && note_sentence(work, paths->hash_before, paths->cost_before + final);
 }
 
@@ -140,7 +145,7 @@ static void forward_backward(Work *work, const bool *ends, float *posteriors) {
   double total = INFINITY;
   for (int32_t s = 1; s < lattice->num_states; s++) sums[s].cost_before = INFINITY;
   for (int32_t s = 0; s < lattice->num_states; s++) {
-    sums[s].cost_after = ends[s] ? lattice->finals[s] : INFINITY;
+    sums[s].cost_after = ends[s] ? final_cost_of(work, s) : INFINITY;
     total = either(total, sums[s].cost_before + sums[s].cost_after);
     for (int32_t a = lattice->starts[s]; a < lattice->starts[s + 1]; a++) {
       double *before = &sums[lattice->arcs[a].target].cost_before;
@@ -159,11 +164,15 @@ static void forward_backward(Work *work, const bool *ends, float *posteriors) {
     }
 }
 
-EXPORT int64_t arc_posteriors(const Lattice *lattice, double acoustic_scale, float *posteriors) {
+EXPORT int64_t arc_posteriors(const Lattice *lattice, double graph_scale, double acoustic_scale,
+                              float *posteriors) {
   const size_t num_states = (size_t)lattice->num_states;
   size_t most_sentences = (size_t)lattice->starts[num_states] + 2 - num_states;
   for (size_t s = 0; s < num_states; s++) most_sentences += lattice->finals[s] < INFINITY;
-  Work work = {.lattice = lattice, .acoustic_scale = acoustic_scale, .sentence_bits = 1};
+  Work work = {.lattice = lattice,
+               .graph_scale = graph_scale,
+               .acoustic_scale = acoustic_scale,
+               .sentence_bits = 1};
   while ((size_t)1 << work.sentence_bits <= most_sentences + most_sentences / 8)
     work.sentence_bits++;
   work.sentences = malloc(sizeof *work.sentences << work.sentence_bits);
