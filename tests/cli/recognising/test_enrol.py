@@ -40,7 +40,7 @@ def test_text_as_people_write_it_gives_the_same_profile(demo):
 
 def test_wrong_texts_and_unknown_words_are_named_and_left_out(demo):
     text = texts()
-    wrong = text | {"v02-001": text["v02-005"]}
+    wrong = text | {"v02-001": text["v02-002"]}
     del text["v02-001"]
     write_lines("./right", text)
     write_lines("./wrong", wrong)
