@@ -7,6 +7,8 @@ It runs in an egs folder, with the graph <exp-dir>/graph and the dictionary <exp
 tested; with a + after it, three passes follow.
 With ":bare" after it there is no dictionary. A change is "default", or fields of
 speakadapt/auto/policy.py, such as "folds=0" or "without={'phones'};passes=2".
+The variables GRAPH and BEAM, such as "10, 1000, 200, 0.05" for the beam, the most and the fewest
+active states and the acoustic scale, choose another graph and search.
 
 --rescore suits a large graph: each utterance is searched twice in all, unadapted and then adapted
 with a wide lattice beam, and those lattices stand in for every later search.
@@ -24,18 +26,18 @@ from pathlib import Path
 import kaldialign
 
 from benchmarks.timing import row
+from speakadapt.auto.learner import AutoLearner
+from speakadapt.auto.method import Auto
 from speakadapt.auto.policy import POLICY, Policy
+from speakadapt.experiment.system import System, SystemFiles
+from speakadapt.formats.adapted import AdaptedModel
 from speakadapt.kaldi.datadir import DataDir, group
 from speakadapt.kaldi.reader import Array
-from speakadapt.recognise.adapted import AdaptedModel
-from speakadapt.recognise.auto import AutoLearner
-from speakadapt.recognise.passes import Paths as BestPaths
-from speakadapt.recognise.passes import Recogniser
-from speakadapt.recognise.pooling import wants_pooling
+from speakadapt.methods.learner import Learner
+from speakadapt.recognise.passes import BEAM, BestPaths, Recogniser
 from speakadapt.recognise.settings import Settings
-from speakadapt.recognise.system import Paths, System
-from speakadapt.recognise.task import Protocol, Task
-from speakadapt.search.decoder import BestPath
+from speakadapt.recognise.task import AdaptationData, Task
+from speakadapt.search.decoder import Beam, BestPath
 
 _WIDE_BEAM = 9.5
 
@@ -61,6 +63,17 @@ class Rescorer(Recogniser):
         return self.rescore(adapted, features, paths) if is_adapted else paths
 
 
+@dataclass(frozen=True)
+class _Settings(Settings):
+    policy: Policy = POLICY
+
+    def _learner(self, system: System, has_transforms: bool) -> Learner:
+        method = Auto(unsupervised=True, policy=self.policy)
+        return AutoLearner(
+            system, system.pipeline, method, passes=self.passes or self.policy.passes
+        )
+
+
 def policy_of(change: str) -> Policy:
     pairs = (part.strip().split("=") for part in change.split(";") if part != "default")
     values = {name: ast.literal_eval(text) for name, text in pairs}
@@ -72,24 +85,21 @@ def count_errors(
     folder: str,
     amount: str,
     policy: Policy,
+    beam: Beam,
     kept: dict[tuple[bool, bytes], BestPath | None] | None,
 ) -> int:
     data, errors = DataDir.read(folder), 0
     enrolled = 0 if amount == "passes" else int(amount.rstrip("+"))
-    settings = Settings(passes=3 if amount.endswith("+") else None)
+    settings = _Settings(passes=3 if amount.endswith("+") else None, beam=beam, policy=policy)
     with tempfile.TemporaryDirectory() as scratch:
         speakers = group(data.utt2spk).values()
         data.keep(key for keys in speakers for key in keys[:enrolled]).write(f"{scratch}/enrol")
         data.keep(key for keys in speakers for key in keys[enrolled:]).write(f"{scratch}/test")
-        protocol = Protocol(enrol_data=f"{scratch}/enrol" if enrolled else "")
+        protocol = AdaptationData(enrol_data=f"{scratch}/enrol" if enrolled else "")
         task = Task(system, settings, f"{scratch}/test", protocol, lambda key, reason: None)
-        usual = AutoLearner(system, passes=settings.passes or policy.passes)
-        learner = replace(usual, method=replace(usual.method, policy=policy))
-        task.recogniser = replace(task.recogniser, learner=learner)
         if kept is not None:
             values = {f.name: getattr(task.recogniser, f.name) for f in fields(Recogniser)}
             task.recogniser = Rescorer(**values, kept=kept)
-        task.pools = not enrolled and wants_pooling(task.recogniser, task.corpus)
         for _, keys, _, passes in task.run():
             for key, path in zip(keys, passes.last, strict=True):
                 words = system.vocabulary.spell(path.words) if path else []
@@ -99,12 +109,16 @@ def count_errors(
 
 def main(rescores: bool, exp: str, folders: str, task: str, *changes: str) -> None:
     amount, _, bare = task.partition(":")
-    system = System(Paths(exp, f"{exp}/graph", "data/lang", "" if bare else f"{exp}_dict/dict"))
+    graph = os.environ.get("GRAPH", f"{exp}/graph")
+    beam = Beam(*ast.literal_eval(os.environ["BEAM"])) if "BEAM" in os.environ else BEAM
+    system = System(SystemFiles(exp, graph, "data/lang", "" if bare else f"{exp}_dict/dict"))
     cache = Path(exp, "ablation.lattices")
     kept = (pickle.loads(cache.read_bytes()) if cache.exists() else {}) if rescores else None
     for change in changes or ["default"]:
         policy = policy_of(change)
-        errors = [count_errors(system, name, amount, policy, kept) for name in folders.split(",")]
+        errors = [
+            count_errors(system, name, amount, policy, beam, kept) for name in folders.split(",")
+        ]
         row(
             os.path.basename(os.getcwd()),
             exp,

@@ -23,8 +23,8 @@ from speakadapt.acoustic.accumulate import (
     gaussian_posteriors_of,
     statistics_of,
 )
-from speakadapt.acoustic.features import transform
 from speakadapt.acoustic.model import Model
+from speakadapt.acoustic.transforms import transform
 from speakadapt.api import read_alignments, read_features
 from speakadapt.kaldi.datadir import DataDir, group
 from speakadapt.kaldi.gmm import Gmms

@@ -8,11 +8,11 @@ import pytest
 import speakadapt
 from speakadapt.auto.catalogue import NAMES
 from speakadapt.cli.main import load as load_tool
+from speakadapt.experiment.features import DataFeatures
+from speakadapt.experiment.system import System, SystemFiles
 from speakadapt.kaldi.datadir import DataDir, group
 from speakadapt.kaldi.sequences import read_integers
-from speakadapt.recognise.corpus import Corpus
 from speakadapt.recognise.passes import BEAM
-from speakadapt.recognise.system import Paths, System
 from tests.support import AN4, ROOT, STEPS, load, needs_data, sh
 
 CONFS = [path for path in sorted(ROOT.glob("conf/*/*.conf")) if path.name != "dict.conf"]
@@ -24,9 +24,9 @@ def errors(tmp_path_factory):
     root, exp, out = AN4, "exp/tri1", tmp_path_factory.mktemp("dictionaries")
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(root)
-        system, data = System(Paths(exp, f"{exp}/graph")), DataDir.read("data/test")
+        system, data = System(SystemFiles(exp, f"{exp}/graph")), DataDir.read("data/test")
         alignments = load("gunzip -c exp/tri1_ali_test/ali.1.gz |", read_integers)
-        corpus = Corpus(system, data, print)
+        corpus = DataFeatures(system, data, print)
         speakers = [corpus(name).features(system.pipeline) for name in group(data.utt2spk)]
 
     @cache

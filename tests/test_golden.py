@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from speakadapt.acoustic.audio import Audio
-from speakadapt.acoustic.likelihood import log_likelihoods
-from speakadapt.acoustic.mfcc import Mfcc
 from speakadapt.acoustic.model import Model
+from speakadapt.frontend.audio import Audio
+from speakadapt.frontend.mfcc import Mfcc
 from speakadapt.kaldi.gmm import read_gmms
 from speakadapt.kaldi.sequences import (
     encode_integer_list,
@@ -16,6 +15,7 @@ from speakadapt.kaldi.sequences import (
     read_posterior,
     read_tokens,
 )
+from speakadapt.native.gaussians import log_likelihoods
 from tests.support import AN4, GOLDEN, contents, load, needs_data, save, sh
 
 pytestmark = needs_data

@@ -10,8 +10,8 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 import speakadapt
 from speakadapt.acoustic.accumulate import Frames, gaussian_posteriors_of, statistics_of
-from speakadapt.acoustic.features import transform
 from speakadapt.acoustic.model import Model
+from speakadapt.acoustic.transforms import identity, transform
 from speakadapt.bootstrap.corpus import read_lexicon
 from speakadapt.bootstrap.lang import Lang
 from speakadapt.kaldi.datadir import DataDir, group
@@ -22,7 +22,7 @@ from speakadapt.kaldi.sequences import encode_integer_list
 from speakadapt.kaldi.streams import read_object, write_object
 from speakadapt.kaldi.transitions import TransitionModel
 from speakadapt.kaldi.tree import read_tree
-from speakadapt.methods.fmllr import Fmllr, identity
+from speakadapt.methods.fmllr import Fmllr
 from speakadapt.search.graphs import HmmExpander
 from speakadapt.search.timing import phone_starts
 from speakadapt.training.reestimate import mix_up, reestimate

@@ -1,1 +1,1 @@
-"""Gaussians, likelihoods, and features from audio onward."""
+"""Gaussians, their likelihoods and their statistics."""

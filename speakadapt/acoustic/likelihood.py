@@ -1,15 +1,20 @@
-"""Log-likelihoods of frames under a model's pdfs."""
-
-import numpy as np
+"""Log-likelihoods of frames under a model, with the Jacobian of any feature transform."""
 
 from ..kaldi.gmm import Gmms
 from ..kaldi.reader import Array
 from ..native.gaussians import log_likelihoods
-from .features import transform
-
-__all__ = ["is_transformed", "log_likelihoods"]
+from .accumulate import Frames, gaussian_posteriors_of
+from .model import Model
+from .transforms import log_determinant, transform
 
 _SAMPLE_FRAMES, _LEAST_FRAMES = 64, 16
+
+
+def frame_log_likelihoods(model: Model, frames: Frames, matrix: Array | None = None) -> Array:
+    """(T,): each untransformed frame's log-likelihood under its pdf, given the transform."""
+    if matrix is not None:
+        frames = frames._replace(features=transform(frames.features, matrix))
+    return gaussian_posteriors_of(model, frames, floor=1).log_likelihoods + log_determinant(matrix)
 
 
 def is_transformed(gmms: Gmms, matrix: Array, features: Array) -> bool:
@@ -18,6 +23,6 @@ def is_transformed(gmms: Gmms, matrix: Array, features: Array) -> bool:
     before, after = (
         log_likelihoods(gmms, x).max(axis=1) for x in (sample, transform(sample, matrix))
     )
-    lead = before - after - np.linalg.slogdet(matrix[:, :-1].astype(np.float64))[1]
+    lead = before - after - log_determinant(matrix)
     is_clear = lead.mean() > max(0.5, 4 * lead.std() / len(lead) ** 0.5)
     return len(lead) >= _LEAST_FRAMES and bool(is_clear)

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..acoustic.accumulate import Accumulator, Frames, Silence, assign
-from ..acoustic.features import defect
 from ..acoustic.model import Model
 from ..acoustic.statistics import Statistics
 from ..auto.catalogue import method_class
 from ..formats.dictionary import Dictionary
 from ..formats.profile import Profile, encode_profile, read_profile
+from ..frontend.pipeline import defect
 from ..kaldi.matrix import read_matrix, single
 from ..kaldi.reader import Array
 from ..kaldi.sequences import Posterior, read_integers

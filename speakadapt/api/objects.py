@@ -9,25 +9,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..experiment import system as parts
+from ..experiment.features import DataFeatures
+from ..experiment.step_outputs import Aligned
 from ..formats.profile import Profile, load_profile, save_profile
 from ..kaldi.datadir import DataDir
 from ..kaldi.errors import InputError, located
 from ..kaldi.matrix import encode_array, single
+from ..kaldi.progress import progress
 from ..kaldi.tables import write_table
-from ..recognise import system as parts
 from ..recognise import transcribed as enrolment
-from ..recognise.corpus import Corpus
-from ..recognise.dictionary import build_dictionaries
 from ..recognise.passes import BEAM, Recogniser
-from ..recognise.progress import progress
 from ..recognise.recordings import Speech, Transcript, read_speech, transcribe
 from ..recognise.settings import Settings, model_methods
 from ..recognise.speaker import SpeakerState
-from ..recognise.step_outputs import Aligned
-from ..recognise.task import Protocol, Task
+from ..recognise.task import AdaptationData, Task
 from ..search.decoder import UNLIMITED
 from ..search.timing import Word
 from ..training.dictionary import Builder
+from ..training.from_alignments import build_dictionaries
 
 log = logging.getLogger(__name__)
 
@@ -67,7 +67,7 @@ class System:
         exp, graph, *rest, config = (
             os.fspath(path or "") for path in (exp_dir, graph_dir, lang, dictionary, mfcc_config)
         )
-        self._parts = parts.System(parts.Paths(exp, graph, *rest, mfcc_config=config))  # type: ignore[misc]
+        self._parts = parts.System(parts.SystemFiles(exp, graph, *rest, mfcc_config=config))  # type: ignore[misc]
         search = BEAM._replace(
             beam=beam, max_active=int(min(max_active, UNLIMITED)), acoustic_scale=acoustic_scale
         )
@@ -101,7 +101,7 @@ class System:
             raise InputError("recognising needs a graph folder")
         if passes is not None and passes < 0:
             raise InputError("passes must be 0 or more")
-        protocol = Protocol(os.fspath(enrol_data or ""), online=online, pool=pool)
+        protocol = AdaptationData(os.fspath(enrol_data or ""), online=online, pool=pool)
         settings = replace(self._settings, passes=passes)
         task = Task(self._parts, settings, os.fspath(data_dir), protocol, _warn)
         task.check()
@@ -123,7 +123,7 @@ class System:
         builder = Builder.with_options(options, "build-dict")
         if not system.silence_phones:
             raise InputError("a dictionary needs the silence phones: give a graph or lang folder")
-        corpus = Corpus(system, DataDir.read(os.fspath(data_dir)), _warn)
+        corpus = DataFeatures(system, DataDir.read(os.fspath(data_dir)), _warn)
         corpus.check()
         aligned = Aligned.load(system, os.fspath(ali_dir or system.paths.exp), corpus.data)
         build_dictionaries(system, corpus, aligned, builder, os.fspath(path), _warn)

@@ -1,1 +1,1 @@
-"""The default: its policy, and the estimators that only it uses."""
+"""All of the default method: its model, constants, learner, folds and pooling."""

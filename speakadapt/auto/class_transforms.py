@@ -1,6 +1,6 @@
 """Affine transforms of the means by regression class, each with its parent's as the prior.
 
-This is structural MAP linear regression. The root's transform is regression.py's.
+This is structural MAP linear regression (SMAPLR). The root's transform is regression.py's.
 """
 
 import numpy as np
@@ -38,19 +38,19 @@ def fit_tree(
 
 
 def class_transforms(
-    structure: Structure, evidence: Evidence, tau: float, saturation: float
+    structure: Structure, evidence: Evidence, counts: Array, precision: float
 ) -> Linear:
-    """`tau` is the prior, and `saturation` the most that a Gaussian counts for, in frames."""
+    """`counts` (G,) are the saturating counts, and `precision` is the prior's."""
     tree = structure.regression_tree
     rows = np.flatnonzero(structure.classes[evidence.gaussians] == SPEECH)
-    gaussians, counts = evidence.gaussians[rows], evidence.counts[rows, None]
+    gaussians = evidence.gaussians[rows]
     matrices = fit_tree(
         tree,
         tree.leaf_of_point[gaussians],
         structure.inputs(gaussians, SPEECH),
-        counts / (1 + counts / saturation),
+        counts[rows, None],
         evidence.residuals[rows],
-        tau,
+        precision,
     )
     is_speech = structure.classes == SPEECH
     classes = np.full(len(is_speech), NO_CLASS, np.uint8)

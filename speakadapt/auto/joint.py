@@ -1,7 +1,6 @@
-"""The joint Gaussian posterior of a speaker's shared offsets.
+"""The joint Gaussian posterior of x and W in u_m = Y_m x + W phi(m), given their precisions.
 
-An observed Gaussian's offset is `offsets[m] @ x + matrix @ features[m] + residual[m]`: a sum of
-training speakers, a function of the Gaussian's features, and a part of its own.
+Y_m (D, S) holds the S training speakers' offsets at Gaussian m, and phi(m) has F features.
 """
 
 from collections.abc import Iterable
@@ -45,7 +44,7 @@ class Joint:
         inverse = np.linalg.inv(self._gram + np.diag(ridges)).astype(np.float32)
 
         def unexplained(values: Array) -> Array:
-            """Y' W (values - what the features make of them)"""
+            """Y' diag(weights) times the residual of `values` after regression on the features."""
             fitted = features @ (inverse @ (features.T @ (weights * values)))
             return self._voices.correlate(weights * (values - fitted))
 
@@ -53,24 +52,26 @@ class Joint:
         residual = unexplained(targets - self._voices.mix(x)) - self._strength * x
         direction, last = np.zeros_like(x), 1.0
         for _ in range(_MOST_STEPS):
-            natural = self._preconditioner @ residual
-            if (size := float(natural @ residual)) <= tolerance * (1 + self._strength * x @ x):
+            preconditioned = self._preconditioner @ residual
+            if (size := float(preconditioned @ residual)) <= tolerance * (
+                1 + self._strength * x @ x
+            ):
                 break
-            direction, last = natural + size / last * direction, size
-            bent = unexplained(self._voices.mix(direction)) + self._strength * direction
-            length = size / float(direction @ bent)
-            x, residual = x + length * direction, residual - length * bent
+            direction, last = preconditioned + size / last * direction, size
+            product = unexplained(self._voices.mix(direction)) + self._strength * direction
+            length = size / float(direction @ product)
+            x, residual = x + length * direction, residual - length * product
         return x
 
 
-class Posterior(NamedTuple):
+class OffsetPosterior(NamedTuple):
     x: Array  # (S,)
     matrix: Array  # (D, F)
     x_variances: Array  # (S,)
     matrix_variances: Array  # (F,), summed over the D dimensions
 
 
-class Normal(NamedTuple):
+class NormalEquations(NamedTuple):
     """The whole normal equations, for the posterior's variances. The priors are left out."""
 
     voices: Array  # (S, S)
@@ -82,7 +83,7 @@ class Normal(NamedTuple):
     @classmethod
     def of(
         cls, blocks: Iterable[tuple[slice, Array]], features: Array, weights: Array, targets: Array
-    ) -> "Normal":
+    ) -> "NormalEquations":
         """`blocks` are copies of the (rows, D, S) offsets; `weights` is (G, D) or (G, 1)."""
         roots = np.sqrt(weights)
         voices: Array = np.zeros(())
@@ -98,16 +99,16 @@ class Normal(NamedTuple):
         grams = weighted_grams(features.astype(np.float64), weights)
         return cls(voices, cross.astype(np.float64), grams, pull, (weights * targets).T @ features)
 
-    def solve(self, voice_strength: float, feature_strengths: Array) -> Posterior:
+    def solve(self, voice_strength: float, feature_strengths: Array) -> OffsetPosterior:
         """Eliminate the features dimension by dimension; a Schur complement is left for x."""
         size = len(self.voices)
         inverse = np.linalg.inv(self.features + np.diag(feature_strengths))
-        bent = inverse @ self.cross  # (D, F, S)
-        flat = bent.reshape(-1, size)
+        solved_cross = inverse @ self.cross  # (D, F, S)
+        flat = solved_cross.reshape(-1, size)
         schur = self.voices - self.cross.reshape(-1, size).T @ flat + voice_strength * np.eye(size)
         covariance = np.linalg.inv(schur)
         x = covariance @ (self.voices_pull - self.features_pull.ravel() @ flat)
-        matrix = (inverse @ self.features_pull[:, :, None])[:, :, 0] - bent @ x
+        matrix = (inverse @ self.features_pull[:, :, None])[:, :, 0] - solved_cross @ x
         own = np.einsum("dff->f", inverse) * (len(matrix) / len(inverse))
         shared = ((flat @ covariance) * flat).sum(axis=1).reshape(matrix.shape).sum(axis=0)
-        return Posterior(x, matrix, covariance.diagonal(), own + shared)
+        return OffsetPosterior(x, matrix, covariance.diagonal(), own + shared)

@@ -1,6 +1,7 @@
-"""Means, weights and variances together, with priors that follow the evidence."""
+"""The default's estimate of the means, weights and variances, from one speaker's statistics."""
 
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -11,17 +12,19 @@ from ..kaldi.errors import InputError
 from ..kaldi.reader import Array
 from ..methods.base import Estimate, Method, option
 from ..methods.evidence import Evidence
+from ..methods.learner import Labels
 from ..methods.map import map_log_variances, map_log_weights, map_offsets
-from ..methods.nmf import Nmf
 from .class_transforms import class_transforms
-from .policy import POLICY, Labels, Policy
-from .regression import Regression
+from .policy import POLICY, Policy
+from .regression import OffsetPrior, Regression
 from .smoothing import SCALES, STRENGTHS, smoothing_scores
-from .strengths import offset_prior
 from .structure import structure_of
 
-_SHARED = ("voices", "affine", "bias", "clusters", "eigenphones", "phones")
-_COARSE, _FINE, _MANY_FRAMES = -3, -7, 20000  # Powers of two that own parameters are rounded to.
+_SHARED = ("voices", "affine", "clusters", "eigenphones")
+# To keep profiles small, a Gaussian's own parameters are stored only from these counts on, and are
+# rounded to a power of two between these exponents, which is finer the more speech there is.
+_LEAST_COUNT, _LEAST_VARIANCE_COUNT = 0.3, 10.0
+_COARSE, _FINE, _MANY_FRAMES = -3, -7, 20000
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,7 @@ class Auto(Method):
     """
 
     unsupervised: bool = option(
-        False, "The labels are a recogniser's: leave out the parts that would learn its errors."
+        False, "The labels are a recogniser's: leave out the parts that would fit its errors."
     )
 
     policy: Policy = POLICY
@@ -41,9 +44,9 @@ class Auto(Method):
     speech_only = False
 
     def wants(self) -> tuple[str, ...]:
-        return ("speakers", "weights", "auto", "phones")
+        return ("speakers", "auto", "phones")
 
-    def for_labels(self, labels: Labels) -> "Auto":
+    def for_labels(self, labels: Labels) -> Self:
         if labels is Labels.TRANSCRIPT:
             return replace(self, unsupervised=False)
         return replace(self, is_held_out=labels is Labels.HELD_OUT)
@@ -55,52 +58,41 @@ class Auto(Method):
         return Labels.HELD_OUT if self.is_held_out else Labels.RECOGNISED
 
     def estimate(self, evidence: Evidence) -> Estimate:
-        policy, dictionary, start = self.policy, evidence.optional_dictionary, evidence.start
+        policy, dictionary = self.policy, evidence.optional_dictionary
         wanted = policy.parts(self._labels, dictionary is not None)
         structure = structure_of(evidence.model, evidence.stats.silence_phones)
-        regression = Regression(
-            structure,
-            policy.offset_frame_weight(self._labels, dictionary is not None),
-            offset_prior(policy, dictionary),
-            policy.variance_saturation,
-        )
+        regression = Regression(structure, policy.kappa, OffsetPrior.of(policy, dictionary))
         parts: list[Part] = []
-        if "smoothing" in wanted and start.log_variances is None:
-            # Before the means move: they would fit the same frames.
-            parts.append(_smoothing(evidence, policy.smoothing_tau, "own smoothing" in wanted))
+        if "smoothing" in wanted and evidence.start.log_variances is None:
+            # This comes first, since the moved means would fit the same frames too well.
+            parts.append(_smoothing(evidence, policy.variance_tau, "own smoothing" in wanted))
         fit = regression.means(evidence, [name for name in _SHARED if name in wanted])
         if "shared variances" in wanted and evidence.stats.second is not None:
             fit = regression.variances(evidence.after([*parts, *fit.parts()]), fit)
         parts += fit.parts()
         note = f"{len(fit.names)} kinds of shared offset"
         is_speech = evidence.speech[evidence.gaussians]
-        speech = evidence.stats.select(is_speech)
-        if "class transforms" in wanted and speech.frames >= policy.class_frames:
-            tau, saturation = policy.class_tau, policy.class_saturation
-            parts.append(class_transforms(structure, evidence.after(parts), tau, saturation))
+        if "class transforms" in wanted and evidence.counts @ is_speech >= policy.enough_frames:
+            counts = regression.saturating(evidence.counts)
+            moved = evidence.after(parts)
+            parts.append(class_transforms(structure, moved, counts, policy.class_precision))
             note += ", MLLR by class"
-        if "latent weights" in wanted and start.log_weights is None and speech.frames:
-            parts += Nmf().estimate(Evidence(speech, start, dictionary)).parts
+        # From little speech, silence would learn the frames of deleted words.
+        has_silence = not is_speech.all() and 2 * evidence.stats.frames >= policy.enough_frames
         if "own speech" in wanted:
-            tau = regression.tau * (
-                policy.held_out_caution if self._labels is Labels.HELD_OUT else 1
-            )
-            parts += _own_parts(evidence.after(parts), policy, tau)
-            note += ", and each Gaussian's own"
-        elif (
-            "own silence" in wanted
-            and not is_speech.all()
-            and evidence.stats.frames >= policy.silence_frames
-        ):
+            factor = policy.held_out_factor if self._labels is Labels.HELD_OUT else 1
+            parts += _own_parts(evidence.after(parts), policy, regression.tau * factor)
+            note += ", and MAP of each Gaussian"
+        elif "own silence" in wanted and has_silence:
             parts += _own_parts(evidence.after(parts), policy, regression.tau, ~is_speech)
-            note += ", and silence's own"
+            note += ", and MAP of silence"
         return Estimate(parts, note)
 
 
 def _own_parts(
     evidence: Evidence, policy: Policy, tau: float, own: Array | bool = True
 ) -> list[Part]:
-    """MAP for the Gaussians `own`, rounded more finely the more speech there is."""
+    """The MAP estimates of e_m, the weights and the variances, at the (G,) mask `own`."""
     step = max(_FINE, _COARSE - int(np.log2(1 + evidence.stats.frames / _MANY_FRAMES)))
 
     def kept(values: Array, least: float) -> tuple[Array, Array]:
@@ -109,16 +101,14 @@ def _own_parts(
         return mask_of(evidence.model, evidence.gaussians[rows]), values[rows]
 
     offsets = map_offsets(evidence, tau)
-    parts: list[Part] = [Offsets(*kept(offsets, policy.least_own_count))]
+    parts: list[Part] = [Offsets(*kept(offsets, _LEAST_COUNT))]
     if not evidence.prior_weight:
         parts.append(
-            WeightFactors(
-                *kept(map_log_weights(evidence, policy.weight_tau), policy.least_own_count)
-            )
+            WeightFactors(*kept(map_log_weights(evidence, policy.weight_tau), _LEAST_COUNT))
         )
     if evidence.stats.second is not None:
         factors = map_log_variances(evidence, offsets, policy.variance_tau)
-        parts.append(VarianceFactors(*kept(factors, policy.least_variance_count)))
+        parts.append(VarianceFactors(*kept(factors, _LEAST_VARIANCE_COUNT)))
     return parts
 
 

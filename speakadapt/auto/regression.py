@@ -1,4 +1,8 @@
-"""The part of adapt-auto that many Gaussians share: regressions on what is known of each."""
+"""The offsets that many Gaussians share: u_m = Y_m x + sum_k W_k phi_k(m).
+
+This is Bayesian linear regression, with a prior precision lambda_k on each W_k. The symbols are
+those of docs/methods/auto.md.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -6,25 +10,35 @@ from typing import NamedTuple
 import numpy as np
 
 from ..formats.arrays import rounded
+from ..formats.dictionary import Dictionary
 from ..formats.dictionary_parts import Eigenphones, Voices
 from ..formats.parts import Linear, Part, Tied
 from ..kaldi.reader import Array
 from ..methods.evidence import Evidence
 from .joint import Joint
+from .policy import Policy
 from .structure import SILENCE, SPEECH, Structure, indicators
 
 _ROUNDS = 4  # Of MacKay's updates, and of Fisher's scoring.
-_MIN_COUNT = 0.1  # Gaussians with less would cost time and say nothing.
-_VARIANCE_NAMES = ("affine", "bias", "clusters")
+_MIN_COUNT = 0.1  # Gaussians with a smaller count are left out, to save time.
+_VARIANCE_NAMES = ("affine", "clusters")
 
 
 class OffsetPrior(NamedTuple):
-    strengths: dict[str, float]  # The usual precision of each kind of offset.
-    trust: float  # Parameters' worth of evidence that they stand for.
+    precisions: dict[str, float]  # lambda0, by the kind of offset.
+    nu: float  # Pseudo-count of the hyperprior on each precision.
+
+    @classmethod
+    def of(cls, policy: Policy, dictionary: Dictionary | None) -> "OffsetPrior":
+        if dictionary is None:
+            return cls(policy.precisions._asdict(), policy.nu)
+        precisions = policy.precisions._asdict() | dictionary.strengths
+        precisions["voices"] *= policy.voice_factor
+        return cls(precisions, policy.dictionary_nu)
 
 
 class Design(NamedTuple):
-    """F features of G Gaussians, in named groups of columns."""
+    """The F features phi(m) of G Gaussians, in a named group of columns for each k."""
 
     features: Array  # (G, F)
     names: list[str]
@@ -47,6 +61,8 @@ class Design(NamedTuple):
                 blocks[name] = indicators(getattr(structure, name), gaussians)
             if phones is not None:
                 blocks["eigenphones"] = phones[gaussians, 1:]
+        if number == SILENCE and "clusters" in names:  # Silence is one broad class.
+            names = list(dict.fromkeys([*names, "bias"]))
         names = [name for name in names if name in blocks]
         groups = np.repeat(np.arange(len(names)), [blocks[name].shape[1] for name in names])
         return cls(np.hstack([inputs[:, :0], *(blocks[name] for name in names)]), names, groups)
@@ -55,25 +71,26 @@ class Design(NamedTuple):
         """The columns of a (D, F) matrix."""
         return {name: matrix[:, self.groups == n] for n, name in enumerate(self.names)}
 
-    def usual_strengths(self, prior: OffsetPrior) -> Array:
-        return np.array([prior.strengths[name] for name in self.names])[self.groups]
+    def usual_precisions(self, prior: OffsetPrior) -> Array:
+        """(F,): each column's lambda0."""
+        return np.array([prior.precisions[name] for name in self.names])[self.groups]
 
-    def fit_strengths(self, weights: Array, targets: Array, prior: OffsetPrior) -> Array:
-        """(F,) precisions that suit this speaker, by MacKay's updates of the marginal likelihood.
+    def fit_precisions(self, counts: Array, residuals: Array, prior: OffsetPrior) -> Array:
+        """(F,): each column's lambda for this speaker, by MacKay's evidence updates.
 
-        A far channel weakens them and so gets a larger change. `prior` counts as some parameters.
+        `counts` (G, 1) are the saturating counts, and `residuals` (G, D) are r_m.
         """
-        gram = (self.features.T @ (weights * self.features)).astype(np.float64)
-        pull = self.features.T @ (weights * targets)
-        strengths = start = np.array([prior.strengths[name] for name in self.names])
+        gram = (self.features.T @ (counts * self.features)).astype(np.float64)
+        pull = self.features.T @ (counts * residuals)
+        lambdas = lambda0 = np.array([prior.precisions[name] for name in self.names])
         for _ in range(_ROUNDS):
-            ridges = strengths[self.groups]
+            ridges = lambdas[self.groups]
             covariance = np.linalg.inv(gram + np.diag(ridges))
-            freedom = targets.shape[1] * (1 - ridges * covariance.diagonal())
-            squares = ((covariance @ pull) ** 2).sum(axis=1)
-            used, energy = (np.bincount(self.groups, v, len(start)) for v in (freedom, squares))
-            strengths = (used + prior.trust) / (energy + prior.trust / start)
-        return strengths[self.groups]
+            determined = residuals.shape[1] * (1 - ridges * covariance.diagonal())
+            gamma = np.bincount(self.groups, determined, len(lambda0))
+            squares = np.bincount(self.groups, ((covariance @ pull) ** 2).sum(axis=1), len(lambda0))
+            lambdas = (gamma + prior.nu) / (squares + prior.nu / lambda0)
+        return lambdas[self.groups]
 
 
 def _fit_log_variances(design: Design, counts: Array, scatter: Array, prior: OffsetPrior) -> Array:
@@ -82,7 +99,7 @@ def _fit_log_variances(design: Design, counts: Array, scatter: Array, prior: Off
     `counts` is (G, 1), and `scatter` (G, D) is the frames' squared error over their variance.
     """
     features, weights = design.features, counts / 2
-    ridges = design.fit_strengths(weights, np.minimum(scatter - 1, 3), prior)
+    ridges = design.fit_precisions(weights, np.minimum(scatter - 1, 3), prior)
     covariance = np.linalg.inv(features.T @ (weights * features) + np.diag(ridges)).astype("f4")
     matrix = np.zeros((len(ridges), scatter.shape[1]), np.float32)
     for _ in range(_ROUNDS):
@@ -95,7 +112,7 @@ Columns = dict[str, Array]  # A (D, X) matrix for each name of a design.
 
 
 class Fit(NamedTuple):
-    """Each list has the columns of speech, then those of silence."""
+    """The estimates of x and of each W_k. A list holds those of speech, then of silence."""
 
     structure: Structure
     voices: list[Part]
@@ -143,14 +160,17 @@ class Regression(NamedTuple):
     """Speech and silence are fitted apart: noise moves them in different ways."""
 
     structure: Structure
-    frame_weight: float
+    kappa: float
     prior: OffsetPrior
-    variance_saturation: float  # The most frames that one Gaussian's variance counts for.
 
     @property
     def tau(self) -> float:
-        """Frames that the prior on a Gaussian's own offset is worth."""
-        return self.prior.strengths["residual"] / self.frame_weight
+        """The prior on a Gaussian's own offset e_m, as a number of frames."""
+        return self.prior.precisions["residual"] / self.kappa
+
+    def saturating(self, counts: Array) -> Array:
+        """kappa n / (1 + n / tau): the precision of a residual once e_m is integrated out."""
+        return self.kappa * counts / (1 + counts / self.tau)
 
     def _designs(
         self, evidence: Evidence, names: Sequence[str]
@@ -173,21 +193,18 @@ class Regression(NamedTuple):
         fit, dictionary = Fit(self.structure, [], [{}, {}], [{}, {}]), evidence.optional_dictionary
         for number, rows, design in self._designs(evidence, names):
             counts, targets = evidence.counts[rows, None], evidence.residuals[rows]
-            weights, features = (
-                self.frame_weight * counts / (1 + counts / self.tau),
-                design.features,
-            )
+            weights, features = self.saturating(counts), design.features
             if dictionary is not None and "voices" in names and number == SPEECH:
                 voices = dictionary.voices.at(evidence.model, evidence.gaussians[rows])
-                strength = self.prior.strengths["voices"] * len(dictionary.speakers)
-                joint = Joint(voices, dictionary.typical_gram, strength, design.features, weights)
-                x = joint.voices(targets, design.usual_strengths(self.prior))
-                ridges = design.fit_strengths(weights, targets - voices.mix(x), self.prior)
+                precision = self.prior.precisions["voices"] * len(dictionary.speakers)
+                joint = Joint(voices, dictionary.typical_gram, precision, design.features, weights)
+                x = joint.voices(targets, design.usual_precisions(self.prior))
+                ridges = design.fit_precisions(weights, targets - voices.mix(x), self.prior)
                 x = joint.voices(targets, ridges, x)
                 fit.voices.append(Voices.of(x))
                 targets = targets - voices.mix(x)
             else:
-                ridges = design.fit_strengths(weights, targets, self.prior)
+                ridges = design.fit_precisions(weights, targets, self.prior)
             gram = features.T @ (weights * features) + np.diag(ridges)
             matrix = np.linalg.solve(gram, features.T @ (weights * targets)).T
             fit.offsets[number] = design.by_name(matrix)
@@ -198,8 +215,7 @@ class Regression(NamedTuple):
         scatter = (moved.spreads + moved.residuals**2) * (moved.precisions / moved.counts[:, None])
         log_variances: list[Columns] = [{}, {}]
         for number, rows, design in self._designs(moved, _VARIANCE_NAMES):
-            counts = moved.counts[rows, None]
-            counts = self.frame_weight * counts / (1 + counts / self.variance_saturation)
+            counts = self.saturating(moved.counts[rows, None])
             log_variances[number] = design.by_name(
                 _fit_log_variances(design, counts, scatter[rows], self.prior)
             )

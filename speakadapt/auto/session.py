@@ -1,15 +1,29 @@
-"""The offset that one recording session, and not the voice, gives to some enrolment speech.
+"""The cepstral offset between the session of an enrolment and that of later speech.
 
-The speech that is recognised later has its own cepstral means taken out. So whatever mean the
-enrolment has, beyond what its phones explain, will not be there. A profile that learnt it would
-move all later speech the wrong way.
+Each session has its own cepstral means removed. What remains of an enrolment's mean, beyond what
+its phones explain, may belong to the voice or only to those few sentences. So the profile is learnt
+without that offset, and the later speech then shows how much of one it has.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 
-from ..acoustic.accumulate import Frames
+from ..acoustic.accumulate import Frames, gaussian_posteriors_of
 from ..acoustic.model import Model
+from ..acoustic.transforms import transform
+from ..formats.adapted import AdaptedModel
+from ..kaldi.matrix import single
 from ..kaldi.reader import Array
+from ..native.gaussians import log_likelihoods
+
+_SAMPLE_FRAMES, _ITERATIONS = 2000, 5
+
+
+def _within(directions: Array, residual: Array, precisions: Array) -> Array:
+    """(C,): the weighted least-squares fit of a (D,) residual by the (D, C) directions."""
+    roots = np.sqrt(precisions)
+    return np.linalg.lstsq(roots[:, None] * directions, roots * residual)[0]
 
 
 def session_offset(model: Model, frames: Frames, directions: Array) -> Array:
@@ -19,6 +33,25 @@ def session_offset(model: Model, frames: Frames, directions: Array) -> Array:
     """
     means, variances = model.pdf_moments
     residual = np.average(frames.features - means[frames.pdfs], axis=0, weights=frames.weights)
-    scales = variances.mean(axis=0) ** -0.5
-    offsets = np.linalg.lstsq(scales[:, None] * directions, scales * residual)[0]
-    return (directions @ offsets).astype(np.float32)
+    return single(directions @ _within(directions, residual, 1 / variances.mean(axis=0)))
+
+
+def without_offset_of(later: Sequence[Array], adapted: AdaptedModel, directions: Array) -> Array:
+    """The profile's transform, made to remove the cepstral offset of some unlabelled features.
+
+    The offset is the maximum-likelihood one, with each frame labelled by its best pdf.
+    """
+    features, model = np.vstack(later), adapted.model
+    features = features[:: -(-len(features) // _SAMPLE_FRAMES)]
+    assert adapted.profile.transform is not None
+    matrix = adapted.profile.transform.astype(np.float64)
+    directions = matrix[:, :-1] @ directions
+    for _ in range(_ITERATIONS):
+        moved = transform(features, matrix)
+        pdfs = log_likelihoods(model.gmms, moved).argmax(axis=1).astype(np.int32)
+        posteriors = gaussian_posteriors_of(model, Frames(moved, pdfs, np.ones(len(pdfs), "f4")))
+        precisions = posteriors.mix(model.gmms.inv_vars)
+        pull = (posteriors.mix(model.gmms.means_invvars) - precisions * moved).sum(axis=0)
+        total = precisions.sum(axis=0)
+        matrix[:, -1] += directions @ _within(directions, pull / total, total)
+    return matrix

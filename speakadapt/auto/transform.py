@@ -1,4 +1,4 @@
-"""fMLLR under a Gaussian prior whose strength follows the evidence. It is safe on a single word."""
+"""fMLLR under a Gaussian prior (fMAPLR), whose precisions are chosen by marginal likelihood."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from ..solvers.transform import Curvature, MapProblem, maximise
 
 _ROUNDS = 3  # Of MacKay's updates.
 _FIXED = 1e9  # The precision of an entry that may not move.
-_FREE = {"full": (0, 1, 2), "diag": (1, 2), "offset": (2,)}
+_FREE = {"full": (0, 1, 2), "diag": (1, 2), "offset": (2,), "none": ()}
 
 
 class Coordinates:
@@ -42,16 +42,16 @@ class TransformPrior(NamedTuple):
 
     mean: Array  # (D, D + 1)
     axes: Array  # (B, D, D + 1)
-    precisions: Array  # The usual ones: off the diagonal, on it, and of the bias.
-    trust: float  # Parameters' worth of evidence that those stand for.
-    weight: float = 0.0  # How many times as much speech as the new `mean` was learnt from.
+    precisions: Array  # lambda0 of the entries off the diagonal, on it, and of the bias.
+    nu: float  # Pseudo-count of the hyperprior on each of those precisions.
+    weight: float = 0.0  # The speech behind `mean`, as a multiple of the new speech.
     form: str = "full"  # Or diag or offset: the entries that may leave `mean`.
 
 
 class TransformFit(NamedTuple):
     matrix: Array
     freedom: float  # The number of its entries that the speech decided, rather than the prior.
-    cost: float  # What the prior takes from the weighted log-likelihood, to give the evidence.
+    cost: float  # The Occam factor: the log-likelihood less this is the log-evidence.
 
 
 def map_fmllr(
@@ -67,19 +67,21 @@ def map_fmllr(
     pull -= (grams @ centre[:, :, None])[:, :, 0]
     groups = np.eye(len(centre), len(centre) + 1, dtype=np.int64)
     groups[:, -1] = 2
-    held = prior.weight * np.einsum("dnn->dn", grams) + _FIXED * ~np.isin(groups, _FREE[prior.form])
+    is_free = np.isin(groups, _FREE[prior.form])
+    held = prior.weight * np.einsum("dnn->dn", grams) + _FIXED * ~is_free
     x = np.zeros_like(centre) if start is None else space.standard(start) - centre
     # A start far from the prior's mean is a guess that the prior is weak. The rounds correct it.
-    sizes, energy = (np.bincount(groups.ravel(), v, 3) for v in (None, x.ravel() ** 2))
-    strengths = np.minimum(prior.precisions, 0.5 * sizes / (energy + 1e-30) + 1e-3)
+    sizes, squares = (np.bincount(groups.ravel(), v, 3) for v in (None, x.ravel() ** 2))
+    lambdas = np.minimum(prior.precisions, 0.5 * sizes / (squares + 1e-30) + 1e-3)
     for _ in range(_ROUNDS):
-        ridges = strengths[groups] + held
+        ridges = lambdas[groups] + held
         curvature = Curvature(grams, ridges, axes)
         problem = MapProblem(stats.frames, centre, pull, curvature)
         x = maximise(problem, x, 1e-4 * problem.count, 50).x
         left = ridges * np.einsum("dnn->dn", curvature.row_inverses)  # Of the prior's variance.
         own = curvature.off_axes(x)
-        used, energy = (np.bincount(groups.ravel(), v.ravel(), 3) for v in (1 - left, own**2))
-        strengths = (used + prior.trust) / (energy + prior.trust / prior.precisions)
+        gamma, squares = (np.bincount(groups.ravel(), v.ravel(), 3) for v in (1 - left, own**2))
+        lambdas = (gamma + prior.nu) / (squares + prior.nu / prior.precisions)
     cost = 0.5 * float((ridges * own * x).sum() - np.log(left).sum())
-    return TransformFit(space.plain(centre + x), float(used.sum()), cost)
+    matrix = np.where(is_free, space.plain(centre + x), prior.mean)
+    return TransformFit(matrix, float(gamma.sum()), cost)

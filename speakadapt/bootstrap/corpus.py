@@ -13,7 +13,7 @@ from ..kaldi.text import decode, encode, read_lines
 Entry = tuple[str, ...]  # A word, then its phones.
 
 
-class Recording(NamedTuple):
+class CorpusEntry(NamedTuple):
     part: str  # train or test
     key: str
     speaker: str
@@ -21,7 +21,7 @@ class Recording(NamedTuple):
     words: list[str]
 
 
-def write_corpus(folder: str, recordings: Iterable[Recording], lexicon: list[Entry]) -> int:
+def write_corpus(folder: str, recordings: Iterable[CorpusEntry], lexicon: list[Entry]) -> int:
     """Write train/, test/ and lexicon.txt, and count the recordings."""
     everything = list(recordings)
     for part in dict.fromkeys(recording.part for recording in everything):
@@ -50,7 +50,7 @@ def read_lexicon(path: str) -> list[Entry]:
     return list(dict.fromkeys(entries))
 
 
-def an4_recordings(corpus: str) -> Iterator[Recording]:
+def an4_recordings(corpus: str) -> Iterator[CorpusEntry]:
     """`corpus` is a clone of github.com/cmusphinx/an4."""
     for part in ("train", "test"):
         stem = os.path.join(corpus, "etc", f"an4_{part}")
@@ -62,4 +62,4 @@ def an4_recordings(corpus: str) -> Iterator[Recording]:
                 raise InputError(f"{stem}.transcription, line {number}: unknown recording {name}")
             path = os.path.join(corpus, "wav", paths[match[1]] + ".wav")
             words = [word for word in words if word not in ("<s>", "</s>")]
-            yield Recording(part, f"{match[3]}-{match[2]}", match[3], path, words)
+            yield CorpusEntry(part, f"{match[3]}-{match[2]}", match[3], path, words)

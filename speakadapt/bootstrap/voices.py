@@ -11,7 +11,7 @@ import numpy as np
 from ..kaldi.errors import InputError
 from ..kaldi.reader import Array
 from ..kaldi.streams import open_output
-from .corpus import Recording
+from .corpus import CorpusEntry
 
 _ENTRIES = """
 A EY; B B IY; C S IY; D D IY; E IY; F EH F; G JH IY; H EY CH; I AY; J JH EY; K K EY; L EH L;
@@ -86,7 +86,7 @@ def _record(path: str, speech: Array, rate: int, random: np.random.Generator) ->
         file.writeframes(samples.clip(-32767, 32767).astype("<i2").tobytes())
 
 
-def speak(folder: str, num_voices: int, num_sentences: int) -> Iterator[Recording]:
+def speak(folder: str, num_voices: int, num_sentences: int) -> Iterator[CorpusEntry]:
     """Write the recordings into `folder`. One voice in five is held out for testing."""
     espeak, random = _Espeak(), np.random.default_rng(0)
     os.makedirs(folder, exist_ok=True)
@@ -102,4 +102,4 @@ def speak(folder: str, num_voices: int, num_sentences: int) -> Iterator[Recordin
             path = os.path.join(folder, f"{key}.wav")
             text = " ".join(_SAID_AS.get(word, word.lower()) for word in words)
             _record(path, espeak.say(voice, text), espeak.rate, random)
-            yield Recording("test" if number % 5 == 2 else "train", key, speaker, path, words)
+            yield CorpusEntry("test" if number % 5 == 2 else "train", key, speaker, path, words)

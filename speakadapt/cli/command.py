@@ -165,23 +165,3 @@ def run(command: click.Command, arguments: list[str]) -> int:
     except MemoryError:
         log.error("out of memory")
     return 1
-
-
-class Tally:
-    """Counts the items done and skipped, for a tool's last line."""
-
-    def __init__(self, unit: str, source: str) -> None:
-        self.unit, self._source = unit, source
-        self.done = self.errors = 0
-
-    def skip(self, key: str, reason: str) -> None:
-        log.warning("Skipping %s: %s", key, reason)
-        self.errors += 1
-
-    def check(self) -> None:
-        """Call it while the outputs are open: a run that did nothing must not replace them."""
-        if not self.done:
-            raise InputError(f"{self._source}: no usable {self.unit} ({self.errors} with errors)")
-
-    def summarise(self, extra: str = "") -> None:
-        log.info("Done %d %s, %d with errors%s", self.done, self.unit, self.errors, extra)

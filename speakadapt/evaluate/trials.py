@@ -12,8 +12,8 @@ from ..kaldi.matrix import encode_array, read_matrix
 from ..kaldi.reader import Array
 from ..kaldi.sequences import encode_integer_list
 from ..kaldi.tables import read_entry, read_script, write_table
+from ..kaldi.tally import require_some
 from ..kaldi.text import encode
-from ..recognise.step_outputs import require_some
 from . import protocols
 from .protocols import Members, Trial
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..acoustic.change import Change, adapted_model
-from ..acoustic.features import is_singular
 from ..acoustic.fingerprint import Fingerprint
 from ..acoustic.model import Model
+from ..acoustic.transforms import is_singular
 from ..kaldi.errors import InputError, excerpt
 from ..kaldi.matrix import encode_array, read_matrix, read_vector, single
 from ..kaldi.reader import Array, Reader, encode_integers
@@ -37,7 +37,7 @@ class Profile:
     parts: tuple[Part, ...] = ()
     transform: Array | None = None  # (D, D + 1), for the features.
     cmvn: Array | None = None  # The speaker's own statistics, where no data folder has them.
-    frames: float = 0.0  # What it weighs against new speech.
+    frames: float = 0.0  # How much speech it was learnt from.
 
     @property
     def is_adapted(self) -> bool:
@@ -48,6 +48,10 @@ class Profile:
         if dictionary is not None and any(isinstance(part, DictionaryPart) for part in parts):
             identity = dictionary.identity
         return replace(self, dictionary=identity, parts=(*self.parts, *parts))
+
+    def after(self, prior: "Profile", frames: float) -> "Profile":
+        """This update of `prior` from so many new frames, ready to be the prior of the next."""
+        return replace(self.compacted(), frames=prior.frames + frames)
 
     def compacted(self) -> "Profile":
         """With like parts added up, so that a profile that goes on learning stays small."""

@@ -123,9 +123,9 @@ class FactoredRows(DenseRows):
             pairs = sum_pairs(size, places, speakers, weighted, values)
             crossed = sum_outer_products(size, places, speakers, inputs, weighted * scales[places])
             grams = weighted_grams(inputs, weight * scales**2 / 2).astype(np.float32)
-            bent = np.matmul(grams, affine.transpose(1, 0, 2)).transpose(1, 0, 2)
-            bent = bent + crossed.transpose(1, 2, 0)
-            half += pairs + affine.reshape(-1, size).T @ bent.reshape(-1, size)
+            products = np.matmul(grams, affine.transpose(1, 0, 2)).transpose(1, 0, 2)
+            products = products + crossed.transpose(1, 2, 0)
+            half += pairs + affine.reshape(-1, size).T @ products.reshape(-1, size)
         return half + half.T
 
 

@@ -6,10 +6,10 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
+from ..experiment.system import System
 from ..kaldi.datadir import DataDir
 from ..kaldi.errors import InputError
 from ..kaldi.streams import write_file
-from ..recognise.system import System
 from ..search.timing import WordAligner
 from .digest import digest, files_named
 

@@ -16,6 +16,7 @@ from ..formats.profile import Profile
 from ..kaldi.errors import InputError
 from ..solvers.solution import OUT_OF_ITERATIONS, Solution
 from .evidence import Evidence
+from .learner import Labels
 
 
 def option(
@@ -82,7 +83,7 @@ class Method(Options):
 
     min_frames: float = option(10.0, "Leave a speaker with fewer frames unadapted.")
 
-    # Gaussians with a smaller count are not shown to the method: they cost time and say nothing.
+    # Gaussians with a smaller count are not shown to the method: they would only cost time.
     min_count: ClassVar[float] = 0.01
     # Whether silence is kept from the method, as it must be where Gaussians share parameters.
     speech_only: ClassVar[bool] = True
@@ -94,6 +95,10 @@ class Method(Options):
     def wants(self) -> tuple[str, ...]:
         """The parts that it reads if it is given a dictionary."""
         return self.needs()
+
+    def for_labels(self, labels: Labels) -> Self:
+        """The method as it should run on labels of this origin."""
+        return self
 
     def advice(self, dictionary: Dictionary) -> str:
         """A warning to give once, if the options ask for more than the dictionary has."""
@@ -119,6 +124,8 @@ class Method(Options):
 
 
 class Outcome(NamedTuple):
+    """What one method made of one speaker's statistics."""
+
     profile: Profile
     frames: float
     gain: float = 0.0

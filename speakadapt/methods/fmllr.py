@@ -7,21 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..acoustic.accumulate import Frames, GaussianPosteriors, batches, gaussian_posteriors_of
-from ..acoustic.features import transform
 from ..acoustic.model import Model
+from ..acoustic.transforms import identity, log_determinant, transform
 from ..kaldi.reader import Array
 from ..solvers.linear import weighted_grams
 from .base import Options, option
 
 _MAX_CONDITION = 1e10
-
-
-def identity(dim: int) -> Array:
-    return np.eye(dim, dim + 1)
-
-
-def log_determinant(matrix: Array) -> float:
-    return float(np.linalg.slogdet(matrix[:, :-1])[1])
 
 
 class FmllrStatistics(NamedTuple):
@@ -31,9 +23,9 @@ class FmllrStatistics(NamedTuple):
     log_likelihood: float
 
     def objective(self, matrix: Array) -> float:
-        bent = (self.grams @ matrix[:, :, None])[:, :, 0]
+        weighted = (self.grams @ matrix[:, :, None])[:, :, 0]
         return self.frames * log_determinant(matrix) + float(
-            np.vdot(matrix, self.linear - bent / 2)
+            np.vdot(matrix, self.linear - weighted / 2)
         )
 
 

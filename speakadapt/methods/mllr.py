@@ -84,8 +84,8 @@ class Mllr(Method):
         plain = evidence.dictionary["transforms"] / regressors.unit[:, None]
         basis = plain @ np.linalg.inv(regressors.to_inputs)  # (T, D, D + 1)
         flat = basis.reshape(len(basis), -1)
-        bent = (basis.transpose(1, 0, 2) @ grams).transpose(1, 0, 2).reshape(flat.shape)
-        coordinates = solve_ridge(flat @ bent.T, flat @ linear.ravel(), self.prior_scale)
+        weighted = (basis.transpose(1, 0, 2) @ grams).transpose(1, 0, 2).reshape(flat.shape)
+        coordinates = solve_ridge(flat @ weighted.T, flat @ linear.ravel(), self.prior_scale)
         return Estimate(
             [EigenAffine(coordinates.astype(np.float32))], f"{len(basis)} eigen-transforms"
         )

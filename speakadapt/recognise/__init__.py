@@ -1,1 +1,1 @@
-"""A system whose parts are checked against each other, and one speaker's passes."""
+"""One speaker's passes: decoding, aligning and enrolling, and a task over many speakers."""

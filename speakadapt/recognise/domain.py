@@ -3,27 +3,27 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from ..acoustic.accumulate import Silence, batches, gaussian_posteriors_of, statistics_of
-from ..acoustic.statistics import Statistics, Totals
+from ..acoustic.transforms import identity
+from ..auto.learner import AutoLearner
+from ..experiment.features import DataFeatures
+from ..experiment.system import System
+from ..formats.adapted import AdaptedModel
 from ..formats.profile import Profile
 from ..kaldi.matrix import single
 from ..kaldi.reader import Array
 from ..kaldi.sequences import Posterior
-from ..methods.fmllr import identity
-from .adapted import AdaptedModel, LabelledUtterance
-from .auto import AutoLearner, transform_for_final
-from .corpus import Corpus, Skip
+from ..kaldi.tally import Skip
+from ..methods.learner import LabelledUtterance
 from .passes import Recogniser
 from .speaker import SpeakerState
-from .step_outputs import Aligned
-from .system import System
 
 
 def align_speakers(
-    system: System, corpus: Corpus, fmllr: bool, skip: Skip
+    system: System, corpus: DataFeatures, fmllr: bool, skip: Skip
 ) -> Iterator[tuple[str, dict[str, Array], Array]]:
     """Each speaker's alignments and transform. With `fmllr`, they are final.mdl's under it."""
-    recogniser, text = Recogniser(system, AutoLearner(system)), corpus.data.text
+    learner = AutoLearner(system, system.pipeline)
+    recogniser, text = Recogniser(system, learner), corpus.data.text
     for name in corpus.speakers:
         features = {k: x for k, x in corpus(name).features(system.pipeline).items() if k in text}
         plain, matrix = list(features.values()), single(identity(system.model.dim))
@@ -39,7 +39,7 @@ def align_speakers(
         if fmllr and speech:
             adapted = speaker.adapted
             for _ in range(2):
-                matrix = single(transform_for_final(system, speech, adapted))
+                matrix = single(learner.transform_for_final(speech, adapted))
                 profile = replace(Profile(system.model.fingerprint), transform=matrix)
                 adapted = AdaptedModel(profile, system.model)
             again = SpeakerState(recogniser, adapted.profile).align(plain, graphs)
@@ -52,25 +52,3 @@ def align_speakers(
             {k: ids for k, ids in zip(features, found, strict=True) if ids is not None},
             matrix,
         )
-
-
-def pooled_statistics(
-    source: System, aligned_by: System, corpus: Corpus, aligned: Aligned, skip: Skip
-) -> list[Statistics]:
-    """For `source`'s final.mdl and any plain model. `aligned_by` made the alignments.
-
-    Both get the same Gaussian posteriors, as in Kaldi's training, so their Gaussians stay twins.
-    """
-    models = list(dict.fromkeys((source.model, source.plain_model)))
-    totals = [Totals(model.fingerprint, source.silence_phones) for model in models]
-    for _, plain, moved in aligned.frames(source, corpus, Silence(), skip):
-        for both in zip(batches(moved), batches(plain), strict=True):
-            posteriors = gaussian_posteriors_of(aligned_by.model, both[0])
-            for model, total, frames in zip(models, totals, both, strict=False):
-                own = (
-                    posteriors
-                    if model.has_gaussians_of(aligned_by.model)
-                    else gaussian_posteriors_of(aligned_by.plain_model, frames)
-                )
-                total.add(statistics_of(model, own, frames.features, source.silence_phones))
-    return [total.statistics() for total in totals]

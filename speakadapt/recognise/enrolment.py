@@ -1,18 +1,19 @@
 """Transcribed speech of the speakers that are to be recognised."""
 
 import logging
+from collections.abc import Sequence
 
+from ..experiment import checks
+from ..experiment.features import DataFeatures
+from ..experiment.system import System
 from ..kaldi.datadir import DataDir
 from ..kaldi.errors import InputError
 from ..kaldi.reader import Array
 from ..kaldi.sequences import Posterior, read_integers
 from ..kaldi.tables import read_table
-from . import checks
-from .adapted import LabelledUtterance
-from .corpus import Corpus, Skip
+from ..kaldi.tally import Skip, require_some
+from ..methods.learner import LabelledUtterance
 from .speaker import SpeakerState
-from .step_outputs import require_some
-from .system import System
 
 log = logging.getLogger(__name__)
 
@@ -37,7 +38,7 @@ class Enrolment:
     ) -> None:
         self._system, self._skip, self._name = system, skip, rspecifier
         self._guessed = guessed
-        self.corpus = Corpus(
+        self.corpus = DataFeatures(
             system, DataDir.read(folder), skip, speech_only=guessed or not rspecifier
         )
         self.alignments: dict[str, Array] | None = None
@@ -47,7 +48,7 @@ class Enrolment:
                 k: ids for k, ids in read_table(rspecifier, read_integers) if k in wanted
             }
 
-    def check(self, tested: Corpus) -> None:
+    def check(self, tested: DataFeatures) -> None:
         data, test = self.corpus.data, tested.data
         if not self.corpus.speakers.keys() & tested.speakers.keys():
             raise InputError(f"{data.folder} and {test.folder} have no speaker in common")
@@ -66,7 +67,7 @@ class Enrolment:
             require_some(self.alignments, data.utt2spk, "utterances", f"alignment in {self._name}")
             checks.check_alignments(self._system.model, self.alignments.values(), self._name)
 
-    def enrol(self, speaker: SpeakerState, name: str) -> None:
+    def enrol(self, speaker: SpeakerState, name: str, later: Sequence[Array]) -> None:
         if self._guessed:
             own = self.corpus(name)
             speaker.enrol_untranscribed(list(own.raw.values()), own.cmvn)
@@ -94,4 +95,4 @@ class Enrolment:
         is_normalised = own.cmvn is not None and own.cmvn[0, -1] >= 0.9 * sum(
             map(len, own.raw.values())
         )
-        speaker.learn(speech, is_own_session=is_normalised)
+        speaker.learn(speech, later if is_normalised else ())

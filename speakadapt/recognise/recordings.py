@@ -9,16 +9,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..acoustic import audio
-from ..acoustic.activity import Timeline, speech_of
-from ..acoustic.features import defect
+from ..experiment.system import System
+from ..frontend import audio
+from ..frontend.activity import Timeline, speech_of
+from ..frontend.pipeline import defect
 from ..kaldi.errors import InputError, located
 from ..kaldi.matrix import single
 from ..kaldi.reader import Array
 from ..search.decoder import BestPath
 from ..search.timing import USUAL_FRAME_SHIFT, Word, in_recording
 from .speaker import SpeakerState
-from .system import System
 
 log = logging.getLogger(__name__)
 

@@ -9,20 +9,20 @@ from typing import Any
 
 from ..acoustic.accumulate import Silence
 from ..auto.catalogue import NAMES, method_class
+from ..auto.learner import AutoLearner
 from ..auto.method import Auto
+from ..experiment.step_outputs import transforms_for
+from ..experiment.system import System
 from ..kaldi.errors import InputError
 from ..kaldi.streams import read_object
 from ..methods.base import Method
 from ..methods.fmllr import Fmllr
+from ..methods.learner import Learner
 from ..search.decoder import Beam
+from ..search.threads import in_order
 from ..search.timing import read_align_lexicon
-from .adapted import Learner
-from .auto import AutoLearner
 from .chain import Chain, TransformStage
 from .passes import BEAM, FIRST_MAX_ACTIVE, LATTICE_BEAM, Recogniser
-from .step_outputs import transforms_for
-from .system import System
-from .threads import in_order
 
 log = logging.getLogger(__name__)
 
@@ -96,7 +96,9 @@ class Settings:
         if is_auto and isinstance(auto := methods[0], Auto):
             weight = 1.0 if self.silence_weight is None else self.silence_weight
             passes = auto.policy.passes if self.passes is None else self.passes
-            return AutoLearner(system, auto, weight, self.fmllr_update_type, self.iters, passes)
+            return AutoLearner(
+                system, system.pipeline, auto, weight, self.fmllr_update_type, self.iters, passes
+            )
         silence = Silence(system.silence_phones, self.silence_weight or 0.0)
         stage = self._transform_stage(system, silence) if with_fmllr else None
         rounds = 1 if self.passes is None else self.passes

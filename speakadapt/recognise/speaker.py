@@ -9,25 +9,27 @@ from functools import reduce
 from operator import add
 from typing import NamedTuple
 
-from ..acoustic.features import cmvn_statistics
-from ..auto.policy import Labels
+from ..formats.adapted import AdaptedModel
 from ..formats.profile import Profile
+from ..frontend.pipeline import cmvn_statistics
 from ..kaldi.errors import InputError
 from ..kaldi.fst import Graph
+from ..kaldi.matrix import single
 from ..kaldi.reader import Array
 from ..kaldi.sequences import Posterior
-from ..methods.fmllr import identity
-from .adapted import AdaptedModel, LabelledUtterance
-from .auto import AutoLearner, transform_for_final
-from .guard import likelihood_loss
-from .passes import Paths, Recogniser, run_passes
+from ..methods.learner import LabelledUtterance, Labels
+from .guard import likelihood_loss, tolerated_loss
+from .passes import BestPaths, Recogniser, run_passes
 
 log = logging.getLogger(__name__)
 
+BUFFERED_FRAMES = 6000  # So much earlier speech is kept whole. Older speech is in the profile.
+_MOST_FRAMES = 60000  # The passes learn from an even sample of about this size at most.
+
 
 class Passes(NamedTuple):
-    first: Paths
-    last: Paths
+    first: BestPaths
+    last: BestPaths
 
 
 class SpeakerState:
@@ -41,11 +43,11 @@ class SpeakerState:
         self, recogniser: Recogniser, profile: Profile | None = None, cmvn: Array | None = None
     ) -> None:
         self._recogniser, self._system = recogniser, recogniser.system
-        self._learner, self._policy = recogniser.learner, recogniser.learner.policy
+        self._learner = recogniser.learner
         self.adapted = self._prior = AdaptedModel.of(self._system, profile)
         self._has_fixed_cmvn = cmvn is not None
         self._cmvn = self.adapted.profile.cmvn if cmvn is None else cmvn
-        self._buffer: list[LabelledUtterance] = []  # Speech that is not in the prior. It is raw.
+        self._buffer: list[LabelledUtterance] = []  # Raw features that are not yet in the prior.
         self._speech: Sequence[LabelledUtterance] = ()  # What `adapted` was last learnt from.
         self.summary = ""  # How the last passes went.
         self.updates = 0  # How many times it has taken in speech.
@@ -55,13 +57,8 @@ class SpeakerState:
         return replace(self.adapted.profile, cmvn=None if self._has_fixed_cmvn else self._cmvn)
 
     def kaldi_transform(self) -> Array:
-        """The transform for final.mdl. That is the profile's, unless it is for another model."""
-        system, profile, learner = self._system, self.adapted.profile, self._learner
-        is_pooled = isinstance(learner, AutoLearner) and learner.pooled is not None
-        is_final = system.model_for(profile.fingerprint) is system.model
-        if self._speech and (is_pooled or not is_final):
-            return transform_for_final(system, self._speech, self.adapted)
-        return identity(system.model.dim) if profile.transform is None else profile.transform
+        """The speaker's entry of trans.JOB, which is for the unadapted final.mdl."""
+        return single(self._learner.kaldi_transform(self._speech, self.adapted))
 
     def _cmvn_with(self, more: Sequence[Array]) -> Array | None:
         if self._has_fixed_cmvn or not self._system.pipeline.norm_means:
@@ -94,17 +91,12 @@ class SpeakerState:
 
     def provisional(self, speech: Sequence[LabelledUtterance]) -> AdaptedModel:
         """The model that these true labels would give. The state stays as it is."""
-        return self._learner(speech, self.adapted, self.adapted, Labels.TRANSCRIPT)
+        return self._learner.update(speech, self.adapted, self.adapted, Labels.TRANSCRIPT)
 
-    def learn(self, speech: Sequence[LabelledUtterance], is_own_session: bool = False) -> None:
-        """From the model's features, with true labels.
-
-        `is_own_session` says that they were normalised by other cepstral means than later speech.
-        """
-        if is_own_session and self._has_fixed_cmvn and isinstance(self._learner, AutoLearner):
-            speech = self._learner.without_session_offset(speech)
+    def learn(self, speech: Sequence[LabelledUtterance], later: Sequence[Array] = ()) -> None:
+        """Learn from the model's features and their true labels. `later` is as in Learner.enrol."""
         if speech:
-            self.adapted, self._speech = self.provisional(speech), speech
+            self.adapted, self._speech = self._learner.enrol(speech, self.adapted, later), speech
             self._make_prior()
         self.summary = f"enrolled on {sum(len(utterance.features) for utterance in speech)} frames"
 
@@ -128,7 +120,7 @@ class SpeakerState:
         paths = [
             aligner(adapted.model, adapted.transformed(plain), graph) for plain, graph in pairs
         ]
-        speech = self._recogniser.labelled(features, paths, soft=False, drop_words=False)
+        speech = self._recogniser.labelled(features, paths, soft=False)
         if 0 < len(speech) < sum(graph is not None for graph in graphs):
             adapted = self.provisional(speech)
             paths = [
@@ -137,25 +129,24 @@ class SpeakerState:
             ]
         return [None if path is None else path.alignment for path in paths]
 
-    def decode(self, raws: Sequence[Array], narrow: bool = False) -> Paths:
+    def decode(self, raws: Sequence[Array], narrow: bool = False) -> BestPaths:
         """With the profile as it is, and without learning."""
         return self._recogniser.decode(self.adapted, self.features_of(raws), narrow)
 
-    def recognise(self, raws: Sequence[Array], first: Paths | None = None) -> Passes:
+    def recognise(self, raws: Sequence[Array], first: BestPaths | None = None) -> Passes:
         """Decode and learn. `first` stands in for the first pass.
 
         The cost depends on these utterances and on a bounded buffer of earlier ones.
         """
         recogniser, learner = self._recogniser, self._learner
-        if sum(len(raw) for raw, _ in self._buffer) > self._policy.buffered_frames:
+        if sum(len(raw) for raw, _ in self._buffer) > BUFFERED_FRAMES:
             self._make_prior()
         features = self._take_in(raws)
         if not learner.passes:
             self.summary = "one pass"
             return Passes(paths := recogniser.decode(self.adapted, features), paths)
-        # Minutes of speech are enough to learn from, and the rest is decoded once more only.
-        step = -(-sum(map(len, raws)) // self._policy.most_frames) or 1
-        folds = recogniser.count_folds(raws[::step])
+        step = -(-sum(map(len, raws)) // _MOST_FRAMES) or 1
+        folds = learner.count_folds(raws[::step])
         narrow = folds > 0 or not self.adapted.profile.is_adapted
         first = first or recogniser.decode(self.adapted, features, narrow)
         buffered = [LabelledUtterance(self._pipeline(x, self._cmvn), p) for x, p in self._buffer]
@@ -185,10 +176,10 @@ class SpeakerState:
         """Undo an update that fits the profile's earlier speech much worse."""
         before = copy.copy(self)
         yield
-        if not (frames := before.profile.frames):
+        if not before.profile.is_adapted:
             return
         loss = likelihood_loss(self._system, before.adapted, before._cmvn, self.adapted, self._cmvn)
-        if not loss <= self._policy.tolerated_loss(frames):
+        if not loss <= tolerated_loss(before.profile):
             log.warning(
                 "The profile is left as it was: the update would fit its earlier speech worse by "
                 "%.0f in log-likelihood a frame. Another speaker or microphone needs a new one",

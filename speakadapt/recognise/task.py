@@ -2,30 +2,34 @@
 
 import logging
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
+
+from ..experiment.features import DataFeatures, SpeakerFeatures
+from ..experiment.speaker_labels import check_speaker_labels
+from ..experiment.step_outputs import read_pass, read_transforms
+from ..experiment.system import System
+from ..formats.adapted import AdaptedModel
 from ..formats.profile import Profile, read_profile
 from ..kaldi.datadir import DataDir
 from ..kaldi.errors import InputError, located
 from ..kaldi.matrix import single
+from ..kaldi.progress import progress
 from ..kaldi.tables import read_table
+from ..kaldi.tally import Skip, require_some
+from ..methods.learner import LabelledUtterance, Learner
 from ..search.decoder import NO_SPEECH, BestPath
-from .corpus import Corpus, Skip, SpeakerFeatures
 from .enrolment import Enrolment
-from .pooling import pooled_profile, wants_pooling, with_pooled_model
-from .progress import progress
 from .settings import Settings
 from .speaker import Passes, SpeakerState
-from .speaker_labels import check_speaker_labels
-from .step_outputs import read_pass, read_transforms, require_some
-from .system import System
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Protocol:
+class AdaptationData:
     """Which speech a speaker is adapted to. The fields are options of recognise-adapted."""
 
     enrol_data: str = ""
@@ -68,11 +72,16 @@ class Task:
     """A recogniser and its data, opened and checked."""
 
     def __init__(
-        self, system: System, settings: Settings, data_dir: str, protocol: Protocol, skip: Skip
+        self,
+        system: System,
+        settings: Settings,
+        data_dir: str,
+        protocol: AdaptationData,
+        skip: Skip,
     ) -> None:
         self.system, self.settings, self.protocol = system, settings, protocol
         self.recogniser = settings.recogniser(system, bool(protocol.transform_dir))
-        self.corpus = Corpus(system, DataDir.read(data_dir), skip, speech_only=True)
+        self.corpus = DataFeatures(system, DataDir.read(data_dir), skip, speech_only=True)
         self.enrolment = None
         if folder := protocol.enrol_data:
             self.enrolment = Enrolment(
@@ -90,7 +99,28 @@ class Task:
         # Enrolment takes the place of the passes, unless they are asked for too.
         self._makes_passes = bool(settings.passes if folder else self.recogniser.learner.passes)
         is_alone = folder or self._priors or protocol.online or protocol.per_utt
-        self.pools = protocol.pool and not is_alone and wants_pooling(self.recogniser, self.corpus)
+        self._pooling = self.recogniser.learner.pooling if protocol.pool and not is_alone else None
+        self.pooled_speakers = self._pooling and self._pooling.sample(
+            self.corpus.speakers, lambda key: len(self.corpus.read(key))
+        )
+
+    def pooled_profile(self) -> Profile | None:
+        """What the folder's speakers have in common, or None if they are not pooled."""
+        if not (self._pooling and self.pooled_speakers):
+            return None
+
+        def recognise(
+            learner: Learner, name: str, frames: int
+        ) -> tuple[list[LabelledUtterance], AdaptedModel]:
+            quick = replace(self.recogniser, learner=learner, beam=self.recogniser.first_beam)
+            own = self.corpus(name)
+            starts = np.cumsum([0, *map(len, own.raw.values())])[:-1]
+            raws = list(own.raw.values())[: np.count_nonzero(starts < frames)]
+            speaker = SpeakerState(quick, None, own.cmvn)
+            paths = speaker.recognise(raws).last
+            return quick.labelled(speaker.features_of(raws), paths, soft=True), speaker.adapted
+
+        return self._pooling.learn(self.pooled_speakers, recognise)
 
     def check(self) -> None:
         self.corpus.check()
@@ -115,9 +145,8 @@ class Task:
         if self.first_pass:
             scale = self.settings.beam.acoustic_scale
             given = read_pass(self.system, self.first_pass, utt2spk, scale)
-        if self.pools:
-            pooled = pooled or pooled_profile(self.recogniser, self.corpus)
-            self.recogniser = with_pooled_model(self.recogniser, pooled)
+        if self._pooling and (pooled := pooled or self.pooled_profile()):
+            self.recogniser = replace(self.recogniser, learner=self._pooling.learner_from(pooled))
         for own in map(self.corpus, progress(dict.fromkeys(utt2spk.values()), "speakers")):
             keys = self.corpus.speakers[own.name]
             units = {key: [key] for key in keys} if self.protocol.per_utt else {own.name: keys}
@@ -159,7 +188,7 @@ class Task:
         if self.enrolment is not None:
             if online:
                 speaker.add_cmvn(self.enrolment.corpus(own.name).cmvn)
-            self.enrolment.enrol(speaker, own.name)
+            self.enrolment.enrol(speaker, own.name, [] if online else speaker.features_of(raws))
         if online:
             last = []
             for raw in raws:

@@ -11,20 +11,21 @@ import kaldialign
 import numpy as np
 
 from ..acoustic.accumulate import Frames, gaussian_posteriors_of
+from ..acoustic.transforms import log_determinant
+from ..experiment.system import System
+from ..formats.adapted import AdaptedModel
 from ..kaldi.errors import InputError
 from ..kaldi.fst import Graph
+from ..kaldi.progress import progress
 from ..kaldi.reader import Array
 from ..kaldi.sequences import Posterior
-from ..methods.fmllr import log_determinant
+from ..methods.learner import LabelledUtterance
 from ..search.decoder import BestPath
 from ..search.fit import frame_misfits
 from ..search.timing import WordAligner
 from ..search.written import words_of
-from .adapted import AdaptedModel, LabelledUtterance
-from .progress import progress
 from .recordings import Recording
 from .speaker import SpeakerState
-from .system import System
 
 log = logging.getLogger(__name__)
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..acoustic.likelihood import log_likelihoods
 from ..acoustic.model import Model
 from ..kaldi.reader import Array
+from ..native.gaussians import log_likelihoods
 
 _BLOCK = 1000  # Frames that are scored at once.
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..acoustic.activity import Timeline
 from ..acoustic.model import Model
+from ..frontend.activity import Timeline
 from ..kaldi.errors import InputError
 from ..kaldi.reader import Array
 from ..kaldi.text import decode, read_lines

@@ -3,7 +3,7 @@
 from ..acoustic.change import Change
 from ..acoustic.model import Model
 from ..acoustic.statistics import Statistics
-from ..auto.policy import Strengths
+from ..auto.policy import Precisions
 from ..auto.regression import OffsetPrior, Regression
 from ..auto.structure import structure_of
 from ..formats.parts import Offsets, Part, VarianceFactors, WeightFactors, mask_of
@@ -12,21 +12,18 @@ from ..methods.evidence import Evidence
 from ..methods.map import map_log_variances, map_log_weights, map_offsets
 
 # Chosen on held-out training speakers; docs/methods/domain.md has the method.
-_FRAME_WEIGHT = 0.3
+_KAPPA = 0.3
 _OWN_TAU = 15.0
 _WEIGHT_TAU = 40.0
 _VARIANCE_TAU = 50.0
-_VARIANCE_SATURATION = 50.0
-_PRIOR = OffsetPrior(Strengths()._asdict(), trust=30.0)
+_PRIOR = OffsetPrior(Precisions()._asdict(), nu=30.0)
 _NAMES = ("affine", "bias", "clusters", "phones")
 
 
 def adapt_to_domain(model: Model, stats: Statistics) -> Model:
     """From the broadest change to the narrowest: all speech, classes, phones, Gaussians."""
     evidence = Evidence(stats, Change.zero(model, stats.gaussians))
-    regression = Regression(
-        structure_of(model, stats.silence_phones), _FRAME_WEIGHT, _PRIOR, _VARIANCE_SATURATION
-    )
+    regression = Regression(structure_of(model, stats.silence_phones), _KAPPA, _PRIOR)
     fit = regression.means(evidence, _NAMES)
     parts: list[Part] = regression.variances(evidence.after(fit.parts()), fit).parts()
     evidence, rows = evidence.after(parts), mask_of(model, stats.gaussians)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..auto.joint import Normal
+from ..auto.joint import NormalEquations
 from ..auto.policy import POLICY
 from ..auto.regression import Design
 from ..auto.smoothing import SCALES, STRENGTHS, smoothing_scores
@@ -21,14 +21,14 @@ log = logging.getLogger(__name__)
 MIN_SPEAKERS = 5
 _OWN, _VOICES = map(STRENGTH_NAMES.index, ("residual", "voices"))
 _START = np.array(
-    [getattr(POLICY.strengths, name) for name in STRENGTH_NAMES]
+    [getattr(POLICY.precisions, name) for name in STRENGTH_NAMES]
 )  # Also for too few speakers.
 _HELD_OUT_EVERY, _MOST_HELD_OUT = 5, 20
 _MOST_GAUSSIANS = 2000  # Of a held-out speaker.
 _ITERATIONS = 6
 
 
-class _Trial(NamedTuple):
+class _HeldOutSpeaker(NamedTuple):
     """A held-out speaker's offsets from means that the speaker did not help to train."""
 
     gaussians: Array
@@ -36,7 +36,7 @@ class _Trial(NamedTuple):
     targets: Array
 
     @classmethod
-    def of(cls, training: TrainingSet, speaker: Speaker, pulls: Array) -> "_Trial":
+    def of(cls, training: TrainingSet, speaker: Speaker, pulls: Array) -> "_HeldOutSpeaker":
         others = training.occupancy[speaker.gaussians] - speaker.counts
         rows = np.flatnonzero((speaker.counts >= 0.5) & (others >= speaker.counts))
         if len(rows) > _MOST_GAUSSIANS:
@@ -51,9 +51,13 @@ class _Trial(NamedTuple):
 
 
 def _learn_strengths(
-    training: TrainingSet, trials: list[_Trial], voices: TrainingVoices, basis: Array, phones: Array
+    training: TrainingSet,
+    held: list[_HeldOutSpeaker],
+    voices: TrainingVoices,
+    basis: Array,
+    phones: Array,
 ) -> Array:
-    """Maximise the trials' marginal likelihood, by MacKay's fixed-point updates.
+    """Maximise the held-out speakers' marginal likelihood, by MacKay's fixed-point updates.
 
     Each strength becomes its group's effective number of parameters over their sum of squares.
     """
@@ -61,7 +65,7 @@ def _learn_strengths(
     model, structure = training.model, structure_of(training.model, training.silence_phones)
     for _ in range(_ITERATIONS):
         freedom, squares = np.zeros((2, len(STRENGTH_NAMES)))
-        for gaussians, counts, targets in trials:
+        for gaussians, counts, targets in held:
             blocks = [
                 (r, b.take(basis, axis=2)) for r, b in voices.at(model, gaussians).blocks(256)
             ]
@@ -73,7 +77,7 @@ def _learn_strengths(
                 block -= block.mean(axis=2, keepdims=True)
             tau, inputs = np.float32(strengths[_OWN]), design.features
             copies = ((rows, block.copy()) for rows, block in blocks)
-            normal = Normal.of(copies, inputs, counts / (1 + counts / tau), targets)
+            normal = NormalEquations.of(copies, inputs, counts / (1 + counts / tau), targets)
             fit = normal.solve(strengths[_VOICES] * size, strengths[groups])
             x = fit.x.astype(np.float32)
             mixed = np.concatenate([block.reshape(-1, size) @ x for _, block in blocks])
@@ -142,11 +146,11 @@ def auto_arrays(
         held_out = np.arange(0, size, max(_HELD_OUT_EVERY, -(-size // _MOST_HELD_OUT)))
         used = ~np.isin(np.arange(size), held_out)
         speakers = [training.speakers[index] for index in held_out]
-        trials = [_Trial.of(training, speaker, totals.pulls) for speaker in speakers]
-        trials = [trial for trial in trials if len(trial.gaussians)]
-        seen = np.unique(np.concatenate([held_out[:0], *(trial.gaussians for trial in trials)]))
+        held = [_HeldOutSpeaker.of(training, speaker, totals.pulls) for speaker in speakers]
+        held = [own for own in held if len(own.gaussians)]
+        seen = np.unique(np.concatenate([held_out[:0], *(own.gaussians for own in held)]))
         blind = phone_coordinates(training, voices, eigenphones, used, seen)
-        strengths = _learn_strengths(training, trials, voices, np.flatnonzero(used), blind)
+        strengths = _learn_strengths(training, held, voices, np.flatnonzero(used), blind)
         scores = sum((_score_smoothing(training, totals, speaker) for speaker in speakers), scores)
         scores /= sum(speaker.counts.sum() for speaker in speakers)
         log.info(

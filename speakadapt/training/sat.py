@@ -8,17 +8,19 @@ import numpy as np
 
 from ..acoustic.accumulate import Accumulator, Frames, Silence
 from ..acoustic.change import Change
-from ..acoustic.features import transform
 from ..acoustic.model import Model
 from ..acoustic.statistics import Statistics
+from ..acoustic.transforms import identity, transform
 from ..formats.dictionary import Dictionary
 from ..kaldi.reader import Array
 from ..methods.eigenphone import Eigenphone
 from ..methods.evidence import Evidence
-from ..methods.fmllr import Fmllr, fmllr_statistics, identity
+from ..methods.fmllr import Fmllr, fmllr_statistics
 from .reestimate import reestimate
 
-Corpus = Callable[[], Iterable[tuple[str, list[Frames]]]]  # Each call is a pass over the speakers.
+TrainingFrames = Callable[
+    [], Iterable[tuple[str, list[Frames]]]
+]  # Each call is a pass over the speakers.
 
 
 class Visit(NamedTuple):
@@ -99,7 +101,7 @@ class FmllrWeightsScheme:
         self._weights[speaker] = counts / model.pdf_totals(counts)
         return Visit(stats, before.log_likelihood)
 
-    def common_transform(self, model: Model, corpus: Corpus, iterations: int) -> Array:
+    def common_transform(self, model: Model, corpus: TrainingFrames, iterations: int) -> Array:
         """M_SAT: one transform for all speakers, to stand in where a speaker has too little."""
         matrix = np.mean(list(self.transforms.values()), axis=0)
         for _ in range(iterations):
@@ -110,7 +112,7 @@ class FmllrWeightsScheme:
         return np.asarray(matrix)
 
 
-def iterate(model: Model, scheme: Scheme, corpus: Corpus) -> tuple[Model, float]:
+def iterate(model: Model, scheme: Scheme, corpus: TrainingFrames) -> tuple[Model, float]:
     """One iteration: the next canonical model, and the log-likelihood a frame going into it."""
     total, log_likelihood = None, 0.0
     for speaker, utterances in corpus():

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import speakadapt
-from speakadapt.auto.joint import Joint, Normal
+from speakadapt.auto.joint import Joint, NormalEquations
 
 
 @pytest.mark.parametrize("columns", [1, 3])
@@ -15,7 +15,9 @@ def test_the_schur_complement_gives_the_dense_posterior(columns):
     counts, targets = random.uniform(1, 9, (20, columns)), random.normal(size=(20, 3))
     strengths = np.array([1.0, 2, 3, 4])
     blocks = [(rows, offsets[rows].copy()) for rows in (slice(0, 8), slice(8, 20))]
-    found = Normal.of(blocks, features, counts / (1 + counts / tau), targets).solve(7, strengths)
+    found = NormalEquations.of(blocks, features, counts / (1 + counts / tau), targets).solve(
+        7, strengths
+    )
 
     shared = np.einsum("gf,de->gdef", features, np.eye(3)).reshape(60, 12)
     design = np.hstack([offsets.reshape(60, 5), shared, np.eye(60)])  # The residual is explicit.
@@ -34,7 +36,7 @@ def test_conjugate_gradients_give_the_same_posterior(toy):
     voices = toy.dictionary.voices.at(toy.model, gaussians)
     features, targets = (random.normal(size=(50, n)).astype("f4") for n in (4, 12))
     weights, ridges = random.uniform(1, 9, (50, 1)).astype("f4"), np.array([1.0, 2, 3, 4])
-    wanted = Normal.of(voices.blocks(), features, weights, targets).solve(7, ridges).x
+    wanted = NormalEquations.of(voices.blocks(), features, weights, targets).solve(7, ridges).x
     joint = Joint(voices, toy.dictionary.typical_gram, 7, features, weights)
     assert_allclose(joint.voices(targets, ridges, tolerance=1e-9), wanted, atol=1e-4)
 

@@ -12,7 +12,6 @@ from speakadapt.acoustic.statistics import Statistics
 from speakadapt.auto.policy import POLICY
 from speakadapt.auto.regression import Design, OffsetPrior
 from speakadapt.auto.session import session_offset
-from speakadapt.auto.strengths import offset_prior
 from speakadapt.formats.dictionary import STRENGTH_NAMES, Dictionary
 from speakadapt.kaldi.errors import InputError
 from speakadapt.kaldi.gmm import Gmms
@@ -25,8 +24,8 @@ def test_a_speakers_evidence_finds_planted_strengths():
     matrix = random.normal(size=(20, 40)) * planted[groups, None] ** -0.5
     weights = random.uniform(1, 9, (300, 1))
     targets = features @ matrix + random.normal(size=(300, 40)) * weights**-0.5
-    found = Design(features, ["a", "b"], groups).fit_strengths(
-        weights, targets, OffsetPrior({"a": 50.0, "b": 50.0}, trust=1e-3)
+    found = Design(features, ["a", "b"], groups).fit_precisions(
+        weights, targets, OffsetPrior({"a": 50.0, "b": 50.0}, nu=1e-3)
     )
     assert_allclose(found, planted[groups], rtol=0.2)
 
@@ -53,13 +52,13 @@ def test_a_dictionary_finds_the_strengths_that_its_speakers_were_drawn_with(
 
 def test_stored_strengths_are_matched_by_name(toy):
     stored = dict(zip(STRENGTH_NAMES, toy.dictionary["strengths"].tolist(), strict=True))
-    found = offset_prior(POLICY, toy.dictionary).strengths
+    found = OffsetPrior.of(POLICY, toy.dictionary).precisions
     voices = POLICY.voice_factor * stored["voices"]
-    assert found == stored | {"voices": voices, "clusters": POLICY.strengths.clusters}
+    assert found == stored | {"voices": voices, "clusters": POLICY.precisions.clusters}
     short = Dictionary.load(toy.dictionary.name)
     short.arrays["strengths"] = short["strengths"][:-1]
     with pytest.raises(InputError, match="corrupt"):
-        offset_prior(POLICY, short)
+        OffsetPrior.of(POLICY, short)
 
 
 def test_a_planted_session_offset_is_found_whatever_was_said():

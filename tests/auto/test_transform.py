@@ -7,9 +7,10 @@ from scipy import optimize, special
 
 from speakadapt.acoustic.accumulate import Frames
 from speakadapt.acoustic.model import Model
+from speakadapt.acoustic.transforms import identity
 from speakadapt.auto.transform import TransformPrior, coordinates_of, map_fmllr
 from speakadapt.kaldi.gmm import Gmms
-from speakadapt.methods.fmllr import fmllr_statistics, identity
+from speakadapt.methods.fmllr import fmllr_statistics
 
 PRECISIONS = np.array([60.0, 20.0, 10.0])
 

@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from speakadapt.acoustic.likelihood import log_likelihoods
 from speakadapt.acoustic.model import Model
 from speakadapt.formats.profile import read_profile
 from speakadapt.kaldi.errors import InputError
 from speakadapt.kaldi.fst import encode_graph, read_graph
 from speakadapt.kaldi.gmm import Gmms
 from speakadapt.kaldi.streams import read_object
+from speakadapt.native.gaussians import log_likelihoods
 from tests.support import contents, load, needs_kaldi, save, sh
 
 LONE = """<DiagGMM> <WEIGHTS> [ 0.25 0.75 ] <MEANS_INVVARS> [

@@ -3,7 +3,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from speakadapt.acoustic.accumulate import Frames
-from speakadapt.methods.fmllr import Fmllr, fmllr_statistics, identity
+from speakadapt.acoustic.transforms import identity
+from speakadapt.methods.fmllr import Fmllr, fmllr_statistics
 from tests.support import load, needs_kaldi, sh
 from tests.toy import FRAMES, MODEL
 

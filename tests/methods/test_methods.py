@@ -12,7 +12,7 @@ from sklearn.preprocessing import StandardScaler
 
 import speakadapt
 from speakadapt.auto.catalogue import NAMES
-from speakadapt.formats.parts import NO_CLASS
+from speakadapt.formats.voices import NO_CLASS
 from tests.support import voice_offsets
 
 VARIANTS = [(name, {}) for name in NAMES] + [

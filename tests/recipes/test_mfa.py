@@ -7,9 +7,9 @@ from pathlib import Path
 
 import pytest
 
-from speakadapt.acoustic import mfa
-from speakadapt.acoustic.mfcc import Mfcc
 from speakadapt.cli.main import load as load_tool
+from speakadapt.frontend import mfa
+from speakadapt.frontend.mfcc import Mfcc
 from tests.support import STEPS, contents, fails, sh
 
 # As in the published English model, the flags contradict the matrix.

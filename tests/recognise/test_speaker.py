@@ -2,24 +2,23 @@
 
 import re
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import speakadapt
+from speakadapt.auto.learner import AutoLearner
 from speakadapt.auto.method import Auto
 from speakadapt.auto.policy import POLICY
+from speakadapt.auto.pooling import AutoPooling
+from speakadapt.experiment.features import DataFeatures
+from speakadapt.experiment.system import System, SystemFiles
 from speakadapt.formats.profile import encode_profile, read_profile
 from speakadapt.kaldi.datadir import DataDir
 from speakadapt.kaldi.matrix import read_matrix
-from speakadapt.recognise.auto import AutoLearner
-from speakadapt.recognise.corpus import Corpus
 from speakadapt.recognise.passes import Recogniser
-from speakadapt.recognise.pooling import wants_pooling
 from speakadapt.recognise.speaker import SpeakerState
-from speakadapt.recognise.system import Paths, System
 from tests import toy as toy_system
 from tests.support import STEPS, contents, error_rates, load, save, sh
 from tests.toy import MODEL
@@ -138,7 +137,7 @@ def test_online_words_do_not_depend_on_later_speech(work):
 
 def test_a_long_history_costs_no_more_memory_or_profile(work):
     method = Auto(unsupervised=True, policy=replace(POLICY, buffered_frames=300))
-    system = System(Paths("exp/mono", "exp/mono/graph", dictionary="dict"))
+    system = System(SystemFiles("exp/mono", "exp/mono/graph", dictionary="dict"))
     learner, heard = AutoLearner(system, method), []
 
     class Counting(AutoLearner):
@@ -147,7 +146,10 @@ def test_a_long_history_costs_no_more_memory_or_profile(work):
             return learner(speech, *rest, **more)
 
     speaker = SpeakerState(Recogniser(system, Counting(system, method)))
-    raws, sizes = list(Corpus(system, DataDir.read("data/test"), print)("ann").raw.values()), []
+    raws, sizes = (
+        list(DataFeatures(system, DataDir.read("data/test"), print)("ann").raw.values()),
+        [],
+    )
     for raw in raws * 4:
         speaker.recognise([raw])
         sizes.append(len(speaker.profile.parts))
@@ -173,12 +175,9 @@ def test_adding_up_a_profiles_like_parts_keeps_its_model(toy):
     ("utterances", "frames", "pooled"), [(20, 300, True), (96, 100, False), (20, 900, False)]
 )
 def test_speakers_with_much_speech_are_not_pooled(utterances, frames, pooled):
-    corpus = SimpleNamespace(
-        speakers={f"s{n}": range(utterances) for n in range(8)},
-        data=SimpleNamespace(utt2spk=range(8 * utterances)),
-        read=lambda key: range(frames),
-    )
-    assert wants_pooling(SimpleNamespace(learner=AutoLearner(None)), corpus) == pooled
+    speakers = {f"s{n}": range(utterances) for n in range(8)}
+    sample = AutoPooling(AutoLearner(None, None)).sample(speakers, lambda key: frames)
+    assert bool(sample) == pooled
 
 
 def test_labels_that_are_not_speakers_get_a_warning(work):

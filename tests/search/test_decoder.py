@@ -8,13 +8,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import logsumexp
 from scipy.stats import norm
 
-from speakadapt.acoustic.likelihood import log_likelihoods
 from speakadapt.acoustic.model import Model
 from speakadapt.kaldi.errors import InputError
 from speakadapt.kaldi.fst import Graph, read_graph
 from speakadapt.kaldi.gmm import Gmms
 from speakadapt.kaldi.streams import read_object
 from speakadapt.native import decoder
+from speakadapt.native.gaussians import log_likelihoods
 from speakadapt.search.decoder import Beam, Search
 
 

@@ -6,9 +6,9 @@ from math import inf
 import numpy as np
 import pytest
 
-from speakadapt.acoustic.likelihood import log_likelihoods
 from speakadapt.kaldi.fst import Graph
 from speakadapt.native import decoder
+from speakadapt.native.gaussians import log_likelihoods
 from speakadapt.search.decoder import Beam, Search, rescore
 from tests.support import needs_kaldi, sh
 from tests.toy import MODEL

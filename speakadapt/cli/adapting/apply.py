@@ -8,20 +8,21 @@ import click
 import numpy as np
 
 from ...acoustic.model import Model
+from ...experiment.adapter import Adapter
+from ...experiment.tables import open_profiles
 from ...formats.profile import Profile, read_profile
 from ...kaldi.errors import InputError
 from ...kaldi.gmm import encode_gmms
 from ...kaldi.matrix import encode_array, single
+from ...kaldi.progress import progress
 from ...kaldi.reader import Array
 from ...kaldi.sequences import read_tokens
 from ...kaldi.specifiers import parse_rspecifier
 from ...kaldi.tables import lookup_table, read_table, write_table
+from ...kaldi.tally import Tally
 from ...kaldi.text import encode
-from ...recognise.adapter import Adapter
-from ...recognise.progress import progress
 from .. import options
-from ..command import Tally, log, tool
-from ..inputs import open_profiles
+from ..command import log, tool
 
 
 def _listed(rspecifier: str, spk2utt: str) -> Iterator[tuple[str, Profile | None]]:

@@ -7,15 +7,17 @@ import click
 
 from ...acoustic.accumulate import Silence
 from ...acoustic.model import Model
+from ...acoustic.transforms import identity
+from ...experiment.step_outputs import transforms_for
+from ...experiment.tables import FrameSource, optional_table
 from ...kaldi.errors import InputError
 from ...kaldi.matrix import encode_array, single
 from ...kaldi.streams import read_object
 from ...kaldi.tables import write_table
-from ...methods.fmllr import Fmllr, identity
-from ...recognise.step_outputs import transforms_for
+from ...kaldi.tally import Tally
+from ...methods.fmllr import Fmllr
 from .. import options
-from ..command import Tally, log, tool
-from ..inputs import FrameSource, optional_table
+from ..command import log, tool
 
 
 @tool(

@@ -6,14 +6,15 @@ from typing import Any
 
 from ...acoustic.model import Model
 from ...auto.catalogue import method_class
+from ...experiment.tables import load_dictionary, optional_table, statistics_for
 from ...formats.profile import encode_profile, read_profile
 from ...kaldi.errors import located
+from ...kaldi.progress import progress
 from ...kaldi.tables import read_table, write_table
+from ...kaldi.tally import Tally
 from ...methods.base import Method, adapt_speaker
-from ...recognise.progress import progress
 from .. import options
-from ..command import Tally, Tool, log, tool
-from ..inputs import load_dictionary, optional_table, statistics_for
+from ..command import Tool, log, tool
 
 
 def _adapt(method: Method, model: Model, dict_path: str, prior: str, source: str, out: str) -> None:

@@ -14,7 +14,8 @@ from ...formats.statistics import read_statistics
 from ...kaldi.reader import BINARY_MARK, Reader
 from ...kaldi.specifiers import as_rspecifier, is_table
 from ...kaldi.tables import read_table
-from ..command import Tally, tool
+from ...kaldi.tally import Tally
+from ..command import tool
 
 
 def _read_entry(reader: Reader) -> Profile | Statistics:

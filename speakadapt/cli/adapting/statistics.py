@@ -7,15 +7,16 @@ from itertools import groupby
 from ...acoustic.accumulate import Accumulator, Silence
 from ...acoustic.model import Model
 from ...acoustic.statistics import Statistics
+from ...experiment.adapter import Adapter, Transformer
+from ...experiment.tables import FrameSource, open_profiles
 from ...formats.statistics import encode_statistics, read_statistics
 from ...kaldi.errors import InputError, located
 from ...kaldi.specifiers import parse_rspecifier
 from ...kaldi.tables import read_table, write_table
+from ...kaldi.tally import Tally
 from ...kaldi.text import encode
-from ...recognise.adapter import Adapter, Transformer
 from .. import options
-from ..command import Tally, log, tool
-from ..inputs import FrameSource, open_profiles
+from ..command import log, tool
 
 
 @tool(

@@ -6,16 +6,17 @@ import re
 import click
 import numpy as np
 
-from ...acoustic.features import Pipeline
-from ...acoustic.recordings import with_features, write_features
 from ...evaluate.trials import Experiment
+from ...experiment.checks import check_alignments
+from ...experiment.published import experiment_folder
+from ...experiment.step_outputs import Aligned
+from ...experiment.system import System, SystemFiles, find_mfcc
+from ...frontend.data_folder import with_features, write_features
+from ...frontend.pipeline import Pipeline
 from ...kaldi.datadir import DataDir, group
 from ...kaldi.errors import InputError
 from ...kaldi.sequences import read_integers
 from ...kaldi.tables import read_table
-from ...recognise.checks import check_alignments
-from ...recognise.step_outputs import Aligned
-from ...recognise.system import Paths, System, find_mfcc
 from .. import options
 from ..command import log, tool
 
@@ -31,6 +32,7 @@ def _read(folder: str, text: str, out: str, exp: str, config: str) -> DataDir:
     data = DataDir.read(folder, text)
     if data.feats:
         return data
+    exp = experiment_folder(exp)
     write_features(data, find_mfcc(exp, config, Pipeline.load(exp)), f"{out}/mfcc")
     return with_features(data, f"{out}/mfcc")
 
@@ -124,10 +126,10 @@ def make_trials(
         enrolment = _read(enrol_data, name, f"{out_dir}/enrol", exp_dir, mfcc_config)
     alignments, is_speech = dict(read_table(ali, read_integers)) if ali else None, None
     if ali_dir:
-        aligned = Aligned.load(System(Paths(exp_dir)), ali_dir, enrolment, transforms=False)
+        aligned = Aligned.load(System(SystemFiles(exp_dir)), ali_dir, enrolment, transforms=False)
         alignments = aligned.alignments
     if unit == "speech" and lang and alignments:
-        system = System(Paths(exp_dir, lang=lang))
+        system = System(SystemFiles(exp_dir, lang=lang))
         check_alignments(system.model, alignments.values(), ali_dir or ali)
         is_speech = ~np.isin(system.model.phone_of_id, system.silence_phones)
     Experiment(

@@ -15,8 +15,8 @@ from ...kaldi.sequences import read_token, read_tokens
 from ...kaldi.specifiers import as_rspecifier
 from ...kaldi.streams import write_file
 from ...kaldi.tables import read_table
+from ...kaldi.tally import some_of
 from ...kaldi.text import decode, encode, is_utf8, read_lines
-from ...recognise.checks import some_of
 from ...search.vocabulary import Vocabulary
 from .. import options
 from ..command import log, tool

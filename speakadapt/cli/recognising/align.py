@@ -5,18 +5,19 @@ from contextlib import ExitStack
 import click
 
 from ...acoustic.model import Model
+from ...experiment.adapter import Adapter, Transformer
+from ...experiment.tables import open_profiles, utterances, words_reader
 from ...kaldi.errors import located
 from ...kaldi.sequences import encode_integer_list
 from ...kaldi.streams import read_object
 from ...kaldi.tables import lookup_table, write_table
+from ...kaldi.tally import Tally
 from ...kaldi.tree import read_tree
-from ...recognise.adapter import Adapter, Transformer
 from ...search.aligner import read_lexicon
 from ...search.decoder import Beam, align
 from ...search.graphs import HmmExpander
 from .. import options
-from ..command import Tally, tool
-from ..inputs import open_profiles, utterances, words_reader
+from ..command import tool
 
 
 @tool(

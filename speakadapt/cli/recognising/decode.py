@@ -6,20 +6,21 @@ from contextlib import ExitStack
 import click
 
 from ...acoustic.model import Model
+from ...experiment.adapter import Adapter, Transformer
+from ...experiment.checks import check_labels
+from ...experiment.tables import open_profiles, utterances
 from ...kaldi.errors import located
 from ...kaldi.fst import read_graph
 from ...kaldi.reader import Array
 from ...kaldi.sequences import encode_integer_list, encode_tokens
 from ...kaldi.streams import read_object
 from ...kaldi.tables import write_table
-from ...recognise.adapter import Adapter, Transformer
-from ...recognise.checks import check_labels
-from ...recognise.threads import in_order
+from ...kaldi.tally import Tally
 from ...search.decoder import UNLIMITED, Beam, BestPath, Search
+from ...search.threads import in_order
 from ...search.vocabulary import Vocabulary
 from .. import options
-from ..command import Tally, log, tool
-from ..inputs import open_profiles, utterances
+from ..command import log, tool
 
 
 @tool(

@@ -5,17 +5,20 @@ from itertools import groupby
 
 import numpy as np
 
-from ...acoustic.features import Pipeline, defect, transform
+from ...acoustic.transforms import transform
+from ...experiment.features import RawFeatures
+from ...experiment.published import experiment_folder
+from ...experiment.system import find_mfcc
+from ...experiment.tables import optional_table
+from ...frontend.pipeline import Pipeline, defect
 from ...kaldi.datadir import DataDir
 from ...kaldi.errors import located
 from ...kaldi.matrix import encode_array, read_matrix
+from ...kaldi.progress import progress
 from ...kaldi.tables import write_table
-from ...recognise.corpus import Features
-from ...recognise.progress import progress
-from ...recognise.system import find_mfcc
+from ...kaldi.tally import Tally
 from .. import options
-from ..command import Tally, tool
-from ..inputs import optional_table
+from ..command import tool
 
 
 @tool("<exp-dir> <data-dir> <feats-wspec>", "prepare-feats exp/mono data/test ark:feats.ark")
@@ -37,11 +40,12 @@ def prepare_feats(
     These are CMVN, then splicing and final.mat if the experiment has one, else deltas. A folder
     with no feats.scp gets MFCCs from its wav.scp.
     """
+    exp_dir = experiment_folder(exp_dir)
     pipeline = Pipeline.load(exp_dir)
     data = DataDir.read(data_dir, with_text=False).job(*job)
     mfcc = find_mfcc(exp_dir, mfcc_config, pipeline) if data.recordings else None
     tally = Tally("utterances", data.source)
-    features = Features(data, pipeline, mfcc, tally.skip)
+    features = RawFeatures(data, pipeline, mfcc, tally.skip)
     with ExitStack() as stack, np.errstate(all="ignore"):
         write = stack.enter_context(write_table(feats_wspec, encode_array))
         matrices = optional_table(stack, transforms, read_matrix, once=False)

@@ -4,14 +4,14 @@ import os
 from contextlib import ExitStack, suppress
 from typing import Any
 
+from ...experiment.ctm import Ctm
+from ...experiment.decoding_folder import has_kaldi, write_pass, write_words
 from ...formats.profile import encode_profile, read_profile
 from ...kaldi.matrix import encode_array, single
 from ...kaldi.tables import read_table, write_table
-from ...recognise.ctm import Ctm
-from ...recognise.folder import has_kaldi, write_pass, write_words
-from ...recognise.pooling import pooled_profile
+from ...kaldi.tally import Tally
 from .. import options
-from ..command import Tally, log, tool
+from ..command import log, tool
 from .task import open_task, task_options
 
 
@@ -46,11 +46,19 @@ def recognise_adapted(
     if check:
         task.check()
     recogniser, number, adapts = task.recogniser, job[0], task.settings.method != "unadapted"
-    pooled = dict(read_table(common, read_profile)).get("common") if task.pools and common else None
-    lattices, unchanged = has_kaldi(values["use_kaldi"]), 0
+    pooled = (
+        dict(read_table(common, read_profile)).get("common")
+        if task.pooled_speakers and common
+        else None
+    )
+    lattices, unchanged = (
+        f"--acoustic-scale={recogniser.beam.acoustic_scale} --beam={recogniser.lattice_beam}"
+        * has_kaldi(values["use_kaldi"]),
+        0,
+    )
     with ExitStack() as stack:
         enter = stack.enter_context
-        last, first = [enter(write_words(words_wspec, recogniser))], []
+        last, first = [enter(write_words(words_wspec, task.system.vocabulary))], []
         write_profile = (
             enter(write_table(profiles_wspec, encode_profile)) if profiles_wspec else None
         )
@@ -58,10 +66,12 @@ def recognise_adapted(
         if write_ctm:
             last.append(enter(Ctm(recogniser.system, task.corpus).writer(write_ctm)))
         if write_first_dir:
-            first.append(enter(write_pass(write_first_dir, number, recogniser, True, lattices)))
-            first.append(enter(write_words(f"ark:{write_first_dir}/words.{number}", recogniser)))
+            first.append(enter(write_pass(write_first_dir, number, True, lattices)))
+            first.append(
+                enter(write_words(f"ark:{write_first_dir}/words.{number}", task.system.vocabulary))
+            )
         if write_dir:
-            last.append(enter(write_pass(write_dir, number, recogniser, not adapts, lattices)))
+            last.append(enter(write_pass(write_dir, number, not adapts, lattices)))
             if not recogniser.learner.transforms:
                 with suppress(FileNotFoundError):
                     os.unlink(transforms)
@@ -104,6 +114,6 @@ def pool_speakers(
     """Learn what a data folder's speakers have in common, once for all of a step's jobs."""
     task = open_task(exp_dir, graph_dir, data_dir, values, Tally("utterances", data_dir))
     with write_table(profile_wspec, encode_profile) as write:
-        if task.pools:
-            write("common", pooled_profile(task.recogniser, task.corpus))
+        if pooled := task.pooled_profile():
+            write("common", pooled)
     log.info("Done %d speakers, 0 with errors", len(task.corpus.speakers))

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import click
 import numpy as np
 
-from ...acoustic.likelihood import log_likelihoods
 from ...acoustic.model import Model
+from ...experiment.tables import optional_table, utterances, words_reader
 from ...kaldi.errors import located
 from ...kaldi.sequences import (
     Posterior,
@@ -19,10 +19,11 @@ from ...kaldi.sequences import (
     read_token,
 )
 from ...kaldi.tables import write_table
+from ...kaldi.tally import Tally
+from ...native.gaussians import log_likelihoods
 from ...search import confidence, timing
 from .. import options
-from ..command import Tally, tool
-from ..inputs import optional_table, utterances, words_reader
+from ..command import tool
 
 
 class _Rated(NamedTuple):

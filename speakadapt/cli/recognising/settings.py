@@ -8,11 +8,11 @@ from typing import Any
 import click
 
 from ...auto.catalogue import method_class
+from ...experiment.system import System, SystemFiles
 from ...kaldi.errors import InputError, located
 from ...methods.fmllr import Fmllr
 from ...recognise.passes import BEAM, LATTICE_BEAM
 from ...recognise.settings import STAGE_OPTIONS, Settings, model_methods
-from ...recognise.system import Paths, System
 from ...search.decoder import UNLIMITED, Beam
 from .. import options
 from ..command import Tool, log
@@ -147,7 +147,7 @@ def settings_of(values: dict[str, Any]) -> Settings:
 
 def open_system(exp: str, graph: str, lang: str, values: dict[str, Any]) -> System:
     return System(
-        Paths(
+        SystemFiles(
             exp,
             graph,
             lang,

@@ -5,9 +5,9 @@ from typing import Any
 
 import click
 
-from ...recognise.task import Protocol, Task
+from ...kaldi.tally import Tally
+from ...recognise.task import AdaptationData, Task
 from .. import options
-from ..command import Tally
 from .settings import open_system, recogniser_options, settings_of
 
 task_options = options.combine(
@@ -44,6 +44,8 @@ task_options = options.combine(
 
 def open_task(exp: str, graph: str, data: str, values: dict[str, Any], tally: Tally) -> Task:
     """From the values of `task_options`."""
-    protocol = Protocol(**{field.name: values[field.name] for field in fields(Protocol)})
+    protocol = AdaptationData(
+        **{field.name: values[field.name] for field in fields(AdaptationData)}
+    )
     system = open_system(exp, graph, values["lang"] if protocol.needs_lang else "", values)
     return Task(system, settings_of(values), data, protocol, tally.skip)

@@ -8,15 +8,15 @@ from typing import Any
 
 import click
 
+from ...experiment.locking import locked
+from ...experiment.names import find_transcripts, keys_of
+from ...experiment.system import System
 from ...formats.profile import load_profile, save_profile
 from ...kaldi.errors import InputError, located
+from ...kaldi.progress import progress
 from ...recognise import recordings, transcribed
-from ...recognise.locking import locked
-from ...recognise.names import find_transcripts, keys_of
 from ...recognise.passes import Recogniser
-from ...recognise.progress import progress
 from ...recognise.speaker import SpeakerState
-from ...recognise.system import System
 from ...search.timing import ctm_line
 from .. import options
 from ..command import log, tool

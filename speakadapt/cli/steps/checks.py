@@ -9,6 +9,11 @@ from typing import Any
 
 import click
 
+from ...experiment import ctm
+from ...experiment.decoding_folder import DETERMINISER, has_kaldi
+from ...experiment.features import DataFeatures
+from ...experiment.step_outputs import Aligned, job_files, pass_files, read_pass
+from ...experiment.system import System, SystemFiles
 from ...jobs.digest import files_named
 from ...jobs.folders import SCRAP, begin, data_files, forget
 from ...kaldi.datadir import DataDir, group, write_lines
@@ -16,15 +21,11 @@ from ...kaldi.matrix import encode_array, single
 from ...kaldi.sequences import encode_integer_list
 from ...kaldi.streams import write_file
 from ...kaldi.tables import write_table
-from ...recognise import ctm
-from ...recognise.corpus import Corpus
+from ...kaldi.tally import Tally, require_some
 from ...recognise.enrolment import check_transcripts
-from ...recognise.folder import DETERMINISER, has_kaldi
-from ...recognise.step_outputs import Aligned, job_files, pass_files, read_pass, require_some
-from ...recognise.system import Paths, System
 from ...search.timing import WordAligner
 from .. import options
-from ..command import Tally, log, tool
+from ..command import log, tool
 from ..recognising.settings import conf_files
 from ..recognising.task import open_task, task_options
 
@@ -83,7 +84,7 @@ def check_decoding(
         forget(folder, SCRAP)
         forget(folder, r"(?:words|ctm|ali|post|trans|profiles|lat)\.(\d+)(?:\.gz|\.scp)?", count)
     forget(dir, r"(?:pre_)?trans\.(?:\d+\.)?scp()")
-    print(count, str(task.pools).lower())
+    print(count, str(bool(task.pooled_speakers)).lower())
 
 
 @tool(
@@ -104,10 +105,12 @@ def check_transcribed(
 ) -> None:
     """Check the inputs of align.sh and adapt_model.sh."""
     system = System(
-        Paths(exp_dir, lang=lang_dir, alignment_model=alignment_model, mfcc_config=mfcc_config)
+        SystemFiles(
+            exp_dir, lang=lang_dir, alignment_model=alignment_model, mfcc_config=mfcc_config
+        )
     )
     data = DataDir.read(data_dir)
-    Corpus(system, data, lambda key, reason: None).check()
+    DataFeatures(system, data, lambda key, reason: None).check()
     check_transcripts(system, data)
     count = len(
         begin(
@@ -142,9 +145,11 @@ def check_aligned(
 
     Each job's spk2utt and ali.ark go to <dir>/split/JOB, and any transforms to <dir>/split/trans.
     """
-    system = System(Paths(exp_dir, "", lang, dict_path, alignment_model, mfcc_config=mfcc_config))
+    system = System(
+        SystemFiles(exp_dir, "", lang, dict_path, alignment_model, mfcc_config=mfcc_config)
+    )
     data = DataDir.read(data_dir)
-    Corpus(system, data, lambda key, reason: None).check()
+    DataFeatures(system, data, lambda key, reason: None).check()
     aligned = Aligned.load(system, ali_dir, data)
     speakers = group(data.utt2spk)
     if lang and len(data.utt2spk) < 2 * len(speakers):

@@ -4,19 +4,20 @@ import os
 
 import click
 
-from ...acoustic.audio import Audio
-from ...acoustic.features import defect
-from ...acoustic.mfcc import Mfcc
-from ...acoustic.recordings import PLAIN, write_features
 from ...bootstrap import corpus, monophone, voices
 from ...bootstrap.lang import UNKNOWN, Lang
+from ...frontend.audio import Audio
+from ...frontend.data_folder import PLAIN, write_features
+from ...frontend.mfcc import Mfcc
+from ...frontend.pipeline import defect
 from ...kaldi.datadir import DataDir, write_lines
 from ...kaldi.matrix import read_matrix, single
+from ...kaldi.progress import progress
 from ...kaldi.sequences import read_tokens
 from ...kaldi.tables import read_table
-from ...recognise.progress import progress
+from ...kaldi.tally import Tally
 from .. import options
-from ..command import Tally, log, tool
+from ..command import log, tool
 
 
 @tool("<wav-dir> <data-dir>", "speakadapt speak-corpus --voices=5 --sentences=4 wav corpus")

@@ -3,18 +3,19 @@
 from typing import Any
 
 from ...acoustic.model import Model
+from ...experiment.features import DataFeatures
+from ...experiment.step_outputs import Aligned, transforms_for
+from ...experiment.system import System, SystemFiles
+from ...experiment.tables import statistics_for
 from ...formats.statistics import encode_statistics
 from ...kaldi.datadir import DataDir
+from ...kaldi.progress import progress
 from ...kaldi.tables import read_table, write_table
-from ...recognise.corpus import Corpus
-from ...recognise.dictionary import training_statistics
-from ...recognise.progress import progress
-from ...recognise.step_outputs import Aligned, transforms_for
-from ...recognise.system import Paths, System
+from ...kaldi.tally import Tally
 from ...training.dictionary import Builder, borrow
+from ...training.from_alignments import training_statistics
 from .. import options
-from ..command import Tally, tool
-from ..inputs import statistics_for
+from ..command import tool
 
 
 @tool("<model> <train-stats-rspec> <dict-out>", "build-dict exp/mono/final.mdl ark:stats.ark dict")
@@ -70,13 +71,15 @@ def training_stats(
 ) -> None:
     """Write the statistics of one job's training speakers, for build-dict."""
     plain = twin or alignment_model
-    system = System(Paths(exp_dir, lang=lang_dir, alignment_model=plain, mfcc_config=mfcc_config))
+    system = System(
+        SystemFiles(exp_dir, lang=lang_dir, alignment_model=plain, mfcc_config=mfcc_config)
+    )
     tally, data = (
         Tally("utterances", f"{data_dir} with {ali_dir}"),
         DataDir.read(data_dir).job(*job),
     )
     aligned = Aligned.load(system, ali_dir, data, check=False)
-    corpus = Corpus(system, data, tally.skip)
+    corpus = DataFeatures(system, data, tally.skip)
     with write_table(stats_wspec, encode_statistics) as write:
         for name, stats in training_statistics(system, corpus, aligned, bool(twin), tally.skip):
             write(name, stats)

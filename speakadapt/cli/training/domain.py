@@ -6,25 +6,26 @@ from contextlib import suppress
 
 import numpy as np
 
-from ...acoustic.mfa import experiment_folder
 from ...acoustic.model import Model
+from ...experiment.features import DataFeatures
+from ...experiment.published import experiment_folder, write_kaldi_form, write_mfa_form
+from ...experiment.step_outputs import Aligned
+from ...experiment.system import System, SystemFiles
 from ...kaldi.datadir import DataDir
 from ...kaldi.errors import InputError
 from ...kaldi.matrix import encode_array, single
+from ...kaldi.progress import progress
 from ...kaldi.reader import BINARY_MARK
 from ...kaldi.sequences import encode_integer_list
 from ...kaldi.streams import open_output, write_file, write_object
 from ...kaldi.tables import write_table
+from ...kaldi.tally import Tally
 from ...kaldi.text import encode
-from ...recognise.corpus import Corpus
-from ...recognise.domain import align_speakers, pooled_statistics
-from ...recognise.model_forms import write_kaldi_form, write_mfa_form
-from ...recognise.progress import progress
-from ...recognise.step_outputs import Aligned
-from ...recognise.system import Paths, System
+from ...recognise.domain import align_speakers
 from ...training.domain import adapt_to_domain
+from ...training.from_alignments import pooled_statistics
 from .. import options
-from ..command import Tally, log, tool
+from ..command import log, tool
 
 
 @tool(
@@ -47,10 +48,12 @@ def align_data(
 ) -> None:
     """Write one job's ali.J.gz and, with --fmllr, its trans.J."""
     system = System(
-        Paths(exp_dir, lang=lang_dir, alignment_model=alignment_model, mfcc_config=mfcc_config)
+        SystemFiles(
+            exp_dir, lang=lang_dir, alignment_model=alignment_model, mfcc_config=mfcc_config
+        )
     )
     tally, matrices = Tally("utterances", f"{data_dir} with {lang_dir}"), {}
-    corpus = Corpus(system, DataDir.read(data_dir).job(*job), tally.skip)
+    corpus = DataFeatures(system, DataDir.read(data_dir).job(*job), tally.skip)
     os.makedirs(ali_dir, exist_ok=True)
     speakers = align_speakers(system, corpus, fmllr and system.is_sat, tally.skip)
     with (
@@ -89,12 +92,12 @@ def adapt_model(
     out_dir: str,
 ) -> None:
     """Write an experiment's models, moved to the domain of some aligned speech."""
-    source = System(Paths(exp_dir, lang=lang_dir, mfcc_config=mfcc_config))
-    aligning_system = source if aligned_by in ("", exp_dir) else System(Paths(aligned_by))
+    source = System(SystemFiles(exp_dir, lang=lang_dir, mfcc_config=mfcc_config))
+    aligning_system = source if aligned_by in ("", exp_dir) else System(SystemFiles(aligned_by))
     if os.path.exists(out_dir) and os.path.samefile(out_dir, exp_dir):
         raise InputError(f"the output folder must not be the input {exp_dir}")
     tally = Tally("utterances", f"{data_dir} with {ali_dir}")
-    corpus = Corpus(source, DataDir.read(data_dir), tally.skip)
+    corpus = DataFeatures(source, DataDir.read(data_dir), tally.skip)
     aligned = Aligned.load(source, ali_dir, corpus.data)
     statistics = pooled_statistics(source, aligning_system, corpus, aligned, tally.skip)
     tally.done = (len(aligned.alignments) - tally.errors) * bool(statistics[0].frames)

@@ -7,18 +7,19 @@ import click
 
 from ...acoustic.accumulate import Frames, Silence
 from ...acoustic.model import Model
+from ...experiment.step_outputs import transforms_for
+from ...experiment.tables import FrameSource, load_dictionary
 from ...kaldi.errors import InputError
 from ...kaldi.matrix import encode_array, single
 from ...kaldi.specifiers import parse_rspecifier
 from ...kaldi.streams import write_object
 from ...kaldi.tables import read_table, write_table
+from ...kaldi.tally import Tally
 from ...methods.eigenphone import Eigenphone
 from ...methods.fmllr import Fmllr
-from ...recognise.step_outputs import transforms_for
 from ...training.sat import EigenphoneScheme, FmllrWeightsScheme, iterate
 from .. import options
-from ..command import Tally, log, tool
-from ..inputs import FrameSource, load_dictionary
+from ..command import log, tool
 
 _ROW_PASSES = 10  # Each estimate starts from the last, so Kaldi's 40 are not needed.
 

@@ -11,9 +11,9 @@ from numpy.testing import assert_allclose
 from scipy import signal
 
 import speakadapt
+from speakadapt.experiment.names import keys_of
 from speakadapt.formats.profile import load_profile
 from speakadapt.kaldi.datadir import write_lines
-from speakadapt.recognise.names import keys_of
 from tests.support import STEPS, contents, sh
 
 pytestmark = pytest.mark.usefixtures("demo")

@@ -16,12 +16,6 @@ _TOLERATED = 0.01  # Of pairs of transitions. The model's own break no rule at a
 _SAMPLE_ARCS = 1 << 18
 
 
-def some_of(keys: Collection[str], total: int, unit: str) -> str:
-    """'2 of 130 utterances (a, b)'"""
-    names = ", ".join([*keys][:3]) + ", ..." * (len(keys) > 3)
-    return f"{len(keys)} of {total} {unit} ({names})"
-
-
 def first_word(path: str) -> str:
     lines = read_lines(path)
     if not lines:

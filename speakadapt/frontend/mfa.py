@@ -1,12 +1,8 @@
-"""Acoustic models of the Montreal Forced Aligner (MFA): a folder with a meta.json, or its zip."""
+"""The feature settings in a model of the Montreal Forced Aligner (MFA)."""
 
-import atexit
 import json
 import os
-import shutil
-import tempfile
-from functools import cache
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Any
 
 from ..kaldi.errors import InputError, located
@@ -30,37 +26,6 @@ _MFCC_OPTIONS = {
     "allow-downsample": ("allow_downsample", True),
     "allow-upsample": ("allow_upsample", True),
 }
-
-
-def experiment_folder(path: str) -> str:
-    """`path` itself or, for a zip, a folder of its files that lasts as long as this process."""
-    if not os.path.isfile(path):
-        return path
-    status = os.stat(path)
-    return _unzip(os.path.abspath(path), status.st_size, status.st_mtime_ns)
-
-
-@cache
-def _unzip(path: str, *_version: int) -> str:
-    import zipfile
-    import zlib
-
-    scratch = tempfile.mkdtemp(prefix="speakadapt-")
-    atexit.register(shutil.rmtree, scratch, ignore_errors=True)
-    folder = Path(scratch, os.path.basename(path))  # Messages then still name the user's file.
-    folder.mkdir()
-    try:
-        with zipfile.ZipFile(path) as archive:
-            names = {PurePosixPath(i.filename): i for i in archive.infolist() if not i.is_dir()}
-            homes = [name.parent for name in names if name.name == "final.mdl"]
-            if len(homes) != 1:
-                raise InputError(f"{path}: expected one final.mdl in the zip, found {len(homes)}")
-            for name in (name for name in names if name.parent == homes[0]):
-                with archive.open(names[name]) as source, open(folder / name.name, "wb") as target:
-                    shutil.copyfileobj(source, target)
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
-        raise InputError(f"{path}: expected an experiment folder or its zip ({error})") from None
-    return str(folder)
 
 
 def read_feature_settings(folder: str) -> dict[str, Any] | None:

@@ -15,7 +15,7 @@ from ..kaldi.streams import open_output
 from ..kaldi.tables import write_table
 from ..kaldi.text import encode
 from ..search.decoder import BestPath
-from .passes import Recogniser
+from ..search.vocabulary import Vocabulary
 
 Write = Callable[[str, BestPath], None]
 
@@ -31,9 +31,8 @@ def has_kaldi(choice: str) -> bool:
 
 
 @contextmanager
-def _lattices(path: str, recogniser: Recogniser) -> Iterator[Write]:
+def _lattices(path: str, options: str) -> Iterator[Write]:
     """Kaldi makes the search's state-level lattices into ordinary ones."""
-    options = f"--acoustic-scale={recogniser.beam.acoustic_scale} --beam={recogniser.lattice_beam}"
     command = ["bash", "-o", "pipefail", "-c", f"{DETERMINISER} {options} ark:- ark:- | gzip -n"]
     running: list[Any] = []
 
@@ -57,16 +56,17 @@ def _lattices(path: str, recogniser: Recogniser) -> Iterator[Write]:
 
 
 @contextmanager
-def write_words(wspecifier: str, recogniser: Recogniser) -> Iterator[Write]:
+def write_words(wspecifier: str, vocabulary: Vocabulary) -> Iterator[Write]:
     with write_table(wspecifier, encode_tokens, text_only=True) as write:
-        yield lambda key, path: write(key, recogniser.system.vocabulary.spell(path.words))
+        yield lambda key, path: write(key, vocabulary.spell(path.words))
 
 
 @contextmanager
-def write_pass(
-    folder: str, job: int, recogniser: Recogniser, is_first: bool, lattices: bool
-) -> Iterator[Write]:
-    """ali.JOB and any lat.JOB.gz. An unadapted pass adds post.JOB, to serve as another's first."""
+def write_pass(folder: str, job: int, is_first: bool, lattices: str) -> Iterator[Write]:
+    """Writes ali.JOB and, given the determiniser's options as `lattices`, lat.JOB.gz.
+
+    A first pass also gets post.JOB, so that a later run can use it in place of its own.
+    """
     os.makedirs(folder, exist_ok=True)
     with ExitStack() as stack:
         alignments = stack.enter_context(
@@ -80,7 +80,7 @@ def write_pass(
             )
             writers.append(lambda key, path: posteriors(key, path.posterior))
         if lattices:
-            writers.append(stack.enter_context(_lattices(f"{folder}/lat.{job}.gz", recogniser)))
+            writers.append(stack.enter_context(_lattices(f"{folder}/lat.{job}.gz", lattices)))
 
         def write(key: str, path: BestPath) -> None:
             for writer in writers if len(path.alignment) else ():

@@ -1,29 +1,26 @@
 """A data folder's speakers, with the features that a system expects."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import reduce
 from operator import add
 from typing import NamedTuple
 
 import numpy as np
 
-from ..acoustic.activity import Timeline
-from ..acoustic.features import Pipeline, cmvn_statistics, defect
-from ..acoustic.mfcc import Mfcc
-from ..acoustic.recordings import feature_maker
+from ..frontend.activity import Timeline
+from ..frontend.data_folder import feature_maker
+from ..frontend.mfcc import Mfcc
+from ..frontend.pipeline import Pipeline, cmvn_statistics, defect
 from ..kaldi.datadir import DataDir, group
 from ..kaldi.errors import InputError, located
 from ..kaldi.matrix import read_matrix, single
 from ..kaldi.reader import Array
 from ..kaldi.tables import read_entry
-from .checks import some_of
+from ..kaldi.tally import Skip, some_of
 from .system import System
 
 log = logging.getLogger(__name__)
-
-
-Skip = Callable[[str, str], None]  # Told each utterance that is left out, and why.
 
 
 class SpeakerFeatures(NamedTuple):
@@ -37,7 +34,7 @@ class SpeakerFeatures(NamedTuple):
         return {key: pipeline(raw, self.cmvn) for key, raw in self.raw.items()}
 
 
-class Features:
+class RawFeatures:
     """Reads a speaker's features from feats.scp, or makes them from the audio with `mfcc`.
 
     With `speech_only`, what is not speech is cut out of the audio. Such features serve only to
@@ -91,7 +88,7 @@ class Features:
         return SpeakerFeatures(name, raw, reduce(add, usable))
 
 
-class Corpus(Features):
+class DataFeatures(RawFeatures):
     """The features must be the system's."""
 
     def __init__(

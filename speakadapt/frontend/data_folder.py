@@ -14,8 +14,8 @@ from ..kaldi.reader import Array
 from ..kaldi.tables import read_script, write_table
 from .activity import Timeline, speech_of
 from .audio import Audio
-from .features import cmvn_statistics
 from .mfcc import Mfcc
+from .pipeline import cmvn_statistics
 
 log = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-from ..acoustic.activity import Timeline
+from ..frontend.activity import Timeline
 from ..kaldi.datadir import DataDir, read_segments
 from ..kaldi.errors import InputError
 from ..kaldi.sequences import read_tokens
@@ -14,7 +14,7 @@ from ..kaldi.tables import read_table
 from ..kaldi.text import encode, read_lines
 from ..search.decoder import BestPath
 from ..search.timing import USUAL_FRAME_SHIFT, ctm_line, in_recording
-from .corpus import Corpus
+from .features import DataFeatures
 from .system import System
 
 log = logging.getLogger(__name__)
@@ -37,7 +37,7 @@ def _frame_shift(system: System, data: DataDir) -> float:
 class Ctm:
     """Times are in the recording if there is a segments file, and else in the utterance."""
 
-    def __init__(self, system: System, corpus: Corpus) -> None:
+    def __init__(self, system: System, corpus: DataFeatures) -> None:
         data, self._timelines = corpus.data, corpus.timelines
         self._system, self._frame_shift = system, _frame_shift(system, data)
         self._segments = {}

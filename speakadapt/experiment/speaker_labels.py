@@ -4,8 +4,8 @@ import logging
 
 import numpy as np
 
-from ..acoustic.features import defect
-from .corpus import Corpus
+from ..frontend.pipeline import defect
+from .features import DataFeatures
 
 log = logging.getLogger(__name__)
 
@@ -16,7 +16,7 @@ _BLOCKS, _BLOCK_FRAMES = 8, 1200
 _ONE_SPEAKERS_SPREAD = 0.21
 
 
-def _spread(corpus: Corpus, keys: list[str]) -> float:
+def _spread(corpus: DataFeatures, keys: list[str]) -> float:
     """How far the features' means differ between evenly spaced blocks of utterances."""
     blocks, step = [], -(-len(keys) // _BLOCKS)
     pending: list[np.ndarray] = []
@@ -33,7 +33,7 @@ def _spread(corpus: Corpus, keys: list[str]) -> float:
     return float(np.sqrt(np.mean(between / (np.vstack(blocks).var(axis=0) + 1e-20))))
 
 
-def check_speaker_labels(corpus: Corpus) -> None:
+def check_speaker_labels(corpus: DataFeatures) -> None:
     keys, folder = list(corpus.data.utt2spk), corpus.data.folder
     if len(corpus.speakers) == len(keys) > 1:
         log.warning(

@@ -11,9 +11,9 @@ import soundfile
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 
-from speakadapt.acoustic import audio
-from speakadapt.acoustic.audio import Audio
-from speakadapt.acoustic.mfcc import Mfcc
+from speakadapt.frontend import audio
+from speakadapt.frontend.audio import Audio
+from speakadapt.frontend.mfcc import Mfcc
 from speakadapt.kaldi.errors import InputError
 from tests.fuzz import mutate
 from tests.support import load, needs_kaldi, sh

@@ -11,28 +11,32 @@ from ..acoustic.accumulate import (
     gaussian_posteriors_of,
     statistics_of,
 )
-from ..acoustic.features import transform
+from ..acoustic.likelihood import frame_log_likelihoods
 from ..acoustic.model import Model
 from ..acoustic.statistics import Statistics
-from ..auto.policy import Policy
-from ..auto.transform import TransformFit, TransformPrior, map_fmllr
+from ..acoustic.transforms import identity, transform
+from ..formats.adapted import AdaptedModel, Models
 from ..formats.profile import Profile
 from ..kaldi.reader import Array
-from ..methods.fmllr import identity, log_determinant, posterior_statistics
-from .adapted import AdaptedModel, LabelledUtterance, frames_of
-from .system import System
+from ..methods.fmllr import posterior_statistics
+from ..methods.learner import LabelledUtterance, frames_of
+from .policy import Policy
+from .transform import TransformFit, TransformPrior, map_fmllr
+
+_POSTERIOR_FLOOR = 1e-3  # To save time, a Gaussian with a smaller posterior gets none of a frame.
 
 
-def transform_prior(system: System, profile: Profile, policy: Policy) -> TransformPrior:
+def transform_prior(models: Models, profile: Profile, policy: Policy, form: str) -> TransformPrior:
     """Around the profile's transform if it has one, else the training speakers' or the identity."""
-    dictionary = system.dictionary_for(system.model_for(profile.fingerprint))
-    mean = identity(system.model.dim)
+    dictionary = models.dictionary_for(models.model_for(profile.fingerprint))
+    mean = identity(models.model.dim)
     axes = np.zeros((0, *mean.shape))
     if profile.transform is not None:
         mean = profile.transform.astype(np.float64)
-    elif dictionary is not None and "fmllr" in dictionary.parts:
+    elif form == "full" and dictionary is not None and "fmllr" in dictionary.parts:
         mean, axes = dictionary["fmllr_mean"], dictionary["fmllr_axes"]
-    return TransformPrior(mean, axes, np.array(policy.transform_precisions), policy.transform_trust)
+    precisions = np.array(policy.transform_precisions)
+    return TransformPrior(mean, axes, precisions, policy.transform_nu, form=form)
 
 
 class PosteriorFrames:
@@ -40,15 +44,15 @@ class PosteriorFrames:
 
     def __init__(
         self,
-        system: System,
+        models: Models,
         speech: Sequence[LabelledUtterance],
         current: AdaptedModel,
         policy: Policy,
         silence_weight: float = 1.0,
     ) -> None:
-        self._system, self._current, self._policy = system, current, policy
-        silence = Silence(system.silence_phones, silence_weight)
-        self.frames = Frames.join(frames_of(system.model, speech, silence))
+        self._models, self._current, self._policy = models, current, policy
+        silence = Silence(models.silence_phones, silence_weight)
+        self.frames = Frames.join(frames_of(models.model, speech, silence))
         self.count = float(self.frames.weights.sum(dtype=np.float64))
         self._posteriors = self._score(current.model, current.profile.transform)
 
@@ -57,7 +61,7 @@ class PosteriorFrames:
 
     def _score(self, model: Model, matrix: Array | None) -> GaussianPosteriors:
         frames = self.frames._replace(features=self._features(matrix))
-        return gaussian_posteriors_of(model, frames, self._policy.posterior_floor)
+        return gaussian_posteriors_of(model, frames, _POSTERIOR_FLOOR)
 
     def _posteriors_for(self, model: Model, matrix: Array | None) -> GaussianPosteriors:
         is_twin = self._current.model.has_gaussians_of(model)
@@ -73,22 +77,13 @@ class PosteriorFrames:
         posteriors = posteriors._replace(values=posteriors.values * self._scales()[posteriors.rows])
         inputs = np.column_stack([self.frames.features, np.ones(len(self.frames.pdfs), np.float32)])
         stats = posterior_statistics(target, posteriors, inputs)
-        return map_fmllr(self._system.model, stats, prior, self._current.profile.transform)
+        return map_fmllr(self._models.model, stats, prior, self._current.profile.transform)
 
     def log_evidence(self, model: Model, fit: TransformFit) -> float:
         """The frames' likelihood with the transform integrated out, by Laplace's method."""
-        scores = self._score(model, fit.matrix).log_likelihoods + log_determinant(fit.matrix)
+        scores = frame_log_likelihoods(model, self.frames, fit.matrix)
         return float((self.frames.weights * self._scales()) @ scores) - fit.cost
 
     def statistics(self, base: Model, matrix: Array | None) -> Statistics:
         posteriors = self._posteriors_for(base, matrix)
-        return statistics_of(base, posteriors, self._features(matrix), self._system.silence_phones)
-
-    def log_likelihood(self, adapted: AdaptedModel) -> float:
-        """A frame, of the features before the transform."""
-        matrix = adapted.profile.transform
-        scores = (
-            self._posteriors if adapted is self._current else self._score(adapted.model, matrix)
-        )
-        jacobian = 0.0 if matrix is None else log_determinant(matrix.astype(np.float64))
-        return float(self.frames.weights @ scores.log_likelihoods) / self.count + jacobian
+        return statistics_of(base, posteriors, self._features(matrix), self._models.silence_phones)

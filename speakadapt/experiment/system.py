@@ -4,12 +4,12 @@ import os
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from ..acoustic import mfa
-from ..acoustic.features import Pipeline
-from ..acoustic.fingerprint import Fingerprint
-from ..acoustic.mfcc import Mfcc
 from ..acoustic.model import Model
+from ..formats.adapted import Models
 from ..formats.dictionary import Dictionary
+from ..frontend import mfa
+from ..frontend.mfcc import Mfcc
+from ..frontend.pipeline import Pipeline
 from ..kaldi.errors import InputError, located
 from ..kaldi.fst import read_graph
 from ..kaldi.streams import read_object
@@ -19,49 +19,39 @@ from ..search.decoder import BestPath, Search
 from ..search.timing import Word, WordAligner
 from ..search.vocabulary import Vocabulary
 from . import checks
-from .twins import twin_dictionary, twin_of
+from .published import experiment_folder
+from .sat_models import load_models, twin_dictionary
 
 
 @dataclass(frozen=True)
-class Paths:
-    """Where the parts are. An empty name is a part that is not wanted, or is in its usual place."""
+class SystemFiles:
+    """A system's folders and files. An empty name means the usual file, or none."""
 
     exp: str
     graph: str = ""
     lang: str = ""
     dictionary: str = ""
-    alignment_model: str = ""  # For plain features: final.alimdl if there is one.
+    alignment_model: str = ""  # For the first pass: final.alimdl if there is one.
     adapt_model: str = ""  # For estimating transforms: final.mdl.
     final_model: str = ""  # The one that is adapted: final.mdl.
     mfcc_config: str = ""
 
 
-class System:
-    """`plain_model` decodes speakers that it knows nothing of. Only SAT parts it from `model`."""
+class System(Models):
+    """The acoustic models, with the feature pipeline and any decoding graph and lang folder."""
 
-    def __init__(self, paths: Paths) -> None:
-        exp = mfa.experiment_folder(paths.exp)
+    def __init__(self, paths: SystemFiles) -> None:
+        exp = experiment_folder(paths.exp)
         self.paths = replace(paths, exp=exp)
         self.pipeline = Pipeline.load(exp)
-        self.model = Model.load(paths.final_model or f"{exp}/final.mdl")
-        self.model.hmms()
-        self.adapt_model = self._twin(paths.adapt_model or f"{exp}/final.mdl")
-        usual = twin_of(f"{exp}/final.mdl") or f"{exp}/final.mdl"
-        self.plain_model = self._twin(paths.alignment_model or usual)
-        is_named = bool(paths.alignment_model) and self.plain_model not in (
-            self.model,
-            self.adapt_model,
-        )
-        self.is_sat = usual.endswith(".alimdl") or is_named
+        models = load_models(exp, paths.final_model, paths.adapt_model, paths.alignment_model)
+        super().__init__(*models, None, None, ())
         checks.check_phones(*filter(None, (exp, paths.graph, paths.lang)))
-        self.dictionary = (
-            Dictionary.load(paths.dictionary, self.model) if paths.dictionary else None
-        )
-        self.plain_dictionary = None  # For final.alimdl.
-        twin = twin_dictionary(paths.dictionary) if paths.dictionary and self.is_sat else None
-        if twin and twin.fingerprint.matches(self.plain_model.fingerprint) and "auto" in twin.parts:
-            self.plain_dictionary = twin
-        self.silence_phones: tuple[int, ...] = ()
+        if paths.dictionary:
+            self.dictionary = Dictionary.load(paths.dictionary, self.model)
+            twin = twin_dictionary(paths.dictionary) if self.is_sat else None
+            fits = twin and twin.fingerprint.matches(self.plain_model.fingerprint)
+            self.plain_dictionary = twin if twin and fits and "auto" in twin.parts else None
         if folder := paths.graph or paths.lang:
             path = f"{folder}/phones/silence.csl"
             self.silence_phones = checks.read_numbers(path)
@@ -73,27 +63,6 @@ class System:
             self.vocabulary = Vocabulary.load(f"{paths.graph}/words.txt")
             self.vocabulary.check_covers(graph)
             self.search = Search(self.model, graph)
-
-    def _twin(self, path: str) -> Model:
-        if (
-            os.path.isfile(path)
-            and os.path.isfile(self.model.name)
-            and os.path.samefile(path, self.model.name)
-        ):
-            return self.model
-        model = Model.load(path)
-        self.model.check_twin(model)
-        return self.model if model.fingerprint.matches(self.model.fingerprint) else model
-
-    def dictionary_for(self, model: Model) -> Dictionary | None:
-        return self.dictionary if model is self.model else self.plain_dictionary
-
-    def model_for(self, fingerprint: Fingerprint) -> Model:
-        """The one that a profile adapts."""
-        if self.plain_model.fingerprint.matches(fingerprint):
-            return self.plain_model
-        self.model.check_owns(fingerprint, "the profile was")
-        return self.model
 
     @cached_property
     def tree(self) -> Tree:
@@ -131,7 +100,6 @@ class System:
 
 def find_mfcc(exp: str, named: str, pipeline: Pipeline, dim: int | None = None) -> Mfcc:
     """The named options, or those of the experiment, of its egs folder or of the current one."""
-    exp = mfa.experiment_folder(exp)
     folders = [f"{exp}/conf", os.path.normpath(f"{exp}/../../conf"), "conf"]
     found = [path for folder in folders if os.path.exists(path := f"{folder}/mfcc.conf")]
     settings = (

@@ -10,18 +10,19 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from ..acoustic.accumulate import Frames, Silence
-from ..acoustic.features import is_singular, transform
 from ..acoustic.model import Model
+from ..acoustic.transforms import is_singular, transform
 from ..kaldi.datadir import DataDir, group
 from ..kaldi.errors import InputError
 from ..kaldi.matrix import read_matrix
 from ..kaldi.reader import Array, Reader
 from ..kaldi.sequences import Posterior, read_integers, read_posterior, read_tokens
 from ..kaldi.tables import Read, read_table
+from ..kaldi.tally import Skip, require_some
+from ..methods.learner import LabelledUtterance, frames_of
 from ..search.decoder import BestPath
 from . import checks
-from .adapted import LabelledUtterance, frames_of
-from .corpus import Corpus, Skip
+from .features import DataFeatures
 from .system import System
 
 T = TypeVar("T")
@@ -63,15 +64,6 @@ def _read_all(
     return {key: value for table in tables for key, value in table if key in keys}
 
 
-def require_some(found: Collection[str], wanted: Collection[str], unit: str, what: str) -> None:
-    """Warn of the keys that have no `what`. If none has, that is an error."""
-    if lacking := [key for key in wanted if key not in found]:
-        message = f"{checks.some_of(lacking, len(wanted), unit)} have no {what}"
-        if len(lacking) == len(wanted):
-            raise InputError(message)
-        log.warning("%s", message)
-
-
 def read_transforms(system: System, folder: str, speakers: Collection[str]) -> dict[str, Array]:
     if not (files := job_files(folder, "trans.JOB")):
         raise InputError(
@@ -108,7 +100,7 @@ class Aligned(NamedTuple):
         return cls(alignments, matrices, files + job_files(folder, "trans.JOB"))
 
     def frames(
-        self, system: System, corpus: Corpus, silence: Silence, skip: Skip
+        self, system: System, corpus: DataFeatures, silence: Silence, skip: Skip
     ) -> Iterator[tuple[str, list[Frames], list[Frames]]]:
         """Each speaker's frames: plain, and as final.mdl takes them."""
         for name in (n for n in corpus.speakers if n in self.transforms or not self.transforms):

@@ -3,15 +3,15 @@
 import logging
 import os
 
-from ..acoustic.features import transform
 from ..acoustic.fingerprint import Fingerprint
 from ..acoustic.likelihood import is_transformed
 from ..acoustic.model import Model
+from ..acoustic.transforms import transform
 from ..formats.dictionary import Dictionary
 from ..formats.profile import Profile
 from ..kaldi.errors import located
 from ..kaldi.reader import Array
-from .twins import twin_dictionary, twin_of
+from .sat_models import twin_dictionary, twin_of
 
 log = logging.getLogger(__name__)
 

@@ -1,5 +1,6 @@
-"""Inputs that several tools read: utterances, speakers' frames, and profiles."""
+"""The tables that the small tools read, checked against a model: features, frames and profiles."""
 
+import logging
 from collections import Counter
 from collections.abc import Generator, Iterator
 from contextlib import ExitStack, contextmanager
@@ -8,20 +9,22 @@ from typing import NamedTuple
 import numpy as np
 
 from ..acoustic.accumulate import Frames, Silence, assign
-from ..acoustic.features import defect
 from ..acoustic.model import Model, check_features
 from ..acoustic.statistics import Statistics
 from ..formats.dictionary import Dictionary
 from ..formats.profile import Profile, read_profile
 from ..formats.statistics import read_statistics
+from ..frontend.pipeline import defect
 from ..kaldi.errors import InputError, located
 from ..kaldi.matrix import read_matrix, single
+from ..kaldi.progress import progress
 from ..kaldi.reader import Array, Reader
 from ..kaldi.sequences import Posterior, read_integers, read_posterior, read_token, read_tokens
 from ..kaldi.tables import Lookup, Read, T, lookup_table, read_table
+from ..kaldi.tally import Tally
 from ..kaldi.text import read_symbols
-from ..recognise.progress import progress
-from .command import Tally, log
+
+log = logging.getLogger(__name__)
 
 
 def load_dictionary(path: str, model: Model) -> Dictionary | None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..acoustic.transforms import transform
 from ..kaldi.errors import InputError, located
 from ..kaldi.matrix import read_matrix, single
 from ..kaldi.reader import Array
@@ -64,21 +65,6 @@ def add_deltas(features: Array, order: int, window: int) -> Array:
     return np.hstack(blocks)
 
 
-def transform(features: Array, matrix: Array) -> Array:
-    """A linear transform, or an affine one if it has a column to spare."""
-    dim = features.shape[1]
-    if matrix.shape[1] not in (dim, dim + 1):
-        raise InputError(f"a transform of shape {matrix.shape} for features of dimension {dim}")
-    matrix = single(matrix)
-    result: Array = features @ matrix[:, :dim].T
-    return result + matrix[:, dim] if matrix.shape[1] > dim else result
-
-
-def is_singular(matrix: Array) -> bool:
-    """Whether a (D, D + 1) transform loses a dimension, or is not finite."""
-    return not np.isfinite(matrix).all() or not np.linalg.slogdet(matrix[:, :-1].astype(float))[0]
-
-
 def _read_options(path: str, defaults: dict[str, str]) -> dict[str, str]:
     """As in Kaldi's programs, the files named by --config are read first."""
     lines = read_lines(path) if os.path.exists(path) else []
@@ -116,7 +102,7 @@ class Pipeline:
     @classmethod
     def load(cls, folder: str) -> "Pipeline":
         """Of a Kaldi experiment, or of a model of the Montreal Forced Aligner."""
-        if not os.path.isdir(folder := mfa.experiment_folder(folder)):
+        if not os.path.isdir(folder):
             raise InputError(f"{folder}: no such experiment folder")
         files = {
             "cmvn_opts": {"--norm-means": "true", "--norm-vars": "false", "--skip-dims": ""},

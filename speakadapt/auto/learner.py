@@ -1,0 +1,204 @@
+"""The default on one speaker's labelled speech: a feature transform, and then the model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ..acoustic.accumulate import Frames, Silence
+from ..acoustic.model import Model
+from ..formats.adapted import AdaptedModel, Models
+from ..formats.profile import Profile
+from ..frontend.pipeline import Pipeline
+from ..kaldi.reader import Array
+from ..methods.base import adapt_speaker
+from ..methods.learner import LabelledUtterance, Labels, Learner, Pooling, frames_of
+from .frames import PosteriorFrames, transform_prior
+from .method import Auto
+from .policy import POLICY, Policy
+from .session import session_offset, without_offset_of
+
+
+def _stored(matrix: Array) -> Array:
+    """A transform in half precision, unless its entries are too large for that."""
+    return matrix.astype(np.float16 if abs(matrix).max() < 6e4 else np.float32)
+
+
+@dataclass
+class AutoLearner(Learner):
+    models: Models
+    pipeline: Pipeline
+    method: Auto = field(default_factory=lambda: Auto(unsupervised=True))
+    silence_weight: float = 1.0
+    form: str = "full"  # Of the transform: full, diag, offset or none.
+    iters: int = 1  # EM iterations on a pass's labels. A transcript's labels get one more.
+    passes: int = POLICY.passes
+    pooled: AdaptedModel | None = None  # final.mdl with what the speakers have in common.
+
+    soft_labels = True
+    rescores = True
+
+    def __post_init__(self) -> None:
+        self.transforms = self.form != "none"
+
+    @property
+    def policy(self) -> Policy:
+        return self.method.policy
+
+    def update(
+        self,
+        speech: Sequence[LabelledUtterance],
+        prior: AdaptedModel,
+        current: AdaptedModel,
+        labels: Labels,
+        is_first: bool = False,
+    ) -> AdaptedModel:
+        for iteration in range(self.iters + (labels is Labels.TRANSCRIPT)):
+            frames = PosteriorFrames(self.models, speech, current, self.policy, self.silence_weight)
+            if frames.count < max(self.method.min_frames, 1):
+                note = f"only {frames.count:.3g} usable frames, so {prior.note}"
+                return prior._replace(note=note)
+            bases = self._bases(prior, frames.count, labels)
+            is_model_first = labels is Labels.TRANSCRIPT and self._has_plain_dictionary(bases[-1])
+            if not self.transforms or (is_model_first and not iteration):
+                start, note = bases[-1].profile, f"built on {bases[-1].note}; no transform"
+            else:
+                target = current.model if is_model_first else None
+                start, note = self._fit_transform(frames, bases, prior, target)
+            current = self._fit_model(frames, start, prior, labels, note)
+        return current
+
+    def enrol(
+        self, speech: Sequence[LabelledUtterance], prior: AdaptedModel, later: Sequence[Array]
+    ) -> AdaptedModel:
+        frames = Frames.join(frames_of(self.models.model, speech, Silence()))
+        if not (later and len(frames.pdfs)) or "session offset" in self.policy.without:
+            return super().enrol(speech, prior, later)
+        directions = self.pipeline.offset_directions(self.models.model.dim)
+        offset = session_offset(self.models.plain_model, frames, directions)
+        speech = [own._replace(features=own.features - offset) for own in speech]
+        adapted = super().enrol(speech, prior, later)
+        if adapted.profile.transform is None or "later" in self.policy.without:
+            return adapted
+        matrix = _stored(without_offset_of(later, adapted, directions))
+        return adapted._replace(profile=replace(adapted.profile, transform=matrix))
+
+    def kaldi_transform(self, speech: Sequence[LabelledUtterance], adapted: AdaptedModel) -> Array:
+        is_final = self.models.model_for(adapted.profile.fingerprint) is self.models.model
+        if not speech or (is_final and self.pooled is None):
+            return super().kaldi_transform(speech, adapted)
+        return self.transform_for_final(speech, adapted)
+
+    def transform_for_final(
+        self, speech: Sequence[LabelledUtterance], current: AdaptedModel
+    ) -> Array:
+        """Estimate a transform for the unadapted final.mdl, with `current`'s posteriors."""
+        models = self.models
+        prior = transform_prior(models, Profile(models.model.fingerprint), self.policy, self.form)
+        frames = PosteriorFrames(models, speech, current, self.policy)
+        return frames.fit_transform(models.adapt_model, prior).matrix
+
+    def count_folds(self, utterances: Sequence[Array]) -> int:
+        folds = min(self.policy.folds, len(utterances))
+        has_enough = sum(map(len, utterances)) >= self.policy.enough_frames
+        return folds if folds > 1 and has_enough and self.passes > 1 else 0
+
+    def for_held_out(
+        self, speech: Sequence[LabelledUtterance], prior: AdaptedModel, current: AdaptedModel
+    ) -> AdaptedModel:
+        """It keeps `current`'s transform, which is too broad to learn one utterance's errors."""
+        if not speech:
+            return current
+        frames = PosteriorFrames(self.models, speech, current, self.policy, self.silence_weight)
+        if not frames.count:
+            return current
+        own, bases = current.profile, [prior] if prior.profile.is_adapted else [self._final, prior]
+        base = next(b for b in bases if b.profile.fingerprint.matches(own.fingerprint))
+        start = replace(base.profile, transform=own.transform)
+        return self._fit_model(frames, start, prior, Labels.HELD_OUT, current.note.split("; ")[0])
+
+    @property
+    def pooling(self) -> Pooling | None:
+        from .pooling import AutoPooling
+
+        pools = self.passes and self.transforms
+        if self.models.dictionary is not None and "dictionary pooling" in self.policy.without:
+            return None
+        return AutoPooling(self) if pools else None
+
+    @property
+    def _final(self) -> AdaptedModel:
+        model = self.models.model
+        unadapted = AdaptedModel(Profile(model.fingerprint), self.models.adapt_model, model.name)
+        return self.pooled or unadapted
+
+    def _bases(self, prior: AdaptedModel, frames: float, labels: Labels) -> list[AdaptedModel]:
+        """The models that the profile may be built on. Of two, the evidence chooses."""
+        models = self.models
+        if prior.profile.is_adapted:
+            return [prior._replace(note="the profile")]
+        final, plain = self._final, prior._replace(note=models.plain_model.name)
+        if not models.is_sat or not self.transforms:
+            return [plain if models.is_sat else final]
+        # The evidence leaves out what a speaker dictionary explains, so it cannot judge these two.
+        if labels is Labels.TRANSCRIPT and models.dictionary and "fmllr" in models.dictionary.parts:
+            return [final]
+        if models.plain_dictionary and frames < self.policy.enough_frames:
+            return [plain]
+        return [final, plain]
+
+    def _has_plain_dictionary(self, base: AdaptedModel) -> bool:
+        """Whether `base` has a speaker dictionary that was learnt on untransformed features.
+
+        Its offsets hold much of what a transform would do, so with true labels they go first.
+        """
+        models, model = self.models, self.models.model_for(base.profile.fingerprint)
+        is_plain = model is models.plain_model or not models.is_sat
+        return is_plain and models.dictionary_for(model) is not None
+
+    def _prior_weight(self, prior: AdaptedModel, frames: PosteriorFrames) -> float:
+        """The speech behind the prior, as a multiple of the new speech."""
+        return min(prior.profile.frames, self.policy.ample_frames) / frames.count
+
+    def _fit_transform(
+        self,
+        frames: PosteriorFrames,
+        bases: list[AdaptedModel],
+        prior: AdaptedModel,
+        target: Model | None,
+    ) -> tuple[Profile, str]:
+        """The best base's profile with its transform, and a note of the choice."""
+        weight, fits = self._prior_weight(prior, frames), []
+        for base in bases:
+            usual = transform_prior(self.models, base.profile, self.policy, self.form)
+            fits.append(frames.fit_transform(target or base.model, usual._replace(weight=weight)))
+        best, why = 0, ""
+        if len(bases) > 1:
+            evidence = [frames.log_evidence(b.model, f) for b, f in zip(bases, fits, strict=True)]
+            best = int(np.argmax(evidence))
+            why = f", whose log-evidence leads by {np.ptp(evidence):.0f}"
+        profile = replace(bases[best].profile, transform=_stored(fits[best].matrix))
+        return profile, f"built on {bases[best].note}{why}; fMLLR"
+
+    def _fit_model(
+        self,
+        frames: PosteriorFrames,
+        start: Profile,
+        prior: AdaptedModel,
+        labels: Labels,
+        note: str,
+    ) -> AdaptedModel:
+        base = self.models.model_for(start.fingerprint)
+        outcome = adapt_speaker(
+            self.method.for_labels(labels),
+            base,
+            frames.statistics(base, start.transform),
+            self.models.dictionary_for(base),
+            start,
+            self._prior_weight(prior, frames),
+        )
+        adapted = AdaptedModel.of(self.models, outcome.profile.after(prior.profile, frames.count))
+        sample = Frames(*(values[:: 1 + len(values) // 2000] for values in frames.frames))
+        before, after = prior.log_likelihood(sample), adapted.log_likelihood(sample)
+        gain = f"on {frames.count:.0f} frames, log-likelihood per frame {before:.1f} to {after:.1f}"
+        return adapted._replace(note=f"{note}; {outcome.warning or outcome.note}; {gain}")

@@ -1,0 +1,1 @@
+"""From recordings to features: audio, speech detection, MFCCs and the feature pipeline."""

@@ -1,0 +1,46 @@
+"""Counting the items that a tool has done and skipped, as Kaldi's programs do."""
+
+import logging
+from collections.abc import Callable, Collection
+
+from .errors import InputError
+
+log = logging.getLogger(__name__)
+
+
+Skip = Callable[[str, str], None]  # Is told the key of each item that is left out, and why.
+
+
+class Tally:
+    """Counts the items done and skipped, for a tool's last line."""
+
+    def __init__(self, unit: str, source: str) -> None:
+        self.unit, self._source = unit, source
+        self.done = self.errors = 0
+
+    def skip(self, key: str, reason: str) -> None:
+        log.warning("Skipping %s: %s", key, reason)
+        self.errors += 1
+
+    def check(self) -> None:
+        """Call it while the outputs are open: a run that did nothing must not replace them."""
+        if not self.done:
+            raise InputError(f"{self._source}: no usable {self.unit} ({self.errors} with errors)")
+
+    def summarise(self, extra: str = "") -> None:
+        log.info("Done %d %s, %d with errors%s", self.done, self.unit, self.errors, extra)
+
+
+def some_of(keys: Collection[str], total: int, unit: str) -> str:
+    """'2 of 130 utterances (a, b)'"""
+    names = ", ".join([*keys][:3]) + ", ..." * (len(keys) > 3)
+    return f"{len(keys)} of {total} {unit} ({names})"
+
+
+def require_some(found: Collection[str], wanted: Collection[str], unit: str, what: str) -> None:
+    """Warn of the keys that have no `what`. If none has, that is an error."""
+    if lacking := [key for key in wanted if key not in found]:
+        message = f"{some_of(lacking, len(wanted), unit)} have no {what}"
+        if len(lacking) == len(wanted):
+            raise InputError(message)
+        log.warning("%s", message)

@@ -1,0 +1,100 @@
+"""The interface between a speaker's passes and a method of adaptation."""
+
+from collections.abc import Callable, Mapping, Sequence
+from enum import Enum
+from typing import NamedTuple, Protocol
+
+from ..acoustic.accumulate import Frames, Silence, assign
+from ..acoustic.model import Model
+from ..acoustic.transforms import identity
+from ..formats.adapted import AdaptedModel, Models
+from ..formats.profile import Profile
+from ..kaldi.reader import Array
+from ..kaldi.sequences import Posterior
+
+
+class Labels(Enum):
+    """Where the frames' labels come from, and so how far they can be trusted."""
+
+    TRANSCRIPT = "transcript"  # The forced alignment of enrolment speech.
+    RECOGNISED = "recognised"  # A search of the same speech that the new model will search again.
+    HELD_OUT = "held out"  # A decoding of other speech than the new model will decode.
+
+
+class LabelledUtterance(NamedTuple):
+    features: Array  # (T, D), before the speaker's transform.
+    posterior: Posterior
+
+
+def frames_of(model: Model, speech: Sequence[LabelledUtterance], silence: Silence) -> list[Frames]:
+    weights = silence.id_weights(model)
+    return [assign(model, *utterance, weights) for utterance in speech]
+
+
+class Learner:
+    """Turns labelled speech into an adapted model. Only `update` must be overridden."""
+
+    models: Models
+    passes: int  # The most times to learn from a pass's words and decode again.
+    transforms: bool  # Whether it estimates feature transforms.
+    least_passes = 1  # Before this many passes, unchanged words do not end the loop.
+    soft_labels = False  # Whether it learns from lattice posteriors and not the best path alone.
+    rescores = False  # Whether a pass may rescore the last lattices in place of a new search.
+
+    def update(
+        self,
+        speech: Sequence[LabelledUtterance],
+        prior: AdaptedModel,
+        current: AdaptedModel,
+        labels: Labels,
+        is_first: bool = False,
+    ) -> AdaptedModel:
+        """Add to `prior` what the speech shows. `current` gives the Gaussians' posteriors.
+
+        `is_first` says that the labels are those of the first pass.
+        """
+        raise NotImplementedError
+
+    def enrol(
+        self, speech: Sequence[LabelledUtterance], prior: AdaptedModel, later: Sequence[Array]
+    ) -> AdaptedModel:
+        """Learn from transcribed speech.
+
+        `later` holds the features that will be decoded, if they have cepstral means of their own.
+        """
+        return self.update(speech, prior, prior, Labels.TRANSCRIPT)
+
+    def kaldi_transform(self, speech: Sequence[LabelledUtterance], adapted: AdaptedModel) -> Array:
+        """The (D, D + 1) transform for the unadapted final.mdl, which Kaldi's scripts expect."""
+        matrix = adapted.profile.transform
+        return identity(adapted.model.dim) if matrix is None else matrix
+
+    def count_folds(self, utterances: Sequence[Array]) -> int:
+        """Into how many folds the last pass divides these utterances, or 0 if it does not."""
+        return 0
+
+    def for_held_out(
+        self, speech: Sequence[LabelledUtterance], prior: AdaptedModel, current: AdaptedModel
+    ) -> AdaptedModel:
+        """A model for decoding other utterances than these, whose labels were recognised."""
+        return self.update(speech, prior, current, Labels.HELD_OUT)
+
+    @property
+    def pooling(self) -> "Pooling | None":
+        """How it learns what several speakers have in common, if it does."""
+        return None
+
+
+class Pooling(Protocol):
+    def sample(self, speakers: Mapping[str, list[str]], length: Callable[[str], int]) -> list[str]:
+        """The speakers to learn from, or none. `length` gives an utterance's number of frames."""
+
+    def learn(
+        self,
+        names: Sequence[str],
+        recognise: Callable[[Learner, str, int], tuple[Sequence[LabelledUtterance], AdaptedModel]],
+    ) -> Profile:
+        """What these speakers share. `recognise` runs a learner on so many frames of a speaker."""
+
+    def learner_from(self, pooled: Profile) -> Learner:
+        """A learner whose new profiles may start from what the speakers share."""

@@ -1,0 +1,72 @@
+"""A system's dictionaries, from its aligned training data. build_dict.sh runs these as jobs."""
+
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+
+from ..acoustic.accumulate import (
+    Accumulator,
+    Silence,
+    batches,
+    gaussian_posteriors_of,
+    statistics_of,
+)
+from ..acoustic.statistics import Statistics, Totals
+from ..experiment.features import DataFeatures
+from ..experiment.step_outputs import Aligned
+from ..experiment.system import System
+from ..formats.dictionary import TWIN
+from ..kaldi.tally import Skip
+from .dictionary import Builder, borrow
+
+
+def training_statistics(
+    system: System, corpus: DataFeatures, aligned: Aligned, is_twin: bool, skip: Skip
+) -> Iterator[tuple[str, Statistics]]:
+    """Each speaker's, for final.mdl after any transform, or for its twin on plain features."""
+    silence = Silence(system.silence_phones)
+    accumulate = Accumulator(system.plain_model if is_twin else system.model, silence, False)
+    for name, plain, transformed in aligned.frames(system, corpus, silence, skip):
+        if plain:
+            yield name, accumulate(plain if is_twin else transformed)
+
+
+def build_dictionaries(
+    system: System, corpus: DataFeatures, aligned: Aligned, builder: Builder, path: str, skip: Skip
+) -> None:
+    """Write `path` and, for a SAT system, its twin."""
+    source = f"{system.paths.exp}/source.dict"  # From train_sat.sh.
+    with suppress(FileNotFoundError):
+        os.unlink(path + TWIN)
+    for is_twin in (False, True)[: 1 + system.is_sat]:
+        model = system.plain_model if is_twin else system.model
+        builder.build(
+            model,
+            training_statistics(system, corpus, aligned, is_twin, skip),
+            None,
+            path + TWIN * is_twin,
+            {} if is_twin else aligned.transforms,
+            borrow(model, phones=source if os.path.exists(source) else ""),
+        )
+
+
+def pooled_statistics(
+    source: System, aligned_by: System, corpus: DataFeatures, aligned: Aligned, skip: Skip
+) -> list[Statistics]:
+    """For `source`'s final.mdl and any plain model. `aligned_by` made the alignments.
+
+    Both get the same Gaussian posteriors, as in Kaldi's training, so their Gaussians stay twins.
+    """
+    models = list(dict.fromkeys((source.model, source.plain_model)))
+    totals = [Totals(model.fingerprint, source.silence_phones) for model in models]
+    for _, plain, moved in aligned.frames(source, corpus, Silence(), skip):
+        for both in zip(batches(moved), batches(plain), strict=True):
+            posteriors = gaussian_posteriors_of(aligned_by.model, both[0])
+            for model, total, frames in zip(models, totals, both, strict=False):
+                own = (
+                    posteriors
+                    if model.has_gaussians_of(aligned_by.model)
+                    else gaussian_posteriors_of(aligned_by.plain_model, frames)
+                )
+                total.add(statistics_of(model, own, frames.features, source.silence_phones))
+    return [total.statistics() for total in totals]
