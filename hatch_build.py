@@ -1,5 +1,6 @@
 """The build hook that compiles speakadapt's C library into a wheel."""
 
+import hashlib
 import runpy
 import sysconfig
 import tempfile
@@ -23,9 +24,19 @@ class CompileLibrary(BuildHookInterface):
         folder = Path(self.root, NATIVE) if version == "editable" else Path(self._scratch.name)
         libraries = BUILD["build"](folder, list(BUILD["INSTRUCTION_SETS"]))
         if version != "editable":
-            build_data["force_include"] |= {str(lib): f"{NATIVE}/{lib.name}" for lib in libraries}
+            names = [BUILD["library_name"](name, "installed") for name in BUILD["INSTRUCTION_SETS"]]
+            stamp = folder / BUILD["STAMP"]
+            stamp.write_text(self._digest())
+            for path, name in zip([*libraries, stamp], [*names, stamp.name], strict=True):
+                build_data["force_include"][str(path)] = f"{NATIVE}/{name}"
+            # cibuildwheel has auditwheel turn this tag into a manylinux one, which PyPI accepts.
             platform = sysconfig.get_platform().replace("-", "_").replace(".", "_")
             build_data |= {"pure_python": False, "tag": f"py3-none-{platform}"}
+
+    def _digest(self) -> str:
+        package = Path(self.root, "speakadapt")
+        sources = sorted(path for kind in ("py", "c", "h") for path in package.rglob(f"*.{kind}"))
+        return hashlib.sha1(b"".join(map(Path.read_bytes, sources))).hexdigest()
 
     def finalize(self, version: str, build_data: dict[str, Any], artifact_path: str) -> None:
         self._scratch.cleanup()

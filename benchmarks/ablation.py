@@ -67,7 +67,7 @@ class Rescorer(Recogniser):
 class _Settings(Settings):
     policy: Policy = POLICY
 
-    def _learner(self, system: System, has_transforms: bool) -> Learner:
+    def learner(self, system: System, has_transforms: bool = False) -> Learner:
         method = Auto(unsupervised=True, policy=self.policy)
         return AutoLearner(
             system, system.pipeline, method, passes=self.passes or self.policy.passes

@@ -65,7 +65,7 @@ def main(folder: str, config: str, output: str) -> None:
                 for key in keys:
                     random = np.random.default_rng(zlib.crc32(speaker.encode()))
                     audio = Audio.read(data.recordings[key])
-                    spoken.append(mfcc(channel(audio.channel(), random).round(), audio.rate))
+                    spoken.append(mfcc(channel(audio.samples(0), random).round(), audio.rate))
                     write(key, spoken[-1])
                 write_cmvn(speaker, cmvn_statistics(np.vstack(spoken)))
 

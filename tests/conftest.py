@@ -37,6 +37,23 @@ def triphone_folder(toy_folder, tmp_path_factory, worker_id):
     return _shared("triphones", "exp/tri_dict/dict", build, tmp_path_factory, worker_id)
 
 
+@pytest.fixture(scope="session")
+def sat_folder(toy_folder, tmp_path_factory, worker_id):
+    """The toy system with exp/sat, which is trained adaptively."""
+    from tests.support import STEPS, sh
+
+    def build(folder):
+        shutil.copytree(toy_folder, folder, dirs_exist_ok=True)
+        sh(f"'{STEPS}/train_sat.sh' --scheme nmf --iters 3 data/train exp/mono exp/sat", cwd=folder)
+
+    return _shared("sat", "exp/sat/final.alimdl", build, tmp_path_factory, worker_id)
+
+
+@pytest.fixture
+def sat(sat_folder, work):
+    shutil.copytree(sat_folder / "exp/sat", "exp/sat")
+
+
 @pytest.fixture
 def triphones(triphone_folder, scratch):
     """A copy of the toy system, with a triphone SAT system beside it, as the current folder."""

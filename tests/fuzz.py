@@ -32,7 +32,8 @@ from speakadapt.kaldi.matrix import encode_array, read_matrix
 from speakadapt.kaldi.streams import read_object
 from speakadapt.kaldi.tree import read_tree
 from speakadapt.methods.base import adapt_speaker
-from speakadapt.search.graphs import HmmExpander, Lexicon
+from speakadapt.search.graphs import HmmExpander
+from speakadapt.search.lexicon import Lexicon
 from tests.support import ROOT, contents, load, save
 
 SAMPLES, NEWER = ROOT / "tests/data/v1", ROOT / "tests/data/v2"

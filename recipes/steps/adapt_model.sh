@@ -21,6 +21,7 @@ if [ -f "$given" ]; then dir=${dir%.zip} zip=$dir.zip; fi
 [[ ! $given -ef $dir && ! $given -ef $zip ]] || die "<new-exp-dir> must not be <exp-dir>"
 [ "$iters" -ge 1 ] || die "--iters must be 1 or more"
 exp=$(kaldi_form "$given" "$dir")
+lang=$(lang_form "$lang" "$exp" "$dir")
 
 align=("$steps/align.sh" --nj "$nj" --cmd "$cmd" --fmllr true --mfcc-config "$mfcc_config" "$data" "$lang")
 
@@ -37,12 +38,12 @@ for ((round = 1; round <= iters; round++)); do
       speakadapt adapt-model --aligned-by="$last" --mfcc-config="$mfcc_config" \
       "$data" "$lang" "$exp" "$new/ali" "$new"
   fi
+  require "$new/final.mdl"
   last=$new
 done
 
 say "aligning with the new model"
 "${align[@]}" "$last" "$dir/ali"
-rm -f "$dir"/{ali.*.gz,trans.*,final.{alimdl,simdl}}
 if is_mfa "$given"; then
   rm -f "$dir"/{final.mat,{cmvn,splice,delta}_opts}
   for out in "$dir" ${zip:+"$zip"}; do
@@ -53,5 +54,8 @@ else
 fi
 for file in "$dir"/ali/{ali.*.gz,trans.*,num_jobs} "$last"/final.{occs,alimdl,simdl,mdl}; do
   if [ -f "$file" ]; then publish "$dir/${file##*/}" <"$file"; fi
+done
+for file in "$dir"/{ali.*.gz,trans.*,final.{alimdl,simdl}}; do # What an earlier run left.
+  [[ -f $dir/ali/${file##*/} || -f $last/${file##*/} ]] || rm -f "$file"
 done
 say "the new system is ${zip:-$dir}"

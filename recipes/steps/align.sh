@@ -15,18 +15,15 @@ mfcc_config= # For a data folder with only wav.scp; by default conf/mfcc.conf.
 . "$(dirname "$0")/common.sh"
 [ $# -eq 4 ] || usage
 data=$1 lang=$2 exp=$3 dir=${4%/}
-[ "$stage" -le 0 ] || { require "$dir/ali.1.gz" && exit; }
+[ "$stage" -le 0 ] || { require_jobs "$dir" ali.JOB.gz final.mdl tree && exit; }
 exp=$(kaldi_form "$exp" "$dir")
+lang=$(lang_form "$lang" "$exp" "$dir")
 
 options=(--print-args=false --alignment-model="$model" --mfcc-config="$mfcc_config")
 nj=$(speakadapt check-transcribed "${options[@]}" --nj="$nj" "$data" "$lang" "$exp" "$dir")
 speakadapt resume --cmd="$cmd" --reads="$dir/inputs" --makes="$dir/ali.JOB.gz" \
-  JOB=1:"$nj" "$dir/log/align.JOB.log" \
-  speakadapt align-data "${options[@]}" --job=JOB/"$nj" --fmllr="$fmllr" "$data" "$lang" "$exp" "$dir"
-echo "$nj" | publish "$dir/num_jobs"
-# Kaldi's training scripts take the system from the alignment folder.
-copy_system "$exp" "$dir"
-for name in final.{mdl,alimdl,occs}; do
-  if [ -f "$exp/$name" ]; then publish "$dir/$name" <"$exp/$name"; else rm -f "$dir/$name"; fi
-done
-[ -f "$dir/phones.txt" ] || [ ! -f "$lang/phones.txt" ] || publish "$dir/phones.txt" <"$lang/phones.txt"
+  --publishes="$dir" --replaces='ali trans fsts fit lat' JOB=1:"$nj" "$dir/log/align.JOB.log" \
+  speakadapt align-data "${options[@]}" --job=JOB/"$nj" --fmllr="$fmllr" \
+  "$data" "$lang" "$exp" "$dir/.new/JOB"
+rm -f "$dir"/{fit,doubtful}.txt
+copy_models "$exp" "$lang" "$dir"

@@ -19,6 +19,7 @@ mfcc_config=     # For a data folder with only wav.scp; by default conf/mfcc.con
 data=$1 lang=$2 exp=$3 dir=${4%/}
 : "${ali_dir:=$exp}"
 exp=$(kaldi_form "$exp" "$dir")
+lang=$(lang_form "$lang" "$exp" "$dir")
 
 nj=$(speakadapt check-aligned --print-args=false --nj="$nj" --lang="$lang" \
   --alignment-model="$alignment_model" --mfcc-config="$mfcc_config" \
@@ -31,14 +32,15 @@ config='' phones='' transforms='' plain=${alignment_model:-$exp/final.alimdl}
 
 # prepare <number> <suffix> <model> <transforms-rspec>: the statistics and the job for dict<suffix>.
 prepare() {
-  local stats=$dir/stats$2
+  local stats=$dir/stats$2 new=$dir/.new/JOB/stats$2
   if [ "$stage" -le 0 ]; then
-    "${run[@]}" --makes="$stats.JOB.ark" JOB=1:"$nj" "$dir/log/stats$2.JOB.log" \
+    "${run[@]}" --makes="$stats.JOB.ark" --publishes="$dir" --replaces="stats$2" \
+      JOB=1:"$nj" "$dir/log/stats$2.JOB.log" \
       speakadapt training-stats --job=JOB/"$nj" --twin="${2:+$3}" --mfcc-config="$mfcc_config" \
       --alignment-model="$alignment_model" "$data" "$lang" "$exp" "$ali_dir" \
-      "ark,scp:$stats.JOB.ark,$stats.JOB.scp"
-    gather "$nj" "$stats.JOB.scp" | publish "$stats.scp"
+      "ark,scp:$new.JOB.ark,$new.JOB.scp"
   fi
+  require "$stats.scp"
   # shellcheck disable=SC2086
   printf '%q ' build-dict --config="$config" --transforms="$4" --phones-from="$phones" $dict_opts \
     "$3" "scp:$stats.scp" "$dir/dict$2" >"$dir/split/build.$1.sh"

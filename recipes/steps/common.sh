@@ -12,6 +12,8 @@ set -euo pipefail
 if [ -x "$steps/../../bin/speakadapt" ]; then PATH=${steps%/*/*}/bin:$PATH; fi
 # One BLAS thread a job: jobs share the cores, and sums keep one order.
 export PATH LC_ALL=C OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
+# Jobs stop when any step that they belong to has been killed.
+export SPEAKADAPT_STEPS="${SPEAKADAPT_STEPS-} $$"
 
 say() { echo "${0##*/}: $*" >&2; }
 die() {
@@ -22,6 +24,15 @@ die() {
 require() {
   local file
   for file; do [ -e "$file" ] || die "no such file: $file"; done
+}
+
+# require_jobs <dir> <name>...: an earlier run has left each of these files, named with JOB.
+require_jobs() {
+  local job name
+  [ -f "$1/num_jobs" ] || die "no such file: $1/num_jobs; the run that --stage would keep did not finish"
+  for ((job = 1; job <= $(cat "$1/num_jobs"); job++)); do
+    for name in "${@:2}"; do require "$1/${name//JOB/$job}"; done
+  done
 }
 
 # A small text file without its byte-order mark, UTF-16 or carriage returns.
@@ -44,17 +55,45 @@ publish() { cat >"$1~" && mv "$1~" "$1"; }
 # copy_system <exp-dir> <new-exp-dir>: all that a system has beside its models.
 copy_system() {
   local name
-  for name in tree phones.txt {final,full}.mat {cmvn,splice,delta}_opts conf/mfcc.conf; do
+  for name in tree phones.txt {final,full}.mat {cmvn,splice,delta}_opts conf/{mfcc,pitch,pitch_process}.conf; do
     if [ -f "$1/$name" ]; then
       mkdir -p "$(dirname "$2/$name")" && publish "$2/$name" <"$1/$name"
-    elif [ "$name" != conf/mfcc.conf ]; then
+    elif [[ $name != conf/* ]]; then
       rm -f "$2/$name"
     fi
   done
 }
 
+# copy_models <exp-dir> <lang-dir> <ali-dir>: Kaldi's scripts take the system from an alignment folder.
+copy_models() {
+  local name
+  copy_system "$1" "$3"
+  for name in final.{mdl,alimdl,occs}; do
+    if [ ! -f "$1/$name" ]; then
+      rm -f "$3/$name"
+    elif [ "$1" = "$3/source" ]; then # A published model, which the folder holds only once.
+      mv "$1/$name" "$3/$name"
+    else
+      publish "$3/$name" <"$1/$name"
+    fi
+  done
+  [ -f "$3/phones.txt" ] || [ ! -f "$2/phones.txt" ] || publish "$3/phones.txt" <"$2/phones.txt"
+  [ "$1" != "$3/source" ] || rm -r "$1"
+}
+
+# lang_form <lang-dir-or-lexicon> <exp-dir> <dir>: prints a lang folder, made in <dir> if need be.
+lang_form() {
+  if [ -f "$1" ]; then
+    speakadapt make-lang --print-args=false --model="$2" "$1" "$3/lang" && echo "$3/lang"
+  else
+    echo "$1"
+  fi
+}
+
 # is_mfa <exp-dir>: whether it is a model of the Montreal Forced Aligner, as a folder or a zip.
-is_mfa() { [[ -f $1 || (-f $1/meta.json && ! -f $1/final.mat) ]]; }
+is_mfa() {
+  [[ -f $1 || -f $1/acoustic/final.mdl || ((-f $1/meta.json || -f $1/meta.yaml) && ! -f $1/final.mat) ]]
+}
 
 # kaldi_form <exp-dir> <dir>: prints <exp-dir>, or a Kaldi copy under <dir> if it is MFA's.
 kaldi_form() {

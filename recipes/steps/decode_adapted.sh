@@ -13,6 +13,7 @@ passes=          # The most passes after the first: 6 for auto, else 1.
 iters=1          # EM iterations on each pass's labels.
 per_utt=false    # Adapt to each utterance alone.
 online=false     # Adapt to each utterance and the speaker's earlier ones.
+pool=true        # With auto, first learn what the speakers have in common.
 drop_words=0     # The share of a pass's words to drop, least confident first.
 enrol_data=      # Supervised: adapt on this data folder, whose speakers are the test's.
 lang=data/lang   # Supervised: aligns the enrolment data...
@@ -26,11 +27,13 @@ use_kaldi=auto   # Whether Kaldi makes lattices. auto: if its programs are on PA
 srcdir=          # The system's folder, if it is not the one above <decode-dir>.
 si_dir=          # An existing first pass, or none not to write one.
 mfcc_config=     # For a data folder with only wav.scp; by default conf/mfcc.conf.
+detect_speech=true # Cut what is no speech out of such audio.
+channel=-1       # Of such audio, counted from 0; by default the first, unless it is quiet.
 acwt=0.083333
 beam=13.0
 max_active=7000
 lattice_beam=6.0
-first_beam=      # By default as --beam.
+first_beam=      # For the passes whose words are only learnt from; by default as --beam.
 first_max_active= # By default 2000, as in Kaldi, or --max-active if that is less.
 silence_weight=  # 1 for auto, else 0.
 alignment_model= # For the first pass: final.alimdl if there is one, else final.mdl.
@@ -61,49 +64,59 @@ options=(--print-args=false --method="$method" --dict="${dict_dir:+$dict_dir/dic
   --alignment-model="$alignment_model" --adapt-model="$adapt_model" --final-model="$final_model"
   --fmllr-update-type="$fmllr_update_type" --fmllr-opts="$fmllr_opts"
   --enrol-unsupervised="$enrol_unsupervised" --transform-dir="$transform_dir"
-  --silence-weight="$silence_weight" --num-threads="$num_threads")
+  --silence-weight="$silence_weight" --num-threads="$num_threads" --pool="$pool"
+  --detect-speech="$detect_speech" --channel="$channel")
 
 # What is kept from earlier work, and what is written.
 [ "$method" != unadapted ] || si_dir=none
-first=${si_dir:-$dir.si} new_first='' profiles=ark,scp:$dir/profiles.JOB,$dir/profiles.JOB.scp
+first=${si_dir:-$dir.si} new_first='' new=$dir/.new/JOB
+profiles=ark,scp:$new/profiles.JOB,$new/profiles.JOB.scp
 if [ "$stage" -ge 3 ] && [ "$method" != unadapted ]; then
   options+=(--prior="scp:$dir/profiles.scp" --passes=0 --enrol-data= --enrol-ali= --enrol-unsupervised=false)
   profiles=
+  require "$dir/profiles.scp"
 elif [ -z "$si_dir" ] && [ "$stage" -le 0 ]; then
   new_first=$first
 elif [ "$first" != none ]; then
   options+=(--first-pass="$first")
 fi
 
-if [ "$stage" -le 3 ]; then
+if [ "$stage" -gt 3 ]; then
+  require_jobs "$dir" words.JOB hyp.txt
+else
   plan=$(speakadapt check-decoding "${options[@]}" --nj="$nj" --spare="$si_dir" \
     "$srcdir" "$graphdir" "$data" "$dir")
-  read -r nj pool <<<"$plan"
+  read -r nj pools <<<"$plan"
   ctm=
   if [[ -f $graphdir/phones/word_boundary.int || -f $graphdir/phones/align_lexicon.int ]]; then
-    ctm=$dir/ctm.JOB
+    ctm=ctm.JOB
   fi
   run=(speakadapt resume --cmd="$cmd --num-threads $num_threads" --reads="$dir/inputs")
 
-  if $pool; then
+  if $pools; then
     "${run[@]}" --makes="$dir/common.ark" "$dir/log/pool.log" \
       speakadapt pool-speakers "${options[@]}" "$srcdir" "$graphdir" "$data" "ark:$dir/common.ark"
   fi
   "${run[@]}" --makes="$dir/words.JOB" ${new_first:+--makes="$new_first/words.JOB"} \
-    ${profiles:+--makes="$dir/profiles.JOB"} ${ctm:+--makes="$ctm"} \
+    ${profiles:+--makes="$dir/profiles.JOB"} ${ctm:+--makes="$dir/$ctm"} \
+    --publishes="$dir" ${new_first:+--publishes="$new_first"} \
+    --replaces="words ctm ali post trans lat ${profiles:+profiles}" \
     JOB=1:"$nj" "$dir/log/adapt.JOB.log" \
     recognise-adapted "${options[@]}" --check=false --job=JOB/"$nj" --common="ark:$dir/common.ark" \
-    --write-dir="$dir" --write-first-dir="$new_first" --write-ctm="$ctm" \
-    "$srcdir" "$graphdir" "$data" "ark,t:$dir/words.JOB" ${profiles:+"$profiles"}
+    --write-dir="$new" --write-first-dir="${new_first:+$new_first/.new/JOB}" \
+    --write-ctm="${ctm:+$new/$ctm}" --earlier-dir="$dir" \
+    "$srcdir" "$graphdir" "$data" "ark,t:$new/words.JOB" ${profiles:+"$profiles"}
 
   for out in ${new_first:+"$new_first"} "$dir"; do
     gather "$nj" "$out/words.JOB" | publish "$out/hyp.txt"
-    echo "$nj" | publish "$out/num_jobs"
   done
   [ -s "$dir/hyp.txt" ] || die "no utterance of $data could be decoded: see $dir/log"
-  rm -f "$dir/hyp.ctm"
-  [ -z "$ctm" ] || gather "$nj" "$ctm" | sort -s -k1,1 -k2,2 -k3,3n | publish "$dir/hyp.ctm"
-  [ -z "$profiles" ] || gather "$nj" "$dir/profiles.JOB.scp" | publish "$dir/profiles.scp"
+  if [ -n "$ctm" ]; then
+    gather "$nj" "$dir/$ctm" | sort -s -k1,1 -k2,2 -k3,3n | publish "$dir/hyp.ctm"
+  else
+    rm -f "$dir/hyp.ctm"
+  fi
+  rm -f "$dir"/{,pre_}trans.{,*.}scp # Kaldi's scripts read all of trans.*.
   echo $(($(cat "$dir"/profiles.*[0-9] | wc -c) / $(wc -l <"$dir/profiles.scp"))) |
     publish "$dir/profile_bytes"
 fi

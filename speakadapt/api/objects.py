@@ -1,6 +1,5 @@
 """A system and its speakers: what recognise-adapted and the steps do, in Python."""
 
-import logging
 import math
 import os
 from collections.abc import Iterable, Mapping
@@ -11,31 +10,26 @@ import numpy as np
 
 from ..experiment import system as parts
 from ..experiment.features import DataFeatures
-from ..experiment.step_outputs import Aligned
+from ..experiment.step_outputs import AlignmentFolder
 from ..formats.profile import Profile, load_profile, save_profile
 from ..kaldi.datadir import DataDir
 from ..kaldi.errors import InputError, located
 from ..kaldi.matrix import encode_array, single
 from ..kaldi.progress import progress
 from ..kaldi.tables import write_table
-from ..recognise import transcribed as enrolment
+from ..kaldi.tally import Notice
+from ..recognise.enrolment import enrol_on, matching_recordings
 from ..recognise.passes import BEAM, Recogniser
-from ..recognise.recordings import Speech, Transcript, read_speech, transcribe
 from ..recognise.settings import Settings, model_methods
 from ..recognise.speaker import SpeakerState
 from ..recognise.task import AdaptationData, Task
+from ..recognise.transcription import Speech, Transcription, read_speech, transcribe
 from ..search.decoder import UNLIMITED
 from ..search.timing import Word
 from ..training.dictionary import Builder
 from ..training.from_alignments import build_dictionaries
 
-log = logging.getLogger(__name__)
-
 Path = str | os.PathLike[str]
-
-
-def _warn(key: str, reason: str) -> None:
-    log.warning("Skipping %s: %s", key, reason)
 
 
 class Results(NamedTuple):
@@ -61,6 +55,8 @@ class System:
         acoustic_scale: float = BEAM.acoustic_scale,
         method: str = "auto",
         method_options: Mapping[str, Any] | None = None,
+        detect_speech: bool = True,
+        channel: int = -1,
     ) -> None:
         if not (0 < beam < math.inf and 0 < acoustic_scale < math.inf and max_active >= 2):
             raise InputError("beam and acoustic_scale must be above 0, and max_active 2 or more")
@@ -68,6 +64,7 @@ class System:
             os.fspath(path or "") for path in (exp_dir, graph_dir, lang, dictionary, mfcc_config)
         )
         self._parts = parts.System(parts.SystemFiles(exp, graph, *rest, mfcc_config=config))  # type: ignore[misc]
+        self._audio = (detect_speech, channel)
         search = BEAM._replace(
             beam=beam, max_active=int(min(max_active, UNLIMITED)), acoustic_scale=acoustic_scale
         )
@@ -82,10 +79,10 @@ class System:
         """A new speaker, or the one of a profile or its file."""
         recogniser = self._settings.recogniser(self._parts)
         if profile is None or isinstance(profile, Profile):
-            return Speaker(recogniser, profile)
+            return Speaker(recogniser, profile, self._audio)
         found = load_profile(os.fspath(profile))
         with located(os.fspath(profile)):
-            return Speaker(recogniser, found)
+            return Speaker(recogniser, found, self._audio)
 
     def recognise_folder(
         self,
@@ -101,16 +98,22 @@ class System:
             raise InputError("recognising needs a graph folder")
         if passes is not None and passes < 0:
             raise InputError("passes must be 0 or more")
-        protocol = AdaptationData(os.fspath(enrol_data or ""), online=online, pool=pool)
+        protocol = AdaptationData(
+            os.fspath(enrol_data or ""),
+            online=online,
+            pool=pool,
+            detect_speech=self._audio[0],
+            channel=self._audio[1],
+        )
         settings = replace(self._settings, passes=passes)
-        task = Task(self._parts, settings, os.fspath(data_dir), protocol, _warn)
+        task = Task(self._parts, settings, os.fspath(data_dir), protocol, Notice.Skipping.give)
         task.check()
         results = Results({}, {})
         for name, keys, state, (_, paths) in task.run():
             results.profiles[name] = state.profile
             for key, path in zip(keys, paths, strict=True):
                 if path is None:
-                    _warn(key, "no path through the graph")
+                    Notice.Skipping.give(key, "no path through the graph")
                 else:
                     results.text[key] = " ".join(self._parts.vocabulary.spell(path.words))
         return results
@@ -123,10 +126,10 @@ class System:
         builder = Builder.with_options(options, "build-dict")
         if not system.silence_phones:
             raise InputError("a dictionary needs the silence phones: give a graph or lang folder")
-        corpus = DataFeatures(system, DataDir.read(os.fspath(data_dir)), _warn)
+        corpus = DataFeatures(system, DataDir.read(os.fspath(data_dir)), Notice.Skipping.give)
         corpus.check()
-        aligned = Aligned.load(system, os.fspath(ali_dir or system.paths.exp), corpus.data)
-        build_dictionaries(system, corpus, aligned, builder, os.fspath(path), _warn)
+        aligned = AlignmentFolder.load(system, os.fspath(ali_dir or system.paths.exp), corpus.data)
+        build_dictionaries(system, corpus, aligned, builder, os.fspath(path), Notice.Skipping.give)
         self._parts = parts.System(replace(system.paths, dictionary=os.fspath(path)))
 
 
@@ -136,7 +139,10 @@ class Speaker:
     A piece of speech is an audio file's name, (samples, rate), or a matrix as feats.scp holds.
     """
 
-    def __init__(self, recogniser: Recogniser, profile: Profile | None) -> None:
+    def __init__(
+        self, recogniser: Recogniser, profile: Profile | None, audio: tuple[bool, int] = (True, -1)
+    ) -> None:
+        self._audio = audio  # Whether to detect speech, and the channel.
         self._system, self._state = recogniser.system, SpeakerState(recogniser, profile)
 
     @property
@@ -146,12 +152,10 @@ class Speaker:
     def enrol(self, transcribed: Iterable[tuple[Speech, str]]) -> None:
         """Learn from (speech, its text). It is an error if no text matches its speech."""
         read = [
-            (read_speech(self._system, speech, number, whole=True), text)
+            (read_speech(self._system, speech, number, *self._audio), text)
             for number, (speech, text) in enumerate(progress(transcribed, "files"))
         ]
-        examples = enrolment.matching_examples(self._system, self._state, read)
-        with self._state.guarded():
-            self._state.enrol([own.raw for own in examples], [own.labels for own in examples])
+        enrol_on(self._state, matching_recordings(self._state, read))
 
     def recognise(self, speech: Iterable[Speech], *, learn: bool = True) -> list[str]:
         """The words of each piece of speech. With `learn`, it adapts to them as it goes."""
@@ -163,14 +167,14 @@ class Speaker:
             _ = self._system.word_aligner  # If word times cannot be found, say so before the work.
         return [own.timed_words() for own in self._transcripts(speech, learn)]
 
-    def _transcripts(self, speech: Iterable[Speech], learn: bool) -> list[Transcript]:
+    def _transcripts(self, speech: Iterable[Speech], learn: bool) -> list[Transcription]:
         """All the speech is read first, so that a bad file changes nothing."""
         if isinstance(speech, str | os.PathLike | np.ndarray):
             raise InputError("recognise takes a list of speech: put the one piece in [ ]")
         if not self._system.paths.graph:
             raise InputError("recognising needs a graph folder")
         pieces = enumerate(progress(speech, "files"))
-        read = [read_speech(self._system, piece, number) for number, piece in pieces]
+        read = [read_speech(self._system, piece, number, *self._audio) for number, piece in pieces]
         return transcribe(self._system, self._state, read, learn)
 
     def save(self, path: Path) -> None:

@@ -14,6 +14,7 @@ NAMES = ("auto", *methods.PUBLISHED)
 
 def method_class(name: str) -> "type[Method]":
     """Only the method that is asked for is imported, since start-up counts in a pipeline."""
+    name = name.partition(".")[0]  # NAME.VARIANT only names a conf file.
     if name not in NAMES:
         raise InputError(f"unknown method '{name}': choose from {', '.join(NAMES)}")
     module = f"{__package__}.method" if name == "auto" else f"{methods.__name__}.{name}"

@@ -10,12 +10,14 @@ from ..acoustic.model import Model
 from ..formats.adapted import AdaptedModel, Models
 from ..formats.profile import Profile
 from ..frontend.pipeline import Pipeline
+from ..kaldi.matrix import single
 from ..kaldi.reader import Array
 from ..methods.base import adapt_speaker
 from ..methods.learner import LabelledUtterance, Labels, Learner, Pooling, frames_of
 from .frames import PosteriorFrames, transform_prior
 from .method import Auto
 from .policy import POLICY, Policy
+from .pooling import AutoPooling
 from .session import session_offset, without_offset_of
 
 
@@ -78,7 +80,7 @@ class AutoLearner(Learner):
         offset = session_offset(self.models.plain_model, frames, directions)
         speech = [own._replace(features=own.features - offset) for own in speech]
         adapted = super().enrol(speech, prior, later)
-        if adapted.profile.transform is None or "later" in self.policy.without:
+        if adapted.profile.transform is None:
             return adapted
         matrix = _stored(without_offset_of(later, adapted, directions))
         return adapted._replace(profile=replace(adapted.profile, transform=matrix))
@@ -119,11 +121,7 @@ class AutoLearner(Learner):
 
     @property
     def pooling(self) -> Pooling | None:
-        from .pooling import AutoPooling
-
         pools = self.passes and self.transforms
-        if self.models.dictionary is not None and "dictionary pooling" in self.policy.without:
-            return None
         return AutoPooling(self) if pools else None
 
     @property
@@ -202,3 +200,21 @@ class AutoLearner(Learner):
         before, after = prior.log_likelihood(sample), adapted.log_likelihood(sample)
         gain = f"on {frames.count:.0f} frames, log-likelihood per frame {before:.1f} to {after:.1f}"
         return adapted._replace(note=f"{note}; {outcome.warning or outcome.note}; {gain}")
+
+
+class FinalTransformLearner(AutoLearner):
+    """Only the default's feature transform, for final.mdl as it is, as align.sh --fmllr uses."""
+
+    def update(
+        self,
+        speech: Sequence[LabelledUtterance],
+        prior: AdaptedModel,
+        current: AdaptedModel,
+        labels: Labels,
+        is_first: bool = False,
+    ) -> AdaptedModel:
+        model = self.models.model
+        for _ in range(2):
+            matrix = single(self.transform_for_final(speech, current))
+            current = AdaptedModel(Profile(model.fingerprint, transform=matrix), model, "fMLLR")
+        return current

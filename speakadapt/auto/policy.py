@@ -38,7 +38,7 @@ class Policy:
     dictionary_nu: float = 300.0  # The same where a speaker dictionary has learnt lambda0.
     voice_factor: float = 0.25  # Scales its lambda0 of x: new speakers lie further from the model.
     class_precision: float = 500.0  # Of a regression class's transform, around its parent's.
-    held_out_factor: float = 8.0  # Scales the precision of e_m where the labels were recognised.
+    held_out_factor: float = 4.0  # Scales the precision of e_m where the labels were recognised.
     variance_tau: float = 100.0  # MAP's prior count for a variance.
     weight_tau: float = 40.0  # MAP's prior count for a pdf's mixture weights.
 
@@ -71,7 +71,7 @@ class Policy:
         return kappa / (1 + counts * self.kappa / self.precisions.residual)
 
 
-_ANY, _RECOGNISED = set(Labels), {Labels.RECOGNISED}
+_ANY = set(Labels)
 _INDEPENDENT = {Labels.TRANSCRIPT, Labels.HELD_OUT}  # These do not hold the test speech's errors.
 # Each part, the labels that it is estimated from, and whether it needs a speaker dictionary. A
 # detailed part would fit a pass's errors so well that the next pass repeated them.
@@ -83,9 +83,10 @@ PARTS = {
     "clusters": (_ANY, False),  # An offset for each broad class of pdfs, and one for silence.
     "eigenphones": (_ANY, True),  # Offsets that are linear in the phone coordinates.
     "class transforms": (_INDEPENDENT, False),  # MLLR by regression class.
-    "shared variances": (_RECOGNISED, False),  # Log-variances that are linear in the same features.
+    "shared variances": (_ANY, False),  # Log-variances that are linear in the same features.
     "own speech": (_INDEPENDENT, False),  # MAP of each Gaussian's mean, weight and variance.
-    "own silence": (_RECOGNISED, True),  # The same for silence, whose labels few word errors touch.
+    "own silence": (_ANY, True),  # The same for silence, whose labels few word errors touch.
+    "session offset": ({Labels.TRANSCRIPT}, False),  # See session.py.
 }
 
 POLICY = Policy()

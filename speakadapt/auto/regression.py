@@ -111,7 +111,7 @@ def _fit_log_variances(design: Design, counts: Array, scatter: Array, prior: Off
 Columns = dict[str, Array]  # A (D, X) matrix for each name of a design.
 
 
-class Fit(NamedTuple):
+class SharedOffsets(NamedTuple):
     """The estimates of x and of each W_k. A list holds those of speech, then of silence."""
 
     structure: Structure
@@ -188,9 +188,12 @@ class Regression(NamedTuple):
                     Design.of(self.structure, evidence.gaussians[rows], number, names, phones),
                 )
 
-    def means(self, evidence: Evidence, names: Sequence[str]) -> Fit:
+    def means(self, evidence: Evidence, names: Sequence[str]) -> SharedOffsets:
         """The joint posterior mean, with each Gaussian's own offset marginalised."""
-        fit, dictionary = Fit(self.structure, [], [{}, {}], [{}, {}]), evidence.optional_dictionary
+        fit, dictionary = (
+            SharedOffsets(self.structure, [], [{}, {}], [{}, {}]),
+            evidence.optional_dictionary,
+        )
         for number, rows, design in self._designs(evidence, names):
             counts, targets = evidence.counts[rows, None], evidence.residuals[rows]
             weights, features = self.saturating(counts), design.features
@@ -210,7 +213,7 @@ class Regression(NamedTuple):
             fit.offsets[number] = design.by_name(matrix)
         return fit
 
-    def variances(self, moved: Evidence, fit: Fit) -> Fit:
+    def variances(self, moved: Evidence, fit: SharedOffsets) -> SharedOffsets:
         """`fit` with factors on the variances, from evidence that starts at its means."""
         scatter = (moved.spreads + moved.residuals**2) * (moved.precisions / moved.counts[:, None])
         log_variances: list[Columns] = [{}, {}]

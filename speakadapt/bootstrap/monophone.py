@@ -21,7 +21,8 @@ from ..kaldi.text import encode
 from ..kaldi.transitions import TransitionModel
 from ..kaldi.tree import PDF_CLASS, Branch, Node, Tree
 from ..search.decoder import Beam, align
-from ..search.graphs import HmmExpander, Lexicon
+from ..search.graphs import HmmExpander
+from ..search.lexicon import Lexicon
 from ..training.reestimate import mix_up, reestimate
 from .lang import SILENCE_ID, Lang
 

@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 
 import click
 
+from ..jobs import REPORT_VARIABLE
 from ..kaldi.errors import InputError, located
 from ..kaldi.text import parse_boolean, read_config
 
@@ -53,7 +54,8 @@ class Tool(click.Command):
             flag, equals, value = rest.pop(0).partition("=")
             flag = flag.replace("_", "-").lower()
             if flag not in types or (config and flag == "--config"):
-                raise InputError(f"unknown option {flag}: see {self.name} --help")
+                known = ", ".join(types) if not self.example else f"{self.name} --help"
+                raise InputError(f"unknown option {flag}: see {known}")
             if types[flag] is click.BOOL:
                 with located(flag):
                     value = str(parse_boolean(value))
@@ -141,6 +143,10 @@ def run(command: click.Command, arguments: list[str]) -> int:
     handler = logging.StreamHandler()
     handler.setFormatter(_Formatter(str(command.name)))
     log.handlers, log.propagate = [handler], False
+    if REPORT_VARIABLE in os.environ:
+        from ..jobs.reports import ReportHandler
+
+        log.addHandler(ReportHandler())
     signal.signal(signal.SIGTERM, _terminate)
     try:
         if not arguments:
@@ -153,9 +159,9 @@ def run(command: click.Command, arguments: list[str]) -> int:
         return 0
     except click.exceptions.Exit as done:
         return done.exit_code
-    except BrokenPipeError:  # Whoever reads our output has had enough.
+    except BrokenPipeError:  # The reader of standard output has closed it, as `head` does.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
+        return 128 + signal.SIGPIPE
     except KeyboardInterrupt:
         return 128 + signal.SIGINT
     except click.ClickException as error:

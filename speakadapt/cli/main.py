@@ -52,6 +52,20 @@ SUBCOMMANDS = {
     "align-data": "training.domain",
     "adapt-model": "training.domain",
     "convert-model": "training.domain",
+    "check-alignment": "steps.align",
+    "align-job": "steps.align",
+}
+# What `speakadapt --help` lists. The other subcommands are the steps' own plumbing.
+CHAPTERS = {
+    "Align and transcribe recordings": ["transcribe", "enrol"],
+    "Prepare a system": ["make-lang", "convert-model", "recipes"],
+    "Recognise a Kaldi data folder": ["recognise-adapted", "score-adapt", "report-adapt"],
+    "Adapt in a pipeline": [
+        *("prepare-feats", "align-adapted", "acc-stats", "sum-stats", "build-dict"),
+        *("apply-adapt", "decode-adapted", "select-words", "show-adapt", "train-sat"),
+    ],
+    "Estimate profiles by one method": [*(f"adapt-{name}" for name in NAMES), "adapt-fmllr"],
+    "Lay out jobs and experiments": ["run-jobs", "split-data", "make-trials"],
 }
 
 
@@ -66,9 +80,10 @@ def load(name: str) -> "click.Command":
 
 
 def _overview() -> str:
-    lines = ["Usage: speakadapt TOOL [options] ARGUMENTS", "", "Tools (each has --help):"]
-    for name in TOOLS | SUBCOMMANDS:
-        lines.append(f"  {name:18} {(load(name).help or '').strip().splitlines()[0]}")
+    lines = ["Usage: speakadapt COMMAND [options] ARGUMENTS", "Each command has its own --help."]
+    for title, names in CHAPTERS.items():
+        lines += ["", f"{title}:"]
+        lines += [f"  {n:18} {(load(n).help or '').strip().splitlines()[0]}" for n in names]
     return "\n".join(lines)
 
 

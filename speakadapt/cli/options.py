@@ -7,9 +7,9 @@ from typing import Any
 
 import click
 
-from ..kaldi.errors import InputError
+from ..kaldi.errors import InputError, located
 from ..methods.base import Options, flag_of
-from .command import Decorator
+from .command import Decorator, tool
 
 
 class Real(click.FloatRange):
@@ -132,3 +132,18 @@ frames = combine(
     silence_phones("Phones to weight down; no shared parameter will move them."),
     click.option("--silence-weight", default=0.0, type=FRACTION, help="Weight of their frames."),
 )
+
+
+channel = click.option(
+    "--channel",
+    default=-1,
+    type=click.IntRange(-1),
+    help="Of audio, counted from 0 as in Kaldi; by default the first, unless it is quiet.",
+)
+
+
+def read_options(settings: type[Options], words: list[str], name: str) -> dict[str, Any]:
+    """The values that a command line's `words` give to the options of a dataclass."""
+    reader = tool("", "", name)(options_of(settings)(lambda: None))
+    with located(name):
+        return reader.read_options(words)

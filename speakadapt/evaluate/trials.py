@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
+from ..experiment.checks import check_disjoint
 from ..kaldi.datadir import DataDir, group, write_lines
 from ..kaldi.errors import InputError
 from ..kaldi.matrix import encode_array, read_matrix
 from ..kaldi.reader import Array
 from ..kaldi.sequences import encode_integer_list
 from ..kaldi.tables import read_entry, read_script, write_table
-from ..kaldi.tally import require_some
 from ..kaldi.text import encode
 from . import protocols
 from .protocols import Members, Trial
@@ -48,13 +48,7 @@ class Experiment:
             return
         if self.protocol == "batches":
             raise InputError("batches adapt to the test set itself: leave out --enrol-data")
-        if shared := test.utt2spk.keys() & enrolment.utt2spk.keys():
-            raise InputError(
-                f"{min(shared)} is in both {enrolment.folder} and {test.folder}: "
-                "enrolment must not hold test speech"
-            )
-        speakers = group(enrolment.utt2spk)
-        require_some(speakers, group(test.utt2spk), "speakers", f"speech in {enrolment.folder}")
+        check_disjoint(enrolment, test)
 
     def _features(self, key: str) -> Array:
         return read_entry(self.enrolment.source, key, self.enrolment.feats[key], read_matrix)

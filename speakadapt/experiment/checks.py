@@ -6,29 +6,16 @@ from collections.abc import Collection
 import numpy as np
 
 from ..acoustic.model import Model
+from ..kaldi.datadir import DataDir, group
 from ..kaldi.errors import InputError
 from ..kaldi.fst import Graph
 from ..kaldi.reader import Array
-from ..kaldi.text import decode, read_lines, read_symbols
+from ..kaldi.tally import require_some
+from ..kaldi.text import first_word, read_numbers, read_symbols
 from ..kaldi.tree import Branch, Tree
 
 _TOLERATED = 0.01  # Of pairs of transitions. The model's own break no rule at all.
 _SAMPLE_ARCS = 1 << 18
-
-
-def first_word(path: str) -> str:
-    lines = read_lines(path)
-    if not lines:
-        raise InputError(f"{path} is empty")
-    return decode(lines[0][1].split()[0])
-
-
-def read_numbers(path: str) -> tuple[int, ...]:
-    """A file such as num_jobs or silence.csl."""
-    words = first_word(path).split(":")
-    if not all(word.isascii() and word.isdigit() and len(word) < 9 for word in words):
-        raise InputError(f"{path}: expected whole numbers, found {':'.join(words)}")
-    return tuple(sorted(set(map(int, words))))
 
 
 def check_phones(*folders: str) -> None:
@@ -100,3 +87,14 @@ def check_labels(model: Model, graph: Graph, name: str) -> None:
     entering[arcs["target"][moves]] = arcs["ilabel"][moves]
     before = entering[np.searchsorted(graph.starts, moves, "right") - 1]
     _check_order(model, before[before > 0], arcs["ilabel"][moves][before > 0], name)
+
+
+def check_disjoint(enrolment: DataDir, test: DataDir) -> None:
+    """Enrolment must hold no test speech, and should hold some speech of every test speaker."""
+    if shared := enrolment.utt2spk.keys() & test.utt2spk.keys():
+        raise InputError(
+            f"{min(shared)} is in both {enrolment.folder} and {test.folder}: "
+            "enrolment must not hold test speech"
+        )
+    speakers = group(enrolment.utt2spk), group(test.utt2spk)
+    require_some(*speakers, "speakers", f"speech in {enrolment.folder}")

@@ -1,28 +1,26 @@
 """A data folder's recognised words in NIST's CTM format."""
 
-import logging
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-from ..frontend.activity import Timeline
+from ..frontend.timeline import Timeline
 from ..kaldi.datadir import DataDir, read_segments
 from ..kaldi.errors import InputError
 from ..kaldi.sequences import read_tokens
 from ..kaldi.streams import open_output
 from ..kaldi.tables import read_table
+from ..kaldi.tally import Notice
 from ..kaldi.text import encode, read_lines
 from ..search.decoder import BestPath
 from ..search.timing import USUAL_FRAME_SHIFT, ctm_line, in_recording
 from .features import DataFeatures
 from .system import System
 
-log = logging.getLogger(__name__)
-
 FILES = ("segments", "reco2file_and_channel", "frame_shift")  # A data folder may have these.
 
 
-def _frame_shift(system: System, data: DataDir) -> float:
+def frame_shift_of(system: System, data: DataDir) -> float:
     """In seconds. Kaldi's feature scripts note it in the data folder."""
     if data.recordings:
         return system.mfcc.frame_shift
@@ -38,8 +36,8 @@ class Ctm:
     """Times are in the recording if there is a segments file, and else in the utterance."""
 
     def __init__(self, system: System, corpus: DataFeatures) -> None:
-        data, self._timelines = corpus.data, corpus.timelines
-        self._system, self._frame_shift = system, _frame_shift(system, data)
+        data, self._recordings = corpus.data, corpus.recordings
+        self._system, self._frame_shift = system, frame_shift_of(system, data)
         self._segments = {}
         if os.path.exists(path := f"{data.folder}/segments"):
             self._segments = read_segments(path)
@@ -52,11 +50,13 @@ class Ctm:
                 raise InputError(f"{path}: key {odd[0]}: expected a file's name and a channel")
 
     def lines(self, key: str, path: BestPath) -> str:
-        recording, offset, *_ = self._segments.get(key, (key, 0.0))
-        name, channel = self._files.get(recording, (recording, "1"))
-        timeline = self._timelines.get(key) or Timeline.uncut()
+        recording, offset, _, named = self._segments.get(key, (key, 0.0, -1.0, -1))
+        timeline, number = Timeline.uncut(offset), max(named, 0)
+        if (read := self._recordings.get(key)) and read.timelines:
+            timeline, number = read.timelines[0], read.channel
+        name, channel = self._files.get(recording, (recording, str(number + 1)))
         words = self._system.timed_words(path, self._frame_shift)
-        return "".join(ctm_line(in_recording(w, timeline, offset), name, channel) for w in words)
+        return "".join(ctm_line(in_recording(w, timeline), name, channel) for w in words)
 
     @contextmanager
     def writer(self, wxfilename: str) -> Iterator[Callable[[str, BestPath], None]]:
@@ -66,7 +66,7 @@ class Ctm:
                 try:
                     lines = self.lines(key, path)
                 except InputError as error:  # The words themselves are still good.
-                    log.warning("Untimed %s: %s", key, error)
+                    Notice.Untimed.give(key, str(error))
                 else:
                     file.write(encode(lines))
 

@@ -2,6 +2,7 @@
 
 import gzip
 import os
+import shlex
 import shutil
 import subprocess
 from collections.abc import Callable, Iterator
@@ -9,7 +10,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from ..kaldi.errors import InputError
-from ..kaldi.lattice import encode_lattice
+from ..kaldi.lattice import Lattice, encode_lattice
 from ..kaldi.sequences import encode_integer_list, encode_posterior, encode_tokens
 from ..kaldi.streams import open_output
 from ..kaldi.tables import write_table
@@ -22,26 +23,25 @@ Write = Callable[[str, BestPath], None]
 DETERMINISER = "lattice-determinize-pruned"
 
 
-def has_kaldi(choice: str) -> bool:
+def has_kaldi(choice: str, program: str = DETERMINISER) -> bool:
     """For --use-kaldi, which is auto, true or false."""
-    found = shutil.which(DETERMINISER) is not None
+    found = shutil.which(program) is not None
     if choice == "true" and not found:
-        raise InputError(f"Kaldi's {DETERMINISER} is not on PATH")
+        raise InputError(f"lattices need Kaldi's {program}, which is not on PATH")
     return found and choice != "false"
 
 
 @contextmanager
-def _lattices(path: str, options: str) -> Iterator[Write]:
-    """Kaldi makes the search's state-level lattices into ordinary ones."""
-    command = ["bash", "-o", "pipefail", "-c", f"{DETERMINISER} {options} ark:- ark:- | gzip -n"]
+def write_lattices(path: str, determiniser: list[str]) -> Iterator[Callable[[str, Lattice], None]]:
+    """Kaldi's program, with its options, makes the search's state-level lattices compact."""
+    command = ["bash", "-o", "pipefail", "-c", f"{shlex.join(determiniser)} ark:- ark:- | gzip -n"]
     running: list[Any] = []
 
-    def write(key: str, found: BestPath) -> None:
-        assert found.lattice is not None
+    def write(key: str, lattice: Lattice) -> None:
         if not running:  # Given no lattice at all, the program would fail.
             running.append(subprocess.Popen(command, stdin=subprocess.PIPE, stdout=file))
         with suppress(BrokenPipeError):  # Its exit status will tell.
-            running[0].stdin.write(encode(key) + b" " + encode_lattice(found.lattice))
+            running[0].stdin.write(encode(key) + b" " + encode_lattice(lattice))
 
     with open_output(path) as file:
         try:
@@ -52,7 +52,7 @@ def _lattices(path: str, options: str) -> Iterator[Write]:
         if not running:
             file.write(gzip.compress(b"", mtime=0))
         elif running[0].returncode:
-            raise InputError(f"{path}: {DETERMINISER} failed; its message is above")
+            raise InputError(f"{path}: {determiniser[0]} failed; its message is above")
 
 
 @contextmanager
@@ -62,8 +62,8 @@ def write_words(wspecifier: str, vocabulary: Vocabulary) -> Iterator[Write]:
 
 
 @contextmanager
-def write_pass(folder: str, job: int, is_first: bool, lattices: str) -> Iterator[Write]:
-    """Writes ali.JOB and, given the determiniser's options as `lattices`, lat.JOB.gz.
+def write_pass(folder: str, job: int, is_first: bool, lattices: list[str]) -> Iterator[Write]:
+    """Writes ali.JOB and, given the determiniser's command as `lattices`, lat.JOB.gz.
 
     A first pass also gets post.JOB, so that a later run can use it in place of its own.
     """
@@ -72,7 +72,9 @@ def write_pass(folder: str, job: int, is_first: bool, lattices: str) -> Iterator
         alignments = stack.enter_context(
             write_table(f"ark:{folder}/ali.{job}", encode_integer_list)
         )
-        writers: list[Write] = [lambda key, path: alignments(key, path.alignment)]
+        writers: list[Callable[[str, BestPath], object]] = [
+            lambda key, path: alignments(key, path.alignment)
+        ]
         stale = {f"post.{job}": not is_first, f"lat.{job}.gz": not lattices}
         if is_first:
             posteriors = stack.enter_context(
@@ -80,7 +82,8 @@ def write_pass(folder: str, job: int, is_first: bool, lattices: str) -> Iterator
             )
             writers.append(lambda key, path: posteriors(key, path.posterior))
         if lattices:
-            writers.append(stack.enter_context(_lattices(f"{folder}/lat.{job}.gz", lattices)))
+            add = stack.enter_context(write_lattices(f"{folder}/lat.{job}.gz", lattices))
+            writers.append(lambda key, path: path.lattice and add(key, path.lattice))
 
         def write(key: str, path: BestPath) -> None:
             for writer in writers if len(path.alignment) else ():

@@ -8,16 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..frontend.activity import Timeline
-from ..frontend.data_folder import feature_maker
-from ..frontend.mfcc import Mfcc
+from ..frontend.data_folder import features_of, recording_reader
 from ..frontend.pipeline import Pipeline, cmvn_statistics, defect
+from ..frontend.recordings import Cut, FrontEnd, Recording
 from ..kaldi.datadir import DataDir, group
 from ..kaldi.errors import InputError, located
 from ..kaldi.matrix import read_matrix, single
 from ..kaldi.reader import Array
 from ..kaldi.tables import read_entry
-from ..kaldi.tally import Skip, some_of
+from ..kaldi.tally import Notice, Skip, some_of
 from .system import System
 
 log = logging.getLogger(__name__)
@@ -35,32 +34,43 @@ class SpeakerFeatures(NamedTuple):
 
 
 class RawFeatures:
-    """Reads a speaker's features from feats.scp, or makes them from the audio with `mfcc`.
+    """Reads a speaker's features from feats.scp, or makes them from the audio.
 
-    With `speech_only`, what is not speech is cut out of the audio. Such features serve only to
-    recognise by, since alignments made elsewhere would not fit them.
+    Features from which anything is `cut` do not fit alignments that were made elsewhere.
     """
 
     def __init__(
         self,
         data: DataDir,
         pipeline: Pipeline,
-        mfcc: Mfcc | None,
+        front_end: FrontEnd | None,
         skip: Skip,
-        speech_only: bool = False,
+        cut: Cut = Cut.NOTHING,
+        channel: int = -1,
     ) -> None:
         self.data, self._pipeline, self._skip = data, pipeline, skip
         self.speakers = group(data.utt2spk)
-        self.timelines: dict[str, Timeline] = {}  # Of the utterances that were cut.
-        self._make = (
-            feature_maker(data, mfcc, self.timelines if speech_only else None)
-            if data.recordings
-            else None
-        )
+        self.recordings: dict[str, Recording] = {}  # Those read so far, without their features.
+        self._make = recording_reader(data, front_end, cut, channel) if front_end else None
+
+    def report_cuts(self, name: str) -> None:
+        """Warn of what was cut out of a speaker's recordings when they were read."""
+        for key in filter(self.cut_seconds, self.speakers.get(name, [])):
+            if self.recordings[key].timelines:
+                reason = "what is no speech was cut out; see --detect-speech"
+                Notice.Shortened.give(key, reason, self.cut_seconds(key))
+            else:
+                reason = "it holds no speech; see --detect-speech"
+                Notice.Wordless.give(key, reason, self.cut_seconds(key))
+
+    def cut_seconds(self, key: str) -> float:
+        return self.recordings[key].cut_seconds if key in self.recordings else 0.0
 
     def read(self, key: str) -> Array:
         if self._make is not None:
-            return self._make(key)
+            recording = self._make(key)
+            self.recordings[key] = recording._replace(raws=[])
+            return features_of(recording)
         return single(read_entry(self.data.source, key, self.data.feats[key], read_matrix))
 
     def __call__(self, name: str, keys: Sequence[str] | None = None) -> SpeakerFeatures:
@@ -68,7 +78,7 @@ class RawFeatures:
         own, raw = self.speakers.get(name, []), {}
         for key in own if keys is None else keys:
             if reason := defect(features := self.read(key)):
-                if key not in self.timelines:  # Otherwise it holds no speech, which is no fault.
+                if not self.cut_seconds(key):  # A recording of no speech is not an error.
                     self._skip(key, reason)
             else:
                 raw[key] = features
@@ -89,13 +99,13 @@ class RawFeatures:
 
 
 class DataFeatures(RawFeatures):
-    """The features must be the system's."""
+    """A data folder's features, which are checked to be of the kind that the system takes."""
 
     def __init__(
-        self, system: System, data: DataDir, skip: Skip, speech_only: bool = False
+        self, system: System, data: DataDir, skip: Skip, cut: Cut = Cut.NOTHING, channel: int = -1
     ) -> None:
-        mfcc = system.mfcc if data.recordings else None
-        super().__init__(data, system.pipeline, mfcc, skip, speech_only)
+        front_end = system.front_end if data.recordings else None
+        super().__init__(data, system.pipeline, front_end, skip, cut, channel)
         self._model = system.model
 
     def read(self, key: str) -> Array:

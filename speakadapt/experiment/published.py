@@ -9,6 +9,7 @@ from functools import cache
 from pathlib import Path, PurePosixPath
 
 from ..frontend import mfa
+from ..frontend.mfcc import MFA_MARK
 from ..frontend.pipeline import Pipeline
 from ..kaldi.errors import InputError
 from ..kaldi.streams import open_output, write_file
@@ -32,7 +33,7 @@ def write_kaldi_form(source: str, out: str) -> None:
     written = {
         "cmvn_opts": "" if pipeline.norm_means else "--norm-means=false",
         "splice_opts": f"--left-context={left} --right-context={right}",
-        "conf/mfcc.conf": "\n".join(options),
+        "conf/mfcc.conf": "\n".join([MFA_MARK, *options]),
     }
     os.makedirs(f"{out}/conf", exist_ok=True)
     for name, text in written.items():

@@ -1,10 +1,9 @@
 """What earlier steps left in a folder: alignments, transforms, or a decoding pass."""
 
-import logging
 import os
 import shlex
 import shutil
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -19,6 +18,7 @@ from ..kaldi.reader import Array, Reader
 from ..kaldi.sequences import Posterior, read_integers, read_posterior, read_tokens
 from ..kaldi.tables import Read, read_table
 from ..kaldi.tally import Skip, require_some
+from ..kaldi.text import read_numbers
 from ..methods.learner import LabelledUtterance, frames_of
 from ..search.decoder import BestPath
 from . import checks
@@ -26,8 +26,6 @@ from .features import DataFeatures
 from .system import System
 
 T = TypeVar("T")
-
-log = logging.getLogger(__name__)
 
 
 def transforms_for(model: Model) -> Read[Array]:
@@ -45,12 +43,15 @@ def transforms_for(model: Model) -> Read[Array]:
 
 
 def job_files(folder: str, name: str) -> list[str]:
-    """`name` with each job's number for JOB. Files beyond num_jobs are left from an earlier run."""
+    """`name` with each job's number for JOB. The files must all exist, or none of them."""
     if not os.path.exists(f"{folder}/num_jobs"):
         raise InputError(f"no such file: {folder}/num_jobs")
-    count = checks.read_numbers(f"{folder}/num_jobs")[0]
+    count = read_numbers(f"{folder}/num_jobs")[0]
     paths = [f"{folder}/{name.replace('JOB', str(job))}" for job in range(1, count + 1)]
-    return [path for path in paths if os.path.exists(path)]
+    missing = [path for path in paths if not os.path.exists(path)]
+    if 0 < len(missing) < count:
+        raise InputError(f"no such file: {missing[0]}, though {folder}/num_jobs says {count}")
+    return [] if missing else paths
 
 
 def _gunzip(path: str) -> str:
@@ -74,7 +75,17 @@ def read_transforms(system: System, folder: str, speakers: Collection[str]) -> d
     return matrices
 
 
-class Aligned(NamedTuple):
+def labelled_by(
+    alignments: Mapping[str, Array], features: Mapping[str, Array], skip: Skip
+) -> Iterator[LabelledUtterance]:
+    for key in (key for key in features if key in alignments):
+        if len(alignments[key]) == len(features[key]):
+            yield LabelledUtterance(features[key], Posterior.from_alignment(alignments[key]))
+        else:
+            skip(key, "the alignment has another length")
+
+
+class AlignmentFolder(NamedTuple):
     """An alignment folder, for one data folder."""
 
     alignments: dict[str, Array]
@@ -84,7 +95,7 @@ class Aligned(NamedTuple):
     @classmethod
     def load(
         cls, system: System, folder: str, data: DataDir, transforms: bool = True, check: bool = True
-    ) -> "Aligned":
+    ) -> "AlignmentFolder":
         """A job whose step has warned of what the folder lacks need not `check` it again."""
         if not (files := job_files(folder, "ali.JOB.gz")):
             raise InputError(f"no such file: {folder}/ali.1.gz")
@@ -104,14 +115,8 @@ class Aligned(NamedTuple):
     ) -> Iterator[tuple[str, list[Frames], list[Frames]]]:
         """Each speaker's frames: plain, and as final.mdl takes them."""
         for name in (n for n in corpus.speakers if n in self.transforms or not self.transforms):
-            speech = []
-            for key, features in corpus(name).features(system.pipeline).items():
-                if key in self.alignments and len(self.alignments[key]) != len(features):
-                    skip(key, "the alignment has another length")
-                elif key in self.alignments:
-                    speech.append(
-                        LabelledUtterance(features, Posterior.from_alignment(self.alignments[key]))
-                    )
+            features = corpus(name).features(system.pipeline)
+            speech = list(labelled_by(self.alignments, features, skip))
             plain = moved = frames_of(system.model, speech, silence)
             if self.transforms:
                 moved = [

@@ -1,20 +1,21 @@
 """A Kaldi system's parts, opened and checked against each other in this one place."""
 
-import os
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
-from ..acoustic.model import Model
 from ..formats.adapted import Models
 from ..formats.dictionary import Dictionary
-from ..frontend import mfa
 from ..frontend.mfcc import Mfcc
 from ..frontend.pipeline import Pipeline
+from ..frontend.recordings import FrontEnd
+from ..frontend.settings import find_front_end
+from ..frontend.speech_frames import speech_frames
 from ..kaldi.errors import InputError, located
 from ..kaldi.fst import read_graph
 from ..kaldi.streams import read_object
+from ..kaldi.text import read_numbers
 from ..kaldi.tree import Tree, read_tree
-from ..search.aligner import Aligner
+from ..search.aligner import Aligner, Scales
 from ..search.decoder import BestPath, Search
 from ..search.timing import Word, WordAligner
 from ..search.vocabulary import Vocabulary
@@ -40,7 +41,8 @@ class SystemFiles:
 class System(Models):
     """The acoustic models, with the feature pipeline and any decoding graph and lang folder."""
 
-    def __init__(self, paths: SystemFiles) -> None:
+    def __init__(self, paths: SystemFiles, scales: Scales | None = None) -> None:
+        self.scales = scales or Scales()  # Of its alignments.
         exp = experiment_folder(paths.exp)
         self.paths = replace(paths, exp=exp)
         self.pipeline = Pipeline.load(exp)
@@ -54,7 +56,7 @@ class System(Models):
             self.plain_dictionary = twin if twin and fits and "auto" in twin.parts else None
         if folder := paths.graph or paths.lang:
             path = f"{folder}/phones/silence.csl"
-            self.silence_phones = checks.read_numbers(path)
+            self.silence_phones = read_numbers(path)
             with located(path):
                 self.model.gaussians_of_phones(self.silence_phones)
         if paths.graph:
@@ -74,58 +76,33 @@ class System(Models):
     def aligner(self) -> Aligner:
         if not self.paths.lang:
             raise InputError("aligning a transcript needs a lang folder: give --lang")
-        return Aligner.of_lang(self.paths.lang, self.tree, self.model)
+        return Aligner(self.paths.lang, self.tree, self.model, self.silence_phones, self.scales)
 
     @cached_property
     def word_aligner(self) -> WordAligner:
         return WordAligner(self.model, self.paths.graph)
 
-    def timed_words(self, path: BestPath, frame_shift: float, offset: float = 0.0) -> list[Word]:
-        """The words of a path that has a lattice, in an utterance that starts at `offset`."""
+    def timed_words(self, path: BestPath, frame_shift: float) -> list[Word]:
+        """The words of a path that has a lattice, with their times in its utterance."""
         if not len(path.alignment):
             return []
         assert path.confidences is not None
         spans = self.word_aligner(path.words.tolist(), path.alignment, path.complete)
         return [
-            Word(word, offset + span.start * frame_shift, (span.stop - span.start) * frame_shift, p)
+            Word(word, span.start * frame_shift, (span.stop - span.start) * frame_shift, p)
             for word, span, p in zip(
                 self.vocabulary.spell(path.words), spans, path.confidences.tolist(), strict=True
             )
         ]
 
     @cached_property
+    def front_end(self) -> FrontEnd:
+        found = find_front_end(
+            self.paths.exp, self.paths.mfcc_config, self.pipeline, self.model.dim
+        )
+        return replace(found, find_speech=partial(speech_frames, self.plain_model, self.pipeline))
+
+    @property
     def mfcc(self) -> Mfcc:
-        return find_mfcc(self.paths.exp, self.paths.mfcc_config, self.pipeline, self.model.dim)
-
-
-def find_mfcc(exp: str, named: str, pipeline: Pipeline, dim: int | None = None) -> Mfcc:
-    """The named options, or those of the experiment, of its egs folder or of the current one."""
-    folders = [f"{exp}/conf", os.path.normpath(f"{exp}/../../conf"), "conf"]
-    found = [path for folder in folders if os.path.exists(path := f"{folder}/mfcc.conf")]
-    settings = (
-        None if named or os.path.exists(f"{exp}/conf/mfcc.conf") else mfa.read_feature_settings(exp)
-    )
-    if settings is None and not (named or found):
-        if any(os.path.exists(f"{folder}/plp.conf") for folder in folders):
-            raise InputError(f"{exp} seems to use PLP features, which only Kaldi can make")
-        raise InputError(
-            f"audio needs {exp}'s MFCC options, but there is no conf/mfcc.conf: give --mfcc-config"
-        )
-    if settings is None:
-        mfcc = Mfcc.load(named or found[0])
-    else:
-        mfcc = Mfcc.of_options(mfa.mfcc_options(settings), f"{exp}/{mfa.META}")
-    size = mfcc["num-ceps"]
-    if dim is None and os.path.exists(f"{exp}/final.mdl"):
-        dim = Model.load(f"{exp}/final.mdl").dim
-    if dim is not None and pipeline.output_dim(size) != dim:
-        taken = next((n for n in range(1, 200) if pipeline.output_dim(n) == dim), 0)
-        cause = (
-            "it needs pitch, which only Kaldi can add"
-            if size < taken <= size + 4
-            else "give the right --mfcc-config"
-        )
-        raise InputError(
-            f"{mfcc.name} gives {size} coefficients and {exp} takes {taken or 'others'}: {cause}"
-        )
-    return mfcc
+        assert self.front_end.mfcc is not None
+        return self.front_end.mfcc

@@ -29,7 +29,6 @@ class Voices(DictionaryPart):
     """A sum of atoms: the training speakers' offsets, then the eigenvoices."""
 
     kind, needs, schema = "voices", "speakers", {"atoms": "i X", "coordinates": "f X"}
-    adds = ("coordinates",)
     atoms: Array
     coordinates: Array
 
@@ -37,6 +36,13 @@ class Voices(DictionaryPart):
     def of(cls, coordinates: Array) -> "Voices":
         atoms = np.flatnonzero(coordinates)
         return cls(atoms.astype(np.int32), coordinates[atoms].astype(np.float32))
+
+    def plus(self, other: Part) -> Part | None:
+        if not isinstance(other, Voices):
+            return None
+        atoms, places = np.unique(np.r_[self.atoms, other.atoms], return_inverse=True)
+        sums = np.bincount(places, np.r_[self.coordinates, other.coordinates], len(atoms))
+        return Voices(atoms, sums.astype(np.float32))
 
     def apply(self, change: Change, dictionary: Dictionary) -> None:
         size = len(dictionary.speakers)
@@ -51,6 +57,7 @@ class EigenAffine(DictionaryPart):
     """A sum of the dictionary's eigen-transforms."""
 
     kind, needs, schema = "eigen-affine", "transforms", {"coordinates": "f T"}
+    adds = ("coordinates",)
     coordinates: Array
 
     def apply(self, change: Change, dictionary: Dictionary) -> None:
@@ -93,6 +100,9 @@ class LatentWeights(DictionaryPart):
     kind, needs, schema = "latent", "weights", {"mix": "f L"}
     replaces, moves_weights = True, True
     mix: Array
+
+    def plus(self, other: Part) -> Part | None:
+        return other if isinstance(other, LatentWeights) else None
 
     def apply(self, change: Change, dictionary: Dictionary) -> None:
         weights = np.maximum(dictionary["weights"] @ self.mix, WEIGHT_FLOOR)

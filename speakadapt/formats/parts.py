@@ -1,6 +1,6 @@
 """The parts of profiles, and those that need only the model. docs/formats.md describes each."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import ClassVar
 
 import numpy as np
@@ -39,7 +39,7 @@ class Part:
             return None
         if "rows" in mine:
             rows = mine["rows"] | theirs["rows"]
-            values = np.zeros((rows.sum(), *mine["values"].shape[1:]), np.float32)
+            values = np.zeros((rows.sum(), *mine["values"].shape[1:]), mine["values"].dtype)
             for arrays in (mine, theirs):
                 values[arrays["rows"][rows]] += arrays["values"]
             return type(self)(**mine | {"rows": rows, "values": values})
@@ -102,10 +102,19 @@ class SparseOffsets(FreePart):
     cells: Array
     values: Array
 
-    def apply(self, change: Change) -> None:
+    def _dense(self) -> Offsets:
         dense = np.zeros(self.cells.shape, np.float32)
         dense[self.cells] = self.values
-        Offsets(self.rows, dense).apply(change)
+        return Offsets(self.rows, dense)
+
+    def apply(self, change: Change) -> None:
+        self._dense().apply(change)
+
+    def plus(self, other: Part) -> Part | None:
+        both = self._dense().plus(other._dense()) if isinstance(other, SparseOffsets) else None
+        if not isinstance(both, Offsets):
+            return None
+        return SparseOffsets(both.rows, both.values != 0, both.values[both.values != 0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,6 +133,19 @@ class Affine(FreePart):
             gaussians = change.gaussians[here]
             shifts = model.means_at(gaussians) @ transform[:, :-1].T + transform[:, -1]
             change.offsets[here] += shifts * np.sqrt(model.gmms.inv_vars[gaussians])
+
+    def plus(self, other: Part) -> Part | None:
+        """A class of the sum is a pair of classes, one of each."""
+        if not isinstance(other, Affine):
+            return None
+        moved = self.classes != NO_CLASS
+        pairs = np.column_stack([self.classes, other.classes])[moved]
+        pairs, places = np.unique(pairs, axis=0, return_inverse=True)
+        if len(pairs) >= NO_CLASS or (moved != (other.classes != NO_CLASS)).any():
+            return None
+        classes = self.classes.copy()
+        classes[moved] = places.ravel()
+        return Affine(classes, self.transforms[pairs[:, 0]] + other.transforms[pairs[:, 1]])
 
 
 def gaussian_kernel(points: Array, centres: Array) -> Array:
@@ -165,6 +187,15 @@ class KernelOffsets(FreePart):
             means = model.means[gaussians]
             shifts = gaussian_kernel(means * self.scales, centres) @ self.coefficients
             change.offsets[here] += (shifts - self.absolute * means) / model.deviations[gaussians]
+
+    def plus(self, other: Part) -> Part | None:
+        if not isinstance(other, KernelOffsets) or self.absolute or other.absolute:
+            return None
+        if not (np.array_equal(self.moved, other.moved) and np.allclose(self.scales, other.scales)):
+            return None
+        both = Offsets(self.rows, self.coefficients).plus(Offsets(other.rows, other.coefficients))
+        assert isinstance(both, Offsets)
+        return replace(self, rows=both.rows, coefficients=both.values)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,18 +1,16 @@
-"""Speech activity detection: cutting digital silence, noise and music out of a recording.
+"""Speech activity detection: finding the digital silence, noise and music in a recording.
 
 A recording of speech with ordinary pauses is left as it is, so that its features are Kaldi's.
 """
 
-import logging
 import os
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..kaldi.reader import Array
-from .audio import FULL_SCALE, resample
-
-log = logging.getLogger(__name__)
+from .audio import FULL_SCALE
+from .resampling import resample
 
 _RATE, _CHUNK = 16000, 512  # Silero VAD gives a probability for each such chunk, of 32 ms.
 _LEVEL = 0.1  # Of full scale. A quieter recording is amplified to this for the detector.
@@ -21,39 +19,18 @@ _REACH = 30  # Chunks. Likely speech counts only this near to sure speech.
 _LONG_PAUSE, _PAUSE_MARGIN = 45, 10  # Chunks. A longer pause is cut, but for a margin at each end.
 _LONG_SOUND, _SOUND_MARGIN = 15, 2  # The same for a sound that is louder than the background...
 _SOUND_DB = 15.0  # ...by this much, and comes as near as this to the level of the speech.
-_DEAF, _GAP_DB = 20, 10.0  # Chunks for which a loud sound may deafen it, and the depth of a gap.
+_MASKED, _GAP_DB = 20, 10.0  # A loud sound can hide speech for so many chunks; a gap is this deep.
 _DEAD_SECONDS = 0.02  # The shortest stretch of digital silence.
 _DEAD_RANGE = 2.5  # Digital silence spans so many steps of a 16-bit sample...
 _DEAD_DB = 70.0  # ...or lies so far under the peak.
-_CLIPPED = 1e-3  # Of the samples are at the peak, in a recording that was clipped.
 
 
-class Timeline(NamedTuple):
-    """Where each stretch that was kept begins, in seconds."""
-
-    in_speech: Array  # Once the stretches are joined.
-    in_recording: Array
-
-    @classmethod
-    def uncut(cls) -> "Timeline":
-        return cls(np.zeros(1), np.zeros(1))
-
-    def span(self, start: float, end: float) -> tuple[float, float]:
-        """A word's times in the recording. One that only touches a cut does not reach across it."""
-        slack = min(0.1, (end - start) / 3)
-        first, last = np.searchsorted(self.in_speech[1:], [start + slack, end - slack])
-        shifts = self.in_recording - self.in_speech
-        start = max(start, self.in_speech[first])
-        end = min([end, *self.in_speech[last + 1 : last + 2]])
-        return float(start + shifts[first]), float(end + shifts[last])
-
-
-def _runs(mask: Array) -> Array:
+def runs_of(mask: Array) -> Array:
     """(R, 2): the start and end of each run of True."""
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
-def _digital_silence(samples: Array, rate: int) -> Array:
+def digital_silence(samples: Array, rate: int) -> Array:
     """(N,) mask. The features of such samples lie far from any that a model was trained on."""
     from scipy import ndimage
 
@@ -66,7 +43,7 @@ def _digital_silence(samples: Array, rate: int) -> Array:
 
 
 def _detector() -> Any:
-    """On one thread: its OpenMP would start four, which spin when other jobs have the cores."""
+    """Silero VAD, on one thread. By default it starts four, which spin when the cores are busy."""
     is_set = "OMP_THREAD_LIMIT" in os.environ
     os.environ.setdefault("OMP_THREAD_LIMIT", "1")
     try:
@@ -83,7 +60,7 @@ def _speech_chunks(chunks: Array) -> Array:
     scale, detector = max(_LEVEL / (level + 1e-12), 1) / FULL_SCALE, _detector()
     scores = np.array([detector.process_samples((chunk * scale).tolist()) for chunk in chunks])
     sure, is_speech = np.flatnonzero(scores > _SURE), np.zeros(len(chunks), bool)
-    for start, end in _runs(scores > _POSSIBLE):
+    for start, end in runs_of(scores > _POSSIBLE):
         first, last = np.searchsorted(sure, [start - _REACH, end + _REACH])
         is_speech[start:end] = last - first >= 2 and scores[start:end].max() > _LIKELY
     return is_speech
@@ -95,13 +72,13 @@ def _quiet_edge(levels: Array) -> int:
     The detector misses speech right beside a loud sound. A gap far quieter than the sound shows
     where that really begins.
     """
-    edge = levels[: min(_DEAF, len(levels) // 3)]
+    edge = levels[: min(_MASKED, len(levels) // 3)]
     quiet = np.flatnonzero(edge < np.quantile(levels[len(edge) : -len(edge)], 0.1) - _GAP_DB)
     return int(quiet[-1]) if len(quiet) else 0
 
 
-def _non_speech(samples: Array, rate: int) -> Array:
-    """(N,) mask of the long pauses and of the other sounds."""
+def non_speech(samples: Array, rate: int) -> Array:
+    """(N,) mask of what the detector takes for long pauses and for other sounds."""
     narrow = resample(samples - samples.mean(), rate, _RATE)
     chunks = np.pad(narrow, (0, -len(narrow) % _CHUNK), "wrap").reshape(-1, _CHUNK)
     if not (is_speech := _speech_chunks(chunks)).any():
@@ -110,7 +87,7 @@ def _non_speech(samples: Array, rate: int) -> Array:
     background, speech = np.quantile(levels[is_speech], [0.02, 0.8])
     loud = max(min(background, np.quantile(levels, 0.02)) + _SOUND_DB, speech - _SOUND_DB)
     mask, size = np.zeros(len(samples), bool), _CHUNK * rate / _RATE
-    for start, end in _runs(~is_speech):
+    for start, end in runs_of(~is_speech):
         is_sound = np.median(levels[start:end]) > loud
         longest, margin = (_LONG_SOUND, _SOUND_MARGIN) if is_sound else (_LONG_PAUSE, _PAUSE_MARGIN)
         if end - start > longest:
@@ -118,19 +95,3 @@ def _non_speech(samples: Array, rate: int) -> Array:
             start, end = start + head * (start > 0), end - tail * (end < len(chunks))
             mask[round(start * size) : round(end * size)] = True
     return mask
-
-
-def speech_of(samples: Array, rate: int, name: str) -> tuple[Array, Timeline]:
-    """The (N,) samples that may be speech, joined; there may be none."""
-    kept = ~_digital_silence(samples, rate) if len(samples) else np.zeros(0, bool)
-    if kept.any():
-        kept[kept] = ~_non_speech(samples[kept], rate)
-    speech, runs = samples[kept], _runs(kept)
-    if not len(speech):
-        return speech, Timeline.uncut()
-    clipped = np.count_nonzero((speech >= 0.99 * speech.max()) | (speech <= 0.99 * speech.min()))
-    if clipped > _CLIPPED * len(speech) + 20:
-        share = 100 * clipped / len(speech)
-        log.warning("%s is clipped (%.1f%% of its samples): record it at a lower gain", name, share)
-    lengths = runs[:, 1] - runs[:, 0]
-    return speech, Timeline((np.cumsum(lengths) - lengths) / rate, runs[:, 0] / rate)

@@ -1,6 +1,6 @@
 """A data folder's features, made from its wav.scp and segments."""
 
-import logging
+import math
 import os
 from collections.abc import Callable
 from functools import lru_cache
@@ -12,73 +12,61 @@ from ..kaldi.errors import InputError, located
 from ..kaldi.matrix import encode_array
 from ..kaldi.reader import Array
 from ..kaldi.tables import read_script, write_table
-from .activity import Timeline, speech_of
 from .audio import Audio
-from .mfcc import Mfcc
 from .pipeline import cmvn_statistics
-
-log = logging.getLogger(__name__)
+from .recordings import Cut, FrontEnd, Recording
 
 _OVERSHOOT = 0.5  # Seconds that a segment may last beyond its recording, as in extract-segments.
-# What the systems of `speakadapt train-mono` expect, at the recordings' own rate.
-PLAIN = {"use-energy": False, "dither": 0.0}
 
 
-def feature_maker(
-    data: DataDir, mfcc: Mfcc | None, timelines: dict[str, Timeline] | None = None
-) -> Callable[[str], Array]:
-    """From an utterance's key to its features. Without `mfcc` they are the PLAIN ones.
-
-    Given `timelines`, what is not speech is cut out, and each utterance that loses some is noted.
-    """
+def recording_reader(
+    data: DataDir, front_end: FrontEnd, cut: Cut, channel: int = -1, whole: bool = True
+) -> Callable[[str], Recording]:
+    """A function from an utterance's key to its recording. A segment may name its own channel."""
     for name in ("spk2warp", "utt2warp"):
         if os.path.exists(f"{data.folder}/{name}"):
             raise InputError(f"{data.folder}/{name}: make VTLN-warped features with Kaldi first")
-    warned = set()
 
     @lru_cache(maxsize=2)
-    def recording(name: str, channel: int) -> tuple[Array, int]:
+    def audio_of(name: str) -> Audio:
+        return Audio.read(data.recordings[name])
+
+    def read(key: str) -> Recording:
+        name, start, end, own = data.segments.get(key, (key, 0.0, -1.0, -1))
         with located(f"{data.folder}/wav.scp: key {name}"):
-            audio = Audio.read(data.recordings[name])
-            return audio.channel(channel), audio.rate
+            audio = audio_of(name)
+            if max(start, end - _OVERSHOOT) <= audio.seconds:
+                seconds = (start, math.inf if end < 0 else end)
+                return front_end.read(audio, cut, channel if own < 0 else own, seconds, whole)
+        raise InputError(
+            f"{data.folder}/segments: key {key}: {name} lasts only {audio.seconds:.2f} s"
+        )
 
-    def make(key: str) -> Array:
-        name, start, end, channel = data.segments.get(key, (key, 0.0, -1.0, -1))
-        samples, rate = recording(name, mfcc["channel"] if mfcc and channel < 0 else channel)
-        if max(start, end - _OVERSHOOT) > len(samples) / rate:
-            raise InputError(
-                f"{data.folder}/segments: key {key}: {name} lasts only {len(samples) / rate:.2f} s"
-            )
-        if mfcc and rate < mfcc.rate and rate not in warned:
-            warned.add(rate)
-            log.warning("%s is at %d Hz and the model at %d: expect errors", name, rate, mfcc.rate)
-        span = slice(int(start * rate + 0.5), None if end < 0 else int(end * rate + 0.5))
-        samples = whole = samples[span]
-        if timelines is not None:
-            samples, timeline = speech_of(whole, rate, key)
-            if len(samples) < len(whole):
-                timelines[key] = timeline
-        return (mfcc or Mfcc(PLAIN | {"sample-frequency": rate}))(samples, rate)
-
-    return make
+    return read
 
 
-def write_features(data: DataDir, mfcc: Mfcc | None, folder: str) -> None:
+def features_of(recording: Recording) -> Array:
+    """Of a recording that was read whole. With no speech, they have no rows."""
+    return recording.raws[0] if recording.raws else np.zeros((0, 0), np.float32)
+
+
+def write_features(data: DataDir, front_end: FrontEnd, folder: str) -> None:
     """Write feats.scp and cmvn.scp with their archives, as make_mfcc.sh leaves them."""
     folder = os.path.abspath(folder)
     if "," in folder:
         raise InputError(f"{folder}: Kaldi's ark,scp: form cannot hold a path with a comma")
     os.makedirs(folder, exist_ok=True)
-    make, totals = feature_maker(data, mfcc), dict[str, Array]()
+    read, totals = recording_reader(data, front_end, Cut.NOTHING), dict[str, Array]()
     with (
         write_table(f"ark,scp:{folder}/feats.ark,{folder}/feats.scp", encode_array) as write,
         write_table(f"ark,scp:{folder}/cmvn.ark,{folder}/cmvn.scp", encode_array) as write_cmvn,
     ):
         for key, speaker in data.utt2spk.items():
-            features = make(key)
+            features = features_of(read(key))
             write(key, features)
-            totals[speaker] = totals.get(speaker, np.zeros(())) + cmvn_statistics(features)
-        for speaker in group(data.utt2spk):
+            if len(features):
+                totals[speaker] = totals.get(speaker, np.zeros(())) + cmvn_statistics(features)
+        for speaker in filter(totals.__contains__, group(data.utt2spk)):
             write_cmvn(speaker, totals[speaker])
 
 

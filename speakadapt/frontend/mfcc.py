@@ -1,6 +1,5 @@
 """MFCCs as Kaldi's compute-mfcc-feats makes them, from its own config file."""
 
-import logging
 import math
 import zlib
 from dataclasses import dataclass, field
@@ -10,10 +9,8 @@ import numpy as np
 
 from ..kaldi.errors import InputError, located
 from ..kaldi.reader import Array
-from ..kaldi.text import parse_boolean, read_config
-from .audio import resample, resample_as_kaldi
-
-log = logging.getLogger(__name__)
+from ..kaldi.text import parse_boolean, read_config, read_lines
+from .resampling import resample, resample_as_kaldi, resample_as_mfa
 
 # Kaldi's option: its default, and its place among kaldi-native-fbank's, if it has one.
 _OPTIONS: dict[str, tuple[Any, str]] = {
@@ -61,6 +58,8 @@ _OTHER_FRONT_ENDS = {
 }
 _WINDOWS = ("povey", "hamming", "hanning", "rectangular", "sine", "blackman")
 _CHUNK = 1 << 18
+# A comment in conf/mfcc.conf, which keeps this fact when a model is written in Kaldi's form.
+MFA_MARK = "# From the Montreal Forced Aligner, which resamples with libsoxr."
 
 
 def _parse(name: str, text: str) -> Any:
@@ -85,25 +84,28 @@ def _parse(name: str, text: str) -> Any:
 class Mfcc:
     changed: dict[str, Any] = field(default_factory=dict)  # The options, where not the defaults.
     name: str = "the MFCC options"
+    is_mfas: bool = False  # Whether the model is one of the Montreal Forced Aligner's.
 
     @classmethod
     def load(cls, path: str) -> "Mfcc":
-        return cls.of_options(read_config(path), path)
+        is_mfas = any(line == MFA_MARK.encode() for _, line in read_lines(path))
+        return cls.of_options(read_config(path), path, is_mfas)
 
     @classmethod
-    def of_options(cls, lines: list[str], path: str) -> "Mfcc":
+    def of_options(cls, lines: list[str], path: str, is_mfas: bool = False) -> "Mfcc":
         options = {}
         for option in lines:
             flag, _, text = option.partition("=")
             with located(f"{path}: {flag}"):
                 name = flag[2:].replace("_", "-").lower()
                 options[name] = _parse(name, text)
-        return cls(options, path)
+        return cls(options, path, is_mfas)
 
     def config(self) -> str:
         """The text of a conf/mfcc.conf."""
         shown = {n: str(v).lower() if isinstance(v, bool) else v for n, v in self.changed.items()}
-        return "".join(f"--{name}={value}\n" for name, value in shown.items())
+        lines = [MFA_MARK] * self.is_mfas + [f"--{name}={value}" for name, value in shown.items()]
+        return "".join(f"{line}\n" for line in lines)
 
     def __getitem__(self, name: str) -> Any:
         return self.changed.get(name, _OPTIONS[name][0])
@@ -156,6 +158,13 @@ class Mfcc:
         """In seconds. It is a whole number of samples."""
         return int(self.rate * self["frame-shift"] / 1000) / self.rate
 
+    def resampled(self, samples: Array, rate: int) -> Array:
+        """At the model's rate, through the filter that its training speech may have passed."""
+        if self.is_mfas:
+            return resample_as_mfa(samples, rate, self.rate)
+        is_allowed = self["allow-downsample" if rate > self.rate else "allow-upsample"]
+        return (resample_as_kaldi if is_allowed else resample)(samples, rate, self.rate)
+
     def __call__(self, samples: Array, rate: int) -> Array:
         """(N,) -> (T, --num-ceps). The dither is seeded by the samples, so runs agree."""
         import kaldi_native_fbank as fbank
@@ -168,10 +177,7 @@ class Mfcc:
                 setattr(getattr(options, group) if group else options, leaf, self[name])
         if len(samples) < self["min-duration"] * rate:
             samples = samples[:0]
-        # A model whose options allow resampling may have been trained through Kaldi's filter.
-        is_allowed = self["allow-downsample" if rate > self.rate else "allow-upsample"]
-        samples = (resample_as_kaldi if is_allowed else resample)(samples, rate, self.rate)
-        samples = np.ascontiguousarray(samples, np.float32)
+        samples = np.ascontiguousarray(self.resampled(samples, rate), np.float32)
         random = np.random.default_rng(zlib.crc32(samples.data))
         computer = fbank.OnlineMfcc(options)
         for start in range(0, len(samples), _CHUNK):

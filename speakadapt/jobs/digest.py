@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ..kaldi.specifiers import split_range
 from ..kaldi.streams import split_offset
+from ..native.build import STAMP
 
 _PACKAGE = Path(__file__).parents[1]
 
@@ -25,7 +26,12 @@ def digest(words: Iterable[str], paths: Iterable[str]) -> str:
 
 
 def own_files() -> list[str]:
-    """speakadapt's code: after an upgrade, nothing is done."""
+    """What changes with speakadapt's code, so that all work is redone after an upgrade.
+
+    An installed copy has a file of its sources' digest. A checkout's sources are read themselves.
+    """
+    if (stamp := _PACKAGE / "native" / STAMP).exists():
+        return [str(stamp)]
     return sorted(str(path) for kind in ("py", "c", "h") for path in _PACKAGE.rglob(f"*.{kind}"))
 
 

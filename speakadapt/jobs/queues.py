@@ -5,17 +5,34 @@ import re
 import shlex
 import subprocess
 import tempfile
+import time
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 from ..kaldi.errors import InputError
 from . import THREAD_VARIABLES
+from .processes import stop_descendants
 
 _ENDED = re.compile(rb"# Ended \(code (\d+)\) at [^\n]*\n\Z")
 # A program that is stopped because its reader has had enough, as in `seq 1000000 | head -1`, has
 # not failed. Its status is 141.
 _FORGIVE_SIGPIPE = """
 for status in "${PIPESTATUS[@]}"; do [[ $status == 0 || $status == 141 ]] || exit "$status"; done"""
+
+
+_LAG_SECONDS = 15.0  # The longest that a network file system may take to show a node's file.
+
+
+def await_evidence(
+    numbers: Iterable[int], has_succeeded: Callable[[int], bool], is_expected: bool
+) -> list[int]:
+    """The jobs that have left no evidence of success. If it `is_expected`, it may be late."""
+    patience = float(os.environ.get("SPEAKADAPT_FILE_LAG", _LAG_SECONDS)) * is_expected
+    deadline, missing = time.monotonic() + patience, list(numbers)
+    while (missing := [n for n in missing if not has_succeeded(n)]) and time.monotonic() < deadline:
+        time.sleep(0.5)
+    return missing
 
 
 class JobArray(NamedTuple):
@@ -64,15 +81,15 @@ class JobArray(NamedTuple):
             "exit $status\n"
         )
 
-    def succeeded(self, number: int) -> bool:
-        """A job that was killed, or never started, leaves no last line."""
+    def status(self, number: int) -> int | None:
+        """The exit status in the job's log. A job that was killed, or never started, has none."""
         try:
             with open(self.fill(self.log, number), "rb") as file:
                 file.seek(max(0, file.seek(0, os.SEEK_END) - 200))
                 ended = _ENDED.search(file.read())
         except FileNotFoundError:
-            return False
-        return ended is not None and ended[1] == b"0"
+            return None
+        return int(ended[1]) if ended else None
 
 
 def _quote(word: str) -> str:
@@ -90,8 +107,11 @@ def run_here(array: JobArray, most: int) -> list[int]:
     pool = ThreadPoolExecutor(most or max(1, (cores or 1) // array.threads))
     try:
         statuses = list(pool.map(run, array.numbers))
-    finally:
-        pool.shutdown(cancel_futures=True)
+    except BaseException:
+        pool.shutdown(wait=False, cancel_futures=True)
+        stop_descendants()
+        raise
+    pool.shutdown()
     return [number for number, status in zip(array.numbers, statuses, strict=True) if status]
 
 
@@ -121,9 +141,29 @@ def run_on_slurm(array: JobArray, most: int, extra: list[str]) -> list[int]:
             raise
     if not job:
         raise InputError("sbatch refused the job; its message is above")
-    # Slurm's status is the worst of the array's. Logs only say which, as they may lag over NFS.
-    return (
-        ([n for n in array.numbers if not array.succeeded(n)] or list(array.numbers))
-        if status
-        else []
-    )
+    if status < 0:  # sbatch itself was killed, and its jobs would go on.
+        subprocess.run(["scancel", job], check=False)
+    # sbatch also exits with 0 for an array that was cancelled or has left Slurm's records.
+    await_evidence(array.numbers, lambda n: array.status(n) is not None, is_expected=not status)
+    failed = [number for number in array.numbers if array.status(number) != 0]
+    return failed or list(array.numbers) * bool(status)
+
+
+def run_array(array: JobArray, most: int, sbatch_options: list[str] | None) -> None:
+    """Run at most `most` jobs at once: on Slurm given its options, and else on this machine."""
+    for number in array.numbers:  # An earlier run's log must not pass for this one's.
+        path = array.fill(array.log, number)
+        os.makedirs(os.path.dirname(path) or ".", exist_ok=True)
+        open(path, "wb").close()
+    is_local = sbatch_options is None
+    if (
+        failed := run_here(array, most)
+        if is_local
+        else run_on_slurm(array, most, sbatch_options or [])
+    ):
+        names = ", ".join(map(str, failed[:10])) + ", ..." * (len(failed) > 10)
+        cause = " was cancelled or killed, or never started" * (array.status(failed[0]) is None)
+        raise InputError(
+            f"{len(failed)} of {len(array.numbers)} jobs failed ({names})"
+            f"{f'; job {failed[0]}{cause}' * bool(cause)}: see {array.fill(array.log, failed[0])}"
+        )

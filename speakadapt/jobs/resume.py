@@ -1,39 +1,26 @@
 """A step's stage, run through its --cmd as far as it is not done."""
 
-import logging
 import os
 import re
 import shlex
-import subprocess
+import shutil
 import sys
-from collections import defaultdict
-from contextlib import suppress
+from collections.abc import Sequence
 from pathlib import Path
 
+from .. import __version__
 from ..kaldi.errors import InputError
-from . import THREAD_VARIABLES
+from . import REPORT_VARIABLE, THREAD_VARIABLES
 from .digest import digest, own_files
-from .queues import JobArray
-
-log = logging.getLogger(__name__)
+from .processes import run_for_step
+from .publishing import publish, staged, staging_folder
+from .queues import JobArray, await_evidence
+from .reports import read_report, summarise
 
 _OPERATORS = ("|", "&&", ">", ";")
 # One BLAS thread keeps sums in one order, and a queue need not pass the step's own setting on.
-_PREAMBLE = ("set", "-o", "pipefail", ";", "export", *(f"{v}=1" for v in THREAD_VARIABLES), ";")
+_PREAMBLE = ("set", "-o", "pipefail", ";", "export", *(f"{v}=1" for v in THREAD_VARIABLES))
 _SAFE = r"\w./:,=+%@\-\x80-\U0010ffff"
-_NOTICE = re.compile(
-    r"WARNING \(.*?\) (?:(Skipping|Partial|Unadapted|Untimed|Shortened|Wordless) (\S+): )?(.*)"
-)
-_DONE = re.compile(r"LOG \(.*?\) Done (\d+) (\w+), (\d+) with errors")
-_VERBS = {
-    "Skipping": "skipped",
-    "Partial": "cut short",
-    "Unadapted": "left unadapted",
-    "Shortened": "shortened",
-    "Wordless": "given no words",
-    "Untimed": "left out of the CTM",
-}
-_MOST_OTHERS = 5
 
 
 def quote(word: str) -> str:
@@ -51,41 +38,6 @@ def quote(word: str) -> str:
     return re.sub(f"[^{_SAFE}]", escape, word) or "''"
 
 
-def _lines(path: str) -> list[str]:
-    with suppress(FileNotFoundError):
-        return os.fsdecode(Path(path).read_bytes()).splitlines()
-    return []
-
-
-def _report(logs: list[str], name: str) -> None:
-    """Put the jobs' warnings where the user looks, with the dropped utterances counted."""
-    dropped: dict[tuple[str, str], list[str]] = defaultdict(list)
-    others: dict[str, None] = {}
-    total = 0
-    for lines in map(_lines, logs):
-        done = [match for match in map(_DONE.match, lines) if match and match[2] == "utterances"]
-        total += max((int(match[1]) + int(match[3]) for match in done), default=0)
-        for kind, key, text in (match.groups() for match in map(_NOTICE.match, lines) if match):
-            if kind:
-                dropped[kind, re.sub(r"\d+", "N", text)].append(key)
-            else:
-                others[text] = None
-    for (kind, reason), keys in dropped.items():
-        share = (
-            f"{len(keys)} speakers"
-            if kind == "Unadapted"
-            else f"{len(keys)} of {max(total, len(keys))} utterances"
-        )
-        verb = _VERBS[kind]
-        log.warning(
-            "%s %s (%s): %s", share, verb, ", ".join(keys[:3]) + ", ..." * (len(keys) > 3), reason
-        )
-    for text in list(others)[:_MOST_OTHERS]:
-        log.warning("%s", text)
-    if len(others) > _MOST_OTHERS:
-        log.warning("%d more warnings are in %s", len(others) - _MOST_OTHERS, name)
-
-
 def _spans(numbers: list[int]) -> list[str]:
     """[1, 2, 3, 7] -> ['1:3', '7:7']"""
     present = set(numbers)
@@ -95,55 +47,66 @@ def _spans(numbers: list[int]) -> list[str]:
 
 
 def run_missing(
-    cmd: str, reads: tuple[str, ...], makes: tuple[str, ...], job: tuple[str, ...]
+    cmd: str,
+    reads: Sequence[str],
+    makes: Sequence[str],
+    job: tuple[str, ...],
+    folders: Sequence[str] = (),
+    families: Sequence[str] = (),
 ) -> int:
-    """Run the jobs that are not done with these words and files, and count them."""
+    """Run the jobs that are not done with these words and files, and count them.
+
+    Then publish what they have staged for `folders`; `families` are as for `publish`.
+    """
     array = JobArray.parse(job, 1)
     words = list(job[2 if array.name else 1 :])
-    home = Path(array.log).parent.parent / ".done"
-    stem = Path(array.log).name.removesuffix(".log")
-    base = digest(
-        [str(array.numbers), *words], [*own_files(), *(p for p in reads if not array.has_number(p))]
-    )
-    marks, signatures = {}, {}
-    for number in array.numbers:
-        marks[number] = home / array.fill(stem, number)
-        signatures[number] = digest(
-            [base], (array.fill(p, number) for p in reads if array.has_number(p))
-        )
+    pattern = Path(array.log).parent.parent / ".done" / Path(array.log).name.removesuffix(".log")
+    shared = [*own_files(), *(path for path in reads if not array.has_number(path))]
+    base = digest([__version__, str(array.numbers), *words], shared)
+    signatures = {
+        number: digest([base], (array.fill(p, number) for p in reads if array.has_number(p)))
+        for number in array.numbers
+    }
+
+    def mark(number: int, suffix: str = "") -> Path:
+        """With no suffix, the file that a job itself leaves when it has succeeded."""
+        return pattern.with_name(array.fill(pattern.name, number) + suffix)
 
     def is_done(number: int) -> bool:
-        made = all(os.path.exists(array.fill(path, number)) for path in makes)
-        return (
-            made
-            and _lines(f"{marks[number]}.began") == [signatures[number]]
-            and marks[number].exists()
-        )
+        paths, began = (array.fill(path, number) for path in makes), mark(number, ".began")
+        made = all(os.path.exists(path) or staged(path, number).exists() for path in paths)
+        has_ended = mark(number).exists() and began.exists()
+        return made and has_ended and began.read_text() == signatures[number]
 
     todo = [number for number in array.numbers if not is_done(number)]
-    home.mkdir(parents=True, exist_ok=True)
+    pattern.parent.mkdir(parents=True, exist_ok=True)
     for number in todo:
-        marks[number].unlink(missing_ok=True)
-        Path(f"{marks[number]}.began").write_text(signatures[number])
-    line = [quote(word) for word in (*_PREAMBLE, *words, "&&", "touch", str(home / stem))]
+        for suffix in ("", ".report"):
+            mark(number, suffix).unlink(missing_ok=True)
+        mark(number, ".began").write_text(signatures[number])
+        for folder in folders:
+            shutil.rmtree(staging_folder(folder, number), ignore_errors=True)
+            staging_folder(folder, number).mkdir(parents=True)
+    report = f"{REPORT_VARIABLE}={pattern}.report"
+    line = [quote(word) for word in (*_PREAMBLE, report, ";", *words, "&&", "touch", str(pattern))]
     runs = []
     for span in _spans(todo):  # One call at a time: a queue's calls share a script and its limits.
         head = [f"{array.name}={span}"] * bool(array.name)
         try:
-            command = [*shlex.split(cmd), *head, array.log, *line]
-            runs.append(subprocess.run(command, stderr=subprocess.PIPE, check=False))
+            runs.append(run_for_step([*shlex.split(cmd), *head, array.log, *line]))
         except (OSError, ValueError) as error:
             raise InputError(f"cannot run --cmd '{cmd}': {error}") from None
-    said = b"".join(run.stderr for run in runs)
-    if any(run.returncode for run in runs):
-        path = array.fill(array.log, next((n for n in todo if not marks[n].exists()), todo[0]))
-        causes = [line.partition(") ")[2] for line in _lines(path) if line.startswith("ERROR")]
-        cause = (
-            causes[0]
-            if causes
-            else (os.fsdecode(said).strip().splitlines() or [f"{cmd} failed"])[-1]
-        )
-        raise InputError(f"{cause}; see {path}")
+    said, has_failed = b"".join(text for _, text in runs), any(status for status, _ in runs)
+    # A queue can exit with 0 for a job that it has lost, so only the job's own mark counts.
+    failed = await_evidence(todo, lambda number: mark(number).exists(), is_expected=not has_failed)
+    if has_failed or failed:
+        first = (failed or todo)[0]
+        causes = [f["error"] for f in read_report(mark(first, ".report")) if "error" in f]
+        causes += os.fsdecode(said).strip().splitlines()[-1:] * has_failed
+        causes.append(f"{len(failed)} of {len(array.numbers)} jobs did not finish under {cmd}")
+        raise InputError(f"{causes[0]}; see {array.fill(array.log, first)}")
     sys.stderr.buffer.write(said)
-    _report([array.fill(array.log, number) for number in array.numbers], array.log)
+    for folder in folders:
+        publish(folder, array.numbers, families)
+    summarise((mark(number, ".report") for number in array.numbers), array.log)
     return len(todo)

@@ -7,6 +7,7 @@ checked, and only then handed over.
 import struct
 from array import array
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,11 @@ _BLOCK = 1 << 16
 Arc = tuple[int, int, int, int, float]  # source, target, ilabel, olabel, cost
 
 
+def arc_table(arcs: Iterable[Arc]) -> Array:
+    """(A, 5), with a column for each field of `Arc`."""
+    return np.fromiter(chain.from_iterable(arcs), np.float64).reshape(-1, 5)
+
+
 class Graph(NamedTuple):
     """State s has the final cost `finals[s]` and the arcs `arcs[starts[s]:starts[s + 1]]`."""
 
@@ -34,9 +40,9 @@ class Graph(NamedTuple):
     arcs: Array
 
     @classmethod
-    def from_arcs(cls, arcs: Iterable[Arc], finals: dict[int, float]) -> "Graph":
+    def from_arcs(cls, arcs: Iterable[Arc] | Array, finals: dict[int, float]) -> "Graph":
         """A graph that starts at state 0."""
-        table = np.array(list(arcs), np.float64).reshape(-1, 5)
+        table = arcs if isinstance(arcs, np.ndarray) else arc_table(arcs)
         table = table[np.argsort(table[:, 0], kind="stable")]
         num_states = int(max([table[:, :2].max(initial=0), *finals])) + 1
         packed = np.empty(len(table), ARC)
@@ -45,6 +51,13 @@ class Graph(NamedTuple):
         costs = np.full(num_states, np.inf, np.float32)
         costs[list(finals)] = list(finals.values())
         return cls(0, costs, np.searchsorted(table[:, 0], np.arange(num_states + 1)), packed)
+
+    def relabelled(self, **columns: Array) -> "Graph":
+        """A copy with other values in these fields of its arcs."""
+        arcs = self.arcs.copy()
+        for name, values in columns.items():
+            arcs[name] = values
+        return self._replace(arcs=arcs)
 
     def leaving(self, state: int) -> Array:
         return self.arcs[self.starts[state] : self.starts[state + 1]]
@@ -76,14 +89,26 @@ def _read_const_states(reader: Reader, count: int) -> tuple[Array, Array]:
 
 
 def _read_vector_states(reader: Reader, count: int) -> tuple[Array, Array, Array]:
-    """Each state's final cost and number of arcs, and then all the arcs."""
-    finals, sizes, arcs = array("f"), array("q"), bytearray()
-    for _ in range(count):
-        final, size = struct.unpack("<fQ", reader.take(12))
-        arcs += reader.take(size * ARC.itemsize)
-        finals.append(final)
-        sizes.append(size)
-    return np.asarray(finals), np.asarray(sizes), np.frombuffer(arcs, ARC)
+    """Each state's final cost and number of arcs, and then all the arcs.
+
+    In cells of four bytes, a state is its cost, its number of arcs in two, and four for each arc.
+    """
+    data, heads, at = bytearray(), array("q"), 0
+    while len(heads) < count:  # Each round takes as much as the states so far show to be there.
+        data += reader.take(4 * (at + 3 * (count - len(heads))) - len(data))
+        with memoryview(data) as raw, raw.cast("I") as cells:
+            last = len(cells) - 3
+            for _ in range(count - len(heads)):
+                if at > last:
+                    break
+                heads.append(at)
+                at += 3 + 4 * (cells[at + 1] + (cells[at + 2] << 32))
+    data += reader.take(4 * at - len(data))
+    values, firsts = np.frombuffer(data, "<i4"), np.asarray(heads)
+    is_arc = np.ones(len(values), bool)
+    for cell in range(3):
+        is_arc[firsts + cell] = False
+    return values[firsts].view("<f4"), values[firsts + 1].astype(np.int64), values[is_arc].view(ARC)
 
 
 def read_graph(reader: Reader) -> Graph:
@@ -125,9 +150,14 @@ def encode_header(kind: bytes, arc_type: bytes, start: int, states: int, arcs: i
 def encode_graph(graph: Graph, kind: bytes = b"vector") -> bytes:
     header = encode_header(kind, b"standard", graph.start, len(graph.finals), len(graph.arcs))
     if kind == b"vector":
-        bodies = (graph.leaving(state) for state in range(len(graph.finals)))
-        pairs = zip(graph.finals.tolist(), bodies, strict=True)
-        return header + b"".join(struct.pack("<fq", f, len(b)) + b.tobytes() for f, b in pairs)
+        # Each state is its final cost and its number of arcs, in 3 cells, and then its arcs.
+        cells = np.zeros(3 * len(graph.finals) + 4 * len(graph.arcs), "<i4")
+        heads = 3 * np.arange(len(graph.finals)) + 4 * graph.starts[:-1].astype(np.int64)
+        cells.view("<f4")[heads], cells[heads + 1] = graph.finals, np.diff(graph.starts)
+        is_arc = np.ones(len(cells), bool)
+        is_arc[heads[:, None] + np.arange(3)] = False
+        cells[is_arc] = np.ascontiguousarray(graph.arcs).view("<i4")
+        return header + cells.tobytes()
     states = np.zeros(len(graph.finals), _STATE)
     states["final"], states["first"] = graph.finals, graph.starts[:-1]
     states["size"] = np.diff(graph.starts)

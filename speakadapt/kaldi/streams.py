@@ -121,7 +121,7 @@ def _open_command(command: str) -> Iterator[IO[bytes]]:
             yield pipe
     except BrokenPipeError:
         _check_exit(process, command)
-        raise
+        raise InputError(f"the command '{command}' stopped reading before the end") from None
     finally:
         process.wait()
     _check_exit(process, command)

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Collection
+from enum import Enum
 
 from .errors import InputError
 
@@ -19,7 +20,7 @@ class Tally:
         self.done = self.errors = 0
 
     def skip(self, key: str, reason: str) -> None:
-        log.warning("Skipping %s: %s", key, reason)
+        Notice.Skipping.give(key, reason)
         self.errors += 1
 
     def check(self) -> None:
@@ -28,7 +29,10 @@ class Tally:
             raise InputError(f"{self._source}: no usable {self.unit} ({self.errors} with errors)")
 
     def summarise(self, extra: str = "") -> None:
-        log.info("Done %d %s, %d with errors%s", self.done, self.unit, self.errors, extra)
+        facts = {"facts": {"counted": self.unit, "total": self.done + self.errors}}
+        log.info(
+            "Done %d %s, %d with errors%s", self.done, self.unit, self.errors, extra, extra=facts
+        )
 
 
 def some_of(keys: Collection[str], total: int, unit: str) -> str:
@@ -44,3 +48,21 @@ def require_some(found: Collection[str], wanted: Collection[str], unit: str, wha
         if len(lacking) == len(wanted):
             raise InputError(message)
         log.warning("%s", message)
+
+
+class Notice(Enum):
+    """What may befall an utterance or a speaker. The value is how a step's summary says it."""
+
+    Skipping = "utterances skipped"
+    Partial = "utterances cut short"
+    Shortened = "utterances shortened"
+    Wordless = "utterances given no words"
+    Doubtful = "utterances are doubtful"
+    Untimed = "utterances left out of the CTM"
+    Unadapted = "speakers left unadapted"
+
+    def give(self, key: str, reason: str, seconds: float = 0.0) -> None:
+        """Log a warning that also carries its facts as values, for the step to count."""
+        facts = {"notice": self.name, "key": key, "reason": reason, "seconds": seconds}
+        amount = f" ({seconds:.1f} s)" if seconds else ""
+        log.warning("%s %s: %s%s", self.name, key, reason, amount, extra={"facts": facts})

@@ -97,3 +97,18 @@ def parse_boolean(value: str) -> bool:
     if value.lower() in ("false", "f", "0"):
         return False
     raise InputError(f"expected true or false, found {value}")
+
+
+def first_word(path: str) -> str:
+    lines = read_lines(path)
+    if not lines:
+        raise InputError(f"{path} is empty")
+    return decode(lines[0][1].split()[0])
+
+
+def read_numbers(path: str) -> tuple[int, ...]:
+    """A file such as num_jobs or silence.csl."""
+    words = first_word(path).split(":")
+    if not all(word.isascii() and word.isdigit() and len(word) < 9 for word in words):
+        raise InputError(f"{path}: expected whole numbers, found {':'.join(words)}")
+    return tuple(sorted(set(map(int, words))))

@@ -27,12 +27,14 @@ class Tree(NamedTuple):
     root: Node
 
     def pdf(self, window: tuple[int, ...], pdf_class: int) -> int:
-        node = self.root
-        while isinstance(node, Branch):
-            value = pdf_class if node.key == PDF_CLASS else window[node.key]
-            index = value if node.yes is None else int(value not in node.yes)
-            node = node.children[index] if 0 <= index < len(node.children) else None
-        if node is None:
+        node, values = self.root, (*window, pdf_class)  # PDF_CLASS indexes the last.
+        while type(node) is Branch:
+            key, yes, children = node
+            if yes is not None:
+                node = children[values[key] not in yes]
+            else:
+                node = children[values[key]] if 0 <= values[key] < len(children) else None
+        if not isinstance(node, int):
             raise InputError(f"the tree has no pdf for the phones {window}")
         return node
 

@@ -13,6 +13,7 @@ from functools import cache
 from pathlib import Path
 
 SOURCES = Path(__file__).parent / "src"
+STAMP = "sources.sha1"  # Only a wheel has this file, with a digest of all the package's code.
 # From the narrowest vectors to the widest, as cpu.c counts them.
 INSTRUCTION_SETS: dict[str, list[str]] = {"portable": []}
 if platform.machine().lower() in ("x86_64", "amd64"):
@@ -32,16 +33,23 @@ def _extra_flags() -> list[str]:
     return os.environ.get("SPEAKADAPT_CFLAGS", "").split()
 
 
+def is_installed() -> bool:
+    """Whether this copy came from a wheel, and so has its libraries and never compiles them."""
+    return (Path(__file__).parent / STAMP).exists()
+
+
 @cache
 def _version() -> str:
-    """Changes with the sources and the flags, so that a stale library has another name."""
+    """In a checkout it changes with the sources and flags, so a stale library has another name."""
+    if is_installed():
+        return "installed"
     text = b"".join(path.read_bytes() for path in sorted(SOURCES.glob("*.[ch]")))
     text += repr((_FLAGS, INSTRUCTION_SETS, _extra_flags())).encode()
     return f"{zlib.crc32(text):08x}{zlib.adler32(text):08x}"
 
 
-def library_name(instruction_set: str) -> str:
-    return f"kernels-{platform.machine()}-{instruction_set}-{_version()}.so"
+def library_name(instruction_set: str, version: str = "") -> str:
+    return f"kernels-{platform.machine()}-{instruction_set}-{version or _version()}.so"
 
 
 def system_compiler() -> list[str] | None:

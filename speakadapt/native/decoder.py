@@ -1,6 +1,6 @@
 """The beam search."""
 
-from ctypes import POINTER, Structure, byref, c_double, c_int64, c_void_p
+from ctypes import POINTER, byref, c_double, c_int64, c_void_p
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ PRUNE_INTERVAL = 1 << 18  # Links. With their tokens, so many stay in the proces
 
 
 class _GraphStruct(Struct):
+    c_name = "Graph"
     _fields_ = [
         ("start", c_int64),
         *((name, c_void_p) for name in ("states", "finals", "arcs", "epsilons")),
@@ -23,17 +24,21 @@ class _GraphStruct(Struct):
 
 
 class _Acoustics(Struct):
+    c_name = "Acoustics"
     _fields_ = [("num_frames", c_int64), ("columns", c_void_p), ("pdf_of_id", c_void_p)]
 
 
-class _Options(Structure):
+class _Options(Struct):
+    c_name = "Options"
     _fields_ = [
         *((name, c_double) for name in ("beam", "lattice_beam", "acoustic_scale")),
         *((name, c_int64) for name in ("max_active", "min_active", "prune_interval")),
+        ("best_links_only", c_int64),
     ]
 
 
-class _Result(Structure):
+class _Result(Struct):
+    c_name = "Result"
     _fields_ = [
         *((name, c_int64) for name in ("num_states", "num_arcs", "reached_final")),
         ("cost", c_double),
@@ -83,8 +88,13 @@ class Decoder:
         min_active: int,
         acoustic_scale: float,
         lattice_beam: float,
+        best_links_only: bool = False,
     ) -> Decoded | None:
-        """None if no path takes all the (T, D) features."""
+        """None if no path takes all the (T, D) features.
+
+        With `best_links_only`, the lattice's paths merge only by epsilon arcs. In a transcript's
+        graph those end the phones, so it holds one alignment of each sequence of phones.
+        """
         check_indices(self._pdf_of_id, len(gmms.starts) - 1)
         if not (0 <= min_active < max_active and lattice_beam >= 0):
             raise ValueError(
@@ -92,7 +102,7 @@ class Decoder:
             )
         acoustics = _Acoustics(len(features), columns_of(features, gmms), self._pdf_of_id)
         options = _Options(beam, lattice_beam, acoustic_scale, max_active, min_active)
-        options.prune_interval = PRUNE_INTERVAL
+        options.prune_interval, options.best_links_only = PRUNE_INTERVAL, best_links_only
         trellis, result = c_void_p(), _Result()
         try:
             if not _decode(

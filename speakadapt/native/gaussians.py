@@ -19,6 +19,7 @@ from .library import (
 
 
 class GmmsStruct(Struct):
+    c_name = "Gmms"
     _fields_ = [
         *((name, c_int64) for name in ("num_pdfs", "dim")),
         *((name, c_void_p) for name in ("starts", "gconsts", "means_invvars", "inv_vars")),

@@ -11,6 +11,7 @@ from .library import Array, Struct, array_of, check_indices, check_shape, declar
 
 
 class LatticeStruct(Struct):
+    c_name = "Lattice"
     _fields_ = [("num_states", c_int64), *((name, c_void_p) for name in Lattice._fields)]
 
     @classmethod

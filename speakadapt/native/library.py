@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -25,6 +25,8 @@ def _open(instruction_set: str) -> ctypes.CDLL:
     name, package = build.library_name(instruction_set), Path(__file__).parent
     cache_home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     folders = [package, Path(cache_home, "speakadapt")]
+    if build.is_installed() and not (package / name).exists():
+        raise build.BuildError(f"{package / name} is missing: install speakadapt again")
     folder = next((folder for folder in folders if os.path.exists(folder / name)), None)
     if folder is None:
         folder = folders[0 if os.access(package, os.W_OK) else 1]
@@ -32,7 +34,7 @@ def _open(instruction_set: str) -> ctypes.CDLL:
     try:
         return ctypes.CDLL(str(folder / name))
     except OSError as error:
-        raise build.BuildError(f"{error}: delete that file, and it is compiled again") from None
+        raise build.BuildError(f"{error}: delete that file, or install speakadapt again") from None
 
 
 def usable_instruction_sets() -> list[str]:
@@ -54,6 +56,9 @@ def declare(name: str, *argument_types: Any) -> Callable[..., int]:
 
     @cache
     def function() -> Any:
+        for kind in (getattr(kind, "_type_", None) for kind in argument_types):
+            if isinstance(kind, type) and issubclass(kind, Struct):
+                kind.check_size()
         return ctypes.CFUNCTYPE(ctypes.c_int64, *argument_types)((name, _library()))
 
     def call(*arguments: Any) -> int:
@@ -79,6 +84,16 @@ def plain(values: Any, dtype: DTypeLike) -> Array:
 
 class Struct(ctypes.Structure):
     """A C struct whose pointers are given as arrays, which it keeps alive."""
+
+    c_name: ClassVar[str]  # Its name in the C source, which exports its size.
+
+    @classmethod
+    def check_size(cls) -> None:
+        size = ctypes.c_int64.in_dll(_library(), f"size_of_{cls.c_name}").value
+        if size != ctypes.sizeof(cls):
+            raise build.BuildError(
+                f"the struct {cls.c_name} has {size} bytes in C and {ctypes.sizeof(cls)} in Python"
+            )
 
     def __init__(self, *values: Any) -> None:
         self._arrays = values

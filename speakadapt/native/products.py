@@ -19,6 +19,7 @@ from .library import (
 
 
 class _EntriesStruct(Struct):
+    c_name = "Entries"
     _fields_ = [("dim", c_int64), *((name, c_void_p) for name in ("starts", "speakers", "values"))]
 
 

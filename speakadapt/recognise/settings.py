@@ -15,7 +15,7 @@ from ..experiment.step_outputs import transforms_for
 from ..experiment.system import System
 from ..kaldi.errors import InputError
 from ..kaldi.streams import read_object
-from ..methods.base import Method
+from ..methods.base import Method, option
 from ..methods.fmllr import Fmllr
 from ..methods.learner import Learner
 from ..search.decoder import Beam
@@ -26,7 +26,14 @@ from .passes import BEAM, FIRST_MAX_ACTIVE, LATTICE_BEAM, Recogniser
 
 log = logging.getLogger(__name__)
 
-STAGE_OPTIONS = ("iters", "silence_weight", "default_transform")  # adapt-fmllr's, beside Fmllr's.
+
+@dataclass(frozen=True)
+class FmllrStageOptions(Fmllr):
+    """The options of adapt-fmllr that a chain's transform takes."""
+
+    iters: int = option(1, "EM iterations.", positive=True)
+    silence_weight: float = option(0.0, "Weight of silence's frames.")
+    default_transform: str = option("", "For a speaker with too little speech.")
 
 
 def model_methods(method: str) -> list[str]:
@@ -69,7 +76,7 @@ class Settings:
         lexicon = f"{system.paths.graph}/phones/align_lexicon.int"
         return Recogniser(
             system,
-            self._learner(system, has_transforms),
+            self.learner(system, has_transforms),
             self.beam,
             first,
             self.lattice_beam,
@@ -78,7 +85,7 @@ class Settings:
             partial(in_order, threads=self.num_threads),
         )
 
-    def _learner(self, system: System, has_transforms: bool) -> Learner:
+    def learner(self, system: System, has_transforms: bool = False) -> Learner:
         adapts, names = self.method != "unadapted", model_methods(self.method)
         methods = tuple(self._method(system, name, place) for place, name in enumerate(names))
         names_fmllr = self.method.replace("+", " ").split()[0] == "fmllr"
@@ -105,7 +112,7 @@ class Settings:
         return Chain(system, methods, silence, stage, self.iters, rounds)
 
     def _method(self, system: System, name: str, place: int) -> Method:
-        kind = method_class(name.partition(".")[0])
+        kind = method_class(name)
         defaults = {"unsupervised": True} if kind is Auto else {}
         method = kind.with_options({**defaults, **self.method_options.get(place, {})}, name)
         if method.needs() and system.dictionary is None:
@@ -119,7 +126,9 @@ class Settings:
 
     def _transform_stage(self, system: System, silence: Silence) -> TransformStage:
         values: dict[str, Any] = {"fmllr_update_type": self.fmllr_update_type, **self.fmllr_options}
-        iters, weight, path = (values.pop(name, None) for name in STAGE_OPTIONS)
+        iters, weight, path = (
+            values.pop(name, None) for name in ("iters", "silence_weight", "default_transform")
+        )
         common = f"{system.paths.exp}/common.mat"
         path = path or (common if os.path.exists(common) else "")
         default = read_object(path, transforms_for(system.model)) if path else None

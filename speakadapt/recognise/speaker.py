@@ -13,11 +13,10 @@ from ..formats.adapted import AdaptedModel
 from ..formats.profile import Profile
 from ..frontend.pipeline import cmvn_statistics
 from ..kaldi.errors import InputError
-from ..kaldi.fst import Graph
 from ..kaldi.matrix import single
 from ..kaldi.reader import Array
 from ..kaldi.sequences import Posterior
-from ..methods.learner import LabelledUtterance, Labels
+from ..methods.learner import LabelledUtterance
 from .guard import likelihood_loss, tolerated_loss
 from .passes import BestPaths, Recogniser, run_passes
 
@@ -42,7 +41,7 @@ class SpeakerState:
     def __init__(
         self, recogniser: Recogniser, profile: Profile | None = None, cmvn: Array | None = None
     ) -> None:
-        self._recogniser, self._system = recogniser, recogniser.system
+        self.recogniser, self._system = recogniser, recogniser.system
         self._learner = recogniser.learner
         self.adapted = self._prior = AdaptedModel.of(self._system, profile)
         self._has_fixed_cmvn = cmvn is not None
@@ -89,10 +88,6 @@ class SpeakerState:
         """Make the current profile the prior, and drop the buffered frames."""
         self._prior, self._buffer = self.adapted, []
 
-    def provisional(self, speech: Sequence[LabelledUtterance]) -> AdaptedModel:
-        """The model that these true labels would give. The state stays as it is."""
-        return self._learner.update(speech, self.adapted, self.adapted, Labels.TRANSCRIPT)
-
     def learn(self, speech: Sequence[LabelledUtterance], later: Sequence[Array] = ()) -> None:
         """Learn from the model's features and their true labels. `later` is as in Learner.enrol."""
         if speech:
@@ -106,39 +101,21 @@ class SpeakerState:
 
     def enrol_untranscribed(self, raws: Sequence[Array], cmvn: Array | None) -> None:
         """Learn from untranscribed speech that has cepstral means of its own."""
-        other = SpeakerState(self._recogniser, self.adapted.profile, cmvn)
+        other = SpeakerState(self.recogniser, self.adapted.profile, cmvn)
         other.recognise(raws)
         self.adapted, self._speech, self.summary = other.adapted, other._speech, other.summary
         self._make_prior()
 
-    def align(
-        self, features: Sequence[Array], graphs: Sequence[Graph | None]
-    ) -> list[Array | None]:
-        """Alignments. What fails is tried again, with a model that is adapted to the rest."""
-        aligner, adapted = self._system.aligner, self.adapted
-        pairs = list(zip(features, graphs, strict=True))
-        paths = [
-            aligner(adapted.model, adapted.transformed(plain), graph) for plain, graph in pairs
-        ]
-        speech = self._recogniser.labelled(features, paths, soft=False)
-        if 0 < len(speech) < sum(graph is not None for graph in graphs):
-            adapted = self.provisional(speech)
-            paths = [
-                path or aligner(adapted.model, adapted.transformed(plain), graph)
-                for path, (plain, graph) in zip(paths, pairs, strict=True)
-            ]
-        return [None if path is None else path.alignment for path in paths]
-
     def decode(self, raws: Sequence[Array], narrow: bool = False) -> BestPaths:
         """With the profile as it is, and without learning."""
-        return self._recogniser.decode(self.adapted, self.features_of(raws), narrow)
+        return self.recogniser.decode(self.adapted, self.features_of(raws), narrow)
 
     def recognise(self, raws: Sequence[Array], first: BestPaths | None = None) -> Passes:
         """Decode and learn. `first` stands in for the first pass.
 
         The cost depends on these utterances and on a bounded buffer of earlier ones.
         """
-        recogniser, learner = self._recogniser, self._learner
+        recogniser, learner = self.recogniser, self._learner
         if sum(len(raw) for raw, _ in self._buffer) > BUFFERED_FRAMES:
             self._make_prior()
         features = self._take_in(raws)

@@ -1,6 +1,5 @@
 """Recognising a whole data folder, speaker by speaker."""
 
-import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -13,6 +12,7 @@ from ..experiment.step_outputs import read_pass, read_transforms
 from ..experiment.system import System
 from ..formats.adapted import AdaptedModel
 from ..formats.profile import Profile, read_profile
+from ..frontend.recordings import Cut
 from ..kaldi.datadir import DataDir
 from ..kaldi.errors import InputError, located
 from ..kaldi.matrix import single
@@ -21,11 +21,9 @@ from ..kaldi.tables import read_table
 from ..kaldi.tally import Skip, require_some
 from ..methods.learner import LabelledUtterance, Learner
 from ..search.decoder import NO_SPEECH, BestPath
-from .enrolment import Enrolment
+from .enrolment import EnrolmentFolder
 from .settings import Settings
 from .speaker import Passes, SpeakerState
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -41,6 +39,8 @@ class AdaptationData:
     per_utt: bool = False
     first_pass: str = ""
     pool: bool = True
+    detect_speech: bool = True
+    channel: int = -1
 
     def __post_init__(self) -> None:
         if self.per_utt and (self.enrol_data or self.online):
@@ -76,30 +76,37 @@ class Task:
         system: System,
         settings: Settings,
         data_dir: str,
-        protocol: AdaptationData,
+        source: AdaptationData,
         skip: Skip,
     ) -> None:
-        self.system, self.settings, self.protocol = system, settings, protocol
-        self.recogniser = settings.recogniser(system, bool(protocol.transform_dir))
-        self.corpus = DataFeatures(system, DataDir.read(data_dir), skip, speech_only=True)
+        self.system, self.settings, self.source = system, settings, source
+        self.recogniser = settings.recogniser(system, bool(source.transform_dir))
+        cut = Cut.NON_SPEECH if source.detect_speech else Cut.NOTHING
+        self.corpus = DataFeatures(system, DataDir.read(data_dir), skip, cut, source.channel)
         self.enrolment = None
-        if folder := protocol.enrol_data:
-            self.enrolment = Enrolment(
-                system, folder, protocol.enrol_ali, protocol.enrol_unsupervised, skip
+        if folder := source.enrol_data:
+            self.enrolment = EnrolmentFolder(
+                system,
+                folder,
+                source.enrol_ali,
+                source.enrol_unsupervised,
+                cut,
+                source.channel,
+                skip,
             )
-        self._names = self.corpus.data.utt2spk if protocol.per_utt else self.corpus.speakers
-        self._priors = dict(read_table(protocol.prior, read_profile)) if protocol.prior else {}
-        if protocol.transform_dir and not self._priors:
-            matrices = read_transforms(system, protocol.transform_dir, self._names)
+        self._names = self.corpus.data.utt2spk if source.per_utt else self.corpus.speakers
+        self._priors = dict(read_table(source.prior, read_profile)) if source.prior else {}
+        if source.transform_dir and not self._priors:
+            matrices = read_transforms(system, source.transform_dir, self._names)
             self._priors = {
                 name: Profile(system.model.fingerprint, transform=single(matrix))
                 for name, matrix in matrices.items()
             }
-        self.first_pass = "" if folder else protocol.first_pass
+        self.first_pass = "" if folder else source.first_pass
         # Enrolment takes the place of the passes, unless they are asked for too.
         self._makes_passes = bool(settings.passes if folder else self.recogniser.learner.passes)
-        is_alone = folder or self._priors or protocol.online or protocol.per_utt
-        self._pooling = self.recogniser.learner.pooling if protocol.pool and not is_alone else None
+        is_alone = folder or self._priors or source.online or source.per_utt
+        self._pooling = self.recogniser.learner.pooling if source.pool and not is_alone else None
         self.pooled_speakers = self._pooling and self._pooling.sample(
             self.corpus.speakers, lambda key: len(self.corpus.read(key))
         )
@@ -126,9 +133,9 @@ class Task:
         self.corpus.check()
         if self.enrolment is not None:
             self.enrolment.check(self.corpus)
-        elif self.recogniser.learner.passes and not self.protocol.per_utt:
+        elif self.recogniser.learner.passes and not self.source.per_utt:
             check_speaker_labels(self.corpus)
-        if prior := self.protocol.prior:
+        if prior := self.source.prior:
             require_some(self._priors, self._names, "speakers", f"profile in {prior}")
         for name, profile in self._priors.items():
             with located(f"{prior}: key {name}"):
@@ -149,11 +156,12 @@ class Task:
             self.recogniser = replace(self.recogniser, learner=self._pooling.learner_from(pooled))
         for own in map(self.corpus, progress(dict.fromkeys(utt2spk.values()), "speakers")):
             keys = self.corpus.speakers[own.name]
-            units = {key: [key] for key in keys} if self.protocol.per_utt else {own.name: keys}
+            self.corpus.report_cuts(own.name)
+            units = {key: [key] for key in keys} if self.source.per_utt else {own.name: keys}
             for name, members in units.items():
                 raw = {key: own.raw[key] for key in members if key in own.raw}
-                usable = [key for key in members if key in raw or key in self.corpus.timelines]
-                if usable or not self.protocol.per_utt:
+                usable = [key for key in members if key in raw or self.corpus.cut_seconds(key)]
+                if usable or not self.source.per_utt:
                     yield self._results(
                         SpeakerFeatures(name, raw, own.cmvn), usable, given, baseline
                     )
@@ -162,11 +170,6 @@ class Task:
         self, own: SpeakerFeatures, keys: list[str], given: dict[str, BestPath], baseline: bool
     ) -> Recognised:
         """`keys` are those of `own`, and those of any recordings that hold no speech."""
-        for key in (key for key in keys if key in self.corpus.timelines):
-            if key in own.raw:
-                log.warning("Shortened %s: what is not speech was cut out before the search", key)
-            else:
-                log.warning("Wordless %s: it holds no speech", key)
         speaker, passes = self._recognise(own, given, baseline)
 
         def for_all_keys(paths: list[BestPath | None]) -> list[BestPath | None]:
@@ -182,7 +185,7 @@ class Task:
         raws, start, online = (
             list(own.raw.values()),
             self._priors.get(own.name),
-            self.protocol.online,
+            self.source.online,
         )
         speaker = SpeakerState(self.recogniser, start, None if online else own.cmvn)
         if self.enrolment is not None:

@@ -86,7 +86,5 @@ def rescore(
 def align(model: Model, graph: Graph, features: Array, beams: Sequence[Beam]) -> BestPath | None:
     """The first complete path that one of the beams finds."""
     search = Search(model, graph)
-    for beam in beams:
-        if (path := search(model, features, beam)) is not None and path.complete:
-            return path
-    return None
+    paths = (search(model, features, beam) for beam in beams)
+    return next((path for path in paths if path and path.complete), None)

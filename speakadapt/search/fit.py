@@ -1,24 +1,104 @@
-"""Whether a transcript is that of the speech. A forced alignment succeeds with most wrong ones."""
+"""Whether a transcript is that of its speech. A forced alignment succeeds with most wrong ones.
+
+Both measures are log-likelihood ratios per frame of speech:
+
+- The gain compares the alignment with the filler, a model of any speech. It costs almost nothing.
+- The margin compares it with the same transcript's alignment to the speech in shuffled order. That
+  takes more searches, but it also holds in a room, where even wrong words beat the filler.
+"""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from ..acoustic.model import Model
 from ..kaldi.reader import Array
-from ..native.gaussians import log_likelihoods
+from .aligner import Alignment
 
-_BLOCK = 1000  # Frames that are scored at once.
+_WINDOW_FRAMES = 150
+_SHUFFLES = (2, 5)  # The speech is cut into so many blocks, whose order is reversed.
+
+# These were chosen on held-out speech of four corpora, clean and through simulated channels.
+_CLEAR_GAIN = 5.0  # If a speaker's median gain is this high, no margin is needed.
+_LEAST_GAIN, _LEAST_MARGIN = 2.0, 1.2  # With medians under these, most transcripts are wrong.
+_GAIN_SHARE, _MARGIN_SHARE = 0.3, 0.5  # Of the speaker's median, under which one is doubtful.
+_WORST_STRETCH = -3.0  # No stretch of 1.5 s may have a lower gain.
 
 
-def frame_misfits(model: Model, features: Array, alignment: Array) -> Array:
-    """(T,): the aligned pdf's loss in log-likelihood to the best, over the median pdf's loss.
+class Fit(NamedTuple):
+    gain: float
+    worst: float  # The gain of the worst stretch.
+    frames: int  # Of speech. Pauses and unknown words do not count.
+    margin: float | None = None
 
-    It is 0 where the aligned pdf is the best, and about 1 where it is no better than any other.
-    That scale depends little on the model or the channel.
+    @classmethod
+    def of(cls, alignment: Alignment, filler_scores: Array, is_silence: Array) -> "Fit":
+        """A frame that is aligned to silence counts as speech if the filler fits it better."""
+        gains = alignment.log_likelihoods - filler_scores
+        gains = gains[~alignment.is_noise & ~(is_silence & (gains > 0))]
+        if not (size := min(_WINDOW_FRAMES, len(gains))):
+            return cls(0.0, 0.0, 0)
+        worst = np.convolve(gains, np.ones(size) / size, "valid").min()
+        return cls(float(gains.mean()), float(worst), len(gains))
+
+
+def shuffles(is_silence: Array) -> Iterator[Array]:
+    """Orders of an utterance's frames for the margin. The pauses at its ends stay in place."""
+    speech = np.flatnonzero(~is_silence)
+    for blocks in _SHUFFLES if len(speech) else ():
+        order, span = np.arange(len(is_silence)), slice(speech[0], speech[-1] + 1)
+        order[span] = np.concatenate(np.array_split(order[span], blocks)[::-1])
+        yield order
+
+
+class Typical(NamedTuple):
+    """The medians of one speaker's fits, against which each is judged."""
+
+    gain: float
+    margin: float | None
+
+    @classmethod
+    def of(cls, fits: Iterable[Fit | None]) -> "Typical":
+        spoken = [fit for fit in fits if fit and fit.frames]
+        margins = [fit.margin for fit in spoken if fit.margin is not None]
+        gain = float(np.median([fit.gain for fit in spoken] or [0]))
+        return cls(gain, float(np.median(margins)) if margins else None)
+
+    @property
+    def is_clear(self) -> bool:
+        """Whether the model suits the channel, and most transcripts are right."""
+        return self.gain >= _CLEAR_GAIN
+
+    @property
+    def is_credible(self) -> bool:
+        """Whether most transcripts are right. It is to be asked after adaptation."""
+        return self.is_clear or (self.gain >= _LEAST_GAIN and (self.margin or 0) >= _LEAST_MARGIN)
+
+    def may_teach(self, fit: Fit) -> bool:
+        """A quick test, for the rounds before the model suits the channel."""
+        if self.is_clear:
+            return not self.doubts(fit)
+        return fit.gain >= self.gain - max(abs(self.gain) / 2, 1)
+
+    def doubts(self, fit: Fit) -> bool:
+        if not fit.frames:  # Unknown words alone, or a transcript of silence that is silence.
+            return False
+        if self.margin is None or fit.margin is None:
+            return fit.gain < _GAIN_SHARE * self.gain or fit.worst < _WORST_STRETCH
+        is_poor = fit.gain < 0 or fit.worst < _WORST_STRETCH
+        return fit.margin < (_MARGIN_SHARE + 0.25 * is_poor) * self.margin
+
+
+def stands_alone(fit: Fit) -> bool:
+    """Whether a transcript is right on its own evidence, for a speaker whose others are not."""
+    has_margin = fit.margin is None or fit.margin >= 2 * _LEAST_MARGIN
+    return fit.gain >= _LEAST_GAIN and fit.worst >= _WORST_STRETCH and has_margin
+
+
+def margins_agree(fits: Iterable[Fit | None]) -> bool:
+    """Whether nearly all of several margins are above 0, before any adaptation could raise them.
+
+    Those of wrong transcripts scatter around 0, so this holds even in a room where all are small.
     """
-    misfits = []
-    for start in range(0, len(features), _BLOCK):
-        scores = log_likelihoods(model.gmms, features[start : start + _BLOCK])
-        aligned = scores[np.arange(len(scores)), model.pdf_of_id[alignment[start : start + _BLOCK]]]
-        best = scores.max(axis=1)
-        misfits.append((best - aligned) / (best - np.median(scores, axis=1) + 1e-6))
-    return np.concatenate(misfits)
+    margins = [fit.margin for fit in fits if fit and fit.margin is not None]
+    return len(margins) >= 5 and float(np.quantile(margins, 0.15)) > np.std(margins) / 2

@@ -1,138 +1,146 @@
-"""From transcripts and a lexicon to graphs of transition-ids."""
+"""From a graph of phones to a graph of transition-ids, through the tree and the HMMs."""
 
-from collections import defaultdict
-from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ..kaldi.errors import InputError
-from ..kaldi.fst import Arc, Graph
-from ..kaldi.transitions import NO_PDF, TransitionModel
+from ..kaldi.fst import Arc, Graph, arc_table
+from ..kaldi.reader import Array
+from ..kaldi.transitions import NO_PDF, HmmState, TransitionModel
 from ..kaldi.tree import Tree
 
-Step = tuple[int, int, int, float, int, float]  # state, next state, id, cost, loop id, loop cost
+# Labels of a phone graph beyond the phones themselves:
+BREAK = -1  # Ends the phonetic context, as the end of an utterance does.
+VARIANT = 1 << 24  # The phone p + k * VARIANT is p, with k * num_ids added to its transition-ids.
 
 
-class Lexicon:
-    """L.fst, indexed so that a transcript touches only its own words' arcs."""
+def transition_costs(hmms: TransitionModel, transition_scale: float, loop_scale: float) -> Array:
+    """Each transition-id's cost in a graph, as Kaldi's AddTransitionProbs scales it."""
+    logs, loops = hmms.log_probs.astype(np.float64), np.flatnonzero(hmms.is_loop)
+    staying = np.bincount(hmms.tuple_of[loops], np.exp(logs[loops]), len(hmms.tuples))
+    leaving = np.log(np.maximum(1 - staying, 1e-10))[hmms.tuple_of]
+    with np.errstate(invalid="ignore"):  # A scale of 0 times the logarithm of 0.
+        costs = np.nan_to_num(-loop_scale * leaving - transition_scale * (logs - leaving))
+        costs[loops] = np.nan_to_num(-loop_scale * logs[loops])
+    costs[0] = 0
+    return costs.clip(max=1e30)
 
-    def __init__(self, graph: Graph) -> None:
-        self._graph = graph
-        self._index: dict[int, dict[int, list[tuple[int, int, float, int]]]] = {}
 
-    def _leaving(self, state: int) -> dict[int, list[tuple[int, int, float, int]]]:
-        if state not in self._index:
-            self._index[state] = defaultdict(list)
-            for arc in self._graph.leaving(state).tolist():
-                self._index[state][arc[1]].append(arc)
-        return self._index[state]
+class _Shape(NamedTuple):
+    """An HMM of the topology as a graph, with a node for each of its forward transitions."""
 
-    def spell(self, words: Sequence[int]) -> Graph:
-        """The phone graph of a transcript: the lexicon composed with it."""
-        numbers = {(self._graph.start, 0): 0}
-        pending = list(numbers)
-        arcs: list[Arc] = []
-        finals = {}
-        while pending:
-            state, done = source = pending.pop()
-            if done == len(words) and self._graph.finals[state] < np.inf:
-                finals[numbers[source]] = float(self._graph.finals[state])
-            for label in {0, *words[done : done + 1]}:
-                for phone, word, cost, following in self._leaving(state).get(label, ()):
-                    target = (following, done + (word > 0))
-                    if target not in numbers:
-                        numbers[target] = len(numbers)
-                        pending.append(target)
-                    arcs.append((numbers[source], numbers[target], phone, word, cost))
-        return Graph.from_arcs(arcs, finals)
+    size: int
+    # (A, 4): source, target, HMM state, and the transition's place among that state's. The node -1
+    # is the way in or out, and the state -1 makes an epsilon arc.
+    arcs: Array
+
+    @classmethod
+    def of(cls, hmm: list[HmmState]) -> "_Shape":
+        """Self-loops are "reordered", as in Kaldi: each follows its state's forward transition."""
+        if any(state.forward_class == NO_PDF for state in hmm[:-1]):
+            raise InputError("a phone has a non-emitting state, which is not supported")
+        moves = [(s, to, n) for s, own in enumerate(hmm[:-1]) for n, (to, _) in enumerate(own.arcs)]
+        steps, arcs = [move for move in moves if move[0] != move[1]], []
+        for node, (state, to, place) in enumerate(steps):
+            before = [-1] * (state == 0) + [n for n, step in enumerate(steps) if step[1] == state]
+            arcs += [(source, node, state, place) for source in before]
+            arcs += [(node, node, state, n) for s, same, n in moves if s == same == state]
+            arcs += [(node, -1, -1, 0)] * (to == len(hmm) - 1)
+        return cls(len(steps), np.array(arcs, int).reshape(-1, 4))
+
+    def copies(self, uses: Array, first_ids: Array, first_node: int) -> Array:
+        """The arcs of U copies that stand for the (U, 5) arcs `uses`, with (U, states) ids."""
+        source, target, state, place = self.arcs.T
+        nodes = first_node + self.size * np.arange(len(uses))[:, None]
+        table = np.empty((len(uses), len(self.arcs), 5))
+        table[..., 0] = np.where(source < 0, uses[:, :1], nodes + source)
+        table[..., 1] = np.where(target < 0, uses[:, 1:2], nodes + target)
+        table[..., 2] = np.where(state < 0, 0, first_ids[:, state] + place)
+        table[..., 3:] = np.where(source[:, None] < 0, uses[:, None, 3:], 0)
+        return table.reshape(-1, 5)
 
 
 class HmmExpander:
-    """Replaces phones by their HMMs in context, with Kaldi's scales and its "reordered" loops."""
+    """Replaces phones by their HMMs in context."""
 
     def __init__(
         self, tree: Tree, hmms: TransitionModel, transition_scale: float, loop_scale: float
     ) -> None:
         self._tree, self._hmms = tree, hmms
-        self._scales = (transition_scale, loop_scale)
-        self._tuples = {tuple(row): number for number, row in enumerate(hmms.tuples.tolist())}
-        self._steps: dict[tuple[int, ...], list[Step]] = {}
+        self._costs = transition_costs(hmms, transition_scale, loop_scale)
+        rows = map(tuple, hmms.tuples.tolist())
+        self._first_ids = dict(zip(rows, hmms.first_ids.tolist(), strict=True))
+        self._known: dict[tuple[int, ...], list[int]] = {}
+        self._shapes = list(map(_Shape.of, hmms.topology.hmms))
 
-    def _hmm_steps(self, window: tuple[int, ...]) -> list[Step]:
-        if window in self._steps:
-            return self._steps[window]
-        phone, (transition_scale, loop_scale) = window[self._tree.centre], self._scales
-        steps = []
-        for state, (forward, loop, arcs) in enumerate(self._hmms.topology.hmm(phone)[:-1]):
-            if forward == NO_PDF:
-                raise InputError(f"phone {phone} has a non-emitting state, which is not supported")
-            key = (phone, state, self._tree.pdf(window, forward), self._tree.pdf(window, loop))
-            if key not in self._tuples:
+    def _ids(self, labels: tuple[int, ...]) -> list[int]:
+        """The first transition-id of each state of a phone in its context."""
+        window, tree = tuple([label % VARIANT for label in labels]), self._tree
+        phone, shift = window[tree.centre], labels[tree.centre] // VARIANT * self._hmms.num_ids
+        ids = []
+        for state, (forward, loop, _) in enumerate(self._hmms.topology.hmm(phone)[:-1]):
+            pdf = tree.pdf(window, forward)
+            key = (phone, state, pdf, pdf if loop == forward else tree.pdf(window, loop))
+            if key not in self._first_ids:
                 raise InputError("the tree and the model do not belong together")
-            first = int(self._hmms.first_ids[self._tuples[key]])
-            logs = self._hmms.log_probs[first : first + len(arcs)].tolist()
-            loops = [(first + n, logs[n]) for n, (to, _) in enumerate(arcs) if to == state]
-            loop_id, loop_log = loops[0] if loops else (0, -np.inf)
-            leave_log = float(np.log(max(1 - np.exp(loop_log), 1e-10)))
-            for n, (to, _) in enumerate(arcs):
-                if to != state:
-                    cost = -loop_scale * leave_log - transition_scale * (logs[n] - leave_log)
-                    steps.append((state, to, first + n, cost, loop_id, -loop_scale * loop_log))
-        self._steps[window] = steps
-        return steps
+            ids.append(self._first_ids[key] + shift)
+        self._known[labels] = ids
+        return ids
 
     def __call__(self, phones: Graph) -> Graph:
-        """A state of the result is a state of `phones` with the phones last read (-1: flushing)."""
-        width, centre = self._tree.width, self._tree.centre
-        numbers = {(phones.start, (0,) * (width - 1)): 0}
-        pending = list(numbers)
-        size = 1
+        return self.with_transition_costs(self.expand(phones))
+
+    def with_transition_costs(self, graph: Graph) -> Graph:
+        ids = self.plain_ids(graph.arcs["ilabel"])
+        return graph.relabelled(cost=graph.arcs["cost"] + self._costs[ids])
+
+    def plain_ids(self, ids: Array) -> Array:
+        """The model's own transition-ids, without what a phone's variant has added to them."""
+        return np.where(ids > 0, (ids - 1) % self._hmms.num_ids + 1, 0).astype(np.int32)
+
+    def expand(self, phones: Graph) -> Graph:
+        """With only the phone graph's costs, as Kaldi's compile-train-graphs leaves a graph.
+
+        A junction of the result is a state of `phones` and the phones last read. Its state is -1
+        while the last phones are being flushed.
+        """
+        centre, blank = self._tree.centre, (0,) * (self._tree.width - 1)
+        all_arcs, starts, costs = (
+            phones.arcs.tolist(),
+            phones.starts.tolist(),
+            phones.finals.tolist(),
+        )
+        numbers = {(phones.start, blank): 0}
+        pending, hmm_of_phone = list(numbers), self._hmms.topology.hmm_of_phone
         arcs: list[Arc] = []
+        uses: list[tuple[list[Arc], list[list[int]]]] = [([], []) for _ in self._shapes]
         finals = {}
         while pending:
             state, history = here = pending.pop()
-            final = 0.0 if state < 0 else float(phones.finals[state])
-            leaving = [] if state < 0 else phones.leaving(state).tolist()
+            source, final = numbers[here], 0.0 if state < 0 else costs[state]
+            leaving = [] if state < 0 else all_arcs[starts[state] : starts[state + 1]]
             if final < np.inf and any(history[centre:]):  # Phones still wait for right context.
-                leaving.append((0, 0, final, -1))
+                leaving.append((BREAK, 0, final, -1))
             elif final < np.inf:
-                finals[numbers[here]] = final
+                finals[source] = final
             for phone, word, cost, following in leaving:
-                reads = phone > 0 or following < 0
-                window = (*history, phone)
-                there = (following, window[1:] if reads else history)
-                if there not in numbers:
-                    numbers[there], size = size, size + 1
+                window = (*history, max(phone, 0))
+                after = window[1:] if phone else history
+                there = (following, blank if phone == BREAK and not any(after[centre:]) else after)
+                if (target := numbers.get(there)) is None:
+                    target = numbers[there] = len(numbers)
                     pending.append(there)
-                if reads and window[centre]:
-                    ends = (numbers[here], numbers[there])
-                    size = self._add_hmm(arcs, size, window, ends, word, cost)
+                if phone and window[centre]:
+                    ids = self._known.get(window) or self._ids(window)
+                    places, first_ids = uses[hmm_of_phone[window[centre] % VARIANT]]
+                    places.append((source, target, 0, word, cost))
+                    first_ids.append(ids)
                 else:
-                    arcs.append((numbers[here], numbers[there], 0, word, cost))
-        return Graph.from_arcs(arcs, finals)
-
-    def _add_hmm(
-        self,
-        arcs: list[Arc],
-        size: int,
-        window: tuple[int, ...],
-        ends: tuple[int, int],
-        word: int,
-        cost: float,
-    ) -> int:
-        """One new state a forward transition, holding its source's self-loop. The new size."""
-        steps = self._hmm_steps(window)
-        last = len(self._hmms.topology.hmm(window[self._tree.centre])) - 1
-        for node, (state, to, label, step_cost, loop_id, loop_cost) in enumerate(steps, size):
-            if state == 0:
-                arcs.append((ends[0], node, label, word, cost + step_cost))
-            arcs += [
-                (before, node, label, 0, step_cost)
-                for before, step in enumerate(steps, size)
-                if step[1] == state
-            ]
-            if loop_id:
-                arcs.append((node, node, loop_id, 0, loop_cost))
-            if to == last:
-                arcs.append((node, ends[1], 0, 0, 0.0))
-        return size + len(steps)
+                    arcs.append((source, target, 0, word, cost))
+        tables, size = [arc_table(arcs)], len(numbers)
+        for shape, (places, first_ids) in zip(self._shapes, uses, strict=True):
+            if places:
+                tables.append(shape.copies(arc_table(places), np.array(first_ids), size))
+                size += shape.size * len(places)
+        return Graph.from_arcs(np.vstack(tables), finals)

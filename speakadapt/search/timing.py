@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..acoustic.model import Model
-from ..frontend.activity import Timeline
+from ..frontend.timeline import Timeline
 from ..kaldi.errors import InputError
 from ..kaldi.reader import Array
 from ..kaldi.text import decode, read_lines
@@ -29,11 +29,11 @@ class Word(NamedTuple):
     confidence: float
 
 
-def in_recording(word: Word, timeline: Timeline, offset: float = 0.0) -> Word:
-    """With its times in the recording, in which `timeline` begins at `offset`."""
+def in_recording(word: Word, timeline: Timeline) -> Word:
+    """The word with its times in the recording, rounded to hundredths of a second."""
     start, end = timeline.span(word.start, word.start + word.duration)
     # Rounding both ends, and not the duration, keeps neighbouring words from overlapping.
-    start, end = round(start + offset, 2), round(end + offset, 2)
+    start, end = round(start, 2), round(end, 2)
     return Word(word.word, start, round(end - start, 2), round(word.confidence, 4))
 
 

@@ -1,18 +1,37 @@
-"""words.txt, and transcripts as its numbers."""
+"""words.txt, and finding its words however they are written."""
 
 import logging
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Iterable
 from functools import cached_property
+from unicodedata import normalize
 
 import numpy as np
 
-from ..kaldi.errors import InputError
+from ..kaldi.errors import InputError, located
 from ..kaldi.fst import Graph, blocks_of
 from ..kaldi.reader import Array
 from ..kaldi.text import read_symbols
 
 log = logging.getLogger(__name__)
+
+
+_SYMBOL = re.compile(r"<eps>|</?s>|#\d+")  # These are in words.txt, but have no pronunciation.
+_PLAIN = str.maketrans(
+    dict.fromkeys("\u2018\u2019\u02bc`\u00b4", "'")
+    | dict.fromkeys("\u2010\u2011", "-")
+    | dict.fromkeys("\u00ad\u200c\u200d\u2060\ufeff", "")
+)
+
+
+def plain_form(text: str) -> str:
+    """With straight apostrophes, no soft hyphens, and one encoding of each accented letter."""
+    return text if text.isalpha() and text.isascii() else normalize("NFKC", text.translate(_PLAIN))
+
+
+def _folded(word: str, is_turkish: bool) -> str:
+    word = plain_form(word).replace("\u0130", "i")
+    return plain_form((word.replace("I", "\u0131") if is_turkish else word).casefold())
 
 
 class Vocabulary:
@@ -28,11 +47,15 @@ class Vocabulary:
         return {number: word for word, number in self.numbers.items()}
 
     @cached_property
-    def _by_fold(self) -> dict[str, list[str]]:
-        words = defaultdict(list)
-        for word in self.numbers:
-            words[word.casefold()].append(word)
-        return dict(words)
+    def _by_fold(self) -> dict[bool, dict[str, list[str]]]:
+        """The words by their folded form, under Turkish rules too if it has those letters."""
+        has_turkish = re.search("[\u0130\u0131]|I\u0307", "".join(self.numbers))
+        tables: dict[bool, dict[str, list[str]]] = {True: {}} if has_turkish else {}
+        tables[False] = {}
+        for is_turkish, table in tables.items():
+            for word in (word for word in self.numbers if not _SYMBOL.fullmatch(word)):
+                table.setdefault(_folded(word, is_turkish), []).append(word)
+        return tables
 
     def spell(self, numbers: Array) -> list[str]:
         return [self._words[number] for number in numbers.tolist()]
@@ -46,16 +69,22 @@ class Vocabulary:
                 f"{self.name} has no word {unknown[0]}: the graph was made with other words"
             )
 
-    def find(self, word: str) -> str | None:
-        """The table's word that equals this one, or else the first that differs only in case."""
-        if word in self.numbers:
-            return word
-        forms = self._by_fold.get(word.casefold(), [])
-        return word.lower() if word.lower() in forms else next(iter(forms), None)
+    def find(self, written: str) -> str | None:
+        """The table's word that is written so, but for letter case and Unicode's variant forms."""
+        if written in self.numbers:
+            return None if _SYMBOL.fullmatch(written) else written
+        for is_turkish, table in self._by_fold.items():
+            if forms := table.get(_folded(written, is_turkish)):
+                wanted = (plain_form(written), plain_form(written.lower()))
+                return next((f for w in wanted for f in forms if plain_form(f) == w), forms[0])
+        return None
 
     def recase(self, word: str) -> str:
         """The word as the table writes it, if only its letter case differs."""
-        forms = [word] if word in self.numbers else self._by_fold.get(word.casefold(), [word])
+        if word in self.numbers:
+            return word
+        forms = self._by_fold[False].get(_folded(word, False), [word])
+        forms = [form for form in forms if plain_form(form) == plain_form(word)][:1] or forms
         if len(forms) > 1:
             raise InputError(
                 f"{word} is in another letter case than {self.name}, which has both "
@@ -63,22 +92,9 @@ class Vocabulary:
             )
         return forms[0]
 
-    def report_unknown(self, transcripts: Mapping[str, Iterable[str]], name: str) -> None:
-        """Log the share of words that the table lacks. If that is most, there is some mistake."""
-        counts = Counter(word for words in transcripts.values() for word in words)
-        try:
-            forms = {word: self.recase(word) for word in counts}
-        except InputError as error:
-            raise InputError(f"{name}: {error}") from None
-        if recased := sum(counts[word] for word, form in forms.items() if form != word):
+    def check_case(self, words: Iterable[str], name: str) -> None:
+        """Warn of words in another letter case. It is an error if the table has several forms."""
+        with located(name):
+            recased = sum(self.recase(word) != word for word in words)
+        if recased:
             log.warning("%s: %d words take the letter case of %s", name, recased, self.name)
-        unknown = Counter({w: counts[w] for w, form in forms.items() if form not in self.numbers})
-        share = unknown.total() / (counts.total() or 1)
-        examples = f" ({', '.join(word for word, _ in unknown.most_common(3))})" * bool(unknown)
-        message = (
-            f"{name}: {unknown.total()} of {counts.total()} words, or {share:.1%}, are not in "
-            f"{self.name}{examples}"
-        )
-        if share > 0.5:
-            raise InputError(message)
-        log.log(logging.WARNING if unknown else logging.INFO, "%s", message)

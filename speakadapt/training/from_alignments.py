@@ -1,8 +1,11 @@
-"""A system's dictionaries, from its aligned training data. build_dict.sh runs these as jobs."""
+"""Training from an alignment folder: speaker dictionaries, and models for a new domain."""
 
+import logging
 import os
 from collections.abc import Iterator
 from contextlib import suppress
+
+import numpy as np
 
 from ..acoustic.accumulate import (
     Accumulator,
@@ -13,15 +16,22 @@ from ..acoustic.accumulate import (
 )
 from ..acoustic.statistics import Statistics, Totals
 from ..experiment.features import DataFeatures
-from ..experiment.step_outputs import Aligned
+from ..experiment.step_outputs import AlignmentFolder
 from ..experiment.system import System
 from ..formats.dictionary import TWIN
+from ..frontend.settings import write_front_end
+from ..kaldi.errors import InputError
+from ..kaldi.matrix import encode_array, single
+from ..kaldi.streams import write_object
 from ..kaldi.tally import Skip
 from .dictionary import Builder, borrow
+from .domain import adapt_to_domain
+
+log = logging.getLogger(__name__)
 
 
 def training_statistics(
-    system: System, corpus: DataFeatures, aligned: Aligned, is_twin: bool, skip: Skip
+    system: System, corpus: DataFeatures, aligned: AlignmentFolder, is_twin: bool, skip: Skip
 ) -> Iterator[tuple[str, Statistics]]:
     """Each speaker's, for final.mdl after any transform, or for its twin on plain features."""
     silence = Silence(system.silence_phones)
@@ -32,7 +42,12 @@ def training_statistics(
 
 
 def build_dictionaries(
-    system: System, corpus: DataFeatures, aligned: Aligned, builder: Builder, path: str, skip: Skip
+    system: System,
+    corpus: DataFeatures,
+    aligned: AlignmentFolder,
+    builder: Builder,
+    path: str,
+    skip: Skip,
 ) -> None:
     """Write `path` and, for a SAT system, its twin."""
     source = f"{system.paths.exp}/source.dict"  # From train_sat.sh.
@@ -51,7 +66,7 @@ def build_dictionaries(
 
 
 def pooled_statistics(
-    source: System, aligned_by: System, corpus: DataFeatures, aligned: Aligned, skip: Skip
+    source: System, aligned_by: System, corpus: DataFeatures, aligned: AlignmentFolder, skip: Skip
 ) -> list[Statistics]:
     """For `source`'s final.mdl and any plain model. `aligned_by` made the alignments.
 
@@ -70,3 +85,23 @@ def pooled_statistics(
                 )
                 total.add(statistics_of(model, own, frames.features, source.silence_phones))
     return [total.statistics() for total in totals]
+
+
+def write_domain_models(source: System, statistics: list[Statistics], out_dir: str) -> None:
+    """Write the models, adapted to their `pooled_statistics`, with final.occs and mfcc.conf."""
+    os.makedirs(f"{out_dir}/conf", exist_ok=True)
+    models = list(zip((source.model, source.plain_model), statistics, strict=False))
+    for model, stats in reversed(models):  # final.mdl comes last: with it, all is there.
+        adapt_to_domain(model, stats).save(f"{out_dir}/{os.path.basename(model.name)}")
+    counts = np.bincount(
+        source.model.pdf_of_gaussian[stats.gaussians], stats.counts, source.model.num_pdfs
+    )
+    write_object(f"{out_dir}/final.occs", encode_array(single(counts), True), True)
+    with suppress(InputError):  # Not every system takes audio.
+        write_front_end(source.front_end, f"{out_dir}/conf")
+    log.info(
+        "%.1f minutes of speech touch %d of %d Gaussians",
+        stats.frames / 6000,
+        len(stats.gaussians),
+        model.num_gaussians,
+    )

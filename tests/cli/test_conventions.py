@@ -24,7 +24,8 @@ def test_every_tool_is_a_script_a_launcher_and_a_subcommand():
     scripts = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["scripts"]
     assert set(scripts) == set(os.listdir(ROOT / "bin")) == {"speakadapt", *TOOLS}
     overview = sh("speakadapt --help").stdout
-    assert all(f"  {name} " in overview for name in TOOLS | SUBCOMMANDS)
+    assert all(f"  {name} " in overview for name in [*TOOLS, "transcribe", "enrol", "align"])
+    assert not any(f"  {name} " in overview for name in ("resume", "check-decoding", "align-job"))
 
 
 @pytest.mark.parametrize("tool", TOOLS)
@@ -41,7 +42,12 @@ def test_the_subcommands_examples_run(work):
     for part in ("train", "test"):
         (work / f"an4/etc/an4_{part}.fileids").write_text("clstk/fash/an251-fash-b\n")
         (work / f"an4/etc/an4_{part}.transcription").write_text("<s> A </s> (an251-fash-b)\n")
-    tested_elsewhere = ("transcribe", "enrol", "convert-model")  # They need the demo or a zip.
+    tested_elsewhere = (
+        "transcribe",
+        "enrol",
+        "align",
+        "convert-model",
+    )  # They need the demo or a zip.
     for name in (name for name in SUBCOMMANDS if name not in tested_elsewhere):
         is_quiet = name.startswith("check-") or name == "resume"
         assert "Done" in sh(load_tool(name).example).stderr or is_quiet

@@ -1,19 +1,16 @@
 import io
 import random
-import shutil
 import struct
-import sys
 
-import av
 import numpy as np
 import pytest
 import soundfile
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 
-from speakadapt.frontend import audio
 from speakadapt.frontend.audio import Audio
 from speakadapt.frontend.mfcc import Mfcc
+from speakadapt.frontend.resampling import resample_as_kaldi
 from speakadapt.kaldi.errors import InputError
 from tests.fuzz import mutate
 from tests.support import load, needs_kaldi, sh
@@ -26,6 +23,11 @@ def sound():
     """A second of 16-bit noise whose loudness rises and falls."""
     noise = signal.lfilter([1], [1, -0.7], np.random.default_rng(0).standard_normal(16000))
     return (noise * 1500 * (1.1 + np.sin(np.arange(16000) / 900))).astype(np.int16)
+
+
+def samples_of(data):
+    found = Audio.decode(data, "x")
+    return found.samples(found.choose_channel())
 
 
 def encoded(samples, rate=16000, form="WAV", subtype="PCM_16"):
@@ -46,14 +48,12 @@ def encoded(samples, rate=16000, form="WAV", subtype="PCM_16"):
     ],
 )
 def test_every_width_gives_the_same_samples(sound, form, subtype):
-    assert_allclose(
-        Audio.decode(encoded(sound, 16000, form, subtype), "x").channel(), sound, atol=0.01
-    )
+    assert_allclose(samples_of(encoded(sound, 16000, form, subtype)), sound, atol=0.01)
 
 
 @pytest.mark.parametrize("gains", [(1, 1), (1, -1), (0, 1), (0.01, 1), (1, 0)])
 def test_stereo_gives_the_channel_that_has_the_speech(sound, gains):
-    assert_array_equal(Audio.decode(encoded(np.outer(sound, gains)), "x").channel(), sound)
+    assert_array_equal(samples_of(encoded(np.outer(sound, gains))), sound)
 
 
 @pytest.mark.parametrize("rate", [22050, 44100, 48000])
@@ -65,9 +65,7 @@ def test_other_rates_give_the_same_features(sound, rate):
 @pytest.mark.parametrize("size", [0, 0x7FFFF000, 0xFFFFFFFF])
 def test_a_wav_file_from_a_pipe_does_not_know_its_length(sound, size):
     data = encoded(sound)
-    assert_array_equal(
-        Audio.decode(data[:40] + struct.pack("<I", size) + data[44:], "x").channel(), sound
-    )
+    assert_array_equal(samples_of(data[:40] + struct.pack("<I", size) + data[44:]), sound)
 
 
 def test_broken_files_are_named(sound):
@@ -87,7 +85,7 @@ def test_mutated_files_give_samples_or_an_input_error(sound):
     for form in ("WAV", "FLAC") * 150:
         try:
             found = Audio.decode(mutate(encoded(sound[:800], form=form), chance), "x")
-            outcomes.add(bool(np.isfinite(found.samples).all()))
+            outcomes.add(bool(np.isfinite(found.samples(0)).all()))
         except InputError:
             outcomes.add("error")
     assert outcomes == {True, "error"}
@@ -95,7 +93,8 @@ def test_mutated_files_give_samples_or_an_input_error(sound):
 
 def test_a_long_recording_is_cut_in_its_pauses(sound):
     long = np.tile(np.r_[np.tile(sound, 6), sound[:8000] // 300], 30)
-    parts = list(audio.pieces(long, 16000))
+    audio = Audio.of_array(long, 16000, "x")
+    parts = [audio.samples(0, span) for span in audio.pieces(0, range(len(long)))]
     assert_array_equal(np.concatenate(parts), long)
     assert all(10 <= len(part) / 16000 <= 40 for part in parts)
     assert all(abs(part[:800]).max() < 99 for part in parts[1:])
@@ -173,25 +172,4 @@ def test_kaldis_filter_is_a_short_windowed_sinc(sound):
     gaps = np.arange(109)[:, None] / 16000 - np.arange(300) / 44100
     window = (abs(gaps) < 3 / cutoff) * (1 + np.cos(np.pi * cutoff * gaps / 3)) / 2
     wanted = 2 * cutoff / 44100 * np.sinc(2 * cutoff * gaps) * window @ samples
-    assert_allclose(audio.resample_as_kaldi(samples, 44100, 16000), wanted, atol=0.01)
-
-
-@pytest.mark.parametrize(("container", "codec"), [("mp4", "aac"), ("webm", "libopus")])
-def test_a_phones_and_a_browsers_files_are_read(sound, monkeypatch, container, codec):
-    file, long = io.BytesIO(), np.tile(signal.resample_poly(sound, 3, 1) / 32768, 4).astype("f4")
-    with av.open(file, "w", format=container) as out:
-        stream = out.add_stream(codec, 48000, layout="mono")
-        frame = av.AudioFrame.from_ndarray(long[None], format="flt", layout="mono")
-        frame.sample_rate, frame.pts = 48000, 0
-        out.mux([*stream.encode(frame), *stream.encode(None)])
-    data = file.getvalue()
-    found = Audio.decode(data, "x")
-    assert found.rate == 48000 and np.corrcoef(found.channel()[: len(long)], long)[0, 1] > 0.9
-    with pytest.raises(InputError, match=r"^x: .*truncated"):
-        Audio.decode(data[: len(data) // 2], "x")
-    monkeypatch.setitem(sys.modules, "av", None)
-    if shutil.which("ffmpeg"):
-        assert_allclose(Audio.decode(data, "x").samples[:9999], found.samples[:9999], atol=20)
-    monkeypatch.setenv("PATH", "")
-    with pytest.raises(InputError, match="pip install av"):
-        Audio.decode(data, "x")
+    assert_allclose(resample_as_kaldi(samples, 44100, 16000), wanted, atol=0.01)

@@ -148,11 +148,8 @@ def test_what_is_dropped_or_made_up_for_is_counted_on_standard_error(work):
     assert "split" not in log
 
 
-def test_a_model_on_fmllr_features_with_no_alimdl_of_its_own():
-    sh(
-        f"'{STEPS}/train_sat.sh' --scheme nmf --iters 2 data/train exp/mono exp/sat; "
-        "cp -r exp/sat exp/mmi; rm exp/mmi/final.alimdl"
-    )
+def test_a_model_on_fmllr_features_with_no_alimdl_of_its_own(sat):
+    sh("cp -r exp/sat exp/mmi; rm exp/mmi/final.alimdl")
     for method in ("auto", "map"):
         sh(decode(f"--method {method}", out="exp/sat/d"))
         sh(decode(f"--method {method} --alignment-model exp/sat/final.alimdl", out="exp/mmi/d"))

@@ -1,7 +1,6 @@
 """One speaker's passes, through recognise-adapted."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,8 +8,6 @@ from numpy.testing import assert_allclose
 
 import speakadapt
 from speakadapt.auto.learner import AutoLearner
-from speakadapt.auto.method import Auto
-from speakadapt.auto.policy import POLICY
 from speakadapt.auto.pooling import AutoPooling
 from speakadapt.experiment.features import DataFeatures
 from speakadapt.experiment.system import System, SystemFiles
@@ -42,11 +39,6 @@ def through(channel, folder="far", speakers=("di", "ed", "flo", "gus")):
     toy_system.write_part(folder, speakers, centres, np.random.default_rng(1), CHANNELS[channel])
 
 
-@pytest.fixture
-def sat(work):
-    sh(f"'{STEPS}/train_sat.sh' --scheme nmf --iters 3 data/train exp/mono exp/sat")
-
-
 @pytest.mark.parametrize("channel", CHANNELS)
 def test_a_simulated_channel_never_makes_the_default_worse_than_no_adaptation(work, channel):
     through(channel)
@@ -62,6 +54,10 @@ def test_brief_speakers_gain_from_what_they_have_in_common(work):
     assert rate("", "t/adapt_1") < rate("--pool=false", "t/adapt_1")
     sh(f"'{STEPS}/decode_adapted.sh' --use-kaldi false --nj 2 exp/mono/graph t/adapt_1 exp/mono/d")
     sh("recognise-adapted exp/mono exp/mono/graph t/adapt_1 ark:words")
+    assert contents("exp/mono/d/hyp.txt") == contents("words")
+    step = f"'{STEPS}/decode_adapted.sh' --use-kaldi false --nj 1 --pool false"
+    sh(f"{step} exp/mono/graph t/adapt_1 exp/mono/d")
+    rate("--pool=false", "t/adapt_1")
     assert contents("exp/mono/d/hyp.txt") == contents("words")
 
 
@@ -135,21 +131,18 @@ def test_online_words_do_not_depend_on_later_speech(work):
     assert contents("words").splitlines() == [line for line in whole if line.split()[0][-1:] < b"4"]
 
 
-def test_a_long_history_costs_no_more_memory_or_profile(work):
-    method = Auto(unsupervised=True, policy=replace(POLICY, buffered_frames=300))
-    system = System(SystemFiles("exp/mono", "exp/mono/graph", dictionary="dict"))
-    learner, heard = AutoLearner(system, method), []
+def test_a_long_history_costs_no_more_memory_or_profile(work, monkeypatch):
+    monkeypatch.setattr("speakadapt.recognise.speaker.BUFFERED_FRAMES", 300)
+    system, heard = System(SystemFiles("exp/mono", "exp/mono/graph", dictionary="dict")), []
 
     class Counting(AutoLearner):
-        def __call__(self, speech, *rest, **more):
+        def update(self, speech, *rest, **more):
             heard.append(sum(len(utterance.features) for utterance in speech))
-            return learner(speech, *rest, **more)
+            return super().update(speech, *rest, **more)
 
-    speaker = SpeakerState(Recogniser(system, Counting(system, method)))
-    raws, sizes = (
-        list(DataFeatures(system, DataDir.read("data/test"), print)("ann").raw.values()),
-        [],
-    )
+    speaker = SpeakerState(Recogniser(system, Counting(system, system.pipeline)))
+    raws = list(DataFeatures(system, DataDir.read("data/test"), print)("ann").raw.values())
+    sizes = []
     for raw in raws * 4:
         speaker.recognise([raw])
         sizes.append(len(speaker.profile.parts))
@@ -158,9 +151,71 @@ def test_a_long_history_costs_no_more_memory_or_profile(work):
     assert_allclose(speaker.profile.cmvn, 4 * load("data/test/cmvn.ark", read_matrix)["ann"], 1e-5)
 
 
+@pytest.mark.parametrize("method", ["map", "snep", "mllr", "l1", "kernel", "nmf", "fmllr+map"])
+def test_a_named_methods_profile_is_bounded_and_guarded(work, caplog, method):
+    features = [x for key, x in load("data/test/feats.ark").items() if key.startswith("ann")]
+    system = speakadapt.System("exp/mono", "exp/mono/graph", dictionary="dict", method=method)
+    profiles = [None]
+    for _ in range(6):
+        speaker = system.speaker(profiles[-1])
+        speaker.recognise(features)
+        profiles.append(speaker.profile)
+    sizes = [len(encode_profile(profile, True)) for profile in profiles[1:]]
+    assert len(profiles[-1].parts) == 1 and sizes[-1] < 1.5 * sizes[0]
+    speaker.recognise([np.random.default_rng(0).normal(20, 4, (20000, 4)).astype("f4")])
+    assert "left as it was" in caplog.text and speaker.profile.parts == profiles[-1].parts
+
+
+@pytest.mark.parametrize("exp", ["exp/mono", "exp/sat"])
+def test_a_diagonal_transform_is_diagonal_in_trans(sat, exp):
+    through("a narrow band")
+    rate("--fmllr-update-type=diag --write-dir=d", "far", exp)
+    for matrix in load("d/trans.1").values():
+        assert not (matrix[:, :-1] * (1 - np.eye(len(matrix)))).any()
+        assert (matrix.diagonal() != 1).all()
+
+
+def test_with_no_frame_left_to_learn_from_the_speaker_stays_unadapted(work):
+    through("a narrow band")
+    assert rate("--silence-weight=0 --drop-words=1", "far") == rate("--method=unadapted", "far")
+
+
+def test_a_fold_never_learns_from_its_own_utterances(triphones):
+    system, taught, decoded = System(SystemFiles("exp/tri", "exp/tri/graph")), {}, []
+
+    class Watched(AutoLearner):
+        def for_held_out(self, speech, *rest):
+            adapted = super().for_held_out(speech, *rest)
+            taught[id(adapted)] = adapted, {own.features.tobytes() for own in speech}
+            return adapted
+
+    class Watching(Recogniser):
+        def decode(self, adapted, features, narrow=False):
+            if id(adapted) in taught:
+                decoded.append((taught[id(adapted)][1], {x.tobytes() for x in features}))
+            return super().decode(adapted, features, narrow)
+
+    own = DataFeatures(system, DataDir.read("data/long"), print)("di")
+    speaker = SpeakerState(Watching(system, Watched(system, system.pipeline)), None, own.cmvn)
+    speaker.recognise(list(own.raw.values()))
+    assert [(len(learnt), len(fold), learnt & fold) for learnt, fold in decoded] == [
+        (32, 8, set())
+    ] * 5
+
+
 def test_adding_up_a_profiles_like_parts_keeps_its_model(toy):
     profile = None
-    for method in ("auto", "map", "auto", "nmf", "auto", "eigenvoice"):
+    for method in (
+        "auto",
+        "map",
+        "auto",
+        "nmf",
+        "auto",
+        "eigenvoice",
+        "snep",
+        "mllr",
+        "kernel",
+    ) * 2:
         profile = speakadapt.adapt(
             toy.model, toy.stats, method, dictionary=toy.dictionary, prior=profile
         )

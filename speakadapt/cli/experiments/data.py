@@ -9,10 +9,11 @@ import numpy as np
 from ...evaluate.trials import Experiment
 from ...experiment.checks import check_alignments
 from ...experiment.published import experiment_folder
-from ...experiment.step_outputs import Aligned
-from ...experiment.system import System, SystemFiles, find_mfcc
+from ...experiment.step_outputs import AlignmentFolder
+from ...experiment.system import System, SystemFiles
 from ...frontend.data_folder import with_features, write_features
 from ...frontend.pipeline import Pipeline
+from ...frontend.settings import find_front_end
 from ...kaldi.datadir import DataDir, group
 from ...kaldi.errors import InputError
 from ...kaldi.sequences import read_integers
@@ -33,7 +34,7 @@ def _read(folder: str, text: str, out: str, exp: str, config: str) -> DataDir:
     if data.feats:
         return data
     exp = experiment_folder(exp)
-    write_features(data, find_mfcc(exp, config, Pipeline.load(exp)), f"{out}/mfcc")
+    write_features(data, find_front_end(exp, config, Pipeline.load(exp)), f"{out}/mfcc")
     return with_features(data, f"{out}/mfcc")
 
 
@@ -126,7 +127,9 @@ def make_trials(
         enrolment = _read(enrol_data, name, f"{out_dir}/enrol", exp_dir, mfcc_config)
     alignments, is_speech = dict(read_table(ali, read_integers)) if ali else None, None
     if ali_dir:
-        aligned = Aligned.load(System(SystemFiles(exp_dir)), ali_dir, enrolment, transforms=False)
+        aligned = AlignmentFolder.load(
+            System(SystemFiles(exp_dir)), ali_dir, enrolment, transforms=False
+        )
         alignments = aligned.alignments
     if unit == "speech" and lang and alignments:
         system = System(SystemFiles(exp_dir, lang=lang))

@@ -13,9 +13,9 @@ from ...kaldi.streams import read_object
 from ...kaldi.tables import lookup_table, write_table
 from ...kaldi.tally import Tally
 from ...kaldi.tree import read_tree
-from ...search.aligner import read_lexicon
 from ...search.decoder import Beam, align
 from ...search.graphs import HmmExpander
+from ...search.lexicon import Lexicon
 from .. import options
 from ..command import tool
 
@@ -58,7 +58,7 @@ def align_adapted(
 ) -> None:
     """Align transcripts to speech, with the defaults of Kaldi's steps/align_si.sh."""
     base, transformer = Model.load(model), Transformer(transformed)
-    lexicon = read_lexicon(l_fst, base)
+    lexicon = Lexicon.load(l_fst, base)
     expand = HmmExpander(
         read_object(tree, read_tree), base.hmms(), transition_scale, self_loop_scale
     )

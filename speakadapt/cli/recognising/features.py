@@ -8,9 +8,9 @@ import numpy as np
 from ...acoustic.transforms import transform
 from ...experiment.features import RawFeatures
 from ...experiment.published import experiment_folder
-from ...experiment.system import find_mfcc
 from ...experiment.tables import optional_table
 from ...frontend.pipeline import Pipeline, defect
+from ...frontend.settings import find_front_end
 from ...kaldi.datadir import DataDir
 from ...kaldi.errors import located
 from ...kaldi.matrix import encode_array, read_matrix
@@ -43,15 +43,15 @@ def prepare_feats(
     exp_dir = experiment_folder(exp_dir)
     pipeline = Pipeline.load(exp_dir)
     data = DataDir.read(data_dir, with_text=False).job(*job)
-    mfcc = find_mfcc(exp_dir, mfcc_config, pipeline) if data.recordings else None
+    front_end = find_front_end(exp_dir, mfcc_config, pipeline) if data.recordings else None
     tally = Tally("utterances", data.source)
-    features = RawFeatures(data, pipeline, mfcc, tally.skip)
+    features = RawFeatures(data, pipeline, front_end, tally.skip)
     with ExitStack() as stack, np.errstate(all="ignore"):
         write = stack.enter_context(write_table(feats_wspec, encode_array))
         matrices = optional_table(stack, transforms, read_matrix, once=False)
         for name, run in groupby(progress(data.order, "utterances"), data.utt2spk.__getitem__):
             matrix, keys = matrices(name), list(run)
-            has_cmvn = own_cmvn or mfcc or name in data.cmvn or not pipeline.norm_means
+            has_cmvn = own_cmvn or front_end or name in data.cmvn or not pipeline.norm_means
             if not has_cmvn or (transforms and matrix is None):
                 for key in keys:
                     tally.skip(

@@ -2,21 +2,21 @@
 
 import os
 import shlex
-from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import click
 
 from ...auto.catalogue import method_class
 from ...experiment.system import System, SystemFiles
-from ...kaldi.errors import InputError, located
-from ...methods.fmllr import Fmllr
+from ...jobs.digest import files_named
+from ...kaldi.errors import InputError
 from ...recognise.passes import BEAM, LATTICE_BEAM
-from ...recognise.settings import STAGE_OPTIONS, Settings, model_methods
+from ...recognise.settings import FmllrStageOptions, Settings, model_methods
 from ...search.decoder import UNLIMITED, Beam
 from .. import options
-from ..command import Tool, log
-from ..main import load
+from ..command import log
+from ..options import read_options
 
 
 def _optional(flag: str, kind: Any, help: str) -> Any:
@@ -25,7 +25,7 @@ def _optional(flag: str, kind: Any, help: str) -> Any:
     )
 
 
-_ACTIVE = click.IntRange(2, UNLIMITED)
+ACTIVE = click.IntRange(2, UNLIMITED)
 system_options = options.combine(
     options.file(
         "--alignment-model", "For plain features; by default final.alimdl if there is one."
@@ -34,13 +34,35 @@ system_options = options.combine(
     options.file("--final-model", "The model that is adapted; by default final.mdl."),
     options.mfcc_config,
 )
-recogniser_options = options.combine(
+method_options = options.combine(
     click.option(
-        "--method", default="auto", help="auto, a chain such as fmllr+mllr+map, or unadapted."
+        "--method",
+        default="auto",
+        help="auto, a chain such as fmllr+mllr+map, FILE.py:FUNCTION, or unadapted.",
     ),
     options.dictionary,
+    options.folder("--conf-dir", "The method NAME or NAME.VARIANT reads DIR/<that>.conf."),
+    click.option("--adapt-opts", default="", help="More options for the last method."),
+    click.option(
+        "--fmllr-update-type",
+        default="full",
+        type=click.Choice(["full", "diag", "offset", "none"]),
+        help="The transform's form.",
+    ),
+    click.option("--fmllr-opts", default="", help="In a chain, more options of adapt-fmllr."),
+)
+audio_options = options.combine(
+    options.switch(
+        "--detect-speech",
+        "Cut out of audio what both the speech detector and the acoustic model take for no speech.",
+        default=True,
+    ),
+    options.channel,
+)
+recogniser_options = options.combine(
+    method_options,
     click.option("--beam", default=BEAM.beam, type=options.POSITIVE, help="Pruning beam."),
-    click.option("--max-active", default=BEAM.max_active, type=_ACTIVE, help="Most states kept."),
+    click.option("--max-active", default=BEAM.max_active, type=ACTIVE, help="Most states kept."),
     click.option(
         "--min-active", default=BEAM.min_active, type=click.IntRange(0), help="Fewest states kept."
     ),
@@ -52,11 +74,15 @@ recogniser_options = options.combine(
         type=options.POSITIVE,
         help="Weight of the acoustics.",
     ),
-    _optional("--first-beam", options.POSITIVE, "For the first pass; by default --beam."),
+    _optional(
+        "--first-beam",
+        options.POSITIVE,
+        "For the passes whose words are only learnt from; by default --beam.",
+    ),
     _optional(
         "--first-max-active",
-        _ACTIVE,
-        "For the first pass; by default 2000, or --max-active if that is less.",
+        ACTIVE,
+        "For the same passes; by default 2000, or --max-active if that is less.",
     ),
     _optional(
         "--passes", click.IntRange(0), "The most passes after the first; 6 for auto, else 1."
@@ -73,31 +99,12 @@ recogniser_options = options.combine(
     _optional(
         "--silence-weight", options.FRACTION, "Weight of silence's frames; 1 for auto, else 0."
     ),
-    options.folder("--conf-dir", "The method NAME or NAME.VARIANT reads DIR/<that>.conf."),
-    click.option("--adapt-opts", default="", help="More options for the last method."),
-    click.option(
-        "--fmllr-update-type",
-        default="full",
-        type=click.Choice(["full", "diag", "offset", "none"]),
-        help="The transform's form.",
-    ),
-    click.option("--fmllr-opts", default="", help="In a chain, more options of adapt-fmllr."),
     click.option(
         "--num-threads", default=1, type=click.IntRange(1), help="Utterances to decode at once."
     ),
+    audio_options,
     system_options,
 )
-
-
-def _parse(name: str, words: list[str], honoured: Iterable[str]) -> dict[str, Any]:
-    """Options as the tool `name` takes them. Those that only that tool could honour are refused."""
-    command = load(name)
-    assert isinstance(command, Tool)
-    with located(name):
-        values = command.read_options(words)
-        if odd := values.keys() - set(honoured):
-            raise InputError(f"--{min(odd).replace('_', '-')} has no effect here")
-    return values
 
 
 def conf_files(method: str, conf_dir: str) -> dict[str, str]:
@@ -115,24 +122,26 @@ def _method_options(values: dict[str, Any]) -> dict[int, dict[str, Any]]:
         log.warning("--adapt-opts has no effect with --method %s", values["method"])
     found = {}
     for place, name in enumerate(names):
-        stem = name.partition(".")[0]
         words = [f"--config={files[name]}"] if name in files else []
         words += shlex.split(values["adapt_opts"]) if place + 1 == len(names) else []
-        found[place] = _parse(
-            f"adapt-{stem}", words, (o.name for o in method_class(stem).options())
-        )
+        found[place] = read_options(method_class(name), words, f"the method {name}")
     return found
+
+
+def method_settings(values: dict[str, Any]) -> Settings:
+    """From the values of `method_options`."""
+    return Settings(
+        method=values["method"],
+        method_options=_method_options(values),
+        fmllr_options=read_options(FmllrStageOptions, shlex.split(values["fmllr_opts"]), "fmllr"),
+        fmllr_update_type=values["fmllr_update_type"],
+    )
 
 
 def settings_of(values: dict[str, Any]) -> Settings:
     """From the values of `recogniser_options`."""
-    fmllr_words = shlex.split(values["fmllr_opts"])
-    honoured = [*STAGE_OPTIONS, *(option.name for option in Fmllr.options())]
-    return Settings(
-        method=values["method"],
-        method_options=_method_options(values),
-        fmllr_options=_parse("adapt-fmllr", fmllr_words, honoured) if fmllr_words else {},
-        fmllr_update_type=values["fmllr_update_type"],
+    return replace(
+        method_settings(values),
         beam=Beam(*(values[name] for name in Beam._fields)),
         first_beam=values["first_beam"],
         first_max_active=values["first_max_active"],
@@ -158,3 +167,12 @@ def open_system(exp: str, graph: str, lang: str, values: dict[str, Any]) -> Syst
             mfcc_config=values["mfcc_config"],
         )
     )
+
+
+def option_files(values: dict[str, Any]) -> list[str]:
+    """The files that `method_options` name, on which a rerun depends."""
+    words = f"{values['adapt_opts']} {values['fmllr_opts']}".replace("=", " ")
+    return [
+        *conf_files(values["method"], values["conf_dir"]).values(),
+        *files_named([f"{words} |"]),
+    ]

@@ -29,7 +29,7 @@ task_options = options.combine(
     options.folder("--first-pass", "A decoding folder that stands in for the first pass."),
     options.switch(
         "--pool",
-        "Without a dictionary, first learn what the speakers have in common.",
+        "With auto, first learn what several speakers of little speech each have in common.",
         default=True,
     ),
     click.option(
@@ -44,8 +44,6 @@ task_options = options.combine(
 
 def open_task(exp: str, graph: str, data: str, values: dict[str, Any], tally: Tally) -> Task:
     """From the values of `task_options`."""
-    protocol = AdaptationData(
-        **{field.name: values[field.name] for field in fields(AdaptationData)}
-    )
-    system = open_system(exp, graph, values["lang"] if protocol.needs_lang else "", values)
-    return Task(system, settings_of(values), data, protocol, tally.skip)
+    source = AdaptationData(**{field.name: values[field.name] for field in fields(AdaptationData)})
+    system = open_system(exp, graph, values["lang"] if source.needs_lang else "", values)
+    return Task(system, settings_of(values), data, source, tally.skip)

@@ -5,8 +5,7 @@ import re
 
 import click
 
-from ...jobs.queues import JobArray, run_here, run_on_slurm
-from ...kaldi.errors import InputError
+from ...jobs.queues import JobArray, run_array
 from ...kaldi.text import read_lines
 from .. import options
 from ..command import log, tool
@@ -51,20 +50,9 @@ def run_jobs(
     """
     most = min(filter(None, max_jobs_run), default=0)
     array = JobArray.parse(job, num_threads)._replace(pipefail=pipefail)
-    for number in array.numbers:
-        path = array.fill(array.log, number)
-        os.makedirs(os.path.dirname(path) or ".", exist_ok=True)
-        open(path, "wb").close()
-    if slurm:
-        given = {"mem": mem, "mem-per-cpu": mem_per_cpu, "time": time, "gres": gpu and f"gpu:{gpu}"}
-        extra = [f"--{name}={value}" for name, value in given.items() if value]
-        extra += sbatch_options.split()
-        failed = run_on_slurm(array, most, extra)
-    else:
-        failed = run_here(array, most)
-    if failed:
-        first = array.fill(array.log, failed[0])
-        raise InputError(f"{len(failed)} of {len(array.numbers)} jobs failed: see {first}")
+    given = {"mem": mem, "mem-per-cpu": mem_per_cpu, "time": time, "gres": gpu and f"gpu:{gpu}"}
+    extra = [f"--{name}={value}" for name, value in given.items() if value]
+    run_array(array, most, extra + sbatch_options.split() if slurm else None)
     log.debug("Done %d jobs, 0 with errors", len(array.numbers))
 
 

@@ -20,11 +20,17 @@ from ..command import log, tool
     help="It depends on this script and all that it names.",
 )
 @click.option("--makes", multiple=True, metavar="FILE", help="Each job leaves this file.")
+@click.option(
+    "--publishes", multiple=True, metavar="DIR", help="The jobs write its files to DIR/.new/JOB."
+)
+@click.option("--replaces", default="", help="Those files' first names, such as 'ali trans'.")
 def resume(
     cmd: str,
     reads: tuple[str, ...],
     reads_entries: tuple[str, ...],
     makes: tuple[str, ...],
+    publishes: tuple[str, ...],
+    replaces: str,
     job: tuple[str, ...],
 ) -> None:
     """Run the jobs that are not done with these words, these files and this speakadapt.
@@ -33,7 +39,8 @@ def resume(
     """
     for script in reads_entries:
         reads += (script, *files_named(read_script(script).values()))
-    log.debug("Done %d jobs, 0 with errors", run_missing(cmd, reads, makes, job))
+    count = run_missing(cmd, reads, makes, job, publishes, replaces.split())
+    log.debug("Done %d jobs, 0 with errors", count)
 
 
 resume.takes_command = True

@@ -7,9 +7,10 @@ import click
 from ...bootstrap import corpus, monophone, voices
 from ...bootstrap.lang import UNKNOWN, Lang
 from ...frontend.audio import Audio
-from ...frontend.data_folder import PLAIN, write_features
+from ...frontend.data_folder import write_features
 from ...frontend.mfcc import Mfcc
 from ...frontend.pipeline import defect
+from ...frontend.recordings import PLAIN, FrontEnd
 from ...kaldi.datadir import DataDir, write_lines
 from ...kaldi.matrix import read_matrix, single
 from ...kaldi.progress import progress
@@ -50,7 +51,7 @@ def import_an4(corpus_dir: str, data_dir: str) -> None:
 def make_mfcc(mfcc_config: str, write_config: str, data_dir: str) -> None:
     """Add MFCCs and CMVN statistics to a data folder."""
     data = DataDir.read(data_dir, audio=True)
-    write_features(data, Mfcc.load(mfcc_config) if mfcc_config else None, data_dir)
+    write_features(data, FrontEnd(Mfcc.load(mfcc_config) if mfcc_config else None), data_dir)
     if write_config and not mfcc_config:
         rate = Audio.read(next(iter(data.recordings.values()))).rate
         lines = (

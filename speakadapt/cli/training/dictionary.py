@@ -4,7 +4,7 @@ from typing import Any
 
 from ...acoustic.model import Model
 from ...experiment.features import DataFeatures
-from ...experiment.step_outputs import Aligned, transforms_for
+from ...experiment.step_outputs import AlignmentFolder, transforms_for
 from ...experiment.system import System, SystemFiles
 from ...experiment.tables import statistics_for
 from ...formats.statistics import encode_statistics
@@ -78,7 +78,7 @@ def training_stats(
         Tally("utterances", f"{data_dir} with {ali_dir}"),
         DataDir.read(data_dir).job(*job),
     )
-    aligned = Aligned.load(system, ali_dir, data, check=False)
+    aligned = AlignmentFolder.load(system, ali_dir, data, check=False)
     corpus = DataFeatures(system, data, tally.skip)
     with write_table(stats_wspec, encode_statistics) as write:
         for name, stats in training_statistics(system, corpus, aligned, bool(twin), tally.skip):

@@ -1,29 +1,17 @@
 """The jobs of align.sh and adapt_model.sh."""
 
-import gzip
 import os
-from contextlib import suppress
-
-import numpy as np
 
 from ...acoustic.model import Model
 from ...experiment.features import DataFeatures
 from ...experiment.published import experiment_folder, write_kaldi_form, write_mfa_form
-from ...experiment.step_outputs import Aligned
+from ...experiment.step_outputs import AlignmentFolder
 from ...experiment.system import System, SystemFiles
+from ...jobs.aligning import align_plainly
 from ...kaldi.datadir import DataDir
 from ...kaldi.errors import InputError
-from ...kaldi.matrix import encode_array, single
-from ...kaldi.progress import progress
-from ...kaldi.reader import BINARY_MARK
-from ...kaldi.sequences import encode_integer_list
-from ...kaldi.streams import open_output, write_file, write_object
-from ...kaldi.tables import write_table
 from ...kaldi.tally import Tally
-from ...kaldi.text import encode
-from ...recognise.domain import align_speakers
-from ...training.domain import adapt_to_domain
-from ...training.from_alignments import pooled_statistics
+from ...training.from_alignments import pooled_statistics, write_domain_models
 from .. import options
 from ..command import log, tool
 
@@ -52,27 +40,9 @@ def align_data(
             exp_dir, lang=lang_dir, alignment_model=alignment_model, mfcc_config=mfcc_config
         )
     )
-    tally, matrices = Tally("utterances", f"{data_dir} with {lang_dir}"), {}
-    corpus = DataFeatures(system, DataDir.read(data_dir).job(*job), tally.skip)
+    tally, data = Tally("utterances", f"{data_dir} with {lang_dir}"), DataDir.read(data_dir)
     os.makedirs(ali_dir, exist_ok=True)
-    speakers = align_speakers(system, corpus, fmllr and system.is_sat, tally.skip)
-    with (
-        open_output(f"{ali_dir}/ali.{job[0]}.gz") as file,
-        gzip.GzipFile("", "wb", 6, file, 0) as out,
-    ):
-        for name, alignments, matrix in progress(speakers, "speakers"):
-            matrices[name] = matrix
-            for key, ids in alignments.items():
-                out.write(encode(key) + b" " + BINARY_MARK + encode_integer_list(ids, True))
-            tally.done += len(alignments)
-        tally.check()
-    if fmllr and system.is_sat:
-        with write_table(f"ark:{ali_dir}/trans.{job[0]}", encode_array) as write:
-            for name, matrix in matrices.items():
-                write(name, matrix)
-    else:
-        with suppress(FileNotFoundError):
-            os.unlink(f"{ali_dir}/trans.{job[0]}")
+    align_plainly(system, data.job(*job), job[0], fmllr and system.is_sat, ali_dir, tally)
     tally.summarise()
 
 
@@ -98,26 +68,11 @@ def adapt_model(
         raise InputError(f"the output folder must not be the input {exp_dir}")
     tally = Tally("utterances", f"{data_dir} with {ali_dir}")
     corpus = DataFeatures(source, DataDir.read(data_dir), tally.skip)
-    aligned = Aligned.load(source, ali_dir, corpus.data)
+    aligned = AlignmentFolder.load(source, ali_dir, corpus.data)
     statistics = pooled_statistics(source, aligning_system, corpus, aligned, tally.skip)
     tally.done = (len(aligned.alignments) - tally.errors) * bool(statistics[0].frames)
     tally.check()
-    os.makedirs(f"{out_dir}/conf", exist_ok=True)
-    models = list(zip((source.model, source.plain_model), statistics, strict=False))
-    for model, stats in reversed(models):  # final.mdl comes last: with it, all is there.
-        adapt_to_domain(model, stats).save(f"{out_dir}/{os.path.basename(model.name)}")
-    counts = np.bincount(
-        source.model.pdf_of_gaussian[stats.gaussians], stats.counts, source.model.num_pdfs
-    )
-    write_object(f"{out_dir}/final.occs", encode_array(single(counts), True), True)
-    with suppress(InputError):  # Not every system takes audio.
-        write_file(f"{out_dir}/conf/mfcc.conf", encode(source.mfcc.config()))
-    log.info(
-        "%.1f minutes of speech touch %d of %d Gaussians",
-        stats.frames / 6000,
-        len(stats.gaussians),
-        model.num_gaussians,
-    )
+    write_domain_models(source, statistics, out_dir)
     tally.summarise()
 
 

@@ -7,6 +7,9 @@
 
 #define EXPORT __attribute__((visibility("default")))
 
+/* Lets Python check that its own declaration of a struct has the same size. */
+#define EXPORT_SIZE(type) EXPORT const int64_t size_of_##type = sizeof(type)
+
 /* An exported function returns a count, which may be zero, or one of these. */
 enum { OUT_OF_MEMORY = -1, NEGATIVE_CYCLE = -2 };
 

@@ -8,6 +8,7 @@ typedef struct {
   double beam, lattice_beam, acoustic_scale;
   int64_t max_active, min_active;
   int64_t prune_interval; /* The fewest new links between two prunings of the trellis. */
+  int64_t best_links_only; /* Whether a token keeps only the best of its links that take a frame. */
 } Options;
 
 typedef struct {

@@ -18,6 +18,13 @@ typedef struct {
   double cost;
 } Result;
 
+EXPORT_SIZE(Acoustics);
+EXPORT_SIZE(Gmms);
+EXPORT_SIZE(Graph);
+EXPORT_SIZE(Lattice);
+EXPORT_SIZE(Options);
+EXPORT_SIZE(Result);
+
 /* A token that is within the beam, and the arcs that leave it. */
 typedef struct {
   int32_t token;
@@ -222,6 +229,14 @@ static bool make_tokens(Decoder *decoder) {
     token->cost = cost < held ? cost : held;
   }
   trellis->num_tokens = num_tokens;
+  if (decoder->options.best_links_only) {
+    int32_t kept = frame.first_link;
+    for (int32_t n = frame.first_link; n < trellis->num_links; n++) {
+      const Link link = trellis->links[kept] = trellis->links[n];
+      kept += tokens[link.target].previous == link.source;
+    }
+    trellis->num_links = trellis->frames[trellis->num_frames - 1].first_epsilon_link = kept;
+  }
   return true;
 }
 

@@ -57,6 +57,7 @@ typedef struct {
   const uint16_t *speakers;
   const int8_t *values;
 } Entries;
+EXPORT_SIZE(Entries);
 
 /* out[n] = entries[gaussians[n]] times the vector x. The padding of `out` gets nothing of use. */
 EXPORT int64_t mix_entries(const Entries *entries, int64_t size, const int64_t *gaussians,

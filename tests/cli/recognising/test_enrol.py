@@ -6,11 +6,12 @@ from pathlib import Path
 
 import pytest
 
+import speakadapt
 from speakadapt.cli.main import load as load_tool
 from speakadapt.kaldi.datadir import DataDir, write_lines
 from speakadapt.search.vocabulary import Vocabulary
-from speakadapt.search.written import words_of
-from tests.support import contents, fails, sh
+from speakadapt.search.written import tokens_of
+from tests.support import contents, fails, load, sh
 
 ENROL = "speakadapt enrol --profile={} exp/mono data/lang {} data/wav/v02-*.wav"
 
@@ -48,7 +49,7 @@ def test_wrong_texts_and_unknown_words_are_named_and_left_out(demo):
     log = sh(ENROL.format("b", "wrong")).stderr
     assert "v02-001.wav: the transcript does not fit" in log and "Done 7 recordings" in log
     write_lines("./odd", text | {"v02-000": text["v02-000"] + " Zorblax!"})
-    assert "left out: Zorblax" in sh(ENROL.format("c", "odd")).stderr
+    assert "words.txt (Zorblax)" in sh(ENROL.format("c", "odd")).stderr
     fails(ENROL.format("d", "data/lexicon.txt"), "no transcript of any recording")
     assert not os.path.exists("d")
 
@@ -66,4 +67,19 @@ def test_case_and_punctuation_count_only_where_the_vocabulary_has_them(written, 
     known = "DON'T SAID MR. SMITH TWICE 'TIS THE BOYS' BOYS WELL KNOWN X-RAY <UNK>"
     known += " \u4f60 \u4f60\u597d \u4e16\u754c"
     vocabulary = Vocabulary({word: n for n, word in enumerate(known.split())}, "words.txt")
-    assert words_of(vocabulary, written) == words.split()
+    assert [t.word or t.written for t in tokens_of(vocabulary, written)] == words.split()
+
+
+def test_no_way_to_enrol_takes_wrong_transcripts(work):
+    data, features = DataDir.read("data/test"), load("data/test/feats.ark")
+    other = dict(zip(data.text, reversed(DataDir.read("data/train").text.values()), strict=False))
+    speaker = speakadapt.System("exp/mono", lang="data/lang").speaker()
+    with pytest.raises(speakadapt.InputError, match="no transcript of the enrolment fits"):
+        speaker.enrol([(features[key], other[key]) for key in data.text if key.startswith("ann")])
+    sh("make-trials --protocol=first --amounts=8 data/test t")
+    write_lines(
+        "t/adapt_8/text", dict(zip(DataDir.read("t/adapt_8").text, other.values(), strict=False))
+    )
+    options = "--enrol-data=t/adapt_8 --lang=data/lang"
+    log = sh(f"recognise-adapted {options} exp/mono exp/mono/graph t/test ark:w").stderr
+    assert log.count("the transcript does not fit the speech") == 24

@@ -70,9 +70,9 @@ def test_stretches_of_it_are_cut_out_and_words_keep_their_times():
         (found,) = timed(ONCE, f"with-{name}.wav").values()
         starts = np.array(column(found, "start"))
         # This small model may hear other words, but it must hear them where the speech is.
-        assert sum(abs(wanted[:, None] - starts).min(axis=1) > 0.15) <= 1, name
+        assert abs(wanted[:, None] - starts).min(axis=1).max() < 0.15, name
         assert starts.min() > 5.8 and not any(abs(starts - join - 9) < 2.8), name
-        assert len(starts) <= len(wanted) + 4, name  # One at each edge of a cut, at most.
+        assert len(starts) <= len(wanted) + 2, name
 
 
 @pytest.mark.parametrize("steps", [0, 1])

@@ -33,8 +33,7 @@ def test_a_profile_lets_the_next_run_start_adapted(demo):
     before, after = lines("--method=unadapted", FILES), lines("--profile=p", FILES)
     assert list(after) == [f"v02-00{n}" for n in range(8)] and errors(after) < errors(before)
     frames = load_profile("p").frames
-    again = errors(lines("--profile=p --passes=0", FILES))  # The last pass was on folds.
-    assert again < errors(before) and abs(again - errors(after)) <= 2
+    assert errors(lines("--profile=p --passes=0", FILES)) == errors(after)
     lines("--profile=p", "data/wav/v02-000.wav")
     assert load_profile("p").frames > frames
     kept = contents("p")
@@ -58,7 +57,7 @@ def test_other_forms_of_the_recordings_give_the_same_words(demo):
         soundfile.write(f"other/{path.stem}.{name}", np.outer(samples, [0, 1]), rate, subtype)
     once = "--method=unadapted"  # Later passes would learn from a near tie that tipped.
     wanted, found = lines(once, FILES), lines(once, "other/*")
-    assert sum(kaldialign.edit_distance(wanted[k], found[k])["total"] for k in wanted) <= 3
+    assert sum(kaldialign.edit_distance(wanted[k], found[k])["total"] for k in wanted) <= 1
 
 
 def test_silent_and_empty_files_have_no_words_and_teach_nothing(demo):

@@ -1,0 +1,42 @@
+#!/usr/bin/env bash
+# Make lattices of the transcripts' pronunciations with speaker adaptation, in place of Kaldi's
+# steps/align_fmllr_lats.sh. It needs Kaldi's lattice-determinize-phone-pruned on PATH.
+# <lat-dir>/fit.txt says how well each transcript fits its speech.
+# Usage: align_adapted_lats.sh [options] <data-dir> <lang-dir> <exp-dir> <lat-dir>
+#  e.g.: align_adapted_lats.sh data/train data/lang exp/tri3b exp/tri3b_lats
+
+# Options
+nj=4
+cmd=run-jobs    # Or run.pl, queue.pl, slurm.pl, "run-jobs --slurm".
+stage=0         # 3: keep the transforms; 4: keep the lattices too.
+scale_opts="--transition-scale=1.0 --self-loop-scale=0.1"
+acoustic_scale=0.1
+beam=10
+retry_beam=40   # What fails at this beam too gets an unlimited one. With 0 there is no second try.
+final_beam=20   # Of the lattices.
+max_active=7000
+boost_silence=1.0
+fmllr_update_type=full
+generate_ali_from_lats=false # Write ali.*.gz too, with the lattices' best paths.
+method=auto     # Or a chain, such as fmllr or fmllr+map, as for decode_adapted.sh.
+dict_dir=       # From build_dict.sh.
+conf_dir=       # The method NAME reads <conf-dir>/NAME.conf, if it exists.
+adapt_opts=     # More options for the chain's last method.
+mfcc_config=    # For a data folder with only wav.scp; by default conf/mfcc.conf.
+
+# shellcheck source=recipes/steps/common.sh
+. "$(dirname "$0")/common.sh"
+[ $# -eq 4 ] || usage
+# shellcheck disable=SC2206
+options=($scale_opts --acoustic-scale="$acoustic_scale" --lattices --final-beam="$final_beam"
+  --max-active="$max_active" --alignments="$generate_ali_from_lats") outputs=(lat.JOB.gz)
+if $generate_ali_from_lats && [ "$stage" -eq 4 ]; then
+  require_jobs "$4" lat.JOB.gz
+  speakadapt resume --cmd="$cmd" --reads="$4/lat.JOB.gz" --makes="$4/ali.JOB.gz" --publishes="$4" \
+    --replaces=ali JOB=1:"$(cat "$4/num_jobs")" "$4/log/generate_alignments.JOB.log" \
+    gunzip -c "$4/lat.JOB.gz" '|' lattice-best-path --acoustic-scale="$acoustic_scale" ark:- \
+    ark:/dev/null ark:- '|' gzip -n '>' "$4/.new/JOB/ali.JOB.gz"
+fi
+! $generate_ali_from_lats || outputs+=(ali.JOB.gz)
+# shellcheck source=recipes/steps/alignment.sh
+. "$steps/alignment.sh"

@@ -1,0 +1,45 @@
+"""Times in a recording from which stretches were cut out."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kaldi.reader import Array
+
+
+class Timeline(NamedTuple):
+    """Where each stretch that was kept begins, in seconds."""
+
+    in_speech: Array  # Once the stretches are joined.
+    in_recording: Array
+
+    @classmethod
+    def uncut(cls, start: float = 0.0) -> "Timeline":
+        return cls(np.zeros(1), np.array([start]))
+
+    @classmethod
+    def of_runs(cls, runs: Array, rate: int) -> "Timeline":
+        """From the (R, 2) first and last samples of the stretches."""
+        lengths = runs[:, 1] - runs[:, 0]
+        return cls((np.cumsum(lengths) - lengths) / rate, runs[:, 0] / rate)
+
+    @classmethod
+    def join(cls, parts: Sequence["Timeline"], seconds: Sequence[float]) -> "Timeline":
+        """Of consecutive parts, each of which has so many seconds of features."""
+        starts = np.cumsum([0, *seconds])
+        inside = [part.in_speech < length for part, length in zip(parts, seconds, strict=True)]
+        pieces = list(zip(parts, inside, starts, strict=False))
+        return cls(
+            np.concatenate([part.in_speech[kept] + start for part, kept, start in pieces]),
+            np.concatenate([part.in_recording[kept] for part, kept, _ in pieces]),
+        )
+
+    def span(self, start: float, end: float) -> tuple[float, float]:
+        """A word's times in the recording. One that only touches a cut does not reach across it."""
+        slack = min(0.1, (end - start) / 3)
+        first, last = np.searchsorted(self.in_speech[1:], [start + slack, end - slack])
+        shifts = self.in_recording - self.in_speech
+        start = max(start, self.in_speech[first])
+        end = min([end, *self.in_speech[last + 1 : last + 2]])
+        return float(start + shifts[first]), float(end + shifts[last])

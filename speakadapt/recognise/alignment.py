@@ -1,0 +1,193 @@
+"""One speaker's alignment: align, adapt to the transcripts that fit, and align again."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from statistics import fmean
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from ..experiment.system import System
+from ..formats.adapted import AdaptedModel
+from ..kaldi.errors import InputError
+from ..kaldi.reader import Array
+from ..methods.learner import LabelledUtterance, Labels, Learner
+from ..native.gaussians import log_likelihoods
+from ..search.aligner import Alignment, TranscriptGraph
+from ..search.decoder import Beam
+from ..search.fit import Fit, Typical, margins_agree, shuffles, stands_alone
+from ..search.threads import in_order
+
+T = TypeVar("T")
+
+# A round that changes the phone of no more than this share of the frames is the last. The first
+# round changes about 3% of clean speech, which gains nothing from another.
+_SETTLED_AT_FIRST, _SETTLED = 0.05, 0.02
+_MANY_RETRIES = 0.1  # If so many utterances need the second beam, all start with it.
+_MOST_FRAMES = 30000  # A round learns from an even sample of about this size at most.
+
+
+@dataclass(frozen=True)
+class AlignmentOptions:
+    """The first four are those of Kaldi's steps/align_fmllr.sh."""
+
+    beam: float = 10.0
+    retry_beam: float = 40.0  # With 0 there is no second try.
+    boost_silence: float = 1.0
+    careful: bool = False
+    rounds: int = 8  # The most times to adapt and align again.
+    gives_up: bool = False  # Whether an utterance that fails at both beams gets no unlimited one.
+    num_threads: int = 1
+
+    def __post_init__(self) -> None:
+        if self.retry_beam and self.retry_beam <= self.beam:
+            raise InputError(f"--retry-beam must be 0, or above --beam={self.beam:g}")
+
+    def beams(self, is_wide: bool) -> list[Beam]:
+        if not self.retry_beam:
+            return [Beam(self.beam)]
+        widths = [self.beam, self.retry_beam][is_wide:]
+        return list(map(Beam, widths + [math.inf] * (not self.gives_up and not self.careful)))
+
+
+class AlignedSpeaker(NamedTuple):
+    """One speaker's utterances under one model. An utterance with no path has None."""
+
+    adapted: AdaptedModel
+    alignments: list[Alignment | None]
+    fits: list[Fit | None]
+    doubtful: list[bool]
+    speech: Sequence[LabelledUtterance] = ()  # What `adapted` was learnt from.
+    rounds: int = 0
+
+
+class SpeakerAligner:
+    def __init__(
+        self,
+        system: System,
+        learner: Learner,
+        features: Sequence[Array],
+        graphs: Sequence[TranscriptGraph],
+        options: AlignmentOptions,
+    ) -> None:
+        self._system, self._aligner, self._learner = system, system.aligner, learner
+        self._features, self._graphs, self._options = features, graphs, options
+        self._is_silence = np.isin(system.model.phone_of_id, system.silence_phones)
+        self._is_wide = False
+
+    def _each(self, work: Callable[[int], T]) -> list[T]:
+        return list(in_order(work, range(len(self._graphs)), self._options.num_threads))
+
+    def align(self, adapted: AdaptedModel) -> AlignedSpeaker:
+        """Once, and with no judgement of the transcripts."""
+        options, filler = self._options, self._aligner.filler.of(adapted.model)
+        gmms = self._aligner.gaussians(adapted.model, self._graphs, options.boost_silence)
+        beams = options.beams(self._is_wide)
+
+        def search(number: int) -> tuple[Alignment | None, Fit | None]:
+            features, graph = adapted.transformed(self._features[number]), self._graphs[number]
+            if (
+                found := self._aligner.search(gmms, features, graph, beams, options.careful)
+            ) is None:
+                return None, None
+            scores = log_likelihoods(filler, features)[:, 0]
+            return found, Fit.of(found, scores, self._is_silence[found.ids])
+
+        found = self._each(search)
+        return AlignedSpeaker(
+            adapted, [a for a, _ in found], [f for _, f in found], [False] * len(found)
+        )
+
+    def _with_margins(self, aligned: AlignedSpeaker) -> AlignedSpeaker:
+        adapted, options = aligned.adapted, self._options
+        gmms = self._aligner.gaussians(adapted.model, self._graphs, options.boost_silence)
+        beams = AlignmentOptions().beams(is_wide=True)
+
+        def measure(number: int) -> Fit | None:
+            alignment, fit = aligned.alignments[number], aligned.fits[number]
+            if not (alignment and fit and fit.frames):
+                return fit
+            features, graph = adapted.transformed(self._features[number]), self._graphs[number]
+            orders = shuffles(self._is_silence[alignment.ids])
+            rivals = (self._aligner.search(gmms, features[order], graph, beams) for order in orders)
+            own = alignment.log_likelihoods.sum(dtype=float)
+            leads = [own - rival.log_likelihoods.sum(dtype=float) for rival in rivals if rival]
+            return fit._replace(margin=fmean(leads) / fit.frames if leads else 0.0)
+
+        return aligned._replace(fits=self._each(measure))
+
+    def adapt(
+        self, start: AdaptedModel, last: AlignedSpeaker, teachers: Sequence[bool]
+    ) -> AlignedSpeaker:
+        """One round: learn from the `teachers` among the last alignments, and align again."""
+        triples = zip(self._features, last.alignments, teachers, strict=True)
+        speech = [
+            LabelledUtterance(x, own.posterior) for x, own, teaches in triples if own and teaches
+        ]
+        speech = speech[:: -(-sum(len(own.features) for own in speech) // _MOST_FRAMES) or 1]
+        adapted = start
+        if any(len(own.posterior.ids) for own in speech):
+            # Detailed parts would learn the last alignment's errors, as they would a decoding's.
+            adapted = self._learner.update(speech, start, last.adapted, Labels.RECOGNISED)
+        aligned = last if adapted is last.adapted else self.align(adapted)
+        return aligned._replace(speech=speech, rounds=last.rounds + 1)
+
+    def _share_changed(self, before: AlignedSpeaker, after: AlignedSpeaker) -> float:
+        phones = self._system.model.phone_of_id
+        triples = zip(before.alignments, after.alignments, after.fits, strict=True)
+        typical = Typical.of(after.fits)
+        changes = [
+            phones[old.ids] != phones[new.ids] if old else np.ones(len(new.ids), bool)
+            for old, new, fit in triples
+            if new and fit and typical.may_teach(fit)
+        ]
+        return float(np.concatenate(changes).mean()) if changes else 0.0
+
+    def _rounds(
+        self, start: AdaptedModel, first: AlignedSpeaker, stand_alone: bool
+    ) -> AlignedSpeaker:
+        """Until the alignments settle. The last model learns from no doubtful transcript."""
+        last, teachers = first, [False] * len(first.fits)
+        for number in range(self._options.rounds if self._learner.passes else 0):
+            test = stands_alone if stand_alone else Typical.of(last.fits).may_teach
+            teachers = [fit is not None and test(fit) for fit in last.fits]
+            before, last = last, self.adapt(start, last, teachers)
+            if self._share_changed(before, last) <= (_SETTLED if number else _SETTLED_AT_FIRST):
+                break
+        if not Typical.of(last.fits).is_clear:
+            last = self._with_margins(last)
+        typical, fits = Typical.of(last.fits), last.fits
+        doubtful = [
+            fit is not None and (not stands_alone(fit) if stand_alone else typical.doubts(fit))
+            for fit in fits
+        ]
+        if any(map(all, zip(doubtful, teachers, strict=True))):
+            last = self.adapt(start, last, [not is_doubtful for is_doubtful in doubtful])
+        return last._replace(fits=fits, doubtful=doubtful)
+
+    def run(self, start: AdaptedModel) -> AlignedSpeaker:
+        """The speech decides how many rounds it gets, and how wide a beam."""
+        first = self.align(start)
+        retries = (
+            fmean(own is None or own.is_retry for own in first.alignments) if self._graphs else 0
+        )
+        self._is_wide = retries > _MANY_RETRIES or not Typical.of(first.fits).is_clear
+        aligned = self._rounds(start, first, stand_alone=False)
+        if Typical.of(aligned.fits).is_credible or not any(
+            fit and fit.frames for fit in first.fits
+        ):
+            return aligned
+        first = self._with_margins(first)
+        return (
+            aligned if margins_agree(first.fits) else self._rounds(start, first, stand_alone=True)
+        )
+
+    def lattices(self, adapted: AdaptedModel, beam: Beam) -> Iterator[Alignment | None]:
+        """Each utterance's alignment with its lattice, in a wider beam if `beam` finds no path."""
+        gmms = self._aligner.gaussians(adapted.model, self._graphs, self._options.boost_silence)
+        beams = [beam, *(b for b in self._options.beams(True) if b.beam > beam.beam)]
+        beams = beams[self._is_wide and len(beams) > 1 :]
+        for plain, graph in zip(self._features, self._graphs, strict=True):
+            features = adapted.transformed(plain)
+            yield self._aligner.search(gmms, features, graph, beams, lattice_beam=beam.beam)

@@ -1,0 +1,131 @@
+"""From one speaker's recordings, or arrays of their features, to their words."""
+
+import json
+import logging
+import os
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..experiment.subtitles import subtitles
+from ..experiment.system import System
+from ..frontend.audio import Audio
+from ..frontend.pipeline import defect
+from ..frontend.recordings import Cut, Recording
+from ..frontend.timeline import Timeline
+from ..kaldi.errors import InputError, located
+from ..kaldi.matrix import single
+from ..kaldi.progress import progress
+from ..kaldi.reader import Array
+from ..search.decoder import BestPath
+from ..search.timing import USUAL_FRAME_SHIFT, Word, ctm_line, in_recording
+from .speaker import SpeakerState
+
+log = logging.getLogger(__name__)
+
+Speech = str | os.PathLike[str] | tuple[ArrayLike, int] | ArrayLike
+
+
+def _of_features(system: System, raw: Array, name: str) -> Recording:
+    if raw.ndim != 2 or system.pipeline.output_dim(raw.shape[1]) != system.model.dim:
+        raise InputError(
+            f"{name}: an array of the shape {raw.shape} is not features as {system.paths.exp}'s "
+            "feats.scp would hold them; give audio as (samples, rate)"
+        )
+    if len(raw) and (reason := defect(raw)):
+        raise InputError(f"{name}: {reason}")
+    count = min(len(raw), 1)
+    return Recording(name, [raw] * count, [Timeline.uncut()] * count, USUAL_FRAME_SHIFT)
+
+
+def read_speech(
+    system: System, speech: Speech, number: int, detect_speech: bool = True, channel: int = -1
+) -> Recording:
+    """From a file's name, (samples, rate) or features. `number` names speech that is no file."""
+    name, cut = f"speech {number}", Cut.NON_SPEECH if detect_speech else Cut.NOTHING
+    if isinstance(speech, str | os.PathLike):
+        found = system.front_end.read(Audio.of_file(os.fspath(speech)), cut, channel)
+    elif isinstance(speech, tuple) and len(speech) == 2 and np.ndim(speech[1]) == 0:
+        audio = Audio.of_array(np.asarray(speech[0]), int(speech[1]), name)
+        found = system.front_end.read(audio, cut, channel)
+    else:
+        found = _of_features(system, single(np.asarray(speech)), name)
+    advice = "--detect-speech=false keeps everything"
+    if not found.raws:
+        cause = f"all its {found.cut_seconds:.1f} s are silence, noise or music; {advice}"
+        log.warning(
+            "%s holds no speech: %s", found.name, cause if found.cut_seconds else "it is empty"
+        )
+    elif found.cut_seconds >= 0.05:
+        log.warning("%s: %.1f s of no speech were cut; %s", found.name, found.cut_seconds, advice)
+    return found
+
+
+class Transcription(NamedTuple):
+    """What was recognised in one recording."""
+
+    system: System
+    recording: Recording
+    paths: list[BestPath | None]  # Of each utterance.
+
+    def words(self) -> list[str]:
+        return [w for path in self.paths if path for w in self.system.vocabulary.spell(path.words)]
+
+    def timed_words(self) -> list[Word]:
+        own = self.recording
+        with located(own.name):
+            return [
+                in_recording(word, timeline)
+                for path, timeline in zip(self.paths, own.timelines, strict=True)
+                if path is not None
+                for word in self.system.timed_words(path, own.frame_shift)
+            ]
+
+    def formatted(self, form: str, key: str) -> str:
+        """As text, ctm, json, srt or vtt."""
+        if form == "text":
+            return " ".join([key, *self.words()]) + "\n"
+        words = self.timed_words()
+        if form == "ctm":
+            return "".join(ctm_line(word, key, str(self.recording.channel + 1)) for word in words)
+        if form != "json":
+            return subtitles([(w.start, w.start + w.duration, w.word) for w in words], form)
+        entry = {"key": key, "file": self.recording.name, "text": " ".join(self.words())}
+        return (
+            json.dumps(entry | {"words": [w._asdict() for w in words]}, ensure_ascii=False) + "\n"
+        )
+
+
+def transcribe(
+    system: System, speaker: SpeakerState, recordings: Sequence[Recording], learn: bool = True
+) -> list[Transcription]:
+    raws = [raw for recording in recordings for raw in recording.raws]
+    if learn and raws:
+        with speaker.guarded():
+            paths = iter(speaker.recognise(raws).last)
+    else:
+        paths = iter(speaker.decode(raws))
+    transcripts = [
+        Transcription(system, own, [next(paths) for _ in own.raws]) for own in recordings
+    ]
+    for _, recording, found in transcripts:
+        if not all(path and path.complete for path in found):
+            log.warning("%s: the search did not reach the end of the graph", recording.name)
+    return transcripts
+
+
+def read_files(
+    system: System, paths: Sequence[str], detect_speech: bool, channel: int
+) -> list[Recording | None]:
+    """A file that cannot be read gets an error of its own, and None."""
+    _ = system.front_end  # A fault of the system's is not each file's.
+    found: list[Recording | None] = []
+    for number, path in enumerate(progress(paths, "files")):
+        try:
+            found.append(read_speech(system, path, number, detect_speech, channel))
+        except InputError as error:
+            log.error("%s", error)
+            found.append(None)
+    return found

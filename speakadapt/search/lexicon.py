@@ -1,0 +1,110 @@
+"""Spelling a transcript in phones, by the lexicon L.fst."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ..acoustic.model import Model
+from ..kaldi.fst import Arc, Graph, read_graph
+from ..kaldi.streams import read_object
+from ..kaldi.text import read_symbols
+from .graphs import BREAK, VARIANT
+
+UNKNOWN_WORD, ANY_SPEECH = 1, 2  # Variants of the OOV word's phone: its own pdfs, or the filler.
+
+# The costs by which a rough transcript's graph departs from the text, at an acoustic scale of 0.1.
+_DEPARTURE_COST, _SKIPPED_WORD_COST, _OPTIONAL_WORD_COST = 15.0, 0.7, 0.7
+
+_Arcs = list[tuple[int, int, float, int]]
+
+
+class Slot(NamedTuple):
+    """A word of a transcript."""
+
+    word: int
+    is_unknown: bool = False  # Then `word` is the OOV word.
+    is_optional: bool = False
+
+
+class Lexicon:
+    """L.fst, indexed so that a transcript touches only its own words' arcs."""
+
+    def __init__(self, graph: Graph) -> None:
+        self._graph = graph
+        self._index: dict[int, dict[int, _Arcs]] = {}
+
+    @classmethod
+    def load(cls, path: str, model: Model) -> "Lexicon":
+        """Symbols such as #2, which prepare_lang.sh --unk-fst leaves in L.fst, take no frames."""
+        graph, table = read_object(path, read_graph), Path(path).with_name("phones.txt")
+        labels = graph.arcs["ilabel"]
+        if table.exists():
+            marks = np.isin(labels, [n for p, n in read_symbols(str(table)).items() if p[0] == "#"])
+        else:
+            marks = labels > max(model.hmms().topology.hmm_of_phone)
+        return cls(graph.relabelled(ilabel=labels * ~(marks & ~np.isin(labels, model.phone_of_id))))
+
+    def leaving(self, state: int) -> dict[int, _Arcs]:
+        """The state's arcs, by their word."""
+        if state not in self._index:
+            by_word = defaultdict(list)
+            for arc in self._graph.leaving(state).tolist():
+                by_word[arc[1]].append(arc)
+            self._index[state] = by_word
+        return self._index[state]
+
+    def spell(self, words: Sequence[int]) -> Graph:
+        """The phone graph of a transcript: the lexicon composed with it."""
+        graph = self.spell_slots([Slot(word) for word in words])
+        return graph.relabelled(olabel=np.array([0, *words])[graph.arcs["olabel"]])
+
+    def spell_slots(
+        self, slots: Sequence[Slot], variants: Sequence[int] = (), filler: int = 0, breaks: int = 1
+    ) -> Graph:
+        """As `spell`, but an output label is a slot's number, counted from 1.
+
+        An unknown word's phone has these `variants`. Given the phone of a `filler`, the transcript
+        is rough: between any two words, a path may skip words or take other speech for the filler,
+        whose output label follows the last slot's. So many `breaks` end a phone's context.
+        """
+        start, finals = self._graph.start, dict[int, float]()
+        numbers: dict[tuple[int, int], int] = {(start, 0): 0}
+        pending, arcs = list(numbers), list[Arc]()
+
+        def add(target: tuple[int, int], phone: int, label: int, cost: float) -> None:
+            if target not in numbers:
+                numbers[target] = len(numbers)
+                pending.append(target)
+            arcs.append((numbers[source], numbers[target], phone, label, cost))
+
+        gap = -1 - breaks  # The states from -1 down to this one lead out of the text.
+        while pending:
+            state, done = source = pending.pop()
+            if gap < state < 0:
+                add((state - 1, done), BREAK, 0, 0.0)
+            elif state == gap:
+                add((start, done), 0, 0, 0.0)
+                add((-1, done), filler + ANY_SPEECH * VARIANT, len(slots) + 1, 0.0)
+                if done < len(slots):
+                    add((gap, done + 1), 0, 0, _SKIPPED_WORD_COST)
+            if state < 0:
+                continue
+            leaving, final = self.leaving(state), float(self._graph.finals[state])
+            for phone, _, cost, following in leaving.get(0, ()):
+                add((following, done), phone, 0, cost)
+            if filler and final < np.inf:  # The lexicon is between two words.
+                add((-1, done), 0, 0, _DEPARTURE_COST)
+            if done == len(slots):
+                finals |= {numbers[source]: final} if final < np.inf else {}
+                continue
+            word, is_unknown, is_optional = slots[done]
+            for phone, _, cost, following in leaving.get(word, ()) if word else ():
+                for variant in variants if is_unknown and phone and variants else (0,):
+                    label, extra = phone + variant * VARIANT, _OPTIONAL_WORD_COST * is_optional
+                    add((following, done + 1), label, done + 1, cost + extra)
+            if is_optional and final < np.inf:
+                add((state, done + 1), 0, 0, 0.0)
+        return Graph.from_arcs(arcs, finals)
