@@ -16,9 +16,11 @@ if TYPE_CHECKING:
         apply,
         load_dictionary,
         load_model,
+        make_profile,
         read_alignments,
         read_features,
         read_profiles,
+        read_statistics,
         write_profiles,
     )
 
@@ -33,9 +35,11 @@ __all__ = [
     "apply",
     "load_dictionary",
     "load_model",
+    "make_profile",
     "read_alignments",
     "read_features",
     "read_profiles",
+    "read_statistics",
     "write_profiles",
 ]
 
@@ -47,3 +51,7 @@ def __getattr__(name: str) -> Any:
     from . import api
 
     return getattr(api, name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

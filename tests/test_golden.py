@@ -66,7 +66,7 @@ def test_features(tmp_path, system):
 def test_mfcc():
     (wanted,) = load(GOLDEN / "wav/mfcc.ark").values()
     audio = Audio.read(str(GOLDEN / "wav/fcaw-an406.wav"))
-    assert_allclose(Mfcc.load("conf/mfcc.conf")(audio.channel(), audio.rate), wanted, atol=2e-3)
+    assert_allclose(Mfcc.load("conf/mfcc.conf")(audio.samples(0), audio.rate), wanted, atol=2e-3)
 
 
 def test_text_model():

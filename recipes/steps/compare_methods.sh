@@ -21,7 +21,8 @@ decode_opts=               # More options for decode_adapted.sh.
 conf_dir=                  # The methods' options; by default, the tools' own.
 mfcc_config=               # For a data folder with only wav.scp; by default conf/mfcc.conf.
 title=
-brief=                     # Print and plot only these methods, with no p-values.
+brief=                     # Print and plot only these methods, with no intervals.
+all_tests=false            # Print the p-values too, which results.md always has.
 nj=4
 parallel=1                 # Systems to run at once, each in --nj jobs.
 cmd=run-jobs
@@ -30,28 +31,11 @@ stage=0                    # 0: align; 1: adapt and decode; 2: report.
 # shellcheck source=recipes/steps/common.sh
 . "$(dirname "$0")/common.sh"
 [ $# -eq 4 ] || usage
-exp=$1 graph=$2 data=$3 dir=${4%/} trials=${4%/}/trials
+exp=$1 graph=$2 data=$3 dir=${4%/}
 exp=$(kaldi_form "$exp" "$dir")
 
-require "$exp/final.mdl" "$graph/HCLG.fst" "$data/$text"
-if [ "$protocol" = batches ]; then
-  [ -z "$enrol_data" ] || say "batches adapt to the test set itself, so $enrol_data is not used"
-  ali_dir='' enrol_data='' divide_test=false
-elif [ -z "$ali_dir" ]; then
-  ali_dir=$dir/ali
-  "$steps/align.sh" --nj "$nj" --cmd "$cmd" --stage "$stage" --mfcc-config "$mfcc_config" \
-    "${enrol_data:-$data}" "$lang" "$exp" "$ali_dir"
-fi
-make-trials --print-args=false --protocol="$protocol" --amounts="$amounts" --unit="$unit" \
-  --draws="$draws" --ali-dir="$ali_dir" --text="$text" --exp-dir="$exp" \
-  --enrol-data="$enrol_data" --divide-test="$divide_test" --lang="$lang" \
-  --mfcc-config="$mfcc_config" "$data" "$trials"
-
-decode() {
-  # shellcheck disable=SC2086
-  [ "$stage" -gt 1 ] || "$steps/decode_adapted.sh" --nj "$nj" --cmd "$cmd" --srcdir "$exp" \
-    --dict-dir "$dict_dir" --conf-dir "$conf_dir" --skip-scoring true $decode_opts "$@"
-}
+# shellcheck source=recipes/steps/trials.sh
+. "$steps/trials.sh"
 
 # A SAT system's baseline is its unadapted model, final.alimdl, with no fMLLR.
 say "decoding unadapted"
@@ -68,18 +52,13 @@ wait_for() {
 for method in $methods; do
   say "$method"
   for amount in ${amounts//,/ }; do
-    out=$dir/${method}_$amount adapt=$trials/adapt_$amount
-    if [ "$protocol" = batches ]; then
-      options=(--si-dir "$dir/unadapted" "$graph" "$adapt")
-    else
-      options=(--si-dir none --enrol-data "$adapt" --enrol-ali "ark:$adapt/ali.ark" "$graph" "$trials/test")
-    fi
+    out=$dir/${method//[\/:]/_}_$amount
     if [ "$parallel" -gt 1 ]; then
-      decode --method "$method" "${options[@]}" "$out" &
+      decode_trial "$method" "$amount" "$out" &
       running+=($!)
       wait_for $((parallel - 1))
     else
-      decode --method "$method" "${options[@]}" "$out"
+      decode_trial "$method" "$amount" "$out"
     fi
   done
 done
@@ -87,14 +66,14 @@ wait_for 0
 
 for method in $methods; do
   for amount in ${amounts//,/ }; do
-    out=$dir/${method}_$amount
+    out=$dir/${method//[\/:]/_}_$amount
     echo "$method $amount $(cat "$out/profile_bytes" 2>/dev/null || echo -) $out/hyp.txt"
   done
 done >"$dir/systems"
 report-adapt --print-args=false --cer="$cer" --lexicon="$lexicon" --filter-dir=local \
   --word-symbol-table="$graph/words.txt" --unit="${unit/speech/seconds of speech}" \
-  --plot="$dir/results.png" --brief="$brief" \
+  --plot="$dir/results.png" --brief="$brief" --all-tests="$all_tests" \
   --title="${title:-Error rate (%) of $exp on $data}" --write-all="$dir/results.md" \
   "$trials"/test/{text,utt2real} "$dir/unadapted/hyp.txt" "$dir/systems"
 echo
-echo "All the tables are in $dir/results.md, and the plot is $dir/results.png."
+echo "All the tables are in $dir/results.md$([ ! -f "$dir/results.png" ] || echo ", and the plot is $dir/results.png")."

@@ -14,6 +14,13 @@ from ..kaldi.transitions import TransitionModel, encode_transitions
 from .fingerprint import Fingerprint
 
 
+def read_only(values: Array) -> Array:
+    """A view that refuses writes, which would not reach the object that it describes."""
+    view = values.view()
+    view.flags.writeable = False
+    return view
+
+
 class Model:
     """M diagonal Gaussians of dimension D in P pdfs.
 
@@ -48,17 +55,17 @@ class Model:
     @property
     def weights(self) -> Array:
         """(M,)"""
-        return self.gmms.weights
+        return read_only(self.gmms.weights)
 
     @property
     def means(self) -> Array:
         """(M, D)"""
-        return self.gmms.means
+        return read_only(self.gmms.means)
 
     @property
     def variances(self) -> Array:
         """(M, D)"""
-        return 1 / self.gmms.inv_vars
+        return read_only(1 / self.gmms.inv_vars)
 
     def means_at(self, gaussians: Array) -> Array:
         """`means[gaussians]`, without holding all of a large model's."""
@@ -71,7 +78,15 @@ class Model:
 
     @cached_property
     def pdf_of_gaussian(self) -> Array:
-        return np.repeat(np.arange(self.num_pdfs), self.sizes)
+        """(M,)"""
+        return read_only(np.repeat(np.arange(self.num_pdfs), self.sizes))
+
+    @cached_property
+    def phone_of_gaussian(self) -> Array:
+        """(M,) numbers of phones.txt. Where several phones share a pdf, it is the lowest."""
+        phones = np.full(self.num_pdfs, self.phone_of_id.max())
+        np.minimum.at(phones, self.pdf_of_id[1:], self.phone_of_id[1:])
+        return read_only(np.repeat(phones, self.sizes))
 
     @cached_property
     def pdf_moments(self) -> tuple[Array, Array]:

@@ -7,6 +7,7 @@ import numpy as np
 from ..kaldi.errors import InputError
 from ..kaldi.reader import Array
 from .fingerprint import Fingerprint
+from .model import Model
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +24,12 @@ class Statistics:
     @property
     def frames(self) -> float:
         return float(self.counts.sum(dtype=np.float64))
+
+    def about(self, model: Model, shifts: Array) -> "Statistics":
+        """The same frames, for a `model` whose means have moved by the (G, D) `shifts`."""
+        first = self.first - self.counts[:, None] * shifts
+        second = None if self.second is None else self.second - shifts * (self.first + first)
+        return replace(self, fingerprint=model.fingerprint, first=first, second=second)
 
     def select(self, rows: Array) -> "Statistics":
         return replace(

@@ -8,9 +8,11 @@ from .functions import (
     apply,
     load_dictionary,
     load_model,
+    make_profile,
     read_alignments,
     read_features,
     read_profiles,
+    read_statistics,
     write_profiles,
 )
 from .objects import Speaker, System
@@ -25,8 +27,10 @@ __all__ = [
     "apply",
     "load_dictionary",
     "load_model",
+    "make_profile",
     "read_alignments",
     "read_features",
     "read_profiles",
+    "read_statistics",
     "write_profiles",
 ]

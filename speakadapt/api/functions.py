@@ -9,17 +9,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..acoustic.accumulate import Accumulator, Frames, Silence, assign
+from ..acoustic.change import Change
 from ..acoustic.model import Model
 from ..acoustic.statistics import Statistics
 from ..auto.catalogue import method_class
+from ..formats import statistics as stored
 from ..formats.dictionary import Dictionary
 from ..formats.profile import Profile, encode_profile, read_profile
 from ..frontend.pipeline import defect
+from ..kaldi.errors import InputError
 from ..kaldi.matrix import read_matrix, single
 from ..kaldi.reader import Array
 from ..kaldi.sequences import Posterior, read_integers
 from ..kaldi.tables import read_table, write_table
-from ..methods.base import adapt_speaker
+from ..methods.base import Method, adapt_speaker
+from ..methods.plugin import Estimator, parts_of, plugin_class
 
 log = logging.getLogger(__name__)
 
@@ -42,6 +46,11 @@ def read_features(rspecifier: str) -> Iterator[tuple[str, Array]]:
 def read_alignments(rspecifier: str) -> Iterator[tuple[str, Array]]:
     """Each (key, transition-ids) of a Kaldi table."""
     return read_table(rspecifier, read_integers)
+
+
+def read_statistics(rspecifier: str) -> Iterator[tuple[str, Statistics]]:
+    """Each (speaker, statistics) of a table that acc-stats wrote."""
+    return read_table(rspecifier, stored.read_statistics)
 
 
 def accumulate(
@@ -71,14 +80,26 @@ def accumulate(
 def adapt(
     model: Model,
     statistics: Statistics,
-    method: str = "auto",
+    method: str | Estimator = "auto",
     *,
     dictionary: Dictionary | None = None,
     prior: Profile | None = None,
     **options: Any,
 ) -> Profile:
-    """Estimate a profile. `options` are adapt-METHOD's, with `_` for `-` and `lambda_`."""
-    estimator = method_class(method).with_options(options, f"the method {method}")
+    """Estimate a profile. `options` are adapt-METHOD's, with `_` for `-` and `lambda_`.
+
+    `method` may be a function of the model and the statistics, which then gets the `options`.
+    """
+    estimator: Method
+    if callable(method):
+        kind = plugin_class(method)
+        known = {spec.name for spec in kind.options()}
+        own = {name: options.pop(name) for name in known & options.keys()}
+        estimator = kind(keywords=options, **own)
+    elif isinstance(method, str):
+        estimator = method_class(method).with_options(options, f"the method {method}")
+    else:
+        raise InputError(f"a method is a name or a function, not {type(method).__name__}")
     if dictionary is not None:
         model.check_owns(dictionary.fingerprint, f"the dictionary {dictionary.name} was")
     advice = estimator.check(dictionary)
@@ -86,6 +107,43 @@ def adapt(
     for warning in filter(None, (advice, outcome.warning)):
         log.warning("%s", warning)
     return outcome.profile
+
+
+def make_profile(
+    model: Model,
+    offsets: ArrayLike,
+    gaussians: ArrayLike | None = None,
+    *,
+    variance_factors: ArrayLike | None = None,
+    weight_factors: ArrayLike | None = None,
+) -> Profile:
+    """A profile that adds (G, D) `offsets` to the means of G `gaussians`, by default of all.
+
+    It may also multiply their (G, D) variances and (G,) weights. Each pdf's weights are normalised.
+    """
+    size = model.num_gaussians
+    rows = np.arange(size) if gaussians is None else np.asarray(gaussians)
+    if rows.dtype == bool and rows.shape == (size,):
+        rows = np.flatnonzero(rows)
+    if rows.ndim != 1 or len(np.intersect1d(rows, np.arange(size))) < len(rows):
+        raise InputError(f"gaussians must be different numbers from 0 to {size - 1}")
+
+    def spread(name: str, given: ArrayLike, shape: tuple[int, ...], is_factor: bool) -> Array:
+        values, whole = np.asarray(given, np.float64), np.zeros((size, *shape), np.float32)
+        if values.shape != (wanted := (len(rows), *shape)):
+            raise InputError(f"{name} has the shape {values.shape}, and not {wanted}")
+        if not np.isfinite(values).all() or (is_factor and (values <= 0).any()):
+            raise InputError(f"{name} must be finite{' and above 0' * is_factor}")
+        whole[rows.astype(int)] = np.log(values) if is_factor else values
+        return whole
+
+    change = Change.zero(model)
+    change.offsets = spread("offsets", offsets, (model.dim,), False) / model.deviations
+    if variance_factors is not None:
+        change.log_variances = spread("variance_factors", variance_factors, (model.dim,), True)
+    if weight_factors is not None:
+        change.log_weights = spread("weight_factors", weight_factors, (), True)
+    return Profile(model.fingerprint, None, tuple(parts_of(change, model)))
 
 
 def apply(model: Model, profile: Profile, *, dictionary: Dictionary | None = None) -> Model:

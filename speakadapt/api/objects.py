@@ -12,6 +12,7 @@ from ..experiment import system as parts
 from ..experiment.features import DataFeatures
 from ..experiment.step_outputs import AlignmentFolder
 from ..formats.profile import Profile, load_profile, save_profile
+from ..frontend.recordings import Cut
 from ..kaldi.datadir import DataDir
 from ..kaldi.errors import InputError, located
 from ..kaldi.matrix import encode_array, single
@@ -64,7 +65,7 @@ class System:
             os.fspath(path or "") for path in (exp_dir, graph_dir, lang, dictionary, mfcc_config)
         )
         self._parts = parts.System(parts.SystemFiles(exp, graph, *rest, mfcc_config=config))  # type: ignore[misc]
-        self._audio = (detect_speech, channel)
+        self._audio = (Cut.of(detect_speech), channel)
         search = BEAM._replace(
             beam=beam, max_active=int(min(max_active, UNLIMITED)), acoustic_scale=acoustic_scale
         )
@@ -102,7 +103,7 @@ class System:
             os.fspath(enrol_data or ""),
             online=online,
             pool=pool,
-            detect_speech=self._audio[0],
+            detect_speech=self._audio[0] is Cut.NON_SPEECH,
             channel=self._audio[1],
         )
         settings = replace(self._settings, passes=passes)
@@ -140,9 +141,12 @@ class Speaker:
     """
 
     def __init__(
-        self, recogniser: Recogniser, profile: Profile | None, audio: tuple[bool, int] = (True, -1)
+        self,
+        recogniser: Recogniser,
+        profile: Profile | None,
+        audio: tuple[Cut, int] = (Cut.NON_SPEECH, -1),
     ) -> None:
-        self._audio = audio  # Whether to detect speech, and the channel.
+        self._audio = audio  # What to cut out of it, and its channel.
         self._system, self._state = recogniser.system, SpeakerState(recogniser, profile)
 
     @property

@@ -82,7 +82,7 @@ class AutoLearner(Learner):
         adapted = super().enrol(speech, prior, later)
         if adapted.profile.transform is None:
             return adapted
-        matrix = _stored(without_offset_of(later, adapted, directions))
+        matrix = _stored(without_offset_of(later, adapted, directions, offset))
         return adapted._replace(profile=replace(adapted.profile, transform=matrix))
 
     def kaldi_transform(self, speech: Sequence[LabelledUtterance], adapted: AdaptedModel) -> Array:

@@ -36,15 +36,23 @@ def session_offset(model: Model, frames: Frames, directions: Array) -> Array:
     return single(directions @ _within(directions, residual, 1 / variances.mean(axis=0)))
 
 
-def without_offset_of(later: Sequence[Array], adapted: AdaptedModel, directions: Array) -> Array:
+def without_offset_of(
+    later: Sequence[Array], adapted: AdaptedModel, directions: Array, enrolments: Array
+) -> Array:
     """The profile's transform, made to remove the cepstral offset of some unlabelled features.
 
-    The offset is the maximum-likelihood one, with each frame labelled by its best pdf.
+    The offset is the maximum-likelihood one, with each frame labelled by its best pdf. The search
+    for it starts from no offset or from the (D,) enrolment's, whichever fits better.
     """
     features, model = np.vstack(later), adapted.model
     features = features[:: -(-len(features) // _SAMPLE_FRAMES)]
     assert adapted.profile.transform is not None
     matrix = adapted.profile.transform.astype(np.float64)
+    shifted = np.column_stack([matrix[:, :-1], matrix[:, -1] - matrix[:, :-1] @ enrolments])
+    matrix = max(
+        (matrix, shifted),
+        key=lambda own: log_likelihoods(model.gmms, transform(features, own)).max(axis=1).sum(),
+    )
     directions = matrix[:, :-1] @ directions
     for _ in range(_ITERATIONS):
         moved = transform(features, matrix)

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from ..experiment.lexicons import read_pronunciations
 from ..kaldi.datadir import group, write_lines
 from ..kaldi.errors import InputError
 from ..kaldi.streams import write_file
@@ -40,14 +41,7 @@ def write_corpus(folder: str, recordings: Iterable[CorpusEntry], lexicon: list[E
 
 
 def read_lexicon(path: str) -> list[Entry]:
-    """Lines of a word and its phones. Sphinx's variant marks, as in A(2), are dropped."""
-    entries = []
-    for number, line in read_lines(path):
-        word, *phones = map(decode, line.split())
-        if not phones:
-            raise InputError(f"{path}, line {number}: the word {word} has no phones")
-        entries.append((re.sub(r"(?<=.)\(\d+\)$", "", word), *phones))
-    return list(dict.fromkeys(entries))
+    return [(entry.word, *entry.phones) for entry in read_pronunciations(path)]
 
 
 def an4_recordings(corpus: str) -> Iterator[CorpusEntry]:

@@ -13,6 +13,7 @@ import click
 
 from ..jobs import REPORT_VARIABLE
 from ..kaldi.errors import InputError, located
+from ..kaldi.streams import SCRATCH_PREFIX
 from ..kaldi.text import parse_boolean, read_config
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -128,7 +129,9 @@ class _Formatter(logging.Formatter):
 
     def format(self, record: logging.LogRecord) -> str:
         level = {"INFO": "LOG", "DEBUG": "VLOG[1]"}.get(record.levelname, record.levelname)
-        return f"{level} ({self._name}) " + " ".join(record.getMessage().splitlines())
+        # A zip's or a lexicon's scratch folder bears its name, which is all that the user knows.
+        message = re.sub(rf"/\S*/{SCRATCH_PREFIX}\w{{8}}/", "", record.getMessage())
+        return f"{level} ({self._name}) " + " ".join(message.splitlines())
 
 
 def _terminate(number: int, _: object) -> NoReturn:

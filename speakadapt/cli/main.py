@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from ..auto.catalogue import NAMES
 from ..jobs import THREAD_VARIABLES
+from ..kaldi.errors import InputError
 
 if TYPE_CHECKING:
     import click
@@ -35,13 +36,15 @@ TOOLS = {
 }
 # Only as `speakadapt NAME`.
 SUBCOMMANDS = {
+    "align": "recognising.corpus",
     "transcribe": "recognising.transcribe",
     "enrol": "recognising.transcribe",
     "recipes": "steps.recipes",
     "speak-corpus": "training.bootstrap",
     "import-an4": "training.bootstrap",
     "make-mfcc": "training.bootstrap",
-    "make-lang": "training.bootstrap",
+    "make-lang": "recognising.graphs",
+    "make-graph": "recognising.graphs",
     "train-mono": "training.bootstrap",
     "check-decoding": "steps.checks",
     "check-transcribed": "steps.checks",
@@ -54,11 +57,12 @@ SUBCOMMANDS = {
     "convert-model": "training.domain",
     "check-alignment": "steps.align",
     "align-job": "steps.align",
+    "next-setting": "experiments.tune",
 }
 # What `speakadapt --help` lists. The other subcommands are the steps' own plumbing.
 CHAPTERS = {
-    "Align and transcribe recordings": ["transcribe", "enrol"],
-    "Prepare a system": ["make-lang", "convert-model", "recipes"],
+    "Align and transcribe recordings": ["align", "transcribe", "enrol"],
+    "Prepare a system": ["make-lang", "make-graph", "convert-model", "recipes"],
     "Recognise a Kaldi data folder": ["recognise-adapted", "score-adapt", "report-adapt"],
     "Adapt in a pipeline": [
         *("prepare-feats", "align-adapted", "acc-stats", "sum-stats", "build-dict"),
@@ -69,8 +73,13 @@ CHAPTERS = {
 }
 
 
+def _names_a_file(name: str) -> bool:
+    """`speakadapt adapt-FILE.py:FUNCTION` is the tool of a user's method."""
+    return name.startswith("adapt-") and ".py:" in name
+
+
 def load(name: str) -> "click.Command":
-    module_name = (TOOLS | SUBCOMMANDS)[name]
+    module_name = "adapting.methods" if _names_a_file(name) else (TOOLS | SUBCOMMANDS)[name]
     module = import_module(f".{module_name}", __package__)
     if module_name == "adapting.methods":
         command: click.Command = module.command_of(name.removeprefix("adapt-"))
@@ -98,6 +107,9 @@ def main(arguments: list[str] | None = None) -> int:
     name = arguments[0] if arguments else ""
     try:
         return _dispatch(name, arguments[1:])
+    except InputError as error:
+        print(f"ERROR ({name}) {error}", file=sys.stderr)
+        return 1
     except ModuleNotFoundError as error:
         advice = "pip install speakadapt's checkout, or run its recipes/steps/environment.sh"
         print(f"ERROR ({name}) {sys.executable} lacks {error.name}: {advice}", file=sys.stderr)
@@ -115,7 +127,7 @@ def _reuse_memory() -> None:
 
 
 def _dispatch(name: str, arguments: list[str]) -> int:
-    if name in TOOLS | SUBCOMMANDS:
+    if name in TOOLS | SUBCOMMANDS or _names_a_file(name):
         gc.disable()  # Modules live to the end: collecting among them only slows start and exit.
         from .command import run
 

@@ -1,9 +1,9 @@
 """The table and the plot that end a recipe."""
 
-import io
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from .drawing import png_of
 from .significance import Comparison
 
 
@@ -43,6 +43,14 @@ def rate_table(baseline: tuple[str, float], results: list[Result], unit: str) ->
     return _table(rows)
 
 
+def interval_table(baseline_rate: float, results: list[Result], unit: str) -> list[str]:
+    rows = [["Method", unit.capitalize(), "Error rate", "Change", "95% interval"]]
+    for result in results:
+        cells = [f"{result.amount:g}", f"{result.rate:.2f}", f"{result.rate - baseline_rate:+.2f}"]
+        rows.append([result.method, *cells, "{:+.2f} to {:+.2f}".format(*result.interval)])
+    return _table(rows)
+
+
 def significance_table(baseline_rate: float, results: list[Result], unit: str) -> list[str]:
     tests = ["Matched pairs", "Sign", "Wilcoxon", "McNemar"]
     rows = [["Method", unit.capitalize(), "Change", *tests, "Speakers worse", "95% interval"]]
@@ -76,6 +84,4 @@ def plot(baseline: tuple[str, float], results: list[Result], unit: str, title: s
         axes.set_title(title, fontsize="medium", wrap=True)
         axes.grid(alpha=0.3)
         figure.legend(loc="outside right center", frameon=False)
-        image = io.BytesIO()
-        figure.savefig(image, format="png", dpi=110, metadata={"Software": None})
-    return image.getvalue()
+        return png_of(figure)

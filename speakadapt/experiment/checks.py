@@ -11,21 +11,11 @@ from ..kaldi.errors import InputError
 from ..kaldi.fst import Graph
 from ..kaldi.reader import Array
 from ..kaldi.tally import require_some
-from ..kaldi.text import first_word, read_numbers, read_symbols
+from ..kaldi.text import first_word, read_numbers
 from ..kaldi.tree import Branch, Tree
 
 _TOLERATED = 0.01  # Of pairs of transitions. The model's own break no rule at all.
 _SAMPLE_ARCS = 1 << 18
-
-
-def check_phones(*folders: str) -> None:
-    """As Kaldi's check_phones_compatible.sh: the tables that exist agree but for #0, #1, ..."""
-    paths = [path for folder in folders if os.path.exists(path := f"{folder}/phones.txt")]
-    tables = [{p: n for p, n in read_symbols(path).items() if p[0] != "#"} for path in paths]
-    for path, table in zip(paths[1:], tables[1:], strict=True):
-        if odd := table.items() ^ tables[0].items():
-            phone = min(odd, key=lambda item: item[::-1])[0]
-            raise InputError(f"{path} and {paths[0]} number their phones differently: see {phone}")
 
 
 def check_tree(tree: Tree, name: str, model: Model) -> None:

@@ -1,12 +1,15 @@
 """Keys for recordings that are given as files, and finding their transcripts."""
 
 import os
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from ..kaldi.errors import InputError
 from ..kaldi.text import decode, read_lines
+from ..search.vocabulary import plain_form
+from .transcript_files import Turn, read_turns, transcript_in
 
 
 def _key(*parts: str) -> str:
@@ -36,44 +39,45 @@ def keys_of(paths: Sequence[str]) -> list[str]:
     return list(keys)
 
 
-def _lines(path: str | Path) -> list[str]:
+def _lines(path: str) -> list[str]:
+    """A line in CMU Sphinx's form, "<s> words </s> (key)", gets its key at the front."""
     lines = (" ".join(decode(line).split()) for _, line in read_lines(os.path.join(".", path)))
-    return list(filter(None, lines))
+    return [re.sub(r"^(<s> .*</s>) ?\((\S+)\)$", r"\2 \1", line) for line in lines if line]
 
 
-def _in_folder(folder: str, path: str, stem_is_unique: bool) -> str | None:
+def _in_folder(folder: str, path: str, stem_is_unique: bool) -> list[Turn] | None:
     """The folder may mirror the recordings' own folders."""
     whole = Path(os.path.abspath(path))
-    for start in range(1, len(whole.parts) - 1 + stem_is_unique):
-        for suffix in (".txt", ".lab", ".TXT", ".LAB", f"{whole.suffix}.txt"):
-            if (file := Path(folder, *whole.parts[start:-1], whole.stem + suffix)).is_file():
-                return " ".join(_lines(file))
-    beside = (whole.with_suffix(suffix) for suffix in (".txt", ".lab"))
-    if whole.parent == Path(os.path.abspath(folder)):
-        return next((" ".join(_lines(file)) for file in beside if file.is_file()), None)
+    is_beside = whole.parent == Path(os.path.abspath(folder))
+    for start in range(1, len(whole.parts) - 1 + (stem_is_unique or is_beside)):
+        if file := transcript_in(Path(folder, *whole.parts[start:-1]), whole):
+            turns = read_turns(file)
+            if len(tiers := sorted({turn.tier for turn in turns})) > 1:
+                raise InputError(f"{file} has several speakers' tiers: {', '.join(tiers)}")
+            return turns
     return None
 
 
-def _in_table(table: dict[str, list[str]], names: list[str], source: str) -> str | None:
+def _in_table(table: dict[str, list[str]], names: list[str], source: str) -> list[Turn] | None:
     """A name may hold blanks, so `table` has whole lines, by their first word."""
-    for name in (" ".join(name.split()) for name in names):
-        lines = table.get(name.partition(" ")[0], [])
-        found = {line[len(name) + 1 :] for line in lines if f"{line} ".startswith(f"{name} ")}
-        if len(found) > 1:
-            raise InputError(f"{source} has several lines for {name}")
+    for words in (plain_form(name).split() for name in names):
+        lines = [line.split() for line in table.get(words[0], [])] if words else []
+        named = (line for line in lines if list(map(plain_form, line[: len(words)])) == words)
+        if len(found := {" ".join(line[len(words) :]) for line in named}) > 1:
+            raise InputError(f"{source} has several lines for {' '.join(words)}")
         if found:
-            return found.pop()
+            return [Turn(found.pop())]
     return None
 
 
-def find_transcripts(source: str, paths: Sequence[str]) -> list[str | None]:
-    """Each recording's, from a Kaldi text file, or from a folder of .txt or .lab files."""
+def find_transcripts(source: str, paths: Sequence[str]) -> list[list[Turn] | None]:
+    """Each recording's turns, from a Kaldi text file or from a folder of transcripts."""
     stems = Counter(Path(path).stem for path in dict.fromkeys(paths))
     if os.path.isdir(source):
         return [_in_folder(source, path, stems[Path(path).stem] == 1) for path in paths]
     table: dict[str, list[str]] = {}
     for line in _lines(source):
-        table.setdefault(line.partition(" ")[0], []).append(line)
+        table.setdefault(plain_form(line.partition(" ")[0]), []).append(line)
     found = []
     for path, key in zip(paths, keys_of(paths), strict=True):
         names = [key, path, os.path.splitext(path)[0]]

@@ -8,46 +8,51 @@ import zipfile
 from functools import cache
 from pathlib import Path, PurePosixPath
 
+from ..acoustic.model import Model
 from ..frontend import mfa
-from ..frontend.mfcc import MFA_MARK
 from ..frontend.pipeline import Pipeline
+from ..frontend.settings import find_front_end, write_front_end
 from ..kaldi.errors import InputError
-from ..kaldi.streams import open_output, write_file
+from ..kaldi.streams import SCRATCH_PREFIX, open_output, write_file
+from ..kaldi.text import encode
+from .phones import model_phones
 
 _MODELS = ("final.mdl", "final.alimdl", "final.occs")
 
 
-def _opened(source: str) -> tuple[Path, list[str]]:
-    """An MFA model's folder, and its MFCC options."""
-    folder = experiment_folder(source)
-    if (features := mfa.read_feature_settings(folder)) is None:
-        raise InputError(f"{source} has no {mfa.META}, so it is not a model of MFA's")
-    return Path(folder), mfa.mfcc_options(features)
+def _opened(source: str) -> Path:
+    if mfa.meta_path(folder := experiment_folder(source)) is None:
+        raise InputError(f"{source} has no meta.json or meta.yaml, so it is not a model of MFA's")
+    return Path(folder)
 
 
 def write_kaldi_form(source: str, out: str) -> None:
     """An MFA model as an experiment folder that Kaldi's own scripts take."""
-    (folder, options), pipeline = _opened(source), Pipeline.load(experiment_folder(source))
-    copied = {name: name for name in (*_MODELS, "tree", "phones.txt")} | {"final.mat": "lda.mat"}
-    left, right = pipeline.context
+    folder = _opened(source)
+    pipeline, model = Pipeline.load(str(folder)), Model.load(folder / "final.mdl")
+    write_front_end(find_front_end(str(folder), "", pipeline, model.dim), f"{out}/conf")
+    cmvn = ["--norm-means=false"] * (not pipeline.norm_means)
+    cmvn += [f"--skip-dims={':'.join(map(str, pipeline.skip_dims))}"] * bool(pipeline.skip_dims)
     written = {
-        "cmvn_opts": "" if pipeline.norm_means else "--norm-means=false",
-        "splice_opts": f"--left-context={left} --right-context={right}",
-        "conf/mfcc.conf": "\n".join([MFA_MARK, *options]),
+        "cmvn_opts": " ".join(cmvn),
+        "splice_opts": "--left-context={} --right-context={}".format(*pipeline.context),
     }
-    os.makedirs(f"{out}/conf", exist_ok=True)
+    if found := model_phones(str(folder)):
+        written["phones.txt"] = "\n".join(f"{phone} {n}" for phone, n in found[1].items())
     for name, text in written.items():
-        write_file(f"{out}/{name}", f"{text}\n".encode())
-    for name, theirs in (copied | {"conf/mfcc.conf": "conf/mfcc.conf"}).items():
+        write_file(f"{out}/{name}", encode(f"{text}\n"))
+    for name, theirs in (
+        {name: name for name in (*_MODELS, "tree")} | {"final.mat": "lda.mat"}
+    ).items():
         if (folder / theirs).exists():
             write_file(f"{out}/{name}", (folder / theirs).read_bytes())
-        elif name not in written:
+        else:
             Path(out, name).unlink(missing_ok=True)
 
 
 def write_mfa_form(models: str, like: str, out: str) -> None:
     """The MFA model `like`, with the Gaussians of the folder `models`, to a folder or a zip."""
-    own = (path for path in _opened(like)[0].iterdir() if path.is_file())
+    own = (path for path in _opened(like).iterdir() if path.is_file())
     files = {
         path.name: path for path in own if not path.name.startswith(("ali.", "trans.", "num_jobs"))
     }
@@ -66,12 +71,27 @@ def write_mfa_form(models: str, like: str, out: str) -> None:
             archive.writestr(entry, path.read_bytes(), zipfile.ZIP_DEFLATED)
 
 
+def scratch_folder(name: str) -> Path:
+    """An empty folder that lasts as long as this process. Messages then still show its `name`."""
+    scratch = tempfile.mkdtemp(prefix=SCRATCH_PREFIX)
+    atexit.register(shutil.rmtree, scratch, ignore_errors=True)
+    (folder := Path(scratch, os.path.basename(name))).mkdir()
+    return folder
+
+
 def experiment_folder(path: str) -> str:
-    """`path` itself or, for a zip, a folder of its files that lasts as long as this process."""
-    if not os.path.isfile(path):
+    """The folder of a model's files: `path`, MFA 3.4's acoustic/ in it, or a zip's, unpacked."""
+    if os.path.isfile(path):
+        status = os.stat(path)
+        return _unzip(os.path.abspath(path), status.st_size, status.st_mtime_ns)
+    if os.path.exists(f"{path}/final.mdl") or not os.path.exists(f"{path}/acoustic/final.mdl"):
         return path
-    status = os.stat(path)
-    return _unzip(os.path.abspath(path), status.st_size, status.st_mtime_ns)
+    if mfa.meta_path(f"{path}/acoustic") or not (meta := mfa.meta_path(path)):
+        return f"{path}/acoustic"
+    folder = scratch_folder(os.path.abspath(path))
+    for file in (Path(meta), *Path(path, "acoustic").iterdir()):
+        (folder / file.name).symlink_to(file.absolute())
+    return str(folder)
 
 
 @cache
@@ -79,17 +99,22 @@ def _unzip(path: str, *_version: int) -> str:
     import zipfile
     import zlib
 
-    scratch = tempfile.mkdtemp(prefix="speakadapt-")
-    atexit.register(shutil.rmtree, scratch, ignore_errors=True)
-    folder = Path(scratch, os.path.basename(path))  # Messages then still name the user's file.
-    folder.mkdir()
+    folder = scratch_folder(path)
     try:
         with zipfile.ZipFile(path) as archive:
             names = {PurePosixPath(i.filename): i for i in archive.infolist() if not i.is_dir()}
-            homes = [name.parent for name in names if name.name == "final.mdl"]
+            homes = [
+                name.parent
+                for name in names
+                if name.name == "final.mdl" and "__MACOSX" not in name.parts
+            ]
             if len(homes) != 1:
                 raise InputError(f"{path}: expected one final.mdl in the zip, found {len(homes)}")
-            for name in (name for name in names if name.parent == homes[0]):
+            above = (
+                homes[0].parent / file for file in mfa.META_FILES
+            )  # MFA 3.4 may keep it there.
+            wanted = [name for name in above if name in names and homes[0].name == "acoustic"]
+            for name in wanted + [name for name in names if name.parent == homes[0]]:
                 with archive.open(names[name]) as source, open(folder / name.name, "wb") as target:
                     shutil.copyfileobj(source, target)
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:

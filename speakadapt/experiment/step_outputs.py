@@ -23,6 +23,7 @@ from ..methods.learner import LabelledUtterance, frames_of
 from ..search.decoder import BestPath
 from . import checks
 from .features import DataFeatures
+from .phones import check_phones
 from .system import System
 
 T = TypeVar("T")
@@ -99,7 +100,7 @@ class AlignmentFolder(NamedTuple):
         """A job whose step has warned of what the folder lacks need not `check` it again."""
         if not (files := job_files(folder, "ali.JOB.gz")):
             raise InputError(f"no such file: {folder}/ali.1.gz")
-        checks.check_phones(system.paths.exp, folder)
+        check_phones(system.model, system.paths.exp, folder)
         alignments = _read_all(files, read_integers, data.utt2spk, _gunzip)
         if check:
             require_some(alignments, data.utt2spk, "utterances", f"alignment in {folder}")

@@ -1,5 +1,7 @@
 """A Kaldi system's parts, opened and checked against each other in this one place."""
 
+import copy
+import os
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -17,9 +19,12 @@ from ..kaldi.text import read_numbers
 from ..kaldi.tree import Tree, read_tree
 from ..search.aligner import Aligner, Scales
 from ..search.decoder import BestPath, Search
+from ..search.ngrams import looks_like_arpa
 from ..search.timing import Word, WordAligner
 from ..search.vocabulary import Vocabulary
 from . import checks
+from .lang import lang_folder
+from .phones import check_phones
 from .published import experiment_folder
 from .sat_models import load_models, twin_dictionary
 
@@ -38,6 +43,15 @@ class SystemFiles:
     mfcc_config: str = ""
 
 
+def _check_is_graph_folder(path: str) -> None:
+    if os.path.isfile(path):
+        found = "an ARPA language model" if looks_like_arpa(path) else "a file"
+        raise InputError(
+            f"{path} is {found}, and not a graph folder: make one with 'speakadapt make-graph "
+            "--arpa=FILE <lang-or-lexicon> <model> <graph-dir>'"
+        )
+
+
 class System(Models):
     """The acoustic models, with the feature pipeline and any decoding graph and lang folder."""
 
@@ -48,7 +62,9 @@ class System(Models):
         self.pipeline = Pipeline.load(exp)
         models = load_models(exp, paths.final_model, paths.adapt_model, paths.alignment_model)
         super().__init__(*models, None, None, ())
-        checks.check_phones(*filter(None, (exp, paths.graph, paths.lang)))
+        _check_is_graph_folder(paths.graph)
+        paths = self.paths = replace(self.paths, lang=lang_folder(paths.lang, exp, self.model))
+        check_phones(self.model, exp, *filter(None, (paths.graph, paths.lang)))
         if paths.dictionary:
             self.dictionary = Dictionary.load(paths.dictionary, self.model)
             twin = twin_dictionary(paths.dictionary) if self.is_sat else None
@@ -66,6 +82,13 @@ class System(Models):
             self.vocabulary.check_covers(graph)
             self.search = Search(self.model, graph)
 
+    def with_lang(self, lang: str) -> "System":
+        """The same models with a lang folder that is known to be for them."""
+        other = copy.copy(self)
+        other.paths = replace(self.paths, lang=lang)
+        other.silence_phones = read_numbers(f"{lang}/phones/silence.csl")
+        return other
+
     @cached_property
     def tree(self) -> Tree:
         tree = read_object(f"{self.paths.exp}/tree", read_tree)
@@ -75,7 +98,7 @@ class System(Models):
     @cached_property
     def aligner(self) -> Aligner:
         if not self.paths.lang:
-            raise InputError("aligning a transcript needs a lang folder: give --lang")
+            raise InputError("aligning a transcript needs a lang folder or a lexicon: give --lang")
         return Aligner(self.paths.lang, self.tree, self.model, self.silence_phones, self.scales)
 
     @cached_property

@@ -28,6 +28,11 @@ _EXTRAS = (b"<Transform>", b"<Cmvn>", b"<Frames>")
 _BLOCK = 1 << 14  # Gaussians.
 
 
+def _keep_their_order(earlier: Part, later: Part) -> bool:
+    """Whether one of two parts overwrites what the other changes."""
+    return (earlier.replaces or later.replaces) and earlier.moves_weights == later.moves_weights
+
+
 @dataclass(frozen=True, eq=False)
 class Profile:
     """The whole of a speaker's adaptation. With no parts and no transform, there is none."""
@@ -61,7 +66,7 @@ class Profile:
                 if (both := parts[place].plus(part)) is not None:
                     parts[place] = both
                     break
-                if parts[place].replaces and parts[place].moves_weights == part.moves_weights:
+                if _keep_their_order(parts[place], part):
                     parts.append(part)
                     break
             else:

@@ -3,14 +3,20 @@
 A recording of speech with ordinary pauses is left as it is, so that its features are Kaldi's.
 """
 
+import logging
 import os
+import platform
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from ..kaldi.reader import Array
+from ..native.library import usable_instruction_sets
 from .audio import FULL_SCALE
 from .resampling import resample
+
+log = logging.getLogger(__name__)
 
 _RATE, _CHUNK = 16000, 512  # Silero VAD gives a probability for each such chunk, of 32 ms.
 _LEVEL = 0.1  # Of full scale. A quieter recording is amplified to this for the detector.
@@ -40,6 +46,15 @@ def digital_silence(samples: Array, rate: int) -> Array:
     is_flat = ranges <= limit
     is_flat[: size // 2] = is_flat[-(size // 2) :] = False  # There, the window is not whole.
     return ndimage.maximum_filter1d(is_flat, size)
+
+
+@cache
+def detector_runs_here() -> bool:
+    """On an x86 processor without AVX2, Silero VAD's package would kill the process."""
+    if platform.machine().lower() not in ("x86_64", "amd64") or "avx2" in usable_instruction_sets():
+        return True
+    log.warning("This processor has no AVX2, so the acoustic model alone tells speech from noise")
+    return False
 
 
 def _detector() -> Any:

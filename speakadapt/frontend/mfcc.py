@@ -9,7 +9,7 @@ import numpy as np
 
 from ..kaldi.errors import InputError, located
 from ..kaldi.reader import Array
-from ..kaldi.text import parse_boolean, read_config, read_lines
+from ..kaldi.text import parse_like, read_config, read_lines
 from .resampling import resample, resample_as_kaldi, resample_as_mfa
 
 # Kaldi's option: its default, and its place among kaldi-native-fbank's, if it has one.
@@ -66,18 +66,11 @@ def _parse(name: str, text: str) -> Any:
     for front_end, names in _OTHER_FRONT_ENDS.items():
         if name in names:
             raise InputError(
-                f"it is for {front_end} features, and only MFCCs can be made from audio"
+                f"it is for {front_end} features, and this file must hold MFCC options"
             )
     if name not in _OPTIONS:
         raise InputError("not an option of compute-mfcc-feats that is supported")
-    kind = type(_OPTIONS[name][0])
-    try:
-        value = parse_boolean(text) if kind is bool else kind(text)
-        if kind is str or math.isfinite(value):
-            return value
-    except (ValueError, OverflowError):
-        pass
-    raise InputError(f"expected a {'whole ' * (kind is int)}number, found '{text}'")
+    return parse_like(_OPTIONS[name][0], text)
 
 
 @dataclass(frozen=True)

@@ -118,9 +118,12 @@ class Pipeline:
             files["cmvn_opts"]["--norm-means"] = (
                 "true" if settings.get("uses_cmvn", True) else "false"
             )
+            if isinstance(ceps := settings.get("num_coefficients", 13), int):
+                pitch = range(ceps, ceps + mfa.pitch_dim(settings))  # MFA's CMVN skips these.
+                files["cmvn_opts"]["--skip-dims"] = ":".join(map(str, pitch))
         lda = read_object(matrix, read_matrix) if os.path.exists(matrix) else None
         if settings is not None and lda is not None:
-            with located(os.path.join(folder, mfa.META)):
+            with located(mfa.meta_path(folder) or folder):
                 left, right = mfa.splice_context(settings, lda.shape[1])
             files["splice_opts"] = {"--left-context": str(left), "--right-context": str(right)}
         options: dict[str, str] = {}

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kaldi.reader import Array
-from .activity import digital_silence, non_speech, runs_of
+from .activity import detector_runs_here, digital_silence, non_speech, runs_of
 from .audio import Audio
 from .mfcc import Mfcc
 from .pitch import Pitch
@@ -30,6 +30,10 @@ class Cut(Enum):
     NOTHING = 0  # The features are Kaldi's, frame for frame.
     DIGITAL_SILENCE = 1
     NON_SPEECH = 2  # Also what both the speech detector and the acoustic model take for no speech.
+
+    @classmethod
+    def of(cls, detect_speech: bool) -> "Cut":
+        return cls.NON_SPEECH if detect_speech else cls.NOTHING
 
 
 class Recording(NamedTuple):
@@ -55,7 +59,7 @@ class FrontEnd:
     mfcc: Mfcc | None = None  # None stands for the PLAIN options.
     pitch: Pitch | None = None
     # The acoustic model's opinion of a stretch: from its features to a mask of the speech frames.
-    find_speech: Callable[[Array], Array] | None = None
+    find_speech: Callable[[Array, bool], Array] | None = None
     _low_rates: set[int] = field(default_factory=set)  # Those that have had their warning.
 
     def _mfcc_at(self, rate: int) -> Mfcc:
@@ -112,9 +116,10 @@ class FrontEnd:
         kept = ~digital_silence(samples, rate)
         if cut is Cut.NON_SPEECH and self.find_speech and kept.any():
             samples, size = samples[kept], self._mfcc_at(rate).frame_shift * rate
-            doubted = non_speech(samples, rate)
+            is_alone = not detector_runs_here()
+            doubted = np.ones(len(samples), bool) if is_alone else non_speech(samples, rate)
             for start, end in runs_of(doubted):
-                is_speech = self.find_speech(self.features(samples[start:end], rate))
+                is_speech = self.find_speech(self.features(samples[start:end], rate), is_alone)
                 for first, last in runs_of(is_speech):
                     stop = end if last == len(is_speech) else start + round(last * size)
                     doubted[start + round(first * size) : stop] = False

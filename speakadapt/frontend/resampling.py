@@ -18,18 +18,25 @@ def resample(samples: Array, rate: int, wanted: int) -> Array:
     return signal.resample_poly(samples, up, down, window=taps.astype(np.float32))
 
 
-def resample_as_kaldi(samples: Array, rate: int, wanted: int) -> Array:
-    """With the short filter of Kaldi's ResampleWaveform: a sinc of six zeros in a Hann window."""
-    if rate == wanted or not len(samples):
+def resample_by_sinc(samples: Array, rate: int, wanted: int, cutoff: float, zeros: int) -> Array:
+    """With the filter of Kaldi's LinearResample: a sinc of so many zeros in a Hann window."""
+    if not len(samples):
         return samples
     from scipy import signal
 
     up, down = (value // math.gcd(rate, wanted) for value in (wanted, rate))
-    cutoff, zeros = 0.99 * min(rate, wanted) / 2, 6
     half = int(zeros / (2 * cutoff) * rate * up)
     phases = 2 * cutoff * np.arange(-half, half + 1) / (rate * up)
     taps = np.sinc(phases) * np.cos(np.pi / 2 * phases / zeros) ** 2 * 2 * cutoff / (rate * up)
+    if up == down:
+        return signal.convolve(samples, taps, "same")
     return signal.resample_poly(samples, up, down, window=taps.astype(np.float32))
+
+
+def resample_as_kaldi(samples: Array, rate: int, wanted: int) -> Array:
+    """With the short filter of Kaldi's ResampleWaveform."""
+    cutoff = 0.99 * min(rate, wanted) / 2
+    return samples if rate == wanted else resample_by_sinc(samples, rate, wanted, cutoff, 6)
 
 
 def resample_as_mfa(samples: Array, rate: int, wanted: int) -> Array:

@@ -1,11 +1,14 @@
 """Times in a recording from which stretches were cut out."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from ..kaldi.reader import Array
+
+_LONGEST_CUT_IN_A_WORD = 1.0  # In seconds.
 
 
 class Timeline(NamedTuple):
@@ -43,3 +46,10 @@ class Timeline(NamedTuple):
         start = max(start, self.in_speech[first])
         end = min([end, *self.in_speech[last + 1 : last + 2]])
         return float(start + shifts[first]), float(end + shifts[last])
+
+    def word_span(self, start: float, end: float) -> tuple[float, float]:
+        """As `span`. No word reaches across a long cut: it stays on the side with most of it."""
+        is_long = np.diff(self.in_recording - self.in_speech) > _LONGEST_CUT_IN_A_WORD
+        cuts = self.in_speech[1:][is_long]
+        edges = [start, *cuts[(start < cuts) & (cuts < end)], end]
+        return self.span(*max(pairwise(edges), key=lambda side: side[1] - side[0]))

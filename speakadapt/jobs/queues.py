@@ -11,6 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 from ..kaldi.errors import InputError
+from ..search.threads import count_cores
 from . import THREAD_VARIABLES
 from .processes import stop_descendants
 
@@ -103,8 +104,7 @@ def run_here(array: JobArray, most: int) -> list[int]:
     def run(number: int) -> int:
         return subprocess.run(["bash", "-c", array.script(number)], check=False).returncode
 
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    pool = ThreadPoolExecutor(most or max(1, (cores or 1) // array.threads))
+    pool = ThreadPoolExecutor(most or max(1, count_cores() // array.threads))
     try:
         statuses = list(pool.map(run, array.numbers))
     except BaseException:

@@ -114,6 +114,10 @@ def _read_vector_states(reader: Reader, count: int) -> tuple[Array, Array, Array
 def read_graph(reader: Reader) -> Graph:
     """A const or vector FST of standard arcs."""
     if not reader.accept(_MAGIC):
+        if b"\\data\\" in reader.peek(256):
+            raise InputError(
+                "expected an FST, found an ARPA file: see speakadapt make-graph --help"
+            )
         raise unexpected(reader, "an FST")
     kind, arc_type = _read_string(reader), _read_string(reader)
     if kind not in (b"const", b"vector") or arc_type != b"standard":

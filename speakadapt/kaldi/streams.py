@@ -21,6 +21,8 @@ T = TypeVar("T")
 
 _OFFSET = re.compile(r"(.+):(\d{1,18})", re.ASCII)
 
+SCRATCH_PREFIX = "speakadapt-scratch-"  # Of the temporary folders that last as long as a process.
+
 
 def _start(command: str, **pipes: Any) -> "subprocess.Popen[bytes]":
     import subprocess

@@ -5,7 +5,9 @@ Keys and words are `str` with surrogate escapes, so bytes that are not UTF-8 com
 
 import codecs
 import io
+import math
 import re
+from typing import Any
 
 from .errors import InputError, located
 from .reader import Reader
@@ -112,3 +114,15 @@ def read_numbers(path: str) -> tuple[int, ...]:
     if not all(word.isascii() and word.isdigit() and len(word) < 9 for word in words):
         raise InputError(f"{path}: expected whole numbers, found {':'.join(words)}")
     return tuple(sorted(set(map(int, words))))
+
+
+def parse_like(default: Any, text: str) -> Any:
+    """An option's value, of the type of its default."""
+    kind = type(default)
+    try:
+        value = parse_boolean(text) if kind is bool else kind(text)
+        if kind is str or math.isfinite(value):
+            return value
+    except (ValueError, OverflowError):
+        pass
+    raise InputError(f"expected a {'whole ' * (kind is int)}number, found '{text}'")

@@ -87,6 +87,8 @@ class Method(Options):
     min_count: ClassVar[float] = 0.01
     # Whether silence is kept from the method, as it must be where Gaussians share parameters.
     speech_only: ClassVar[bool] = True
+    # The options that tune_method.sh searches, unless it is given others.
+    tunable: ClassVar[tuple[str, ...]] = ()
 
     def needs(self) -> tuple[str, ...]:
         """The parts of the dictionary that it reads."""
@@ -151,7 +153,8 @@ def adapt_speaker(
     prior = prior or Profile(model.fingerprint)
     frames, fallback = stats.frames, "keeping the prior" if prior.parts else "left unadapted"
     with np.errstate(all="ignore"):  # Failures show as values that are not finite.
-        evidence = Evidence(stats, prior.change(model, dictionary, stats.gaussians), dictionary)
+        start = prior.change(model, dictionary, stats.gaussians)
+        evidence = Evidence(stats, start, dictionary, prior=prior)
         if frames < method.min_frames or not frames:
             return Outcome(prior, frames, warning=f"only {frames:.3g} usable frames; {fallback}")
         try:

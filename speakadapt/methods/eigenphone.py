@@ -24,6 +24,8 @@ class Eigenphone(Method):
     gap: float = option(1e-6, "Stop at this relative size of a subgradient.", positive=True)
     max_iters: int = option(5000, "Give up after this many solver steps.", positive=True)
 
+    tunable = ("lambda2", "lambda3")
+
     def needs(self) -> tuple[str, ...]:
         return ("phones",)
 

@@ -19,6 +19,8 @@ class Eigenvoice(Subspace):
     eigenvoices: int = option(0, "How many to use; 0 for all.")
     prior_scale: float = option(6.0, "Weight of the eigenvalue prior; 0 is maximum likelihood.")
 
+    tunable = ("prior_scale",)
+
     def advice(self, dictionary: Dictionary) -> str:
         held = dictionary.sizes["K"]
         short = held < self.eigenvoices

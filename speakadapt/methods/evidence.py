@@ -11,6 +11,7 @@ from ..acoustic.statistics import Statistics
 from ..formats.dictionary import Dictionary
 from ..formats.dictionary_parts import DictionaryPart
 from ..formats.parts import FreePart, Part
+from ..formats.profile import Profile
 from ..kaldi.errors import InputError
 from ..kaldi.reader import Array
 
@@ -27,6 +28,7 @@ class Evidence:
     start: Change  # At `stats.gaussians`.
     optional_dictionary: Dictionary | None = None
     prior_weight: float = 0.0  # See `with_prior_frames`.
+    prior: Profile | None = None  # The whole profile that `start` was first taken from.
 
     def after(self, parts: list[Part]) -> "Evidence":
         """The same statistics, seen from the start with `parts` applied."""

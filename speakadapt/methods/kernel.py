@@ -34,6 +34,8 @@ class Kernel(Method):
         "With --literal, measure distances as without it, so that --sigma suits any features.",
     )
 
+    tunable = ("sigma", "beta")
+
     def estimate(self, evidence: Evidence) -> Estimate:
         targets = (evidence.residuals * evidence.deviations).astype(np.float64)  # U* - U
         weights = (evidence.counts / (evidence.counts + self.tau))[:, None]

@@ -22,6 +22,8 @@ class L1(SparseAtoms):
     max_iters: int = option(20000, "Give up after this many solver steps.", positive=True)
     start_atoms: int = option(3, "Steps of matching pursuit that give the start (the paper: 50).")
 
+    tunable = ("lambda_",)
+
     def lasso(self, problem: Quadratic, evidence: Evidence) -> Lasso:
         """Equation 29."""
         energy = float(

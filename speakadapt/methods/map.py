@@ -42,6 +42,7 @@ class Map(Method):
 
     min_count = 0.0
     speech_only = False
+    tunable = ("tau",)
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -28,6 +28,8 @@ class Mllr(Method):
     blocks: int = option(3, "Blocks of --type=block.", positive=True)
     prior_scale: float = option(10.0, "Weight of the eigenvalue prior of --type=eigen; 0 for none.")
 
+    tunable = ("tau",)
+
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.classes > NO_CLASS:

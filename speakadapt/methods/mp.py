@@ -16,6 +16,8 @@ class Mp(SparseAtoms):
     delta: float = option(20.0, "Stop when the best atom gains less log-likelihood than this.")
     eta: float = option(0.2, "At most this many atoms a frame.")
 
+    tunable = ("delta",)
+
     def choose(self, problem: Quadratic, evidence: Evidence) -> tuple[Array, str, str]:
         limit = min(self.eta * evidence.stats.frames, len(evidence.dictionary.speakers))  # Eq. 26.
         solution = matching_pursuit(*problem, int(limit), self.delta, self.tau)

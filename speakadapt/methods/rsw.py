@@ -24,6 +24,8 @@ class Rsw(Subspace):
     )
     prior_scale: float = option(6.0, "Weight of a Gaussian prior; 0 is maximum likelihood.")
 
+    tunable = ("speakers", "prior_scale")
+
     def advice(self, dictionary: Dictionary) -> str:
         held = len(dictionary.speakers)
         short = held < self.speakers

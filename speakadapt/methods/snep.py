@@ -21,6 +21,7 @@ class Snep(Method):
     )
 
     speech_only = False
+    tunable = ("tau",)
 
     def estimate(self, evidence: Evidence) -> Estimate:
         model = evidence.model

@@ -16,7 +16,7 @@ from ..methods.learner import LabelledUtterance, Labels, Learner
 from ..native.gaussians import log_likelihoods
 from ..search.aligner import Alignment, TranscriptGraph
 from ..search.decoder import Beam
-from ..search.fit import Fit, Typical, margins_agree, shuffles, stands_alone
+from ..search.fit import Fit, Typical, margins_agree, scale_of, shuffles, stands_alone
 from ..search.threads import in_order
 
 T = TypeVar("T")
@@ -25,6 +25,7 @@ T = TypeVar("T")
 # round changes about 3% of clean speech, which gains nothing from another.
 _SETTLED_AT_FIRST, _SETTLED = 0.05, 0.02
 _MANY_RETRIES = 0.1  # If so many utterances need the second beam, all start with it.
+_UNLIMITED = Beam(math.inf, 30000)  # That many states hold about a thousand words.
 _MOST_FRAMES = 30000  # A round learns from an even sample of about this size at most.
 
 
@@ -48,7 +49,7 @@ class AlignmentOptions:
         if not self.retry_beam:
             return [Beam(self.beam)]
         widths = [self.beam, self.retry_beam][is_wide:]
-        return list(map(Beam, widths + [math.inf] * (not self.gives_up and not self.careful)))
+        return [*map(Beam, widths), *[_UNLIMITED] * (not self.gives_up and not self.careful)]
 
 
 class AlignedSpeaker(NamedTuple):
@@ -92,7 +93,7 @@ class SpeakerAligner:
             ) is None:
                 return None, None
             scores = log_likelihoods(filler, features)[:, 0]
-            return found, Fit.of(found, scores, self._is_silence[found.ids])
+            return found, Fit.of(found, scores, self._is_silence[found.ids], adapted.model.dim)
 
         found = self._each(search)
         return AlignedSpeaker(
@@ -113,7 +114,9 @@ class SpeakerAligner:
             rivals = (self._aligner.search(gmms, features[order], graph, beams) for order in orders)
             own = alignment.log_likelihoods.sum(dtype=float)
             leads = [own - rival.log_likelihoods.sum(dtype=float) for rival in rivals if rival]
-            return fit._replace(margin=fmean(leads) / fit.frames if leads else 0.0)
+            return fit._replace(
+                margin=scale_of(adapted.model.dim) * fmean(leads or [0]) / fit.frames
+            )
 
         return aligned._replace(fits=self._each(measure))
 

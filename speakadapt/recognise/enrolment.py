@@ -28,6 +28,7 @@ from ..methods.learner import LabelledUtterance, frames_of
 from ..search.aligner import TranscriptGraph
 from ..search.written import Token, report_unknown, tokens_of
 from .alignment import AlignmentOptions, SpeakerAligner
+from .anchors import divide
 from .speaker import SpeakerState
 
 _HOLD_OUT_EVERY = 4
@@ -49,7 +50,13 @@ def matching_speech(
 ) -> list[Example]:
     """Of each (name, raw features, model's features, words), those that fit their transcripts."""
     system = speaker.recogniser.system
-    pairs = ((own, transcript_graph(system.aligner, own[0], own[3], skip)) for own in transcribed)
+    pieces = []
+    for name, raw, plain, tokens in transcribed:  # One mismatch must not lose a long recording.
+        parts = divide(system, speaker.adapted, plain, tokens)
+        for frames, words in parts:
+            span = f", frames {frames.start} to {frames.stop}" * (len(parts) > 1)
+            pieces.append((name + span, raw[frames], plain[frames], tokens[words]))
+    pairs = ((own, transcript_graph(system.aligner, own[0], own[3], skip)) for own in pieces)
     usable = [(own, graph) for own, graph in pairs if graph is not None]
     features, graphs = [own[2] for own, _ in usable], [graph for _, graph in usable]
     # Every method gets the same labels, so the default's adaptation finds them.

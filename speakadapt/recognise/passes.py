@@ -22,9 +22,7 @@ LATTICE_BEAM = 6.0
 FIRST_MAX_ACTIVE = 2000  # As in Kaldi's steps/decode_fmllr.sh.
 
 _SETTLED = 0.01  # A pass that changes no more than this share of the words is the last.
-_STALE = (
-    0.15  # If rescoring changes more than this share of the words, the graph is searched again.
-)
+_STALE = 0.15  # If rescoring changes more of the words than this, the graph is searched again.
 
 BestPaths = list[BestPath | None]  # For each utterance; None where no path survived.
 

@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from ..acoustic.accumulate import Silence
-from ..auto.catalogue import NAMES, method_class
+from ..auto.catalogue import NAMES, MethodName, method_class
 from ..auto.learner import AutoLearner
 from ..auto.method import Auto
 from ..experiment.step_outputs import transforms_for
@@ -38,12 +38,14 @@ class FmllrStageOptions(Fmllr):
 
 def model_methods(method: str) -> list[str]:
     """The names after any fmllr in a chain such as fmllr+mllr+map. One may be NAME.VARIANT."""
+    if not isinstance(method, str):
+        raise InputError("give the method by its name, or as FILE.py:FUNCTION")
     names = [] if method == "unadapted" else method.replace("+", " ").split()
     if not names and method != "unadapted":
         raise InputError("--method is empty")
     names = names[1:] if names[:1] == ["fmllr"] else names
-    for stem in (name.partition(".")[0] for name in names):
-        if stem not in NAMES:
+    for file, stem, _ in map(MethodName.parse, names):
+        if not file and stem not in NAMES:
             cause = "fmllr must come first" if stem == "fmllr" else f"no method named {stem}"
             raise InputError(f"--method {method}: {cause}")
     return names

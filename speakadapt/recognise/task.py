@@ -81,7 +81,7 @@ class Task:
     ) -> None:
         self.system, self.settings, self.source = system, settings, source
         self.recogniser = settings.recogniser(system, bool(source.transform_dir))
-        cut = Cut.NON_SPEECH if source.detect_speech else Cut.NOTHING
+        cut = Cut.of(source.detect_speech)
         self.corpus = DataFeatures(system, DataDir.read(data_dir), skip, cut, source.channel)
         self.enrolment = None
         if folder := source.enrol_data:

@@ -3,7 +3,7 @@
 import json
 import logging
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..experiment.subtitles import subtitles
 from ..experiment.system import System
+from ..experiment.transcript_files import Turn
 from ..frontend.audio import Audio
 from ..frontend.pipeline import defect
 from ..frontend.recordings import Cut, Recording
@@ -40,18 +41,7 @@ def _of_features(system: System, raw: Array, name: str) -> Recording:
     return Recording(name, [raw] * count, [Timeline.uncut()] * count, USUAL_FRAME_SHIFT)
 
 
-def read_speech(
-    system: System, speech: Speech, number: int, detect_speech: bool = True, channel: int = -1
-) -> Recording:
-    """From a file's name, (samples, rate) or features. `number` names speech that is no file."""
-    name, cut = f"speech {number}", Cut.NON_SPEECH if detect_speech else Cut.NOTHING
-    if isinstance(speech, str | os.PathLike):
-        found = system.front_end.read(Audio.of_file(os.fspath(speech)), cut, channel)
-    elif isinstance(speech, tuple) and len(speech) == 2 and np.ndim(speech[1]) == 0:
-        audio = Audio.of_array(np.asarray(speech[0]), int(speech[1]), name)
-        found = system.front_end.read(audio, cut, channel)
-    else:
-        found = _of_features(system, single(np.asarray(speech)), name)
+def _reported(found: Recording) -> Recording:
     advice = "--detect-speech=false keeps everything"
     if not found.raws:
         cause = f"all its {found.cut_seconds:.1f} s are silence, noise or music; {advice}"
@@ -61,6 +51,18 @@ def read_speech(
     elif found.cut_seconds >= 0.05:
         log.warning("%s: %.1f s of no speech were cut; %s", found.name, found.cut_seconds, advice)
     return found
+
+
+def read_speech(system: System, speech: Speech, number: int, cut: Cut, channel: int) -> Recording:
+    """From a file's name, (samples, rate) or features. `number` names speech that is no file."""
+    name = f"speech {number}"
+    if isinstance(speech, str | os.PathLike):
+        audio = Audio.of_file(os.fspath(speech))
+    elif isinstance(speech, tuple) and len(speech) == 2 and np.ndim(speech[1]) == 0:
+        audio = Audio.of_array(np.asarray(speech[0]), int(speech[1]), name)
+    else:
+        return _reported(_of_features(system, single(np.asarray(speech)), name))
+    return _reported(system.front_end.read(audio, cut, channel))
 
 
 class Transcription(NamedTuple):
@@ -117,14 +119,15 @@ def transcribe(
 
 
 def read_files(
-    system: System, paths: Sequence[str], detect_speech: bool, channel: int
-) -> list[Recording | None]:
-    """A file that cannot be read gets an error of its own, and None."""
-    _ = system.front_end  # A fault of the system's is not each file's.
-    found: list[Recording | None] = []
-    for number, path in enumerate(progress(paths, "files")):
+    system: System, files: Iterable[tuple[str, Sequence[Turn]]], cut: Cut, channel: int
+) -> list[list[Recording] | None]:
+    """A recording of each turn of each file. One that cannot be read gets an error, and None."""
+    front_end, found = system.front_end, list[list[Recording] | None]()
+    for path, turns in progress(files, "files"):
         try:
-            found.append(read_speech(system, path, number, detect_speech, channel))
+            audio = Audio.of_file(path)
+            spans = ((turn.start, turn.end) for turn in turns)
+            found.append([_reported(front_end.read(audio, cut, channel, span)) for span in spans])
         except InputError as error:
             log.error("%s", error)
             found.append(None)

@@ -21,7 +21,7 @@ from ..native.decoder import Decoder
 from .decoder import Beam
 from .filler import Filler
 from .graphs import HmmExpander
-from .lexicon import ANY_SPEECH, UNKNOWN_WORD, Lexicon, Slot
+from .lexicon import ANY_SPEECH, UNKNOWN_WORD, WORD_START, Lexicon, Slot
 from .vocabulary import Vocabulary
 from .written import Token
 
@@ -41,11 +41,16 @@ class TranscriptGraph(NamedTuple):
 
 class Alignment(NamedTuple):
     ids: Array  # (T,) transition-ids.
-    is_noise: Array  # (T,) mask of the frames of unknown words and of the filler.
+    variants: Array  # (T,): of each frame's phone, as lexicon.py numbers them.
     log_likelihoods: Array  # (T,): of each frame under its pdf.
     labels: Array  # The graph's output labels along the path.
     is_retry: bool  # Whether the first beam failed.
     lattice: Lattice | None = None  # With transition-ids and word ids, as Kaldi's.
+
+    @property
+    def is_noise(self) -> Array:
+        """(T,) mask of the frames of unknown words and of the filler."""
+        return self.variants % WORD_START > 0
 
     @property
     def posterior(self) -> Posterior:
@@ -70,9 +75,10 @@ class Aligner:
         self.oov = -1 if oov is None else self.vocabulary.numbers[oov]
         path = f"{lang}/phones/optional_silence.csl"
         self.optional_silence = read_numbers(path) if os.path.exists(path) else silence_phones[:1]
-        # The pdfs of the model's transition-ids, and then of their two variants.
+        # The pdfs of the model's transition-ids, and then of each variant of them.
         filler = np.full(model.hmms().num_ids, model.num_pdfs)
-        self._pdf_of_id = np.r_[model.pdf_of_id, model.pdf_of_id[1:], filler]
+        pdfs = np.r_[model.pdf_of_id[1:], model.pdf_of_id[1:], filler]
+        self._pdf_of_id = np.r_[0, pdfs, pdfs]
 
     @cached_property
     def _lexicon(self) -> Lexicon:
@@ -129,13 +135,13 @@ class Aligner:
         return {"ilabel": self._expand.plain_ids(arcs["ilabel"]), "olabel": words}
 
     def gaussians(
-        self, model: Model, graphs: Iterable[TranscriptGraph], boost: float = 1.0
+        self, model: Model, graphs: Iterable[TranscriptGraph] | None, boost: float = 1.0
     ) -> Gmms:
-        """What `search` takes for these graphs. `boost` is as in gmm-boost-silence."""
-        has_filler = (
-            self._pdf_of_id[g.graph.arcs["ilabel"].max()] == model.num_pdfs for g in graphs
+        """What `search` takes for these graphs, or for any. `boost` is as in gmm-boost-silence."""
+        pdfs = (self._pdf_of_id[own.graph.arcs["ilabel"]].max() for own in graphs or ())
+        gmms = (
+            self.filler.added_to(model) if graphs is None or model.num_pdfs in pdfs else model.gmms
         )
-        gmms = self.filler.added_to(model) if any(has_filler) else model.gmms
         if boost == 1:
             return gmms
         weights = gmms.weights.copy()
@@ -169,7 +175,12 @@ class Aligner:
             plain = self._expand.plain_ids(ids)
             scores = -lattice.acoustic_costs[found.path][arcs["ilabel"] > 0]
             return Alignment(
-                plain, plain != ids, scores, labels, number > 0, lattice if lattice_beam else None
+                plain,
+                (ids - plain) // self._model.hmms().num_ids,
+                scores,
+                labels,
+                number > 0,
+                lattice if lattice_beam else None,
             )
         return None
 

@@ -1,5 +1,7 @@
 """A filler model: one mixture for any speech, which stands for words that cannot be spelt."""
 
+import math
+
 import numpy as np
 
 from ..acoustic.model import Model
@@ -7,6 +9,7 @@ from ..kaldi.gmm import Gmms
 from ..solvers.clustering import split_tree
 
 _COMPONENTS = 64
+_HANDICAP = 1.0  # In a search it loses this log-likelihood on each frame, so words come first.
 
 
 class Filler:
@@ -34,7 +37,7 @@ class Filler:
         gmms, filler = model.gmms, self.of(model)
         return Gmms(
             np.r_[gmms.starts, gmms.starts[-1] + filler.starts[1]],
-            np.r_[gmms.weights, filler.weights],
+            np.r_[gmms.weights, filler.weights * np.float32(math.exp(-_HANDICAP))],
             np.vstack([gmms.means_invvars, filler.means_invvars]),
             np.vstack([gmms.inv_vars, filler.inv_vars]),
         )

@@ -1,12 +1,13 @@
 """Whether a transcript is that of its speech. A forced alignment succeeds with most wrong ones.
 
-Both measures are log-likelihood ratios per frame of speech:
+Both measures are log-likelihood ratios per frame of speech, scaled to features of 40 dimensions:
 
 - The gain compares the alignment with the filler, a model of any speech. It costs almost nothing.
 - The margin compares it with the same transcript's alignment to the speech in shuffled order. That
   takes more searches, but it also holds in a room, where even wrong words beat the filler.
 """
 
+import math
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -25,6 +26,11 @@ _GAIN_SHARE, _MARGIN_SHARE = 0.3, 0.5  # Of the speaker's median, under which on
 _WORST_STRETCH = -3.0  # No stretch of 1.5 s may have a lower gain.
 
 
+def scale_of(dim: int) -> float:
+    """A model with fewer dimensions tells phones apart by smaller ratios."""
+    return math.sqrt(40 / dim)
+
+
 class Fit(NamedTuple):
     gain: float
     worst: float  # The gain of the worst stretch.
@@ -32,9 +38,9 @@ class Fit(NamedTuple):
     margin: float | None = None
 
     @classmethod
-    def of(cls, alignment: Alignment, filler_scores: Array, is_silence: Array) -> "Fit":
+    def of(cls, alignment: Alignment, filler_scores: Array, is_silence: Array, dim: int) -> "Fit":
         """A frame that is aligned to silence counts as speech if the filler fits it better."""
-        gains = alignment.log_likelihoods - filler_scores
+        gains = scale_of(dim) * (alignment.log_likelihoods - filler_scores)
         gains = gains[~alignment.is_noise & ~(is_silence & (gains > 0))]
         if not (size := min(_WINDOW_FRAMES, len(gains))):
             return cls(0.0, 0.0, 0)

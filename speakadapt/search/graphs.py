@@ -1,5 +1,6 @@
 """From a graph of phones to a graph of transition-ids, through the tree and the HMMs."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -112,9 +113,9 @@ class HmmExpander:
             phones.finals.tolist(),
         )
         numbers = {(phones.start, blank): 0}
-        pending, hmm_of_phone = list(numbers), self._hmms.topology.hmm_of_phone
+        pending = list(numbers)
         arcs: list[Arc] = []
-        uses: list[tuple[list[Arc], list[list[int]]]] = [([], []) for _ in self._shapes]
+        uses: list[tuple[Arc, tuple[int, ...]]] = []
         finals = {}
         while pending:
             state, history = here = pending.pop()
@@ -132,15 +133,43 @@ class HmmExpander:
                     target = numbers[there] = len(numbers)
                     pending.append(there)
                 if phone and window[centre]:
-                    ids = self._known.get(window) or self._ids(window)
-                    places, first_ids = uses[hmm_of_phone[window[centre] % VARIANT]]
-                    places.append((source, target, 0, word, cost))
-                    first_ids.append(ids)
+                    uses.append(((source, target, 0, word, cost), window))
                 else:
                     arcs.append((source, target, 0, word, cost))
-        tables, size = [arc_table(arcs)], len(numbers)
-        for shape, (places, first_ids) in zip(self._shapes, uses, strict=True):
-            if places:
-                tables.append(shape.copies(arc_table(places), np.array(first_ids), size))
-                size += shape.size * len(places)
+        return self._with_hmms(arcs, uses, len(numbers), finals)
+
+    def transducer(self, windows: Sequence[Sequence[int]]) -> Graph:
+        """H, with no costs: from transition-ids to places in `windows`, C's input labels.
+
+        A window that is no phone in context stands for a disambiguation symbol, and gets a label
+        beyond the transition-ids.
+        """
+        arcs: list[Arc] = []
+        uses: list[tuple[Arc, tuple[int, ...]]] = []
+        for label, window in enumerate(map(tuple, windows[1:]), 1):
+            if len(window) == self._tree.width and window[self._tree.centre] > 0:
+                uses.append(((0, 0, 0, label, 0.0), window))
+            else:
+                arcs.append((0, 0, self._hmms.num_ids + 1 + len(arcs), label, 0.0))
+        return self._with_hmms(arcs, uses, 1, {0: 0.0})
+
+    def _with_hmms(
+        self,
+        arcs: list[Arc],
+        uses: list[tuple[Arc, tuple[int, ...]]],
+        size: int,
+        finals: dict[int, float],
+    ) -> Graph:
+        """A graph of `size` states and these arcs, and of an HMM in place of each arc of `uses`."""
+        tables, centre = [arc_table(arcs)], self._tree.centre
+        ids = [self._known.get(window) or self._ids(window) for _, window in uses]
+        shapes = [self._hmms.topology.hmm_of_phone[window[centre] % VARIANT] for _, window in uses]
+        for number in sorted(set(shapes)):
+            places = [place for place, shape in enumerate(shapes) if shape == number]
+            own, first_ids = (
+                arc_table(uses[n][0] for n in places),
+                np.array([ids[n] for n in places]),
+            )
+            tables.append(self._shapes[number].copies(own, first_ids, size))
+            size += self._shapes[number].size * len(places)
         return Graph.from_arcs(np.vstack(tables), finals)

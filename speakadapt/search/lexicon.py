@@ -13,10 +13,12 @@ from ..kaldi.streams import read_object
 from ..kaldi.text import read_symbols
 from .graphs import BREAK, VARIANT
 
-UNKNOWN_WORD, ANY_SPEECH = 1, 2  # Variants of the OOV word's phone: its own pdfs, or the filler.
+# Variants of a phone. The OOV word's phone keeps its own pdfs in the first, and has the filler's in
+# the second. WORD_START is added to the variant of a word's first phone.
+UNKNOWN_WORD, ANY_SPEECH, WORD_START = 1, 2, 3
 
 # The costs by which a rough transcript's graph departs from the text, at an acoustic scale of 0.1.
-_DEPARTURE_COST, _SKIPPED_WORD_COST, _OPTIONAL_WORD_COST = 15.0, 0.7, 0.7
+_DEPARTURE_COST, SKIPPED_WORD_COST, _OPTIONAL_COST = 15.0, 0.7, 0.7
 
 _Arcs = list[tuple[int, int, float, int]]
 
@@ -59,7 +61,8 @@ class Lexicon:
     def spell(self, words: Sequence[int]) -> Graph:
         """The phone graph of a transcript: the lexicon composed with it."""
         graph = self.spell_slots([Slot(word) for word in words])
-        return graph.relabelled(olabel=np.array([0, *words])[graph.arcs["olabel"]])
+        labels = np.array([0, *words])[graph.arcs["olabel"]]
+        return graph.relabelled(ilabel=graph.arcs["ilabel"] % VARIANT, olabel=labels)
 
     def spell_slots(
         self, slots: Sequence[Slot], variants: Sequence[int] = (), filler: int = 0, breaks: int = 1
@@ -87,9 +90,9 @@ class Lexicon:
                 add((state - 1, done), BREAK, 0, 0.0)
             elif state == gap:
                 add((start, done), 0, 0, 0.0)
-                add((-1, done), filler + ANY_SPEECH * VARIANT, len(slots) + 1, 0.0)
+                add((-1, done), filler + (ANY_SPEECH + WORD_START) * VARIANT, len(slots) + 1, 0.0)
                 if done < len(slots):
-                    add((gap, done + 1), 0, 0, _SKIPPED_WORD_COST)
+                    add((gap, done + 1), 0, 0, SKIPPED_WORD_COST)
             if state < 0:
                 continue
             leaving, final = self.leaving(state), float(self._graph.finals[state])
@@ -103,8 +106,8 @@ class Lexicon:
             word, is_unknown, is_optional = slots[done]
             for phone, _, cost, following in leaving.get(word, ()) if word else ():
                 for variant in variants if is_unknown and phone and variants else (0,):
-                    label, extra = phone + variant * VARIANT, _OPTIONAL_WORD_COST * is_optional
-                    add((following, done + 1), label, done + 1, cost + extra)
+                    label = phone and phone + (variant + WORD_START) * VARIANT
+                    add((following, done + 1), label, done + 1, cost + _OPTIONAL_COST * is_optional)
             if is_optional and final < np.inf:
                 add((state, done + 1), 0, 0, 0.0)
         return Graph.from_arcs(arcs, finals)

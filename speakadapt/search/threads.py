@@ -1,5 +1,6 @@
-"""Ordered parallel work. Threads will do, since the search lets go of Python's lock."""
+"""Ordered parallel work on threads, which is enough since the C code releases Python's lock."""
 
+import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
@@ -22,3 +23,8 @@ def in_order(work: Callable[[T], R], items: Iterable[T], threads: int) -> Iterat
             if len(pending) >= 4 * threads:
                 yield pending.popleft().result()
         yield from (future.result() for future in pending)
+
+
+def count_cores() -> int:
+    """Those that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -31,7 +31,7 @@ class Word(NamedTuple):
 
 def in_recording(word: Word, timeline: Timeline) -> Word:
     """The word with its times in the recording, rounded to hundredths of a second."""
-    start, end = timeline.span(word.start, word.start + word.duration)
+    start, end = timeline.word_span(word.start, word.start + word.duration)
     # Rounding both ends, and not the duration, keeps neighbouring words from overlapping.
     start, end = round(start, 2), round(end, 2)
     return Word(word.word, start, round(end - start, 2), round(word.confidence, 4))

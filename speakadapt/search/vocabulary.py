@@ -16,7 +16,7 @@ from ..kaldi.text import read_symbols
 log = logging.getLogger(__name__)
 
 
-_SYMBOL = re.compile(r"<eps>|</?s>|#\d+")  # These are in words.txt, but have no pronunciation.
+SYMBOL = re.compile(r"<eps>|</?s>|#\d+")  # These are in words.txt, but have no pronunciation.
 _PLAIN = str.maketrans(
     dict.fromkeys("\u2018\u2019\u02bc`\u00b4", "'")
     | dict.fromkeys("\u2010\u2011", "-")
@@ -53,7 +53,7 @@ class Vocabulary:
         tables: dict[bool, dict[str, list[str]]] = {True: {}} if has_turkish else {}
         tables[False] = {}
         for is_turkish, table in tables.items():
-            for word in (word for word in self.numbers if not _SYMBOL.fullmatch(word)):
+            for word in (word for word in self.numbers if not SYMBOL.fullmatch(word)):
                 table.setdefault(_folded(word, is_turkish), []).append(word)
         return tables
 
@@ -72,7 +72,7 @@ class Vocabulary:
     def find(self, written: str) -> str | None:
         """The table's word that is written so, but for letter case and Unicode's variant forms."""
         if written in self.numbers:
-            return None if _SYMBOL.fullmatch(written) else written
+            return None if SYMBOL.fullmatch(written) else written
         for is_turkish, table in self._by_fold.items():
             if forms := table.get(_folded(written, is_turkish)):
                 wanted = (plain_form(written), plain_form(written.lower()))

@@ -34,7 +34,7 @@ def test_planted_offsets_of_the_classes_are_found_and_later_updates_take_no_more
     stats = Statistics(
         model.fingerprint, (1,), gaussians, counts, 1e4 * planted * model.deviations, None
     )
-    part = class_transforms(structure, Evidence(stats, Change.zero(model, gaussians)), 10.0, 1e9)
+    part = class_transforms(structure, Evidence(stats, Change.zero(model, gaussians)), counts, 10.0)
     found = Profile(model.fingerprint, None, (part,)).change(model, None).offsets
     assert_allclose(found, planted * toy.dictionary["speech"][:, None], atol=0.05)
     assert len(Profile(model.fingerprint, None, (part, part)).compacted().parts) == 1

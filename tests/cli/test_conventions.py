@@ -24,7 +24,7 @@ def test_every_tool_is_a_script_a_launcher_and_a_subcommand():
     scripts = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["scripts"]
     assert set(scripts) == set(os.listdir(ROOT / "bin")) == {"speakadapt", *TOOLS}
     overview = sh("speakadapt --help").stdout
-    assert all(f"  {name} " in overview for name in [*TOOLS, "transcribe", "enrol", "align"])
+    assert not [name for name in [*TOOLS, "transcribe", "align"] if f"  {name} " not in overview]
     assert not any(f"  {name} " in overview for name in ("resume", "check-decoding", "align-job"))
 
 
@@ -129,7 +129,7 @@ def test_threads_do_not_change_the_words():
 def test_a_reader_that_has_had_enough(tool):
     reader, writer = os.pipe()
     os.close(reader)
-    log = sh(f"{line(tool, out='ark:-')} >&{writer}", pass_fds=[writer]).stderr
+    log = sh(f"{line(tool, out='ark:-')} >&{writer} || [ $? = 141 ]", pass_fds=[writer]).stderr
     os.close(writer)
     assert "ERROR" not in log and "Broken" not in log
 

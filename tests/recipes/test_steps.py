@@ -114,7 +114,7 @@ def test_a_failed_job_stops_the_step_and_names_its_log(work):
     fails(decode("--adapt-opts --nope=1"), "unknown option --nope")
 
 
-@pytest.mark.parametrize("victim", ["decode.si/.ali.1.*", "decode/.words.2.*"])
+@pytest.mark.parametrize("victim", ["decode.si/.new/1/*", "decode/.new/2/*"])
 def test_a_rerun_after_a_kill_in_mid_write(work, victim):
     sh(decode("--nj 2", "exp/mono/calm"))
     command = ["bash", "-c", decode("--nj 2")]
@@ -125,7 +125,7 @@ def test_a_rerun_after_a_kill_in_mid_write(work, victim):
         os.killpg(process.pid, signal.SIGKILL)
     sh(decode("--nj 2"))
     assert results(work / "exp/mono/decode") == results(work / "exp/mono/calm")
-    assert not list(work.glob("exp/mono/decode*/.*.tmp"))
+    assert not list(work.glob("exp/mono/decode*/.new"))
 
 
 def test_folders_with_awkward_names(work):

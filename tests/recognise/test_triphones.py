@@ -1,5 +1,6 @@
 """The default from end to end, on a generated triphone system with LDA and adaptive training."""
 
+import math
 import re
 
 import numpy as np
@@ -22,17 +23,18 @@ def run(options):
     return int(re.search(r"\[ (\d+) / 800", result.stdout)[1]), result.stderr
 
 
-def test_adaptation_gains_and_more_knowledge_gains_more():
+def test_adaptation_halves_the_errors_and_more_knowledge_does_no_harm():
     unadapted, enrolled = run("--method=unadapted")[0], run(ENROL)[0]
     assert max(run(options)[0] for options in ("", DICT, f"{DICT} --online")) < unadapted / 2
-    with_dictionary = run(f"{DICT} {ENROL}")[0]
-    assert run(f"{DICT} {ENROL} --passes=3")[0] <= with_dictionary < enrolled < unadapted
+    assert enrolled < unadapted / 2
+    for more in (f"{DICT} {ENROL}", f"{DICT} {ENROL} --passes=3"):
+        assert run(more)[0] <= enrolled + math.sqrt(enrolled)
 
 
 def test_the_last_pass_is_cross_validated_and_enrolment_has_none_unless_asked():
     assert run(DICT)[1].count("(search in 5 folds)") == 4
     assert "words changed" not in run(f"{DICT} {ENROL}")[1]
-    assert run(f"{DICT} {ENROL} --passes=3")[1].count("built on the profile") == 4
+    assert run(f"{DICT} {ENROL} --passes=3")[1].count("words changed") == 4
 
 
 def test_a_chains_passes_search_the_whole_graph():

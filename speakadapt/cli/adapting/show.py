@@ -1,93 +1,43 @@
 """show-adapt."""
 
 import os
-from collections.abc import Iterator
 
-import numpy as np
+import click
 
 from ...acoustic.model import Model
-from ...acoustic.statistics import Statistics
-from ...formats import dictionary
-from ...formats.parts import Offsets, SparseOffsets
-from ...formats.profile import Profile, encode_profile, read_profile
-from ...formats.statistics import read_statistics
-from ...kaldi.reader import BINARY_MARK, Reader
-from ...kaldi.specifiers import as_rspecifier, is_table
-from ...kaldi.tables import read_table
-from ...kaldi.tally import Tally
-from ..command import tool
+from ...evaluate.description import Description
+from ...evaluate.drawing import bar_charts, can_draw
+from ...experiment.phones import phone_names
+from ...formats.dictionary import Dictionary
+from ...kaldi.errors import InputError
+from ...kaldi.streams import write_file
+from .. import options
+from ..command import log, tool
+
+_MOST_PANELS = 24
 
 
-def _read_entry(reader: Reader) -> Profile | Statistics:
-    is_profile = reader.peek(16).lstrip().startswith(b"<")
-    return read_profile(reader) if is_profile else read_statistics(reader)
-
-
-def _describe_table(rspecifier: str) -> Iterator[str]:
-    tally = Tally("speakers", rspecifier)
-    changes: dict[int, np.ndarray] = {}  # By the models' dimension.
-    for key, entry in read_table(rspecifier, _read_entry):
-        tally.done += 1
-        if isinstance(entry, Statistics):
-            order = "first" if entry.second is None else "second"
-            yield (
-                f"{key} statistics: {entry.frames:.1f} frames, {len(entry.gaussians)} Gaussians, "
-                f"{order} order, model {entry.fingerprint}"
-            )
-            continue
-        kinds = (
-            " + ".join(
-                ["transform"] * (entry.transform is not None) + [p.kind for p in entry.parts]
-            )
-            or "unadapted"
-        )
-        yield (
-            f"{key} profile: {kinds}, {len(encode_profile(entry, True))} bytes, "
-            f"model {entry.fingerprint}, dictionary {entry.dictionary or 'none'}"
-        )
-        for part in entry.parts:
-            if isinstance(part, SparseOffsets | Offsets):
-                cells = part.cells if isinstance(part, SparseOffsets) else part.values
-                counts = np.count_nonzero(cells, axis=0)
-                changes[len(counts)] = changes.get(len(counts), 0) + counts
-                yield f"{key} changes per dimension: {' '.join(map(str, counts))}"
-    tally.check()
-    for counts in changes.values():
-        yield f"All changes per dimension: {' '.join(map(str, counts))}"
-    tally.summarise()
-
-
-def _describe_dictionary(path: str) -> Iterator[str]:
-    found = dictionary.Dictionary.load(path)
-    yield f"dictionary {found.identity}: {len(found.speakers)} speakers, model {found.fingerprint}"
-    yield f"parts: {','.join(found.parts)}"
-    for name, values in found.arrays.items():
-        yield f"  {name}: {' x '.join(map(str, values.shape))}, {values.nbytes} bytes"
-
-
-def _describe_model(path: str) -> Iterator[str]:
-    model = Model.load(path)
-    ids = f"{model.transitions.num_ids} transition-ids" if model.transitions else "a lone GMM"
-    yield (
-        f"model {model.fingerprint}: {model.num_pdfs} pdfs, {model.num_gaussians} Gaussians, "
-        f"dimension {model.dim}, {ids}"
-    )
-
-
-@tool("<file-or-rspec>", "show-adapt profiles.ark")
-def show_adapt(file_or_rspec: str) -> None:
+@tool("<file-or-rspec>", "show-adapt --model=exp/mono/final.mdl --dict=dict profiles.ark")
+@options.file("--model", "The profiles' model: say what share of it moved, and which phones most.")
+@options.file("--dict", "The profiles' dictionary: name the speakers and atoms that were chosen.")
+@options.file("--phones", "phones.txt; by default the one beside the model or its graph.")
+@click.option("--top", default=10, type=click.IntRange(0), help="The length of a list; 0 for all.")
+@options.file("--plot", "Draw those lists in this PNG file.")
+def show_adapt(
+    file_or_rspec: str, model: str, phones: str, top: int, plot: str, **paths: str
+) -> None:
     """Describe statistics, profiles, a dictionary or a model."""
-    name, start = file_or_rspec, b"<"  # A plain pipe cannot be read twice: take it for a model.
-    if os.path.isfile(name):
-        with open(name, "rb") as file:
-            start = file.read(16).lstrip()
-    if start.startswith(dictionary.MAGIC):
-        lines = _describe_dictionary(name)
-    elif start.startswith((b"<", BINARY_MARK)) and not is_table(name):
-        lines = _describe_model(name)
-    else:
-        lines = _describe_table(
-            f"scp:{name}" if name.endswith(".scp") and not is_table(name) else as_rspecifier(name)
-        )
-    for line in lines:
+    loaded = Model.load(model) if model else None
+    dictionary = Dictionary.load(paths["dict"], loaded) if paths["dict"] else None
+    description = Description(loaded, dictionary, phone_names(phones, os.path.dirname(model)), top)
+    for line in description.of(file_or_rspec):
         print(line)
+    if plot and not description.rankings:
+        raise InputError("there is nothing to plot: give a dictionary, or profiles with --model")
+    if plot:
+        if not can_draw(plot):
+            raise click.exceptions.Exit(1)
+        panels = list(description.rankings.items())
+        if len(panels) > _MOST_PANELS:
+            log.warning("%s has only the first %d of %d lists", plot, _MOST_PANELS, len(panels))
+        write_file(plot, bar_charts(dict(panels[:_MOST_PANELS])))

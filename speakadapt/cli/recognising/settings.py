@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from ...auto.catalogue import method_class
+from ...auto.catalogue import MethodName, conf_name, method_class
 from ...experiment.system import System, SystemFiles
 from ...jobs.digest import files_named
 from ...kaldi.errors import InputError
@@ -111,8 +111,14 @@ def conf_files(method: str, conf_dir: str) -> dict[str, str]:
     """By method. A variant must have one."""
     if conf_dir and not os.path.isdir(conf_dir):
         raise InputError(f"no such folder: {conf_dir}")
-    paths = {name: f"{conf_dir or '<conf-dir>'}/{name}.conf" for name in model_methods(method)}
-    return {name: path for name, path in paths.items() if "." in name or os.path.isfile(path)}
+    paths = {
+        name: f"{conf_dir or '<conf-dir>'}/{conf_name(name)}" for name in model_methods(method)
+    }
+    return {
+        name: path
+        for name, path in paths.items()
+        if MethodName.parse(name).variant or os.path.isfile(path)
+    }
 
 
 def _method_options(values: dict[str, Any]) -> dict[int, dict[str, Any]]:
@@ -174,5 +180,6 @@ def option_files(values: dict[str, Any]) -> list[str]:
     words = f"{values['adapt_opts']} {values['fmllr_opts']}".replace("=", " ")
     return [
         *conf_files(values["method"], values["conf_dir"]).values(),
+        *filter(None, (MethodName.parse(name).file for name in model_methods(values["method"]))),
         *files_named([f"{words} |"]),
     ]

@@ -5,6 +5,8 @@ from typing import Any
 import click
 
 from ...experiment.names import find_transcripts, keys_of
+from ...experiment.transcript_files import Turn
+from ...frontend.recordings import Cut
 from ...kaldi.errors import InputError
 from ...recognise import transcription
 from ...recognise.enrolment import HoldOutReport, enrol_on, hold_out, matching_recordings
@@ -13,6 +15,10 @@ from ...recognise.transcription import read_files
 from .. import options
 from ..command import log, tool
 from .settings import open_system, recogniser_options, settings_of
+
+
+def _audio_settings(values: dict[str, Any]) -> tuple[Cut, int]:
+    return Cut.of(values["detect_speech"]), values["channel"]
 
 
 def _finish(done: int, skipped: int, is_whole: bool) -> None:
@@ -44,9 +50,11 @@ def transcribe(
     recogniser = settings_of(values).recogniser(system)
     if form != "text":
         _ = system.word_aligner  # If word times cannot be found, say so before the work.
-    recordings = read_files(system, audio, values["detect_speech"], values["channel"])
+    recordings = read_files(
+        system, ((path, [Turn("")]) for path in audio), *_audio_settings(values)
+    )
     pairs = zip(keys_of(audio), recordings, strict=True)
-    read = {key: recording for key, recording in pairs if recording is not None}
+    read = {key: turns[0] for key, turns in pairs if turns}
     with speaker_of(recogniser, profile, len(read) == len(audio)) as speaker:
         transcripts = transcription.transcribe(system, speaker, list(read.values()))
         texts = [own.formatted(form, key) for key, own in zip(read, transcripts, strict=True)]
@@ -108,11 +116,11 @@ def enrol(
         raise InputError(f"{text} has no transcript of any recording, such as {keys_of(audio)[0]}")
     for path in (path for path in texts if path not in known):
         log.warning("Skipping %s: it has no transcript in %s", path, text)
-    recordings = read_files(system, list(known), values["detect_speech"], values["channel"])
-    pairs = zip(recordings, known.values(), strict=True)
-    read = [(recording, words) for recording, words in pairs if recording is not None]
-    if len(read) < len(known):
+    recordings = read_files(system, known.items(), *_audio_settings(values))
+    if None in recordings:
         raise click.exceptions.Exit(1)
+    said = (turn.text for turns in known.values() for turn in turns)
+    read = list(zip((own for turns in recordings for own in turns or ()), said, strict=True))
     with speaker_of(recogniser, profile) as speaker:
         examples = matching_recordings(speaker, read, text)
         trial = hold_out(speaker, examples)
@@ -122,4 +130,4 @@ def enrol(
         seconds = sum(len(example.raw) for example in examples) * system.mfcc.frame_shift
         print(f"{profile} is now enrolled on all {len(examples)}, which last {seconds:.0f} s.")
     log.info("%s", speaker.adapted.note)
-    _finish(len(examples), len(texts) - len(examples), is_whole=True)
+    _finish(len(examples), max(len(texts) - len(examples), 0), is_whole=True)

@@ -7,12 +7,13 @@ import click
 
 from ...experiment.decoding_folder import DETERMINISER, has_kaldi
 from ...experiment.system import System, SystemFiles
+from ...experiment.tuning_folder import check_not_tuned_on
 from ...jobs.plans import plan_alignment, plan_decoding, plan_training
 from ...kaldi.datadir import DataDir
 from ...kaldi.tally import Tally
 from .. import options
 from ..command import tool
-from ..recognising.settings import option_files
+from ..recognising.settings import conf_files, option_files
 from ..recognising.task import open_task, task_options
 
 _nj = click.option("--nj", default=1, type=click.IntRange(1), help="The most jobs.")
@@ -33,6 +34,8 @@ def check_decoding(
     It also prints whether there is work for pool-speakers.
     """
     task = open_task(exp_dir, graph_dir, data_dir, values, Tally("utterances", data_dir))
+    for conf in conf_files(values["method"], values["conf_dir"]).values():
+        check_not_tuned_on(conf, task.corpus.data.utt2spk)
     files = option_files(values) + [shutil.which(DETERMINISER) or ""] * has_kaldi(
         values["use_kaldi"]
     )

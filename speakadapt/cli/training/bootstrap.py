@@ -64,14 +64,6 @@ def make_mfcc(mfcc_config: str, write_config: str, data_dir: str) -> None:
     log.info("Done %d utterances, 0 with errors", len(data.utt2spk))
 
 
-@tool("<lexicon> <lang-dir>", "speakadapt make-lang corpus/lexicon.txt lang")
-def make_lang(lexicon: str, lang_dir: str) -> None:
-    """Make a lang folder from a lexicon."""
-    lang = Lang(corpus.read_lexicon(lexicon))
-    lang.write(lang_dir)
-    log.info("Done %d words, 0 with errors", len(lang.words) - 1)
-
-
 @tool(
     "<lexicon> <feats-rspec> <text-rspec> <exp-dir>",
     "speakadapt train-mono --gaussians=200 data/lexicon.txt ark:feats.ark ark:data/test/text mono",

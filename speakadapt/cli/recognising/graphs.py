@@ -1,0 +1,68 @@
+"""speakadapt make-lang and speakadapt make-graph."""
+
+import os
+
+import click
+
+from ...acoustic.model import Model
+from ...bootstrap.corpus import read_lexicon
+from ...bootstrap.lang import Lang
+from ...experiment.graph_folder import read_sentences, write_graph_folder
+from ...experiment.lang import ModelLang, lang_folder
+from ...experiment.published import experiment_folder
+from ...experiment.system import System, SystemFiles
+from ...kaldi.errors import InputError
+from ...search.ngrams import estimate_ngrams, read_arpa
+from ...search.vocabulary import SYMBOL
+from .. import options
+from ..command import log, tool
+
+
+@tool("<lexicon> <lang-dir>", "speakadapt make-lang --model=exp/mono data/lexicon.txt lang")
+@options.file("--model", "An experiment folder, or a published model as a zip or a folder.")
+def make_lang(model: str, lexicon: str, lang_dir: str) -> None:
+    """Make a lang folder from a lexicon, in a model's phones.
+
+    The lexicon may be Kaldi's lexicon.txt or lexiconp.txt, CMUdict, or a dictionary of the Montreal
+    Forced Aligner. Without --model, the phones are numbered for a new system of train-mono's.
+    """
+    lang: Lang | ModelLang
+    if model:
+        exp = experiment_folder(model)
+        lang = ModelLang.load(lexicon, exp, Model.load(f"{exp}/final.mdl"))
+    else:
+        lang = Lang(read_lexicon(lexicon))
+    lang.write(lang_dir)
+    log.info("Done %d words, 0 with errors", sum(not SYMBOL.fullmatch(word) for word in lang.words))
+
+
+@tool(
+    "<lang-or-lexicon> <model> <graph-dir>",
+    "cut -d ' ' -f 2- data/train/text >sentences\n"
+    "  speakadapt make-graph --sentences=sentences data/lexicon.txt exp/mono graph",
+)
+@options.file(
+    "--sentences", "Estimate an n-gram from this text, which has a sentence on each line."
+)
+@click.option("--order", default=3, type=click.IntRange(1, 6), help="Of that n-gram.")
+@options.file("--arpa", "Read this language model, which may be gzipped.")
+def make_graph(
+    sentences: str, order: int, arpa: str, lang_or_lexicon: str, model: str, graph_dir: str
+) -> None:
+    """Make a decoding graph for a model, from sentences or an ARPA language model.
+
+    With neither, it takes the lang folder's G.fst, as Kaldi's mkgraph.sh does.
+    """
+    if bool(sentences) == bool(arpa) and (arpa or not os.path.exists(f"{lang_or_lexicon}/G.fst")):
+        raise InputError("give either --sentences or --arpa")
+    exp = experiment_folder(model)
+    lang = lang_folder(
+        lang_or_lexicon, exp, Model.load(f"{exp}/final.mdl"), with_disambiguation=True
+    )
+    system, ngrams = System(SystemFiles(exp, lang=lang)), None
+    if sentences:
+        ngrams = estimate_ngrams(read_sentences(sentences, system.aligner.vocabulary), order)
+    elif arpa:
+        ngrams = read_arpa(arpa, system.aligner.vocabulary)
+    graph = write_graph_folder(system, ngrams, graph_dir)
+    log.info("Done: %s has %d states and %d arcs", graph_dir, len(graph.finals), len(graph.arcs))

@@ -1,0 +1,75 @@
+"""Pronunciation lexicons: Kaldi's lexicon.txt and lexiconp.txt, CMUdict, and MFA's dictionaries."""
+
+import re
+import sys
+import unicodedata
+from collections.abc import Collection
+from typing import NamedTuple
+
+from ..kaldi.errors import InputError
+from ..kaldi.text import decode, read_lines
+
+_DECIMAL = re.compile(r"\d*\.\d+(?:[eE][-+]?\d+)?|\d+[eE][-+]?\d+|\d+\.")
+_VARIANT = re.compile(r"(?<=.)\(\d+\)$")  # CMUdict's, as in A(2).
+
+
+class Pronunciation(NamedTuple):
+    word: str
+    phones: tuple[str, ...]
+    # The columns of lexiconp_silprob.txt: the pronunciation's probability, that of silence after
+    # it, and the corrections for silence and for no silence before it. Any last ones may be absent.
+    probabilities: tuple[float, ...] = ()
+
+
+def read_pronunciations(path: str, phones: Collection[str] = ()) -> list[Pronunciation]:
+    """A whole number such as 1 is a probability, unless it is among the model's `phones`."""
+    entries: dict[tuple[str, tuple[str, ...]], Pronunciation] = {}
+    for number, line in read_lines(path):
+        if line.startswith(b";;;"):
+            continue
+        word, *fields = map(sys.intern, map(decode, line.partition(b" # ")[0].split()))
+        count = 0
+        for text in fields[:4]:
+            if text in phones or not (_DECIMAL.fullmatch(text) or (phones and text in ("0", "1"))):
+                break
+            count += 1
+        if len(fields) == count:
+            raise InputError(f"{path}, line {number}: the word {word} has no phones")
+        entry = Pronunciation(
+            _VARIANT.sub("", word), tuple(fields[count:]), tuple(map(float, fields[:count]))
+        )
+        entries.setdefault(entry[:2], entry)
+    if not entries:
+        raise InputError(f"{path} is empty")
+    return list(entries.values())
+
+
+def for_phones(
+    entries: list[Pronunciation], phones: Collection[str], path: str
+) -> list[Pronunciation]:
+    """The entries in the model's phones. CMUdict's stress marks go if the model has none."""
+    composed = {unicodedata.normalize("NFC", phone): phone for phone in phones}
+    is_stressless = not any(phone[-1].isdigit() for phone in phones)
+    forms = {}
+    for phone in {phone for entry in entries for phone in entry.phones}:
+        tried = (unicodedata.normalize("NFC", phone), phone.rstrip("012" * is_stressless))
+        forms[phone] = (
+            phone if phone in phones else next(filter(None, map(composed.get, tried)), "")
+        )
+    if lacking := sorted(phone for phone, form in forms.items() if not form):
+
+        def named(phone: str) -> str:
+            words = list(dict.fromkeys(entry.word for entry in entries if phone in entry.phones))
+            others = f" and {len(words) - 3} more" * (len(words) > 3)
+            return f"{phone} (in {', '.join(words[:3])}{others})"
+
+        more = f", nor {len(lacking) - 5} others" * (len(lacking) > 5)
+        raise InputError(
+            f"{path}: the model has no phone {', '.join(map(named, lacking[:5]))}{more}"
+        )
+    if all(phone == form for phone, form in forms.items()):
+        return entries
+    changed = [
+        entry._replace(phones=tuple(map(forms.__getitem__, entry.phones))) for entry in entries
+    ]
+    return list({entry[:2]: entry for entry in reversed(changed)}.values())[::-1]

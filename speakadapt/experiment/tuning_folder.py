@@ -1,0 +1,32 @@
+"""What tune_method.sh leaves: a method's conf file, and the utterances that it was tuned on."""
+
+import logging
+import os
+import re
+from collections.abc import Iterable
+
+from ..kaldi.streams import write_file
+from ..kaldi.tally import some_of
+from ..kaldi.text import decode, encode, read_lines
+
+log = logging.getLogger(__name__)
+
+
+def _record_of(conf: str) -> str:
+    return f"{conf.removesuffix('.conf')}.tuned_on"
+
+
+def write_conf(conf: str, comment: str, options: Iterable[str], keys: Iterable[str]) -> None:
+    """Of several values of one option, the last is kept."""
+    latest = {option.partition("=")[0]: option for option in options}
+    write_file(_record_of(conf), encode("".join(f"{key}\n" for key in keys)))
+    write_file(conf, encode("\n".join([f"# {comment}", *latest.values(), ""])))
+
+
+def check_not_tuned_on(conf: str, keys: Iterable[str]) -> None:
+    """`keys` are those of a test set, perhaps with the prefixes that make-trials gives them."""
+    if os.path.exists(record := _record_of(conf)):
+        tuned, tested = {decode(line).strip() for _, line in read_lines(record)}, list(keys)
+        if seen := [key for key in tested if tuned & {key, re.sub(r"^t\d+-", "", key)}]:
+            some = some_of(seen, len(tested), "utterances")
+            log.warning("%s was tuned on %s, so the result is too good", conf, some)
