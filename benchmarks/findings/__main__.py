@@ -3,16 +3,24 @@
 Usage: python -m benchmarks.findings <librispeech-folder> <thchs-folder> <output-folder> [<part>...]
 
 Each experiment folder holds exp/tri1 with its graph, and data/train, dev, dev_enrol and lang. The
-parts are defaults, sensing, snep, eigenphones, nmf and kernel.
+parts are defaults, sensing, l1_cause, snep, snep_cause, eigenphones, nmf and kernel.
 """
 
 import re
 import statistics
 import sys
+from collections import defaultdict
+from itertools import product
 from pathlib import Path
 
+import numpy as np
+
+import speakadapt as sa
 from benchmarks.findings.lab import Lab, Result, print_table
 from benchmarks.timing import STEPS
+from speakadapt.acoustic.change import Change
+from speakadapt.kaldi.datadir import DataDir, group
+from speakadapt.methods.evidence import Evidence
 
 # Zhang et al. 2013: speakers' models by MLLR and MAP, and eigenvoices by plain PCA.
 PAPERS_VOICES = (
@@ -72,6 +80,50 @@ def snep(_: Lab, mandarin: Lab) -> None:
             print(
                 f"{name} leaves {statistics.mean(map(float, shares)):.1f}% of elements unchanged."
             )
+
+
+def snep_cause(_: Lab, mandarin: Lab) -> None:
+    """Whether speakers' true offsets are sparse, as SNEP assumes. This needs no decoding."""
+    bench = mandarin.tuning._replace(name="test", enrolment="data/dev_enrol")
+    bench.run(f"prepare-feats exp/tri1 {bench.enrolment} ark:enrol.feats", "enrol.feats")
+    model = sa.load_model(bench.home / "exp/tri1/final.mdl")
+    labels = dict(sa.read_alignments(f"ark:gunzip -c {bench.home}/{bench.aligned()}/ali.1.gz |"))
+    features = dict(sa.read_features(f"ark:{bench.home}/enrol.feats"))
+    methods = {"MAP": ("map", {}), "EPL1": ("snep", {"projection": "epl1"}), "SNEP": ("snep", {})}
+    gains, signals = defaultdict(float), []
+    for keys in group(DataDir.read(f"{bench.home}/{bench.enrolment}").utt2spk).values():
+        speech = [(features[key], labels[key]) for key in keys if key in labels]
+        learnt, held = (sa.accumulate(model, speech[half::2]) for half in (0, 1))
+        evidence = Evidence(held, Change.zero(model, held.gaussians))
+        for (name, (method, options)), tau in product(methods.items(), (1, 2, 3, 5, 10, 20, 30)):
+            profile = sa.adapt(model, learnt, method, tau=tau, **options)
+            gains[name, tau] += (
+                evidence.gain(profile.change(model, None, held.gaussians)) / held.frames
+            )
+        both = np.intersect1d(*(own.gaussians[own.counts > 30] for own in (learnt, held)))
+        halves = (own.select(np.isin(own.gaussians, both)) for own in (learnt, held))
+        signals.append([own.first / own.counts[:, None] / model.deviations[both] for own in halves])
+    for name in methods:
+        gain, tau = max((gain, tau) for (own, tau), gain in gains.items() if own == name)
+        print(f"{name} gains {gain / len(signals):.2f} a held-out frame, at its best tau of {tau}.")
+    first, second = (np.vstack(half) for half in zip(*signals, strict=True))
+    by_dimension = (first * second).mean(axis=0)  # The halves' noise is independent, and cancels.
+    print("True offsets' variance by dimension:", np.round(by_dimension, 2))
+    kurtosis = np.mean((first + second) ** 4, axis=0) / np.mean((first + second) ** 2, axis=0) ** 2
+    print(f"Their kurtosis in a dimension is {kurtosis.mean():.1f}: normal 3, Laplace 6.")
+
+
+def l1_cause(english: Lab, _: Lab) -> None:
+    """The protocol against the configuration."""
+    amounts, theirs = ["1", "alone"], english.test.dictionary("tri1", "papers", PAPERS_VOICES)
+    scaled = "--residual-tau=0 --atom-norm=100"
+    rows = {
+        "unadapted": [english.test("unadapted", amount) for amount in amounts],
+        "the defaults": [english.test("l1", amount) for amount in amounts],
+        "a tuned lambda": [english.tuned("l1", n, "", {"lambda": 10}) for n in amounts],
+        "the paper's": [english.tuned("l1", n, scaled, {"lambda": 10}, theirs) for n in amounts],
+    }
+    print_table("l1 on librispeech", amounts, rows, "unadapted", "the defaults")
 
 
 def eigenphones(_: Lab, mandarin: Lab) -> None:
@@ -162,7 +214,8 @@ def kernel(english: Lab, _: Lab) -> None:
 
 
 def main(librispeech: str, thchs: str, output: str, *wanted: str) -> None:
-    parts = {part.__name__: part for part in (defaults, sensing, snep, eigenphones, nmf, kernel)}
+    studies = (defaults, sensing, l1_cause, snep, snep_cause, eigenphones, nmf, kernel)
+    parts = {part.__name__: part for part in studies}
     if unknown := set(wanted) - parts.keys():
         sys.exit(f"no part named {min(unknown)}")
     out = Path(output).resolve()

@@ -13,11 +13,10 @@ from speakadapt.evaluate.significance import gain_interval
 from speakadapt.kaldi.datadir import DataDir, group
 from speakadapt.kaldi.sequences import read_token, read_tokens
 from speakadapt.kaldi.tables import read_table
+from speakadapt.kaldi.text import read_config
 
 NARROW_SEARCH = "--max-active=1000"
 _TUNING_SENTENCES = 80  # In all: the last of each speaker in dev_enrol, but at most half of them.
-_MOST_STEPS = 6  # Of a factor of about three, from where the tuning of a setting starts.
-_COUNTS = ("eigenvoices", "eigenphones", "speakers")
 
 
 class Result(NamedTuple):
@@ -68,27 +67,31 @@ class Bench(NamedTuple):
         )
         return f"--dict={out}/dict"
 
+    def aligned(self) -> str:
+        out = f"exp/tri1_ali_{self.name}"
+        self.run(
+            f"{STEPS}/align.sh --nj 1 {self.enrolment} data/lang exp/tri1 {out}", f"{out}/final.mdl"
+        )
+        return out
+
+    def design(self, amount: str) -> str:
+        """The options of make-trials, and of the steps that run it."""
+        if not amount.endswith("s"):
+            return f"--protocol=first --amounts={amount}"
+        draws = f"--protocol=draws --draws={self.draws} --divide-test=true"
+        return f"{draws} --unit=speech --amounts={amount.removesuffix('s')}"
+
     def _trials(self, amount: str) -> tuple[str, str]:
         """The test folder, and the options that adapt to this amount."""
         if amount == "alone":
             return self.test, "--per-utt"
-        aligned, out = f"exp/tri1_ali_{self.name}", f"trials/{self.name}_{amount}"
+        out = f"trials/{self.name}_{amount}"
         self.run(
-            f"{STEPS}/align.sh --nj 1 {self.enrolment} data/lang exp/tri1 {aligned}",
-            f"{aligned}/final.mdl",
-        )
-        number = amount.removesuffix("s")
-        design = (
-            f"--protocol=draws --unit=speech --draws={self.draws} --divide-test"
-            if amount.endswith("s")
-            else "--protocol=first"
-        )
-        self.run(
-            f"make-trials {design} --amounts={number} --enrol-data={self.enrolment} "
-            f"--exp-dir=exp/tri1 --lang=data/lang --ali-dir={aligned} {self.test} {out}",
+            f"make-trials {self.design(amount)} --enrol-data={self.enrolment} --exp-dir=exp/tri1 "
+            f"--lang=data/lang --ali-dir={self.aligned()} {self.test} {out}",
             f"{out}/test/utt2real",
         )
-        enrolment = f"{out}/adapt_{number}"
+        enrolment = f"{out}/adapt_{amount.removesuffix('s')}"
         return f"{out}/test", f"--enrol-data={enrolment} --enrol-ali=ark:{enrolment}/ali.ark"
 
     def __call__(
@@ -153,34 +156,27 @@ class Lab(NamedTuple):
     def tune(
         self, method: str, amount: str, fixed: str, start: Mapping[str, float], more: str = ""
     ) -> str:
-        """The options in `start`, moved by factors of about three until no neighbour is better.
-
-        So no setting rests at the edge of a grid.
-        """
-
-        def value(name: str, step: int) -> float:
-            rounded = float(f"{start[name] * 10 ** (step / 2):.1g}")
-            return round(rounded) if name in _COUNTS else rounded
-
-        def setting(steps: dict[str, int]) -> str:
-            return " ".join(f"--{name}={value(name, step):g}" for name, step in steps.items())
-
-        def rate(steps: dict[str, int]) -> float:
-            return self.tuning(method, amount, f"{fixed} {setting(steps)}".strip(), more).score.rate
-
-        best, earlier = dict.fromkeys(start, 0), None
-        while start and best != earlier:
-            earlier = best
-            for name in start:
-                moves = [best | {name: best[name] + step} for step in (0, 1, -1)]
-                moves = [
-                    move
-                    for move in moves
-                    if abs(move[name]) <= _MOST_STEPS
-                    and (name not in _COUNTS or 1 <= value(name, move[name]) <= 100)
-                ]
-                best = min(moves, key=rate)
-        return setting(best)
+        """What tune_method.sh makes of the options in `start`. `more` may name a dictionary."""
+        if not start:
+            return ""
+        bench, grid = self.tuning, " ".join(f"{name}={value:g}" for name, value in start.items())
+        design = "--protocol batches --amounts 1"
+        if amount != "alone":
+            design = (
+                f"{bench.design(amount)} --enrol-data {bench.enrolment} --ali-dir {bench.aligned()}"
+            )
+        dictionary = Path((more or bench.dictionary()).removeprefix("--dict=")).parent
+        options = (
+            f"--method {method} --grid '{grid}' --adapt-opts '{fixed}' {design} "
+            f"--dict-dir {dictionary} --decode-opts '--use-kaldi false {bench.search}'"
+        )
+        out = f"tuned/{zlib.crc32(options.encode()):08x}"
+        bench.run(
+            f"{STEPS}/tune_method.sh --nj 1 --name best {options} exp/tri1 exp/tri1/graph "
+            f"{bench.test} {out}",
+            f"{out}/best.conf",
+        )
+        return " ".join(read_config(f"{bench.home}/{out}/best.conf")[-len(start) :])
 
     def tuned(
         self, method: str, amount: str, fixed: str, start: Mapping[str, float], more: str = ""

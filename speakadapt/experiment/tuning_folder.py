@@ -18,7 +18,10 @@ def _record_of(conf: str) -> str:
 
 def write_conf(conf: str, comment: str, options: Iterable[str], keys: Iterable[str]) -> None:
     """Of several values of one option, the last is kept."""
-    latest = {option.partition("=")[0]: option for option in options}
+    latest: dict[str, str] = {}
+    for option in options:
+        latest.pop(name := option.partition("=")[0], None)
+        latest[name] = option
     write_file(_record_of(conf), encode("".join(f"{key}\n" for key in keys)))
     write_file(conf, encode("\n".join([f"# {comment}", *latest.values(), ""])))
 

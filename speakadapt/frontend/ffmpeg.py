@@ -40,10 +40,38 @@ def decode_with_ffmpeg(file: IO[bytes], container: str) -> Iterator[Decoded]:
             yield decoded
 
 
+def _least_gap(container: str) -> float:
+    return 0.01 if container == "amr" else _LEAST_GAP
+
+
+def _silence(length: int, rate: int, channels: int) -> Iterator[Array]:
+    for start in range(0, length, rate):
+        yield np.zeros((min(rate, length - start), channels), np.float32)
+
+
+def _has_only_pauses(errors: str, container: str) -> bool:
+    """AMR sends no speech in a pause. FFmpeg refuses such frames, whose time becomes silence."""
+    pause = "Not yet implemented|Corrupt bitstream|Invalid data|dtx mode|Last message"
+    is_amr = container == "amr" or "Not yet implemented" in errors
+    return is_amr and all(re.search(pause, line) for line in errors.splitlines())
+
+
+def _first_time(command: list[str]) -> float:
+    """The seconds from the container's start to the first sample, by a listing of one frame."""
+    listing = subprocess.run(
+        [*command, "-frames:a", "1", "-f", "framecrc", "-"], capture_output=True
+    )
+    unit = re.search(rb"#tb 0: (\d+)/(\d+)", listing.stdout)
+    stamp = re.search(rb"^0, *-?\d+, *(\d+),", listing.stdout, re.MULTILINE)
+    return int(stamp[1]) * int(unit[1]) / int(unit[2]) if unit and stamp else 0.0
+
+
 @contextmanager
 def _program(path: str, container: str) -> Iterator[Decoded]:
     command = ["ffmpeg", "-nostdin", "-v", "error", "-f", container, "-i", path, "-map", "0:a:0"]
-    command += ["-af", f"aresample=async=1:min_hard_comp={_LEAST_GAP}:first_pts=0"]
+    command += ["-max_error_rate", "1"]
+    delay = _first_time(command)
+    command += ["-af", f"aresample=async=1:min_hard_comp={_least_gap(container)}"]
     command += ["-c:a", "pcm_f32be", "-f", "au", "-"]
     with (
         tempfile.TemporaryFile() as errors,
@@ -54,7 +82,8 @@ def _program(path: str, container: str) -> Iterator[Decoded]:
 
         def check() -> None:
             status, _ = process.wait(), errors.seek(0)
-            said = re.sub(r"\[.*? @ .*?\] ", "", decode(errors.read()).replace(f"{path}: ", ""))
+            text = re.sub(r"\[.*? @ .*?\] ", "", decode(errors.read()).replace(f"{path}: ", ""))
+            said = "" if _has_only_pauses(text, container) else text
             if "matches no streams" in said:
                 raise InputError(f"the {container} file holds no audio")
             if status or said:
@@ -67,6 +96,7 @@ def _program(path: str, container: str) -> Iterator[Decoded]:
         output.read(offset - 24)
 
         def blocks() -> Iterator[Array]:
+            yield from _silence(round(delay * rate), rate, channels)
             while data := output.read(_BLOCK_BYTES * channels):
                 yield np.frombuffer(data, ">f4").reshape(-1, channels).astype(np.float32)
             check()
@@ -86,9 +116,8 @@ def _package(path: str, container: str) -> Iterator[Decoded]:
         done, kind, convert = 0, None, None
         for frame in frames:
             gap = 0 if frame.time is None else round((frame.time - origin) * rate) - done
-            if gap > _LEAST_GAP * rate or (gap > 0 and not done):
-                for start in range(0, gap, rate):
-                    yield np.zeros((min(rate, gap - start), channels), np.float32)
+            if gap > _least_gap(container) * rate or (gap > 0 and not done):
+                yield from _silence(gap, rate, channels)
                 done += gap
             if kind != (kind := (frame.layout.name, frame.format.name, frame.sample_rate)):
                 convert = av.AudioResampler("flt", layout, rate)  # A stream may change part-way.
@@ -97,11 +126,19 @@ def _package(path: str, container: str) -> Iterator[Decoded]:
                 done += new.samples
                 yield new.to_ndarray().reshape(-1, channels)
 
+    def decoded(packets: Iterable[Any]) -> Iterator[Any]:
+        for packet in packets:
+            try:
+                yield from packet.decode()
+            except av.FFmpegError:
+                if not packet.stream.codec_context.name.startswith("amr"):  # See _has_only_pauses.
+                    raise
+
     try:
         with av.open(path, "r", format=container) as file:
             if not file.streams.audio:
                 raise InputError(f"the {container} file holds no audio")
-            frames = file.decode(file.streams.audio[0])
+            frames = decoded(file.demux(file.streams.audio[0]))
             if (first := next(frames, None)) is None:
                 raise _corrupt(container, "it has no samples")
             rate, layout, channels = first.sample_rate, first.layout.name, first.layout.nb_channels

@@ -25,7 +25,7 @@ T = TypeVar("T")
 # round changes about 3% of clean speech, which gains nothing from another.
 _SETTLED_AT_FIRST, _SETTLED = 0.05, 0.02
 _MANY_RETRIES = 0.1  # If so many utterances need the second beam, all start with it.
-_UNLIMITED = Beam(math.inf, 30000)  # That many states hold about a thousand words.
+UNLIMITED_BEAM = Beam(math.inf, 30000)  # That many states hold about a thousand words.
 _MOST_FRAMES = 30000  # A round learns from an even sample of about this size at most.
 
 
@@ -49,7 +49,7 @@ class AlignmentOptions:
         if not self.retry_beam:
             return [Beam(self.beam)]
         widths = [self.beam, self.retry_beam][is_wide:]
-        return [*map(Beam, widths), *[_UNLIMITED] * (not self.gives_up and not self.careful)]
+        return [*map(Beam, widths), *[UNLIMITED_BEAM] * (not self.gives_up and not self.careful)]
 
 
 class AlignedSpeaker(NamedTuple):

@@ -11,14 +11,15 @@ from ..kaldi.reader import Array
 from ..methods.learner import Learner
 from ..search.aligner import Alignment
 from ..search.decoder import Beam
-from ..search.lexicon import SKIPPED_WORD_COST, WORD_START
+from ..search.lexicon import WORD_START
 from ..search.threads import in_order
 from ..search.timing import phone_starts
 from ..search.written import Token
-from .alignment import AlignmentOptions, SpeakerAligner
+from .alignment import UNLIMITED_BEAM, AlignmentOptions, SpeakerAligner
 from .anchors import Piece, divide
 
 _LARGEST_SEARCH = 2e7  # Frames times words. A piece with no anchor in so much is all mismatch.
+_LONGEST_UNKNOWN_WORD = 300  # Frames. A longer one has probably taken in other speech.
 _PLAUSIBLE_SKIPS = 0.3  # Of the words of a piece whose exact transcript fits.
 
 
@@ -103,9 +104,14 @@ def align_roughly(
     def search(place: int) -> Alignment | None:
         number, piece = pieces[place]
         text = utterances[number][1][piece.tokens]
-        graph, beam = aligner.graph(text, is_rough=True), 60 + SKIPPED_WORD_COST * len(text)
-        beams = [Beam(beam), *options.beams(is_wide=True)[-1:]]
-        return graph and aligner.search(gmms, adapted.transformed(features[place]), graph, beams)
+        if (graph := aligner.graph(text, is_rough=True)) is None:
+            return None
+        own, needed = adapted.transformed(features[place]), sum(not t.is_optional for t in text)
+        found = aligner.search(gmms, own, graph, [Beam(options.retry_beam or options.beam)])
+        if found and len(found.labels) >= needed and len(text) + 1 not in found.labels:
+            return found
+        # Where the text and the speech part, the best path can lag far behind for seconds.
+        return aligner.search(gmms, own, graph, [UNLIMITED_BEAM])
 
     for place, rough in enumerate(in_order(search, range(len(pieces)), options.num_threads)):
         (number, piece), strict = pieces[place], exact.alignments[place]
@@ -113,10 +119,24 @@ def align_roughly(
         words = aligned_words(system, rough, piece) if rough else []
         skipped = _skipped(tokens, piece, words)
         fits = strict is not None and not exact.doubtful[place]
-        if strict and fits and len(skipped) > _PLAUSIBLE_SKIPS * len(tokens[piece.tokens]) + 10:
+        share = len(skipped) / max(len(tokens[piece.tokens]), 1)
+        # If the filler takes the place of most of an utterance's text, the model may just not suit
+        # the speech. The words are then worth more in the output, and are listed as doubtful.
+        is_replaced = share > 0.5 and any(word.token is None for word in words)
+        is_whole = len(tokens[piece.tokens]) == len(tokens)
+        is_implausible = fits and share > _PLAUSIBLE_SKIPS and len(skipped) > 10
+        if strict and (is_implausible or (is_replaced and is_whole)):
+            fits = fits and is_implausible
             words, skipped = aligned_words(system, strict, piece), []
         result.words.extend(words)
         result.skipped.extend(skipped)
+        result.doubtful.extend(
+            word.frames
+            for word in words
+            if word.token is not None
+            and tokens[word.token].is_unknown
+            and word.frames.stop - word.frames.start > _LONGEST_UNKNOWN_WORD
+        )
         if not fits and not skipped and all(word.token is not None for word in words):
             result.doubtful.append(piece.frames)
     for result in results:

@@ -25,7 +25,7 @@ def reestimate(model: Model, stats: Statistics) -> Model:
     solid = stats.counts >= _MIN_OCCUPANCY
     gaussians, occupancy = stats.gaussians[solid], stats.counts[solid, None]
     shifts = stats.first[solid] / occupancy
-    means, variances = model.means.copy(), model.variances
+    means, variances = model.means.copy(), model.variances.copy()
     means[gaussians] += shifts
     floor = np.minimum(variances[gaussians], _MIN_VARIANCE)
     variances[gaussians] = np.maximum(stats.second[solid] / occupancy - shifts**2, floor)

@@ -5,9 +5,12 @@ import shutil
 import zipfile
 from pathlib import Path
 
+import numpy as np
 import pytest
+import yaml
 
 from speakadapt.cli.main import load as load_tool
+from speakadapt.experiment.system import System, SystemFiles
 from speakadapt.frontend import mfa
 from speakadapt.frontend.mfcc import Mfcc
 from tests.support import STEPS, contents, fails, sh
@@ -66,3 +69,32 @@ def test_new_folders_hold_the_whole_system(triphones):
     for name in ("tree", "final.mat", "full.mat", "splice_opts"):
         assert contents(f"new/{name}") == contents(f"new/ali/{name}") == contents(f"exp/tri/{name}")
     assert contents("new/ali/final.mdl") == contents("new/final.mdl")
+
+
+@pytest.mark.parametrize("form", ["acoustic", "yaml"])
+def test_the_other_published_forms(model, form):
+    sh(
+        "mkdir other; cp -r english_mfa other/acoustic"
+        if form == "acoustic"
+        else "cp -r english_mfa other"
+    )
+    if form == "yaml":
+        Path("other/meta.json").unlink()
+        Path("other/meta.yaml").write_text(yaml.dump({"features": FEATURES, "range": (1, 2)}))
+    shutil.make_archive("other", "zip", ".", "other")
+    for exp in ("english_mfa", "other", "other.zip"):
+        sh(f"prepare-feats {exp} data/enrol ark:{exp}.ark; cmp english_mfa.ark {exp}.ark")
+
+
+def test_cmvn_skips_the_pitch_columns_of_a_published_model(model):
+    features = FEATURES | {"num_coefficients": 2, "use_pitch": True, "use_voicing": True}
+    Path("english_mfa/meta.json").write_text(json.dumps({"features": features, "version": "3.0"}))
+    system = System(SystemFiles("english_mfa"))
+    assert system.pipeline.skip_dims == (2, 3)
+    noise = np.random.default_rng(0).normal(0, 1000, 8000)
+    assert system.front_end.features(noise, 16000).shape[1] == 4
+
+
+def test_an_alignment_folder_holds_a_zips_model_once(model):
+    sh(f"'{STEPS}/align.sh' --nj 1 data/enrol data/lang english_mfa.zip ali")
+    assert [str(path) for path in Path("ali").rglob("final.mdl")] == ["ali/final.mdl"]

@@ -7,12 +7,16 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 
 import speakadapt
 from speakadapt.experiment.names import keys_of
+from speakadapt.experiment.system import System, SystemFiles
 from speakadapt.formats.profile import load_profile
+from speakadapt.frontend import recordings
+from speakadapt.frontend.audio import Audio
+from speakadapt.frontend.recordings import Cut
 from speakadapt.kaldi.datadir import write_lines
 from tests.support import STEPS, contents, sh
 
@@ -57,6 +61,26 @@ def test_what_is_not_speech_gives_no_words_and_leaves_the_profile():
     before, result = contents("p"), sh(TRANSCRIBE.format("--profile=p", "not-*.wav"))
     assert result.stdout.split() == sorted(f"not-{name}" for name in sounds(rate))
     assert result.stderr.count("holds no speech") == 6 and contents("p") == before
+
+
+def test_speech_that_the_detector_misses_is_kept(monkeypatch):
+    system, audio = System(SystemFiles("exp/mono")), Audio.of_file("data/wav/v02-000.wav")
+    wanted = system.front_end.read(audio, Cut.DIGITAL_SILENCE).raws
+    monkeypatch.setattr(recordings, "non_speech", lambda samples, _: np.ones(len(samples), bool))
+    assert_array_equal(system.front_end.read(audio, Cut.NON_SPEECH).raws, wanted)
+
+
+def test_without_avx2_the_model_alone_keeps_speech_and_cuts_noise(monkeypatch):
+    monkeypatch.setattr(recordings, "detector_runs_here", lambda: False)
+    monkeypatch.setattr(recordings, "non_speech", None)
+    front_end, (samples, rate) = System(SystemFiles("exp/mono")).front_end, speech()
+    for name, own in {
+        "speech": samples,
+        "hum": sounds(rate)["hum"],
+        "white": sounds(rate)["white"],
+    }.items():
+        found = front_end.read(Audio.of_array(own, rate, name), Cut.NON_SPEECH)
+        assert bool(found.raws) == (name == "speech")
 
 
 def test_stretches_of_it_are_cut_out_and_words_keep_their_times():

@@ -1,0 +1,125 @@
+"""The papers' closest comparisons again, on speechocean762's 63 speakers and on repeated draws.
+
+Usage: python -m benchmarks.findings.speakers <speechocean-folder> <output-folder> [<part>...]
+
+The parts are sensing, snep, eigenphones and kernel. Options are tuned on 42 training speakers,
+with a model and a dictionary that have not seen them. Finished work is kept.
+"""
+
+import os
+import shlex
+import sys
+from contextlib import chdir
+from pathlib import Path
+
+from benchmarks import hold_out
+from benchmarks.findings.__main__ import BLOCK_MLLR, PAPERS_VOICES
+from benchmarks.findings.lab import Result, print_table
+from benchmarks.timing import STEPS, measure, run_parts
+from speakadapt.evaluate.scoring import Scoring, speakers_of
+from speakadapt.kaldi.text import read_config
+
+_COMMON = (
+    "--nj 1 --text text.phone --ali-dir exp/tri1_ali_dev "
+    "--decode-opts '--use-kaldi false --beam 10 --max-active 500 --acwt 0.125'"
+)
+_SYSTEM = "exp/tri1 exp/tri1/graph_phone data/dev"
+_FIVE_SECONDS, _TEN_SECONDS = "--unit speech --amounts 5", "--unit speech --amounts 10"
+
+
+def _dictionary(name: str, options: str) -> str:
+    """In the current folder."""
+    if not os.path.exists(f"exp/{name}_dict/dict"):
+        measure(
+            f"{STEPS}/build_dict.sh --nj 1 --dict-opts '{options}' data/train data/lang exp/tri1 "
+            f"exp/{name}_dict"
+        )
+    return f"--dict-dir exp/{name}_dict"
+
+
+def _study(name: str, amount: str, dict_opts: str, variants: dict[str, tuple[str, str]]) -> None:
+    """`variants` gives each one's fixed options and its grid. The first is the rival."""
+    os.makedirs("conf", exist_ok=True)
+    confs = os.path.abspath("conf")
+    with chdir("tuning"):
+        for variant, (fixed, grid) in variants.items():
+            if not grid:
+                Path(confs, f"{variant}.conf").write_text("\n".join([*fixed.split(), ""]))
+            elif not os.path.exists(f"{confs}/{variant}.conf"):
+                measure(
+                    f"{STEPS}/tune_method.sh {_COMMON} {amount} --protocol draws --draws 1 "
+                    f"{_dictionary(name, dict_opts) if dict_opts else ''} --name {variant} "
+                    f"--method {variant.partition('.')[0]} --adapt-opts '{fixed}' --grid '{grid}' "
+                    f"{_SYSTEM} {confs}"
+                )
+    with chdir("test"):
+        measure(
+            f"{STEPS}/compare_methods.sh {_COMMON} {amount} --protocol draws --draws 2 "
+            f"{_dictionary(name, dict_opts) if dict_opts else ''} --conf-dir {confs} "
+            f"--methods '{' '.join(variants)}' {_SYSTEM} {name}"
+        )
+        scoring = Scoring(f"{name}/trials/test/text", False, "", "", "")
+        speakers = speakers_of(f"{name}/trials/test/utt2real", scoring.reference)
+        rows = {"unadapted": [Result(scoring(f"{name}/unadapted/hyp.txt")[1], speakers, "")]}
+        for variant in variants:
+            score = scoring(f"{name}/{variant}_{amount.split()[-1]}/hyp.txt")[1]
+            setting = " ".join(read_config(f"{confs}/{variant}.conf"))
+            rows[variant] = [Result(score, speakers, "", setting)]
+    print_table(name, [amount], rows, next(iter(variants)))
+
+
+def sensing() -> None:
+    scaled = "--residual-tau=0 --atom-norm=100"
+    variants = {
+        "eigenvoice.paper": ("--prior-scale=0", "eigenvoices=10"),
+        "mp.paper": (scaled, "delta=10"),
+        "l1.paper": (scaled, "lambda=10"),
+    }
+    _study("sensing", _FIVE_SECONDS, PAPERS_VOICES, variants)
+
+
+def snep() -> None:
+    variants = {
+        "map.tuned": ("", "tau=10"),
+        "snep.epl1": ("--projection=epl1", "tau=3"),
+        "snep.tuned": ("", "tau=3"),
+    }
+    _study("snep", "--amounts 14", "", variants)
+
+
+def eigenphones() -> None:
+    none = "--lambda1=0 --lambda2=0 --lambda3=0 --gap=1e-3"
+    variants = {
+        "eigenphone.sparse-group": (none, "lambda1=3 lambda3=30"),
+        "eigenphone.ridge": (none, "lambda2=100"),
+        "eigenphone.lasso": (none, "lambda1=10"),
+        "eigenphone.group": (none, "lambda3=30"),
+    }
+    _study("eigenphones", _TEN_SECONDS, "--parts=phones", variants)
+
+
+def kernel() -> None:
+    variants = {
+        "kernel.paper": ("--centres=100000 --tau=0 --literal --standardise", "sigma=0.003 beta=10"),
+        "kernel.mpllr": ("--form=mpllr --tau=0", "beta=1000"),
+        "mllr.block": (BLOCK_MLLR, ""),
+    }
+    _study("kernel", _TEN_SECONDS, "", variants)
+
+
+def main(experiment: str, output: str, *parts: str) -> None:
+    source = os.path.abspath(experiment)
+    os.makedirs(f"{output}/test", exist_ok=True)
+    os.chdir(output)
+    if not os.path.exists("test/exp"):
+        measure(f"cp -RLs {shlex.quote(source)}/* test && find test -type d -exec chmod u+w {{}} +")
+    if not os.path.exists("tuning/exp/tri1/final.mdl"):
+        with chdir("."):
+            hold_out.main(source, "0", "tuning")
+    run_parts(parts, sensing, snep, eigenphones, kernel)
+
+
+if __name__ == "__main__":
+    if len(sys.argv) < 3:
+        sys.exit(__doc__)
+    main(*sys.argv[1:])
