@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from .frames import PosteriorFrames, transform_prior
 from .method import Auto
 from .policy import POLICY, Policy
 from .pooling import AutoPooling
-from .session import session_offset, without_offset_of
+from .session import session_offset, unlabelled_fit
 
 
 def _stored(matrix: Array) -> Array:
@@ -78,12 +79,9 @@ class AutoLearner(Learner):
             return super().enrol(speech, prior, later)
         directions = self.pipeline.offset_directions(self.models.model.dim)
         offset = session_offset(self.models.plain_model, frames, directions)
-        speech = [own._replace(features=own.features - offset) for own in speech]
-        adapted = super().enrol(speech, prior, later)
-        if adapted.profile.transform is None:
-            return adapted
-        matrix = _stored(without_offset_of(later, adapted, directions, offset))
-        return adapted._replace(profile=replace(adapted.profile, transform=matrix))
+        centred = [own._replace(features=own.features - offset) for own in speech]
+        both = (self.update(own, prior, prior, Labels.TRANSCRIPT) for own in (speech, centred))
+        return max(both, key=partial(unlabelled_fit, later))
 
     def kaldi_transform(self, speech: Sequence[LabelledUtterance], adapted: AdaptedModel) -> Array:
         is_final = self.models.model_for(adapted.profile.fingerprint) is self.models.model

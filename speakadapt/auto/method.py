@@ -20,11 +20,12 @@ from .regression import OffsetPrior, Regression
 from .smoothing import SCALES, STRENGTHS, smoothing_scores
 from .structure import structure_of
 
-_SHARED = ("voices", "affine", "clusters", "eigenphones")
+_SHARED = ("voices", "affine", "bias", "clusters", "eigenphones")
 # To keep profiles small, a Gaussian's own parameters are stored only from these counts on, and are
 # rounded to a power of two between these exponents, which is finer the more speech there is.
 _LEAST_COUNT, _LEAST_VARIANCE_COUNT = 0.3, 10.0
 _COARSE, _FINE, _MANY_FRAMES = -3, -7, 20000
+_LEAST_CLASS_FRAMES = 3000  # From less speech, class transforms would only triple the profile.
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ class Auto(Method):
         parts += fit.parts()
         note = f"{len(fit.names)} kinds of shared offset"
         is_speech = evidence.speech[evidence.gaussians]
-        if "class transforms" in wanted and evidence.counts @ is_speech >= policy.enough_frames:
+        if "class transforms" in wanted and evidence.counts @ is_speech >= _LEAST_CLASS_FRAMES:
             counts = regression.saturating(evidence.counts)
             moved = evidence.after(parts)
             parts.append(class_transforms(structure, moved, counts, policy.class_precision))

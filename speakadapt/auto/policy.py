@@ -18,7 +18,7 @@ class Precisions(NamedTuple):
     bias: float = 100.0  # Of an offset that all of speech or all of silence shares.
     eigenphones: float = 200.0
     affine: float = 2000.0
-    phones: float = 50.0
+    phones: float = 50.0  # Only domain adaptation has an offset for each phone.
     clusters: float = 100.0
 
 
@@ -80,6 +80,7 @@ PARTS = {
     "own smoothing": (_INDEPENDENT, True),  # The speaker's frames share in that choice.
     "voices": (_ANY, True),  # Offsets that are a mix of the training speakers'.
     "affine": (_ANY, False),  # Offsets that are linear in the mean, as in MLLR.
+    "bias": ({Labels.TRANSCRIPT}, False),  # One offset for all. It helps on a single sentence.
     "clusters": (_ANY, False),  # An offset for each broad class of pdfs, and one for silence.
     "eigenphones": (_ANY, True),  # Offsets that are linear in the phone coordinates.
     "class transforms": (_INDEPENDENT, False),  # MLLR by regression class.

@@ -1,23 +1,22 @@
 """The cepstral offset between the session of an enrolment and that of later speech.
 
 Each session has its own cepstral means removed. What remains of an enrolment's mean, beyond what
-its phones explain, may belong to the voice or only to those few sentences. So the profile is learnt
-without that offset, and the later speech then shows how much of one it has.
+its phones explain, may belong to the voice or only to those few sentences. So a profile is learnt
+with that offset and one without it, and the later speech shows which is right.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from ..acoustic.accumulate import Frames, gaussian_posteriors_of
+from ..acoustic.accumulate import Frames
 from ..acoustic.model import Model
-from ..acoustic.transforms import transform
 from ..formats.adapted import AdaptedModel
 from ..kaldi.matrix import single
 from ..kaldi.reader import Array
 from ..native.gaussians import log_likelihoods
 
-_SAMPLE_FRAMES, _ITERATIONS = 2000, 5
+_SAMPLE_FRAMES = 4000
 
 
 def _within(directions: Array, residual: Array, precisions: Array) -> Array:
@@ -36,30 +35,10 @@ def session_offset(model: Model, frames: Frames, directions: Array) -> Array:
     return single(directions @ _within(directions, residual, 1 / variances.mean(axis=0)))
 
 
-def without_offset_of(
-    later: Sequence[Array], adapted: AdaptedModel, directions: Array, enrolments: Array
-) -> Array:
-    """The profile's transform, made to remove the cepstral offset of some unlabelled features.
-
-    The offset is the maximum-likelihood one, with each frame labelled by its best pdf. The search
-    for it starts from no offset or from the (D,) enrolment's, whichever fits better.
-    """
-    features, model = np.vstack(later), adapted.model
+def unlabelled_fit(later: Sequence[Array], adapted: AdaptedModel) -> float:
+    """The log-likelihood per frame of a sample of the features, each under its best pdf."""
+    features = np.vstack(later)
     features = features[:: -(-len(features) // _SAMPLE_FRAMES)]
-    assert adapted.profile.transform is not None
-    matrix = adapted.profile.transform.astype(np.float64)
-    shifted = np.column_stack([matrix[:, :-1], matrix[:, -1] - matrix[:, :-1] @ enrolments])
-    matrix = max(
-        (matrix, shifted),
-        key=lambda own: log_likelihoods(model.gmms, transform(features, own)).max(axis=1).sum(),
-    )
-    directions = matrix[:, :-1] @ directions
-    for _ in range(_ITERATIONS):
-        moved = transform(features, matrix)
-        pdfs = log_likelihoods(model.gmms, moved).argmax(axis=1).astype(np.int32)
-        posteriors = gaussian_posteriors_of(model, Frames(moved, pdfs, np.ones(len(pdfs), "f4")))
-        precisions = posteriors.mix(model.gmms.inv_vars)
-        pull = (posteriors.mix(model.gmms.means_invvars) - precisions * moved).sum(axis=0)
-        total = precisions.sum(axis=0)
-        matrix[:, -1] += directions @ _within(directions, pull / total, total)
-    return matrix
+    scores = log_likelihoods(adapted.model.gmms, adapted.transformed(features))
+    pdfs = scores.argmax(axis=1).astype(np.int32)
+    return adapted.log_likelihood(Frames(features, pdfs, np.ones(len(pdfs), "f4")))
