@@ -12,5 +12,6 @@ export CC=gcc SPEAKADAPT_CFLAGS='-g -fsanitize=address,undefined -fno-sanitize-r
 preload="$(gcc -print-file-name=libasan.so) $(gcc -print-file-name=libstdc++.so)"
 for set in $sets; do
   SPEAKADAPT_VECTORS=$set LD_PRELOAD=$preload ASAN_OPTIONS=detect_leaks=0 "$python" -m pytest -q \
-    tests/native/test_kernels.py tests/search tests/acoustic/test_statistics.py "$@"
+    tests/native/test_kernels.py tests/search/test_{decoder,lattices,random_graphs}.py \
+    tests/acoustic/test_statistics.py tests/frontend/test_pitch.py "$@"
 done

@@ -2,7 +2,7 @@
 
 Usage: python -m benchmarks.findings.speakers <speechocean-folder> <output-folder> [<part>...]
 
-The parts are sensing, snep, eigenphones and kernel. Options are tuned on 42 training speakers,
+The parts are sensing, snep, eigenphones, kernel and nmf. Options are tuned on 42 training speakers,
 with a model and a dictionary that have not seen them. Finished work is kept.
 """
 
@@ -37,6 +37,12 @@ def _dictionary(name: str, options: str) -> str:
     return f"--dict-dir exp/{name}_dict"
 
 
+def _result(comparison: str, system: str, setting: str = "") -> Result:
+    scoring = Scoring(f"{comparison}/trials/test/text", False, "", "", "")
+    speakers = speakers_of(f"{comparison}/trials/test/utt2real", scoring.reference)
+    return Result(scoring(f"{comparison}/{system}/hyp.txt")[1], speakers, "", setting)
+
+
 def _study(name: str, amount: str, dict_opts: str, variants: dict[str, tuple[str, str]]) -> None:
     """`variants` gives each one's fixed options and its grid. The first is the rival."""
     os.makedirs("conf", exist_ok=True)
@@ -58,13 +64,10 @@ def _study(name: str, amount: str, dict_opts: str, variants: dict[str, tuple[str
             f"{_dictionary(name, dict_opts) if dict_opts else ''} --conf-dir {confs} "
             f"--methods '{' '.join(variants)}' {_SYSTEM} {name}"
         )
-        scoring = Scoring(f"{name}/trials/test/text", False, "", "", "")
-        speakers = speakers_of(f"{name}/trials/test/utt2real", scoring.reference)
-        rows = {"unadapted": [Result(scoring(f"{name}/unadapted/hyp.txt")[1], speakers, "")]}
+        rows = {"unadapted": [_result(name, "unadapted")]}
         for variant in variants:
-            score = scoring(f"{name}/{variant}_{amount.split()[-1]}/hyp.txt")[1]
             setting = " ".join(read_config(f"{confs}/{variant}.conf"))
-            rows[variant] = [Result(score, speakers, "", setting)]
+            rows[variant] = [_result(name, f"{variant}_{amount.split()[-1]}", setting)]
     print_table(name, [amount], rows, next(iter(variants)))
 
 
@@ -107,6 +110,27 @@ def kernel() -> None:
     _study("kernel", _TEN_SECONDS, "", variants)
 
 
+def nmf() -> None:
+    """Whether the latent speakers of an adaptively trained system serve the plain one better."""
+    ten, rows = "--parts=weights --latent-speakers=10", {}
+    with chdir("test"):
+        if not os.path.exists("exp/sat_dict/dict"):
+            measure(
+                f"{STEPS}/train_sat.sh --nj 1 --scheme nmf data/train exp/tri1 exp/sat && "
+                f"{STEPS}/build_dict.sh --nj 1 --dict-opts '{ten}' data/train data/lang exp/sat "
+                "exp/sat_dict"
+            )
+        lent = "--parts=weights --weights-from=exp/sat_dict/dict"
+        for name, options in (("own", ten), ("lent", lent)):
+            measure(
+                f"{STEPS}/compare_methods.sh {_COMMON} {_FIVE_SECONDS} --protocol draws --draws 2 "
+                f"{_dictionary(name, options)} --methods nmf {_SYSTEM} nmf"
+            )
+            rows[f"{name} vectors"] = [_result("nmf", "nmf_5")]
+        rows["unadapted"] = [_result("nmf", "unadapted")]
+    print_table("nmf", [_FIVE_SECONDS], rows, "own vectors")
+
+
 def main(experiment: str, output: str, *parts: str) -> None:
     source = os.path.abspath(experiment)
     os.makedirs(f"{output}/test", exist_ok=True)
@@ -116,7 +140,7 @@ def main(experiment: str, output: str, *parts: str) -> None:
     if not os.path.exists("tuning/exp/tri1/final.mdl"):
         with chdir("."):
             hold_out.main(source, "0", "tuning")
-    run_parts(parts, sensing, snep, eigenphones, kernel)
+    run_parts(parts, sensing, snep, eigenphones, kernel, nmf)
 
 
 if __name__ == "__main__":

@@ -50,5 +50,10 @@ speakadapt enrol --print-args=false --profile="$profile" --dict="${exp}_dict/dic
 printf '\nA later recording, as CTM: each word with its start, duration and confidence:\n\n'
 speakadapt transcribe --print-args=false --profile="$profile" --dict="${exp}_dict/dict" --format=ctm \
   "$exp" "$exp/graph" "${recordings[@]: -1}" 2>/dev/null
+
+# The held-out voices' recordings and their text, to TextGrids, from the model and the lexicon alone.
+speakadapt align --print-args=false "$dir/data/test" "$dir/data/lexicon.txt" "$exp" "$dir/exp/aligned" \
+  2>"$dir/exp/align.log" || die "speakadapt align failed: see $dir/exp/align.log"
+printf '\n"speakadapt align" has written a TextGrid for each held-out recording to %s.\n' "$dir/exp/aligned"
 printf '\n%s\n' "$summary"
 echo "These voices are synthetic: the figures show the tools at work, not accuracy on people."

@@ -1,6 +1,7 @@
 """The commands of the README and of the tutorial, on the demo's system under their names."""
 
 import re
+import shutil
 from pathlib import Path
 
 import av
@@ -46,25 +47,38 @@ def shape(line):
 
 
 def test_the_tutorial_prints_what_it_shows(egs):
-    output = sh("".join(blocks("docs/tutorial.md", "sh"))).stdout
+    commands = "".join(blocks("docs/tutorial.md", "sh"))
+    output = sh(re.sub(r"(\$steps/\w+\.sh)", r"\1 --nj 1", commands)).stdout
     shown = "".join(blocks("docs/tutorial.md", "text")).splitlines()
     verdict = "On those, enrolment helped."  # On one short recording, it may not.
     assert set(map(shape, shown)) - {verdict} <= set(map(shape, output.splitlines()))
     first, adapted, _, enrolled = error_rates(output)
     assert max(adapted, enrolled) <= first
+    rows = re.findall(r"^\| (\S+) +\| +[\d.]+ \| +[\d,]+ \|$", output, re.MULTILINE)
+    assert rows == ["by_phone.py:estimate", "l1", "eigenphone"]
+    assert "--tau=" in Path("conf/tuned/by_phone.py:estimate.conf").read_text()
 
 
 def test_the_readme(egs):
-    """Its first block runs the demo, as the fixture has done, and these tests."""
-    start, *rest = blocks("README.md", "sh")
-    assert [line.split()[0] for line in start.splitlines()] == [
+    """Its last block runs the demo, as the fixture has done, and these tests."""
+    *commands, last = blocks("README.md", "sh")
+    assert [line.split()[0] for line in last.splitlines()] == [
         "recipes/demo/run.sh",
         "tests/run.sh",
     ]
     Path("recipes").symlink_to(ROOT / "recipes")
-    output = sh("".join(rest)).stdout
+    sh("cp data/lang/phones.txt exp/mono; cp -r exp/mono/conf .")
+    shutil.make_archive("english_mfa", "zip", "exp", "mono")
+    sh(
+        "cp data/lexicon.txt english.dict; cut -d ' ' -f 2- data/train/text >sentences.txt; "
+        "mkdir corpus; cp -r first corpus; "
+        "while read -r key words; do echo $words >corpus/first/$key.lab; done <text"
+    )
+    output = sh("".join(commands).replace(".sh ", ".sh --nj 1 ")).stdout
     assert len(error_rates(output)) == 2 and Path("me.profile").exists()
-    assert shape(output.splitlines()[-1]) == "a line of CTM"
+    assert len(list(Path("aligned/first").glob("*.TextGrid"))) == 6
+    assert "a line of CTM" in map(shape, output.splitlines())
+    assert Path("exp/tri3b_ali/ali.1.gz").exists()
 
 
 def test_the_manuals_links_lead_somewhere():

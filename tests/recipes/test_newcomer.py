@@ -18,6 +18,7 @@ def test_the_demo(demo_folder):
     assert (
         "McNemar" in (scratch / "a b/exp/compare/results.md").read_text() and "McNemar" not in text
     )
+    assert (scratch / "a b/exp/aligned/v02-000.TextGrid").exists()
     assert re.search(r"said: .+\n +before: .+\n +after: ", text)
 
 

@@ -84,7 +84,8 @@ def test_without_avx2_the_model_alone_keeps_speech_and_cuts_noise(monkeypatch):
 
 
 def test_stretches_of_it_are_cut_out_and_words_keep_their_times():
-    (first, rate), (second, _) = speech(0), speech(1)
+    """In a training voice, so that the small model's words are right and can be compared."""
+    (first, rate), (second, _) = (soundfile.read(f"data/wav/v00-00{n}.wav") for n in (0, 1))
     soundfile.write("plain.wav", np.r_[first, second], rate)
     for name, samples in sounds(rate).items():
         soundfile.write(f"with-{name}.wav", np.r_[samples, first, samples, second], rate)
@@ -93,7 +94,6 @@ def test_stretches_of_it_are_cut_out_and_words_keep_their_times():
     for name in sounds(rate):
         (found,) = timed(ONCE, f"with-{name}.wav").values()
         starts = np.array(column(found, "start"))
-        # This small model may hear other words, but it must hear them where the speech is.
         assert abs(wanted[:, None] - starts).min(axis=1).max() < 0.15, name
         assert starts.min() > 5.8 and not any(abs(starts - join - 9) < 2.8), name
         assert len(starts) <= len(wanted) + 2, name

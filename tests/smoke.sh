@@ -1,0 +1,28 @@
+#!/usr/bin/env bash
+# A short run of an installed speakadapt, away from the checkout. It needs the extras av and demo.
+set -euo pipefail
+dir=$(mktemp -d) bin=$(dirname "$(command -v speakadapt)")
+trap 'rm -rf "$dir"' EXIT
+cd "$dir"
+unset SPEAKADAPT_PYTHON PYTHONPATH
+
+speakadapt speak-corpus --voices=10 --sentences=6 data/wav data
+speakadapt make-mfcc --write-config=exp/conf/mfcc.conf data/train
+prepare-feats exp data/train ark:- |
+  speakadapt train-mono --gaussians=200 data/lexicon.txt ark:- ark:data/train/text exp
+speakadapt align data/test data/lexicon.txt exp aligned
+grep -q IntervalTier aligned/v02-000.TextGrid
+cut -d ' ' -f 2- data/train/text >sentences
+speakadapt make-graph --sentences=sentences data/lexicon.txt exp graph
+
+"$bin/python" - <<'PYTHON'
+import av, soundfile
+samples, rate = soundfile.read("data/wav/v02-000.wav", dtype="float32")
+with av.open("memo.m4a", "w", format="mp4") as out:
+    stream = out.add_stream("aac", rate, layout="mono")
+    frame = av.AudioFrame.from_ndarray(samples[None], format="flt", layout="mono")
+    frame.sample_rate, frame.pts = rate, 0
+    out.mux([*stream.encode(frame), *stream.encode(None)])
+PYTHON
+# With no ffmpeg on PATH, av must decode it.
+PATH=$bin speakadapt transcribe --profile=aligned/profiles/v02.profile exp graph memo.m4a | grep '^memo [A-Z]'
