@@ -36,7 +36,7 @@ def cost() -> None:
 
 
 def _times(ctm: str) -> dict[str, list[float]]:
-    times = defaultdict(list)
+    times = defaultdict[str, list[float]](list)
     for key, _, start, length, *_ in map(str.split, Path(ctm).read_text().splitlines()):
         times[key] += [float(start), float(start) + float(length)]
     return times
@@ -54,7 +54,9 @@ def boundaries() -> None:
                 is_lost = len(found[key]) != len(wanted)
                 lost += is_lost
                 out += (
-                    len(wanted) if is_lost else np.sum(abs(np.subtract(found[key], wanted)) > 0.105)
+                    len(wanted)
+                    if is_lost
+                    else int(np.sum(abs(np.subtract(found[key], wanted)) > 0.105))
                 )
             row(data, os.path.basename(step), f"{lost} lost", f"{out} boundaries out")
 

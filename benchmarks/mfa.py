@@ -32,8 +32,10 @@ def _distances(reference: Words, found: Words) -> np.ndarray:
     distances = []
     for name, wanted in reference.items():
         own, gaps = found.get(name, []), np.full((len(wanted), 2), np.inf)
-        texts = ([word[2].lower() for word in words] for words in (wanted, own))
-        for a, b, size in SequenceMatcher(None, *texts, autojunk=False).get_matching_blocks():
+        first, second = ([word[2].lower() for word in words] for words in (wanted, own))
+        for a, b, size in SequenceMatcher(
+            None, first, second, autojunk=False
+        ).get_matching_blocks():
             for step in range(size):
                 gaps[a + step] = abs(np.subtract(wanted[a + step][:2], own[b + step][:2]))
         distances.append(gaps.ravel())

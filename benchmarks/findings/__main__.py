@@ -12,6 +12,7 @@ import sys
 from collections import defaultdict
 from itertools import product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -89,8 +90,12 @@ def snep_cause(_: Lab, mandarin: Lab) -> None:
     model = sa.load_model(bench.home / "exp/tri1/final.mdl")
     labels = dict(sa.read_alignments(f"ark:gunzip -c {bench.home}/{bench.aligned()}/ali.1.gz |"))
     features = dict(sa.read_features(f"ark:{bench.home}/enrol.feats"))
-    methods = {"MAP": ("map", {}), "EPL1": ("snep", {"projection": "epl1"}), "SNEP": ("snep", {})}
-    gains, signals = defaultdict(float), []
+    methods: dict[str, tuple[str, dict[str, Any]]] = {
+        "MAP": ("map", {}),
+        "EPL1": ("snep", {"projection": "epl1"}),
+        "SNEP": ("snep", {}),
+    }
+    gains, signals = defaultdict[tuple[str, int], float](float), []
     for keys in group(DataDir.read(f"{bench.home}/{bench.enrolment}").utt2spk).values():
         speech = [(features[key], labels[key]) for key in keys if key in labels]
         learnt, held = (sa.accumulate(model, speech[half::2]) for half in (0, 1))
@@ -100,7 +105,9 @@ def snep_cause(_: Lab, mandarin: Lab) -> None:
             gains[name, tau] += (
                 evidence.gain(profile.change(model, None, held.gaussians)) / held.frames
             )
-        both = np.intersect1d(*(own.gaussians[own.counts > 30] for own in (learnt, held)))
+        both = np.intersect1d(
+            learnt.gaussians[learnt.counts > 30], held.gaussians[held.counts > 30]
+        )
         halves = (own.select(np.isin(own.gaussians, both)) for own in (learnt, held))
         signals.append([own.first / own.counts[:, None] / model.deviations[both] for own in halves])
     for name in methods:

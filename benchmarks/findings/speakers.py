@@ -116,7 +116,7 @@ def nmf() -> None:
     with chdir("test"):
         if not os.path.exists("exp/sat_dict/dict"):
             measure(
-                f"{STEPS}/train_sat.sh --nj 1 --scheme nmf data/train exp/tri1 exp/sat && "
+                f"{STEPS}/train_sat.sh --scheme nmf data/train exp/tri1 exp/sat && "
                 f"{STEPS}/build_dict.sh --nj 1 --dict-opts '{ten}' data/train data/lang exp/sat "
                 "exp/sat_dict"
             )

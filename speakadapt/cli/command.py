@@ -130,7 +130,8 @@ class _Formatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         level = {"INFO": "LOG", "DEBUG": "VLOG[1]"}.get(record.levelname, record.levelname)
         # A zip's or a lexicon's scratch folder bears its name, which is all that the user knows.
-        message = re.sub(rf"/\S*/{SCRATCH_PREFIX}\w{{8}}/", "", record.getMessage())
+        scratch = rf"/\S*/{SCRATCH_PREFIX}\w{{8}}/([^/\s]+)(/words\.txt)?"
+        message = re.sub(scratch, r"\1", record.getMessage())
         return f"{level} ({self._name}) " + " ".join(message.splitlines())
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..acoustic.model import Model
+from ..kaldi.errors import InputError
 from ..kaldi.fst import Arc, Graph, read_graph
 from ..kaldi.streams import read_object
 from ..kaldi.text import read_symbols
@@ -35,6 +36,8 @@ class Lexicon:
     """L.fst, indexed so that a transcript touches only its own words' arcs."""
 
     def __init__(self, graph: Graph) -> None:
+        if (highest := graph.arcs["ilabel"].max(initial=0)) >= VARIANT:
+            raise InputError(f"the lexicon's FST is corrupt: it has a phone numbered {highest}")
         self._graph = graph
         self._index: dict[int, dict[int, _Arcs]] = {}
 

@@ -80,7 +80,10 @@ def test_kaldi_reads_the_graphs_and_the_lattices(triphones):
         assert len(same) == 16 and np.concatenate(same).mean() > 0.9
 
 
-@pytest.mark.parametrize("step", ["align.sh", "align_adapted.sh", "align_adapted_lats.sh"])
+@pytest.mark.parametrize(
+    "step",
+    ["align.sh", "align_adapted.sh", pytest.param("align_adapted_lats.sh", marks=needs_kaldi)],
+)
 def test_a_stage_that_would_keep_unfinished_work_is_an_error(work, step):
     command = f"'{STEPS}/{step}' --nj 2 %s data/test data/lang exp/mono ali"
     sh(command % "")

@@ -47,7 +47,7 @@ def run(recipe, options, compare):
         f"'{ROOT}/recipes/{recipe}/run.sh' --nj 1 {options} --compare-opts \"{QUICK} {compare}\""
     )
     text = sh(f"{command} egs out").stdout
-    assert set(Path("egs").rglob("*")) == before and "McNemar" in text
+    assert set(Path("egs").rglob("*")) == before and "95% interval" in text
     return text
 
 
