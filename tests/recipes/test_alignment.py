@@ -112,12 +112,10 @@ def test_a_queue_that_loses_its_jobs_is_no_success(work):
 
 @needs_slurm
 def test_a_cancelled_array_is_an_error(scratch):
+    # The index is not called JOB, since that would be replaced in Slurm's variable too.
     cancel = "scancel '$SLURM_ARRAY_JOB_ID' ';' sleep 30"
-    fails(
-        f"SPEAKADAPT_FILE_LAG=0 run-jobs --slurm JOB=1:3 log/JOB.log {cancel}",
-        "3 of 3",
-        "log/1.log",
-    )
+    command = f"SPEAKADAPT_FILE_LAG=0 run-jobs --slurm PART=1:3 log/PART.log {cancel}"
+    fails(command, "3 of 3", "log/1.log")
 
 
 def test_a_steps_jobs_stop_with_it(work):
