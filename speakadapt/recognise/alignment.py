@@ -86,19 +86,22 @@ class SpeakerAligner:
         gmms = self._aligner.gaussians(adapted.model, self._graphs, options.boost_silence)
         beams = options.beams(self._is_wide)
 
-        def search(number: int) -> tuple[Alignment | None, Fit | None]:
+        def search(number: int, beams: list[Beam] = beams) -> tuple[Alignment | None, Fit | None]:
             features, graph = adapted.transformed(self._features[number]), self._graphs[number]
-            if (
-                found := self._aligner.search(gmms, features, graph, beams, options.careful)
-            ) is None:
+            found = self._aligner.search(gmms, features, graph, beams, options.careful)
+            if found is None:
                 return None, None
             scores = log_likelihoods(filler, features)[:, 0]
-            return found, Fit.of(found, scores, self._is_silence[found.ids], adapted.model.dim)
+            fit = Fit.of(adapted.model, found, scores, self._is_silence[found.ids])
+            # The first beam can lose the best path for seconds, and still reach the end.
+            is_narrow = beams[0].beam < options.retry_beam and not found.is_retry
+            if is_narrow and fit.has_poor_stretch and not options.gives_up:
+                return search(number, beams[1:])
+            return found, fit
 
         found = self._each(search)
-        return AlignedSpeaker(
-            adapted, [a for a, _ in found], [f for _, f in found], [False] * len(found)
-        )
+        alignments, fits = [pair[0] for pair in found], [pair[1] for pair in found]
+        return AlignedSpeaker(adapted, alignments, fits, [False] * len(found))
 
     def _with_margins(self, aligned: AlignedSpeaker) -> AlignedSpeaker:
         adapted, options = aligned.adapted, self._options

@@ -1,35 +1,25 @@
 """Dividing a long recording and its rough transcript into utterances, at words that both share.
 
-The recording is decoded with a bigram of its own transcript. Runs of recognised words that match
+The recording is decoded with an n-gram of its own transcript. Runs of recognised words that match
 the text are the anchors, as in Moreno et al. (ICSLP 1998). The search's cost is proportional to
 the speech, whatever the text leaves out or adds.
 """
 
-from collections.abc import Sequence
-from itertools import pairwise
+from collections.abc import Iterator, Sequence
+from itertools import pairwise, takewhile
 from typing import NamedTuple
 
-import numpy as np
-
-from ..auto.learner import AutoLearner
-from ..experiment.graph_folder import lexicon_of_words
 from ..experiment.system import System
 from ..formats.adapted import AdaptedModel
 from ..kaldi.reader import Array
-from ..kaldi.sequences import Posterior
-from ..methods.learner import LabelledUtterance, Labels
-from ..search.decoder import Beam, BestPath, Search
-from ..search.hclg import compile_graph
-from ..search.ngrams import estimate_ngrams, grammar_graph
-from ..search.threads import in_order
-from ..search.timing import WordAligner
 from ..search.written import Token
+from .biased_decoding import HeardWord, hear_adapted, hear_unadapted
 
-LONG_FRAMES, _LONG_WORDS = 3000, 120  # An utterance with more of either is divided.
+_LONG_FRAMES, _LONG_WORDS = 3000, 120  # An utterance with more of either is divided.
 _SHORTEST, _LONGEST, _MOST_WORDS = 800, 2000, 80  # What a piece should hold, in frames and words.
 _AGREEING = 2  # A cut needs so many matching words on each side.
-_BEAM = Beam(13.0, 2000, 200, 0.083333)
-_WELL_MATCHED = 0.6  # With a smaller share of matching words, it adapts to those and tries again.
+# If pieces of over so many frames hold over this share of the speech, it adapts and tries again.
+_OVERSIZED_FRAMES, _OVERSIZED_SHARE = 6000, 0.25
 
 
 class Piece(NamedTuple):
@@ -37,65 +27,54 @@ class Piece(NamedTuple):
     tokens: slice
 
 
-class _Heard(NamedTuple):
-    word: int
-    start: int
-    end: int
+class _Run(NamedTuple):
+    """Consecutive recognised words that are consecutive in the text too."""
+
+    heard: int  # The first one's place among the recognised words.
+    written: int  # Its place among the text's words.
+    size: int
 
 
-class _Listener:
-    """Decodes speech with a bigram of one transcript."""
+class _Cut(NamedTuple):
+    """A place where the recording and its transcript may both be divided."""
 
-    def __init__(self, system: System, words: list[int], threads: int) -> None:
-        lexicon, backoff = lexicon_of_words(system, set(words))
-        grammar = grammar_graph(estimate_ngrams([words], order=2), backoff)
-        graph = compile_graph(lexicon, grammar, system.tree, system.model.hmms())
-        self._search, self._threads = Search(system.model, graph), threads
-        self._timing = WordAligner(system.model, system.paths.lang)
-
-    def __call__(self, adapted: AdaptedModel, features: Array) -> tuple[list[_Heard], Array]:
-        """The words, and the (T,) alignment, which is 0 where there is no path."""
-
-        def search(start: int) -> BestPath | None:
-            window = adapted.transformed(features[start : start + _LONGEST])
-            return self._search(adapted.model, window, _BEAM)
-
-        heard, ids = list[_Heard](), np.zeros(len(features), np.int32)
-        starts = range(0, len(features), _LONGEST)
-        for start, path in zip(starts, in_order(search, starts, self._threads), strict=True):
-            if path is not None:
-                ids[start : start + _LONGEST], words = path.alignment, path.words.tolist()
-                spans = zip(words, self._timing(words, path.alignment, complete=False), strict=True)
-                heard += [_Heard(word, start + own.start, start + own.stop) for word, own in spans]
-        return heard, ids
+    frame: int
+    token: int
+    pause: int = 0  # The frames between the words on its two sides.
 
 
-def _matching_runs(heard: list[_Heard], words: list[int]) -> list[tuple[int, int, int]]:
-    """Each run's first recognised word, its first word of the text, and its length."""
+def _matching_runs(heard: list[HeardWord], words: list[int]) -> list[_Run]:
     from rapidfuzz.distance import Levenshtein
 
     blocks = Levenshtein.opcodes([own.word for own in heard], words).as_matching_blocks()
-    return [(block.a, block.b, block.size) for block in blocks if block.size >= 2 * _AGREEING]
+    return [_Run(block.a, block.b, block.size) for block in blocks if block.size >= 2 * _AGREEING]
 
 
-def _choose(cuts: list[tuple[int, int, int]], end: tuple[int, int]) -> list[Piece]:
-    """From the possible cuts, each a frame, a token and the pause there, to pieces."""
-    chosen, first = [(0, 0)], 0
-    while first < len(cuts):
-        frame, token = chosen[-1]
-        if end[0] - frame <= _LONGEST and end[1] - token <= _MOST_WORDS:
-            break
-        last = first
-        while (
-            last < len(cuts)
-            and cuts[last][0] - frame <= _LONGEST
-            and cuts[last][1] - token <= _MOST_WORDS
-        ):
-            last += 1
-        ripe = [n for n in range(first, last) if cuts[n][0] - frame >= _SHORTEST]
-        best = max(ripe, key=lambda n: cuts[n][2]) if ripe else max(first, last - 1)
-        chosen, first = [*chosen, cuts[best][:2]], best + 1
-    return [Piece(slice(a[0], b[0]), slice(a[1], b[1])) for a, b in pairwise([*chosen, end])]
+def _cuts(heard: list[HeardWord], runs: list[_Run], places: list[int]) -> Iterator[_Cut]:
+    """`places` gives each of the text's known words its place among all the tokens."""
+    for run in runs:
+        for step in range(_AGREEING, run.size - _AGREEING + 1):
+            before, after = heard[run.heard + step - 1 : run.heard + step + 1]
+            token = places[run.written + step]
+            if token == places[run.written + step - 1] + 1:  # No unknown word lies at the cut.
+                yield _Cut((before.end + after.start) // 2, token, after.start - before.end)
+
+
+def _choose(cuts: list[_Cut], end: _Cut) -> list[Piece]:
+    """Each piece ends at the longest pause that gives it a suitable size."""
+
+    def is_near(cut: _Cut) -> bool:
+        last = chosen[-1]
+        return cut.frame - last.frame <= _LONGEST and cut.token - last.token <= _MOST_WORDS
+
+    chosen = [_Cut(0, 0)]
+    while cuts and not is_near(end):
+        near = list(takewhile(is_near, cuts)) or cuts[:1]
+        long_enough = [cut for cut in near if cut.frame - chosen[-1].frame >= _SHORTEST]
+        chosen.append(max(long_enough, key=lambda cut: cut.pause, default=near[-1]))
+        cuts = cuts[cuts.index(chosen[-1]) + 1 :]
+    pairs = pairwise([*chosen, end])
+    return [Piece(slice(a.frame, b.frame), slice(a.token, b.token)) for a, b in pairs]
 
 
 def divide(
@@ -105,33 +84,20 @@ def divide(
     numbers, oov = system.aligner.vocabulary.numbers, system.aligner.oov
     places = [n for n, token in enumerate(tokens) if token.word and numbers[token.word] != oov]
     words = [numbers[tokens[place].word or ""] for place in places]
-    if (len(features) <= LONG_FRAMES and len(tokens) <= _LONG_WORDS) or len(words) < 2 * _AGREEING:
-        return [Piece(slice(0, len(features)), slice(0, len(tokens)))]
-    listen, adapted = _Listener(system, words, threads), start
-    for attempt in range(3):
-        heard, ids = listen(adapted, features)
-        runs = _matching_runs(heard, words)
-        if attempt == 2 or sum(size for *_, size in runs) >= _WELL_MATCHED * min(
-            len(words), len(features) / 50
-        ):
-            break
-        labelled = slice(0, 10 * LONG_FRAMES)
-        speech = [
-            LabelledUtterance(
-                features[labelled], Posterior.from_alignment(ids[labelled]).at(ids > 0)
-            )
-        ]
-        adapted = AutoLearner(system, system.pipeline).update(
-            speech, start, adapted, Labels.RECOGNISED
-        )
-    cuts = [
-        (
-            (heard[a + n - 1].end + heard[a + n].start) // 2,
-            places[b + n],
-            heard[a + n].start - heard[a + n - 1].end,
-        )
-        for a, b, size in runs
-        for n in range(_AGREEING, size - _AGREEING + 1)
-        if places[b + n] == places[b + n - 1] + 1  # No unknown word lies at the cut.
-    ]
-    return _choose(cuts, (len(features), len(tokens)))
+    end = _Cut(len(features), len(tokens))
+    is_short = len(features) <= _LONG_FRAMES and len(tokens) <= _LONG_WORDS
+    if is_short or len(words) < 2 * _AGREEING:
+        return _choose([], end)
+
+    def pieces_from(heard: list[HeardWord]) -> list[Piece]:
+        return _choose(list(_cuts(heard, _matching_runs(heard, words), places)), end)
+
+    def oversized(pieces: list[Piece]) -> int:
+        sizes = (piece.frames.stop - piece.frames.start for piece in pieces)
+        return sum(size for size in sizes if size > _OVERSIZED_FRAMES)
+
+    pieces = pieces_from(hear_unadapted(system, start, features, words, threads))
+    if oversized(pieces) <= _OVERSIZED_SHARE * len(features):
+        return pieces
+    adapted = pieces_from(hear_adapted(system, start, features, tokens, words, threads))
+    return min(pieces, adapted, key=oversized)

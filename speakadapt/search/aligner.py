@@ -21,7 +21,7 @@ from ..native.decoder import Decoder
 from .decoder import Beam
 from .filler import Filler
 from .graphs import HmmExpander
-from .lexicon import ANY_SPEECH, UNKNOWN_WORD, WORD_START, Lexicon, Slot
+from .lexicon import ANY_SPEECH, UNKNOWN_WORD, WORD_START, Departures, Lexicon, Slot
 from .vocabulary import Vocabulary
 from .written import Token
 
@@ -115,10 +115,11 @@ class Aligner:
             for word, token in zip(words, tokens, strict=True)
         ]
         variants = self._variants if self.oov in words else ()
+        rough = None
         if is_rough:
             variants = tuple({*variants, ANY_SPEECH})
-        filler = self._noise_phone if is_rough else 0
-        phones = self._lexicon.spell_slots(slots, variants, filler, self._breaks)
+            rough = Departures(self._noise_phone, self._breaks)
+        phones = self._lexicon.spell_slots(slots, variants, rough)
         if not (phones.finals < np.inf).any():
             return None
         with located(f"{self._lang}/L.fst with {self._model.name}"):

@@ -13,8 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..acoustic.model import Model
 from ..kaldi.reader import Array
 from .aligner import Alignment
+from .timing import phone_starts
 
 _WINDOW_FRAMES = 150
 _SHUFFLES = (2, 5)  # The speech is cut into so many blocks, whose order is reversed.
@@ -24,6 +26,7 @@ _CLEAR_GAIN = 5.0  # If a speaker's median gain is this high, no margin is neede
 _LEAST_GAIN, _LEAST_MARGIN = 2.0, 1.2  # With medians under these, most transcripts are wrong.
 _GAIN_SHARE, _MARGIN_SHARE = 0.3, 0.5  # Of the speaker's median, under which one is doubtful.
 _WORST_STRETCH = -3.0  # No stretch of 1.5 s may have a lower gain.
+LONGEST_UNKNOWN_WORD = 300  # Frames. A longer one has probably taken in speech that the text lacks.
 
 
 def scale_of(dim: int) -> float:
@@ -35,17 +38,26 @@ class Fit(NamedTuple):
     gain: float
     worst: float  # The gain of the worst stretch.
     frames: int  # Of speech. Pauses and unknown words do not count.
+    longest_unknown: int = 0  # The frames of the longest unknown word.
     margin: float | None = None
 
     @classmethod
-    def of(cls, alignment: Alignment, filler_scores: Array, is_silence: Array, dim: int) -> "Fit":
+    def of(
+        cls, model: Model, alignment: Alignment, filler_scores: Array, is_silence: Array
+    ) -> "Fit":
         """A frame that is aligned to silence counts as speech if the filler fits it better."""
-        gains = scale_of(dim) * (alignment.log_likelihoods - filler_scores)
+        gains = scale_of(model.dim) * (alignment.log_likelihoods - filler_scores)
         gains = gains[~alignment.is_noise & ~(is_silence & (gains > 0))]
         if not (size := min(_WINDOW_FRAMES, len(gains))):
             return cls(0.0, 0.0, 0)
+        starts = phone_starts(model, alignment.ids)
+        longest_unknown = int(np.diff(starts)[alignment.is_noise[starts[:-1]]].max(initial=0))
         worst = np.convolve(gains, np.ones(size) / size, "valid").min()
-        return cls(float(gains.mean()), float(worst), len(gains))
+        return cls(float(gains.mean()), float(worst), len(gains), longest_unknown)
+
+    @property
+    def has_poor_stretch(self) -> bool:
+        return self.worst < _WORST_STRETCH
 
 
 def shuffles(is_silence: Array) -> Iterator[Array]:
@@ -89,16 +101,18 @@ class Typical(NamedTuple):
     def doubts(self, fit: Fit) -> bool:
         if not fit.frames:  # Unknown words alone, or a transcript of silence that is silence.
             return False
+        if fit.longest_unknown > LONGEST_UNKNOWN_WORD:
+            return True
         if self.margin is None or fit.margin is None:
-            return fit.gain < _GAIN_SHARE * self.gain or fit.worst < _WORST_STRETCH
-        is_poor = fit.gain < 0 or fit.worst < _WORST_STRETCH
+            return fit.gain < _GAIN_SHARE * self.gain or fit.has_poor_stretch
+        is_poor = fit.gain < 0 or fit.has_poor_stretch
         return fit.margin < (_MARGIN_SHARE + 0.25 * is_poor) * self.margin
 
 
 def stands_alone(fit: Fit) -> bool:
     """Whether a transcript is right on its own evidence, for a speaker whose others are not."""
     has_margin = fit.margin is None or fit.margin >= 2 * _LEAST_MARGIN
-    return fit.gain >= _LEAST_GAIN and fit.worst >= _WORST_STRETCH and has_margin
+    return fit.gain >= _LEAST_GAIN and not fit.has_poor_stretch and has_margin
 
 
 def margins_agree(fits: Iterable[Fit | None]) -> bool:

@@ -18,8 +18,11 @@ from .graphs import BREAK, VARIANT
 # the second. WORD_START is added to the variant of a word's first phone.
 UNKNOWN_WORD, ANY_SPEECH, WORD_START = 1, 2, 3
 
-# The costs by which a rough transcript's graph departs from the text, at an acoustic scale of 0.1.
-_DEPARTURE_COST, SKIPPED_WORD_COST, _OPTIONAL_COST = 15.0, 0.7, 0.7
+# Graph costs, at an acoustic scale of 0.1. In noise a quiet word can fit silence better than its own
+# phones, so skipping it must not be cheap.
+_DEPARTURE_COST = 18.0  # Of leaving a rough transcript's text once.
+_SKIPPED_WORD_COST = 2.0
+_OPTIONAL_COST = 0.7  # Of taking a word such as [noise].
 
 _Arcs = list[tuple[int, int, float, int]]
 
@@ -30,6 +33,13 @@ class Slot(NamedTuple):
     word: int
     is_unknown: bool = False  # Then `word` is the OOV word.
     is_optional: bool = False
+
+
+class Departures(NamedTuple):
+    """How a path may leave a rough transcript, to skip words or to take speech for the filler."""
+
+    filler_phone: int
+    breaks: int  # So many BREAK labels end a phone's context.
 
 
 class Lexicon:
@@ -68,13 +78,12 @@ class Lexicon:
         return graph.relabelled(ilabel=graph.arcs["ilabel"] % VARIANT, olabel=labels)
 
     def spell_slots(
-        self, slots: Sequence[Slot], variants: Sequence[int] = (), filler: int = 0, breaks: int = 1
+        self, slots: Sequence[Slot], variants: Sequence[int] = (), rough: Departures | None = None
     ) -> Graph:
         """As `spell`, but an output label is a slot's number, counted from 1.
 
-        An unknown word's phone has these `variants`. Given the phone of a `filler`, the transcript
-        is rough: between any two words, a path may skip words or take other speech for the filler,
-        whose output label follows the last slot's. So many `breaks` end a phone's context.
+        An unknown word's phone has these `variants`. In a `rough` transcript, the filler's output
+        label follows the last slot's.
         """
         start, finals = self._graph.start, dict[int, float]()
         numbers: dict[tuple[int, int], int] = {(start, 0): 0}
@@ -86,31 +95,38 @@ class Lexicon:
                 pending.append(target)
             arcs.append((numbers[source], numbers[target], phone, label, cost))
 
-        gap = -1 - breaks  # The states from -1 down to this one lead out of the text.
-        while pending:
-            state, done = source = pending.pop()
-            if gap < state < 0:
+        def add_departures(state: int, done: int, rough: Departures) -> None:
+            """The states from -1 down to `gap` lead out of the text."""
+            gap = -1 - rough.breaks
+            if state > gap:
                 add((state - 1, done), BREAK, 0, 0.0)
-            elif state == gap:
-                add((start, done), 0, 0, 0.0)
-                add((-1, done), filler + (ANY_SPEECH + WORD_START) * VARIANT, len(slots) + 1, 0.0)
-                if done < len(slots):
-                    add((gap, done + 1), 0, 0, SKIPPED_WORD_COST)
-            if state < 0:
+                return
+            filler = rough.filler_phone + (ANY_SPEECH + WORD_START) * VARIANT
+            add((start, done), 0, 0, 0.0)
+            add((-1, done), filler, len(slots) + 1, 0.0)
+            if done < len(slots):
+                add((gap, done + 1), 0, 0, _SKIPPED_WORD_COST)
+
+        while pending:
+            state, done = source = pending.pop()  # A state of L.fst, and the slots that are read.
+            if rough and state < 0:
+                add_departures(state, done, rough)
                 continue
             leaving, final = self.leaving(state), float(self._graph.finals[state])
+            is_between_words = final < np.inf
             for phone, _, cost, following in leaving.get(0, ()):
                 add((following, done), phone, 0, cost)
-            if filler and final < np.inf:  # The lexicon is between two words.
+            if rough and is_between_words:
                 add((-1, done), 0, 0, _DEPARTURE_COST)
             if done == len(slots):
-                finals |= {numbers[source]: final} if final < np.inf else {}
+                if is_between_words:
+                    finals[numbers[source]] = final
                 continue
             word, is_unknown, is_optional = slots[done]
             for phone, _, cost, following in leaving.get(word, ()) if word else ():
                 for variant in variants if is_unknown and phone and variants else (0,):
                     label = phone and phone + (variant + WORD_START) * VARIANT
                     add((following, done + 1), label, done + 1, cost + _OPTIONAL_COST * is_optional)
-            if is_optional and final < np.inf:
+            if is_optional and is_between_words:
                 add((state, done + 1), 0, 0, 0.0)
         return Graph.from_arcs(arcs, finals)
