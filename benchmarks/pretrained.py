@@ -52,10 +52,8 @@ def dictionary() -> None:
     measure(f"{STEPS}/align.sh --nj 1 --fmllr true data/train data/lang {SOURCE} exp/ali")
     shutil.rmtree("exp/dict", ignore_errors=True)
     step = f"{STEPS}/build_dict.sh --nj 2 --ali-dir exp/ali data/train data/lang {SOURCE} exp/dict"
-    seconds, sizes = (
-        measure(step, cores=2).seconds,
-        [os.path.getsize(p) for p in Path("exp/dict").glob("dict*")],
-    )
+    seconds = measure(step, cores=2).seconds
+    sizes = [os.path.getsize(p) for p in Path("exp/dict").glob("dict*")]
     row("build_dict.sh, both models, two cores", f"{seconds:.0f} s", f"{sum(sizes) / 1e6:.0f} MB")
     tool = f"build-dict {SOURCE}/final.mdl scp:exp/dict/stats.scp one.dict"
     row(

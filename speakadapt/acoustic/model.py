@@ -95,10 +95,8 @@ class Model:
         for first in range(0, self.num_pdfs, 128):
             pdfs, starts = slice(first, first + 128), self.gmms.starts[first : first + 129]
             rows, places = slice(starts[0], starts[-1]), starts[:-1] - starts[0]
-            weights, own = (
-                self.weights[rows, None],
-                self.gmms.means_invvars[rows] / self.gmms.inv_vars[rows],
-            )
+            weights = self.weights[rows, None]
+            own = self.gmms.means_invvars[rows] / self.gmms.inv_vars[rows]
             means[pdfs] = np.add.reduceat(weights * own, places)
             spread = own - np.repeat(means[pdfs], self.sizes[pdfs], axis=0)
             scatter = 1 / self.gmms.inv_vars[rows] + spread**2

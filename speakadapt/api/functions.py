@@ -133,7 +133,7 @@ def make_profile(
         if values.shape != (wanted := (len(rows), *shape)):
             raise InputError(f"{name} has the shape {values.shape}, and not {wanted}")
         if not np.isfinite(values).all() or (is_factor and (values <= 0).any()):
-            raise InputError(f"{name} must be finite{' and above 0' * is_factor}")
+            raise InputError(f"{name} must be {'finite and above 0' if is_factor else 'finite'}")
         whole[rows.astype(int)] = np.log(values) if is_factor else values
         return whole
 

@@ -121,10 +121,8 @@ def _smoothing(evidence: Evidence, tau: float, with_frames: bool) -> Smoothing:
     if with_frames and evidence.stats.second is not None:
         pooled = model.pdf_variances[model.pdf_of_gaussian[gaussians]] / evidence.deviations**2
         scatter = evidence.spreads + evidence.residuals**2
-        counts, support = (
-            evidence.counts * evidence.speech[gaussians],
-            dictionary["support"][gaussians],
-        )
+        counts = evidence.counts * evidence.speech[gaussians]
+        support = dictionary["support"][gaussians]
         scores += smoothing_scores(counts, scatter, np.ones(1, "f4"), pooled, support)
     row, column = np.unravel_index(scores.argmax(), scores.shape)
     return Smoothing(np.array(STRENGTHS[row]), np.array(SCALES[column]))

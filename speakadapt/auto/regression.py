@@ -175,10 +175,8 @@ class Regression(NamedTuple):
     def _designs(
         self, evidence: Evidence, names: Sequence[str]
     ) -> Iterator[tuple[int, Array, Design]]:
-        classes, dictionary = (
-            self.structure.classes[evidence.gaussians],
-            evidence.optional_dictionary,
-        )
+        classes = self.structure.classes[evidence.gaussians]
+        dictionary = evidence.optional_dictionary
         phones = dictionary["phones"] if dictionary and "eigenphones" in names else None
         for number in (SPEECH, SILENCE):
             if len(rows := np.flatnonzero((classes == number) & (evidence.counts >= _MIN_COUNT))):
@@ -190,10 +188,8 @@ class Regression(NamedTuple):
 
     def means(self, evidence: Evidence, names: Sequence[str]) -> SharedOffsets:
         """The joint posterior mean, with each Gaussian's own offset marginalised."""
-        fit, dictionary = (
-            SharedOffsets(self.structure, [], [{}, {}], [{}, {}]),
-            evidence.optional_dictionary,
-        )
+        fit = SharedOffsets(self.structure, [], [{}, {}], [{}, {}])
+        dictionary = evidence.optional_dictionary
         for number, rows, design in self._designs(evidence, names):
             counts, targets = evidence.counts[rows, None], evidence.residuals[rows]
             weights, features = self.saturating(counts), design.features

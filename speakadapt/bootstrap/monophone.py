@@ -81,10 +81,8 @@ def train(
         np.arange(num_pdfs + 1), np.ones(num_pdfs, "f4"), sample.mean(axis=0) * inverse, inverse
     )
     model = Model(flat, hmms)
-    lexicon, expand = (
-        Lexicon(lang.word_loop()),
-        HmmExpander(_tree(num_pdfs // _STATES)[0], hmms, 1.0, 0.1),
-    )
+    lexicon = Lexicon(lang.word_loop())
+    expand = HmmExpander(_tree(num_pdfs // _STATES)[0], hmms, 1.0, 0.1)
     graphs = {key: expand(lexicon.spell(utterance.words)) for key, utterance in corpus.items()}
     spelling = dict(reversed(lang.spellings))
     frames = [_even_frames(spelling, utterance) for utterance in corpus.values()]

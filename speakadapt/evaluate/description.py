@@ -55,7 +55,7 @@ class Description:
         order = np.argsort(-abs(values), kind="stable")[: np.count_nonzero(values)]
         if best := {names[place]: float(values[place]) for place in order[: self._top or None]}:
             self.rankings[title] = best
-            more = f", and {len(order) - len(best)} more" * (len(order) > len(best))
+            more = f", and {len(order) - len(best)} more" if len(order) > len(best) else ""
             yield f"{title}: {', '.join(f'{k} {v:.3g}' for k, v in best.items())}{more}"
 
     def _of_model(self, model: Model) -> Iterator[str]:
@@ -87,7 +87,9 @@ class Description:
                     f"Gaussians, {order} order, model {entry.fingerprint}"
                 )
                 continue
-            kinds = ["transform"] * (entry.transform is not None) + [p.kind for p in entry.parts]
+            kinds = (["transform"] if entry.transform is not None else []) + [
+                p.kind for p in entry.parts
+            ]
             yield (
                 f"{key} profile: {' + '.join(kinds) or 'unadapted'}, "
                 f"{len(encode_profile(entry, True))} bytes, "

@@ -63,7 +63,7 @@ def parse_grids(text: str, kind: type[Method], name: str) -> dict[str, Grid]:
         except ValueError:
             wanted = "whole numbers" if isinstance(default, int) else "numbers"
             raise InputError(f"--grid {word}: expected {wanted}") from None
-        values = list(dict.fromkeys(values)) or [default] * is_number
+        values = list(dict.fromkeys(values)) or ([default] if is_number else [])
         if len(values) < 2 and not (is_number and values[0]):
             raise InputError(f"--grid: list the values to try, as in {key}=A,B,C")
         start = default if default in values else values[len(values) // 2]

@@ -43,9 +43,10 @@ def write_compressed(path: str) -> Iterator[Callable[[str, bytes], None]]:
         yield write
 
 
-def fit_line(key: str, fit: Fit | None, is_doubtful: bool) -> str:
+def fit_line(key: str, fit: Fit | None, is_doubtful: bool) -> bytes:
     """A line of fit.txt: the key, the verdict, the gain, that of the worst stretch, the margin."""
     if fit is None:
-        return f"{key} lost - - -\n"
+        return encode(f"{key} lost - - -\n")
     margin = "-" if fit.margin is None else f"{fit.margin:.2f}"
-    return f"{key} {'doubtful' if is_doubtful else 'ok'} {fit.gain:.2f} {fit.worst:.2f} {margin}\n"
+    verdict = "doubtful" if is_doubtful else "ok"
+    return encode(f"{key} {verdict} {fit.gain:.2f} {fit.worst:.2f} {margin}\n")

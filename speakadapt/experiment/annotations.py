@@ -55,7 +55,8 @@ class Annotation:
             kept: list[Cue] = []
             for start, end, label in sorted(cues):
                 start, end = max(start, kept[-1][1] if kept else 0), min(end, self.seconds)
-                kept += [(start, end, label)] * (start < end)
+                if start < end:
+                    kept.append((start, end, label))
             return kept
 
         points: dict[float, list[str]] = defaultdict(list)
@@ -69,8 +70,9 @@ class Annotation:
 
         tiers, span = [], {"xmin": 0, "xmax": self.seconds}
         for speaker, own in sorted(self.speakers.items()):
-            prefix, own = f"{speaker} - " * (len(self.speakers) > 1), self._tidy(own)
-            for name in ("words", "phones", *["unspoken"] * bool(own.unspoken)):
+            prefix = f"{speaker} - " if len(self.speakers) > 1 else ""
+            own = self._tidy(own)
+            for name in ("words", "phones", "unspoken") if own.unspoken else ("words", "phones"):
                 kind = "TextTier" if name == "unspoken" else "IntervalTier"
                 tiers.append(
                     {"class": kind, "name": prefix + name, "entries": getattr(own, name)} | span

@@ -61,10 +61,12 @@ def _of_data_folder(folder: str, skip: Skip) -> list[Sound]:
 def _audio_files(root: Path) -> Iterator[Path]:
     seen = set()
     for folder, folders, files in os.walk(root, followlinks=True):
-        is_new = (real := os.path.realpath(folder)) not in seen  # A link may lead back up.
+        if (real := os.path.realpath(folder)) in seen:  # A link may lead back up.
+            folders.clear()
+            continue
         seen.add(real)
-        folders[:] = sorted(name for name in folders if name[0] != ".") * is_new
-        paths = (Path(folder, name) for name in sorted(files) * is_new if name[0] != ".")
+        folders[:] = sorted(name for name in folders if name[0] != ".")
+        paths = (Path(folder, name) for name in sorted(files) if name[0] != ".")
         yield from (path for path in paths if path.suffix.lower() in AUDIO_SUFFIXES)
 
 
@@ -78,7 +80,7 @@ def read_corpus(folder: str, speaker_characters: int, skip: Skip, fail: Skip) ->
     if not (root := Path(folder)).is_dir():
         raise InputError(f"{folder}: no such corpus folder")
     if not (paths := list(_audio_files(root))):
-        cause = "; for a feats.scp, use align_adapted.sh" * (root / "feats.scp").exists()
+        cause = "; for a feats.scp, use align_adapted.sh" if (root / "feats.scp").exists() else ""
         raise InputError(f"{folder} holds no recordings{cause}")
     stems, sounds = Counter(path.with_suffix("") for path in paths), []
     for path in paths:

@@ -36,7 +36,9 @@ class ModelLang:
         entries = [entry for entry in entries if not SYMBOL.fullmatch(entry.word)]
         held = {entry.word for entry in entries}
         oov = next((word for word in _OOV_WORDS if word in held), _OOV_WORDS[not phones.meta])
-        return cls(phones, entries + [Pronunciation(oov, (phones.noise,))] * (oov not in held), oov)
+        if oov not in held:
+            entries.append(Pronunciation(oov, (phones.noise,)))
+        return cls(phones, entries, oov)
 
     def only(self, words: Collection[str]) -> "ModelLang":
         return replace(
@@ -104,10 +106,8 @@ class ModelLang:
 
     def _phone_lists(self, marks: list[str]) -> dict[str, list[list[str]]]:
         """The rows of the files in phones/ that list phones."""
-        phones, sets = (
-            sorted(self.phones.numbers, key=self.phones.numbers.__getitem__),
-            defaultdict(list),
-        )
+        phones = sorted(self.phones.numbers, key=self.phones.numbers.__getitem__)
+        sets = defaultdict(list)
         for phone in phones:
             sets[without_position(phone) if self.phones.has_positions else phone].append(phone)
         silence = [phone for phone in phones if without_position(phone) in self.phones.silence]

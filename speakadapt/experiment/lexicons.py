@@ -49,10 +49,10 @@ def for_phones(
 ) -> list[Pronunciation]:
     """The entries in the model's phones. CMUdict's stress marks go if the model has none."""
     composed = {unicodedata.normalize("NFC", phone): phone for phone in phones}
-    is_stressless = not any(phone[-1].isdigit() for phone in phones)
+    stress_marks = "" if any(phone[-1].isdigit() for phone in phones) else "012"
     forms = {}
     for phone in {phone for entry in entries for phone in entry.phones}:
-        tried = (unicodedata.normalize("NFC", phone), phone.rstrip("012" * is_stressless))
+        tried = (unicodedata.normalize("NFC", phone), phone.rstrip(stress_marks))
         forms[phone] = (
             phone if phone in phones else next(filter(None, map(composed.get, tried)), "")
         )
@@ -60,10 +60,10 @@ def for_phones(
 
         def named(phone: str) -> str:
             words = list(dict.fromkeys(entry.word for entry in entries if phone in entry.phones))
-            others = f" and {len(words) - 3} more" * (len(words) > 3)
+            others = f" and {len(words) - 3} more" if len(words) > 3 else ""
             return f"{phone} (in {', '.join(words[:3])}{others})"
 
-        more = f", nor {len(lacking) - 5} others" * (len(lacking) > 5)
+        more = f", nor {len(lacking) - 5} others" if len(lacking) > 5 else ""
         raise InputError(
             f"{path}: the model has no phone {', '.join(map(named, lacking[:5]))}{more}"
         )

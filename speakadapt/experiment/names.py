@@ -81,6 +81,7 @@ def find_transcripts(source: str, paths: Sequence[str]) -> list[list[Turn] | Non
     found = []
     for path, key in zip(paths, keys_of(paths), strict=True):
         names = [key, path, os.path.splitext(path)[0]]
-        names += [Path(path).name, Path(path).stem] * (stems[Path(path).stem] == 1)
+        if stems[Path(path).stem] == 1:
+            names += [Path(path).name, Path(path).stem]
         found.append(_in_table(table, names, source))
     return found

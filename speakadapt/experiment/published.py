@@ -5,6 +5,7 @@ import os
 import shutil
 import tempfile
 import zipfile
+import zlib
 from functools import cache
 from pathlib import Path, PurePosixPath
 
@@ -31,8 +32,9 @@ def write_kaldi_form(source: str, out: str) -> None:
     folder = _opened(source)
     pipeline, model = Pipeline.load(str(folder)), Model.load(folder / "final.mdl")
     write_front_end(find_front_end(str(folder), "", pipeline, model.dim), f"{out}/conf")
-    cmvn = ["--norm-means=false"] * (not pipeline.norm_means)
-    cmvn += [f"--skip-dims={':'.join(map(str, pipeline.skip_dims))}"] * bool(pipeline.skip_dims)
+    cmvn = [] if pipeline.norm_means else ["--norm-means=false"]
+    if pipeline.skip_dims:
+        cmvn.append(f"--skip-dims={':'.join(map(str, pipeline.skip_dims))}")
     written = {
         "cmvn_opts": " ".join(cmvn),
         "splice_opts": "--left-context={} --right-context={}".format(*pipeline.context),
@@ -41,9 +43,8 @@ def write_kaldi_form(source: str, out: str) -> None:
         written["phones.txt"] = "\n".join(f"{phone} {n}" for phone, n in found[1].items())
     for name, text in written.items():
         write_file(f"{out}/{name}", encode(f"{text}\n"))
-    for name, theirs in (
-        {name: name for name in (*_MODELS, "tree")} | {"final.mat": "lda.mat"}
-    ).items():
+    copied = {name: name for name in (*_MODELS, "tree")} | {"final.mat": "lda.mat"}
+    for name, theirs in copied.items():
         if (folder / theirs).exists():
             write_file(f"{out}/{name}", (folder / theirs).read_bytes())
         else:
@@ -96,9 +97,6 @@ def experiment_folder(path: str) -> str:
 
 @cache
 def _unzip(path: str, *_version: int) -> str:
-    import zipfile
-    import zlib
-
     folder = scratch_folder(path)
     try:
         with zipfile.ZipFile(path) as archive:
@@ -110,9 +108,8 @@ def _unzip(path: str, *_version: int) -> str:
             ]
             if len(homes) != 1:
                 raise InputError(f"{path}: expected one final.mdl in the zip, found {len(homes)}")
-            above = (
-                homes[0].parent / file for file in mfa.META_FILES
-            )  # MFA 3.4 may keep it there.
+            # MFA 3.4 may keep its settings in the folder above.
+            above = (homes[0].parent / file for file in mfa.META_FILES)
             wanted = [name for name in above if name in names and homes[0].name == "acoustic"]
             for name in wanted + [name for name in names if name.parent == homes[0]]:
                 with archive.open(names[name]) as source, open(folder / name.name, "wb") as target:

@@ -114,11 +114,9 @@ class FactoredRows(DenseRows):
         half = np.zeros((size, size))  # The result is half + half'.
         for rows, affine in self._by_class():
             places, speakers, values = self._entries(self._gaussians[rows])
-            inputs, scales, weight = (
-                self._inputs[rows],
-                self._scales[rows],
-                weights[rows].astype("f4"),
-            )
+            inputs = self._inputs[rows]
+            scales = self._scales[rows]
+            weight = weights[rows].astype("f4")
             weighted = values * weight[places]
             pairs = sum_pairs(size, places, speakers, weighted, values)
             crossed = sum_outer_products(size, places, speakers, inputs, weighted * scales[places])

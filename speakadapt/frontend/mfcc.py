@@ -97,7 +97,8 @@ class Mfcc:
     def config(self) -> str:
         """The text of a conf/mfcc.conf."""
         shown = {n: str(v).lower() if isinstance(v, bool) else v for n, v in self.changed.items()}
-        lines = [MFA_MARK] * self.is_mfas + [f"--{name}={value}" for name, value in shown.items()]
+        lines = [MFA_MARK] if self.is_mfas else []
+        lines += [f"--{name}={value}" for name, value in shown.items()]
         return "".join(f"{line}\n" for line in lines)
 
     def __getitem__(self, name: str) -> Any:

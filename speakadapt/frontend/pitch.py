@@ -116,11 +116,9 @@ class Pitch:
         nccf, pitch = self.track(samples, rate)
         if not len(pitch):
             return np.zeros((0, self.dim), np.float32)
-        log_pitch, voicing, frames = (
-            np.log(pitch),
-            _probability_of_voicing(nccf),
-            np.arange(len(pitch)),
-        )
+        log_pitch = np.log(pitch)
+        voicing = _probability_of_voicing(nccf)
+        frames = np.arange(len(pitch))
         first = np.maximum(frames - self["normalization-left-context"], 0)
         last = np.minimum(frames + self["normalization-right-context"] + 1, len(frames))
         sums, weights = (np.r_[0, np.cumsum(values)] for values in (voicing * log_pitch, voicing))

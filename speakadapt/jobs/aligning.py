@@ -29,9 +29,8 @@ from ..kaldi.sequences import encode_integer_list
 from ..kaldi.streams import open_output
 from ..kaldi.tables import write_table
 from ..kaldi.tally import Notice, Tally
-from ..kaldi.text import encode
 from ..methods.learner import Learner
-from ..recognise.alignment import AlignmentOptions, SpeakerAligner
+from ..recognise.alignment import AlignedSpeaker, AlignmentOptions, SpeakerAligner
 from ..search.aligner import Alignment, TranscriptGraph
 from ..search.decoder import Beam
 from ..search.written import tokens_of
@@ -107,15 +106,12 @@ class AdaptedAlignment:
     transform_dir: str = ""  # Holds trans.*, to use in place of adaptation.
 
     def run(self, data: DataDir, job: int, folder: str, tally: Tally) -> None:
-        system, given = self.system, None
+        system, given, transforms = self.system, None, {}
         corpus = DataFeatures(system, data, tally.skip)
         if self.graph_dir:
             given = read_graphs(f"{self.graph_dir}/fsts.{job}.gz", data.utt2spk, system.model)
-        kept = (
-            read_transforms(system, self.transform_dir, corpus.speakers)
-            if self.transform_dir
-            else {}
-        )
+        if self.transform_dir:
+            transforms = read_transforms(system, self.transform_dir, corpus.speakers)
         with ExitStack() as stack:
             enter = stack.enter_context
             write_transform = enter(write_table(f"ark:{folder}/trans.{job}", encode_array))
@@ -124,48 +120,45 @@ class AdaptedAlignment:
             if self.with_alignments:
                 write_alignment = enter(write_compressed(f"{folder}/ali.{job}.gz"))
             if self.lattice_beam:
-                write_lattice = enter(
-                    write_lattices(f"{folder}/lat.{job}.gz", self._determiniser())
-                )
+                lattices = f"{folder}/lat.{job}.gz"
+                write_lattice = enter(write_lattices(lattices, self._determiniser()))
             for name in progress(corpus.speakers, "speakers"):
                 keys, features, graphs = _transcribed(system, corpus, name, given, tally)
-                options = replace(self.options, rounds=0) if name in kept else self.options
-                aligner = SpeakerAligner(system, self.learner, features, graphs, options)
-                start = (
-                    Profile(system.model.fingerprint, transform=single(kept[name]))
-                    if name in kept
-                    else None
-                )
-                aligned = aligner.run(AdaptedModel.of(system, start))
+                aligned, alignments = self._align(features, graphs, transforms.get(name))
                 log.info("%s: %d rounds; %s", name, aligned.rounds, aligned.adapted.note)
-                write_transform(
-                    name, single(self.learner.kaldi_transform(aligned.speech, aligned.adapted))
-                )
-                alignments: Iterable[Alignment | None] = aligned.alignments
-                if self.lattice_beam:
-                    alignments = aligner.lattices(aligned.adapted, self.lattice_beam)
-                for number, (key, alignment) in enumerate(zip(keys, alignments, strict=True)):
-                    graph = system.aligner.for_kaldi(graphs[number], bool(self.lattice_beam))
+                matrix = self.learner.kaldi_transform(aligned.speech, aligned.adapted)
+                write_transform(name, single(matrix))
+                results = zip(keys, graphs, alignments, aligned.fits, aligned.doubtful, strict=True)
+                for key, transcript, alignment, fit, is_doubtful in results:
+                    graph = system.aligner.for_kaldi(transcript, bool(self.lattice_beam))
                     write_graph(key, encode_graph(graph))
-                    fits.write(
-                        encode(
-                            fit_line(
-                                key, alignment and aligned.fits[number], aligned.doubtful[number]
-                            )
-                        )
-                    )
+                    fits.write(fit_line(key, fit if alignment else None, is_doubtful))
                     if alignment is None:
                         tally.skip(key, self._why_lost())
                         continue
-                    if aligned.doubtful[number]:
+                    if is_doubtful:
                         Notice.Doubtful.give(key, "the transcript may not be that of the speech")
                     if self.with_alignments:
                         write_alignment(key, _encode_alignment(alignment))
                     if alignment.lattice:
                         write_lattice(key, alignment.lattice)
                     tally.done += 1
-                for key in (key for key in corpus.speakers[name] if key not in keys):
-                    fits.write(encode(fit_line(key, None, False)))
+                for key in sorted(set(corpus.speakers[name]) - set(keys)):
+                    fits.write(fit_line(key, None, False))
+
+    def _align(
+        self, features: list[Array], graphs: list[TranscriptGraph], transform: Array | None
+    ) -> tuple[AlignedSpeaker, Iterable[Alignment | None]]:
+        """One speaker, and the alignments to write. A given `transform` replaces adaptation."""
+        system, options, start = self.system, self.options, None
+        if transform is not None:
+            options = replace(options, rounds=0)
+            start = Profile(system.model.fingerprint, transform=single(transform))
+        aligner = SpeakerAligner(system, self.learner, features, graphs, options)
+        aligned = aligner.run(AdaptedModel.of(system, start))
+        if self.lattice_beam:
+            return aligned, aligner.lattices(aligned.adapted, self.lattice_beam)
+        return aligned, aligned.alignments
 
     def _why_lost(self) -> str:
         if self.options.careful or not self.options.retry_beam:

@@ -21,7 +21,8 @@ def stop_descendants() -> None:
         found = []
         for process in processes:
             with suppress(psutil.Error):
-                found += [process] * (process.status() != psutil.STATUS_ZOMBIE)
+                if process.status() != psutil.STATUS_ZOMBIE:
+                    found.append(process)
         return found
 
     processes = psutil.Process().children(recursive=True)

@@ -11,6 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 from ..kaldi.errors import InputError
+from ..kaldi.tally import first_few
 from ..search.threads import count_cores
 from . import THREAD_VARIABLES
 from .processes import stop_descendants
@@ -69,7 +70,7 @@ class JobArray(NamedTuple):
     def script(self, number: int) -> str:
         """Runs one job into its log, whose last line gives the exit status as run.pl's does."""
         command = self.fill(self.command, number)
-        shell = f"bash {'-o pipefail ' * self.pipefail}-c"
+        shell = "bash -o pipefail -c" if self.pipefail else "bash -c"
         is_one_pipeline = not re.search(r"&&|\|\||[;#\n]|[&\\|]\s*$", command)
         ending = _FORGIVE_SIGPIPE if self.pipefail and is_one_pipeline else ""
         return (
@@ -117,7 +118,7 @@ def run_here(array: JobArray, most: int) -> list[int]:
 
 def run_on_slurm(array: JobArray, most: int, extra: list[str]) -> list[int]:
     cases = "".join(f"{number})\n{array.script(number)};;\n" for number in array.numbers)
-    span = f"{array.numbers[0]}-{array.numbers[-1]}" + f"%{most}" * (most > 0)
+    span = f"{array.numbers[0]}-{array.numbers[-1]}" + (f"%{most}" if most > 0 else "")
     command = ["sbatch", "--wait", "--parsable", "--export=ALL", f"--output={os.devnull}"]
     command += [f"--array={span}", f"--cpus-per-task={array.threads}", *extra]
     command.append(f"--job-name={os.path.basename(array.log)}")
@@ -146,7 +147,7 @@ def run_on_slurm(array: JobArray, most: int, extra: list[str]) -> list[int]:
     # sbatch also exits with 0 for an array that was cancelled or has left Slurm's records.
     await_evidence(array.numbers, lambda n: array.status(n) is not None, is_expected=not status)
     failed = [number for number in array.numbers if array.status(number) != 0]
-    return failed or list(array.numbers) * bool(status)
+    return list(array.numbers) if status and not failed else failed
 
 
 def run_array(array: JobArray, most: int, sbatch_options: list[str] | None) -> None:
@@ -155,15 +156,12 @@ def run_array(array: JobArray, most: int, sbatch_options: list[str] | None) -> N
         path = array.fill(array.log, number)
         os.makedirs(os.path.dirname(path) or ".", exist_ok=True)
         open(path, "wb").close()
-    is_local = sbatch_options is None
-    if (
-        failed := run_here(array, most)
-        if is_local
-        else run_on_slurm(array, most, sbatch_options or [])
-    ):
-        names = ", ".join(map(str, failed[:10])) + ", ..." * (len(failed) > 10)
-        cause = " was cancelled or killed, or never started" * (array.status(failed[0]) is None)
-        raise InputError(
-            f"{len(failed)} of {len(array.numbers)} jobs failed ({names})"
-            f"{f'; job {failed[0]}{cause}' * bool(cause)}: see {array.fill(array.log, failed[0])}"
-        )
+    if sbatch_options is None:
+        failed = run_here(array, most)
+    else:
+        failed = run_on_slurm(array, most, sbatch_options)
+    if failed:
+        message = f"{len(failed)} of {len(array.numbers)} jobs failed ({first_few(failed, 10)})"
+        if array.status(failed[0]) is None:
+            message += f"; job {failed[0]} was cancelled or killed, or never started"
+        raise InputError(f"{message}: see {array.fill(array.log, failed[0])}")

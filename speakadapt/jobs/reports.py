@@ -10,7 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ..kaldi.tally import Notice
+from ..kaldi.tally import Notice, first_few
 from . import REPORT_VARIABLE
 
 log = logging.getLogger(__name__)
@@ -52,11 +52,10 @@ def summarise(reports: Iterable[Path], logs: str) -> None:
                 others[facts["warning"]] = None
     for (name, reason), found in notices.items():
         keys, what = [facts["key"] for facts in found], Notice[name].value
-        share = f" of {max(total, len(keys))}" * what.startswith("utterances")
+        share = f" of {max(total, len(keys))}" if what.startswith("utterances") else ""
         seconds = sum(facts["seconds"] for facts in found)
-        examples = ", ".join(keys[:3]) + ", ..." * (len(keys) > 3)
         amount = f" ({seconds:.1f} s in all)" if seconds else ""
-        log.warning("%d%s %s (%s): %s%s", len(keys), share, what, examples, reason, amount)
+        log.warning("%d%s %s (%s): %s%s", len(keys), share, what, first_few(keys), reason, amount)
     for text in list(others)[:_MOST_OTHERS]:
         log.warning("%s", text)
     if len(others) > _MOST_OTHERS:

@@ -91,7 +91,7 @@ def run_missing(
     line = [quote(word) for word in (*_PREAMBLE, report, ";", *words, "&&", "touch", str(pattern))]
     runs = []
     for span in _spans(todo):  # One call at a time: a queue's calls share a script and its limits.
-        head = [f"{array.name}={span}"] * bool(array.name)
+        head = [f"{array.name}={span}"] if array.name else []
         try:
             runs.append(run_for_step([*shlex.split(cmd), *head, array.log, *line]))
         except (OSError, ValueError) as error:
@@ -102,7 +102,8 @@ def run_missing(
     if has_failed or failed:
         first = (failed or todo)[0]
         causes = [f["error"] for f in read_report(mark(first, ".report")) if "error" in f]
-        causes += os.fsdecode(said).strip().splitlines()[-1:] * has_failed
+        if has_failed:
+            causes += os.fsdecode(said).strip().splitlines()[-1:]
         causes.append(f"{len(failed)} of {len(array.numbers)} jobs did not finish under {cmd}")
         raise InputError(f"{causes[0]}; see {array.fill(array.log, first)}")
     sys.stderr.buffer.write(said)

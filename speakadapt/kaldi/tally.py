@@ -1,8 +1,9 @@
 """Counting the items that a tool has done and skipped, as Kaldi's programs do."""
 
 import logging
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from enum import Enum
+from itertools import islice
 
 from .errors import InputError
 
@@ -28,17 +29,25 @@ class Tally:
         if not self.done:
             raise InputError(f"{self._source}: no usable {self.unit} ({self.errors} with errors)")
 
-    def summarise(self, extra: str = "") -> None:
+    def summarise(self, extra: str = "", unchanged: int = 0) -> None:
+        """`unchanged` counts the speakers whom adaptation left as they were."""
+        if unchanged:
+            extra += f"; adaptation changed nothing for {unchanged}"
         facts = {"facts": {"counted": self.unit, "total": self.done + self.errors}}
         log.info(
             "Done %d %s, %d with errors%s", self.done, self.unit, self.errors, extra, extra=facts
         )
 
 
+def first_few(names: Iterable[object], most: int = 3) -> str:
+    """'a, b, c, ...'"""
+    shown = [str(name) for name in islice(names, most + 1)]
+    return ", ".join([*shown[:most], "..."] if len(shown) > most else shown)
+
+
 def some_of(keys: Collection[str], total: int, unit: str) -> str:
     """'2 of 130 utterances (a, b)'"""
-    names = ", ".join([*keys][:3]) + ", ..." * (len(keys) > 3)
-    return f"{len(keys)} of {total} {unit} ({names})"
+    return f"{len(keys)} of {total} {unit} ({first_few(keys)})"
 
 
 def require_some(found: Collection[str], wanted: Collection[str], unit: str, what: str) -> None:

@@ -125,4 +125,4 @@ def parse_like(default: Any, text: str) -> Any:
             return value
     except (ValueError, OverflowError):
         pass
-    raise InputError(f"expected a {'whole ' * (kind is int)}number, found '{text}'")
+    raise InputError(f"expected a {'whole number' if kind is int else 'number'}, found '{text}'")

@@ -152,11 +152,13 @@ def encode_topology(topology: Topology, binary: bool) -> bytes:
         out = [b"<Topology> "]
         index = [topology.hmm_of_phone.get(phone, -1) for phone in range(phones[-1] + 1)]
         out += [struct.pack(f"<bi{len(v)}i", 4, len(v), *v) for v in (phones, index)]
-        out.append(encode_integers([-1] * (not plain) + [len(topology.hmms)], True))
+        out.append(encode_integers(([-1] if not plain else []) + [len(topology.hmms)], True))
         for hmm in topology.hmms:
             out.append(encode_integers([len(hmm)], True))
             for forward, loop, arcs in hmm:
-                out.append(encode_integers([forward] + [loop] * (not plain) + [len(arcs)], True))
+                out.append(
+                    encode_integers([forward] + ([loop] if not plain else []) + [len(arcs)], True)
+                )
                 out += [encode_integers([to], True) + encode_real(p, True) for to, p in arcs]
         return b"".join(out) + b"</Topology> "
     lines = ["<Topology>"]

@@ -59,10 +59,8 @@ class Kernel(Method):
 
     def _linear(self, evidence: Evidence, targets: Array, weights: Array) -> Part:
         """Equation 20, with the identity as its prior; or equation 26 with a linear kernel."""
-        dim, regressors = (
-            evidence.model.dim,
-            regressors_of(evidence.model, evidence.stats.silence_phones),
-        )
+        dim = evidence.model.dim
+        regressors = regressors_of(evidence.model, evidence.stats.silence_phones)
         basis = np.eye(dim + 1) if self._is_plain else regressors.to_inputs
         inputs = np.column_stack([evidence.model.means[evidence.gaussians], np.ones(len(targets))])
         inputs = inputs @ basis.T

@@ -57,7 +57,7 @@ class Mllr(Method):
         labels = np.full(evidence.model.num_gaussians, NO_CLASS, np.uint8)
         labels[regressors.speech] = classes
         part = Affine(labels, regressors.transform(np.array(rows)))
-        return Estimate([part], f"{len(rows)} transform{'s' * (len(rows) > 1)}")
+        return Estimate([part], f"{len(rows)} transform{'s' if len(rows) > 1 else ''}")
 
     def _back_off(self, tree: ClusterTree, counts: Array) -> tuple[Array, Array]:
         """Which nodes lie below which, and each node's nearest ancestor with enough frames."""

@@ -46,10 +46,11 @@ class AlignmentOptions:
             raise InputError(f"--retry-beam must be 0, or above --beam={self.beam:g}")
 
     def beams(self, is_wide: bool) -> list[Beam]:
+        """The beams to try in turn. A search that `is_wide` starts at the retry beam."""
         if not self.retry_beam:
             return [Beam(self.beam)]
-        widths = [self.beam, self.retry_beam][is_wide:]
-        return [*map(Beam, widths), *[UNLIMITED_BEAM] * (not self.gives_up and not self.careful)]
+        beams = [Beam(self.retry_beam)] if is_wide else [Beam(self.beam), Beam(self.retry_beam)]
+        return beams if self.gives_up or self.careful else [*beams, UNLIMITED_BEAM]
 
 
 class AlignedSpeaker(NamedTuple):
@@ -175,25 +176,25 @@ class SpeakerAligner:
     def run(self, start: AdaptedModel) -> AlignedSpeaker:
         """The speech decides how many rounds it gets, and how wide a beam."""
         first = self.align(start)
-        retries = (
-            fmean(own is None or own.is_retry for own in first.alignments) if self._graphs else 0
-        )
-        self._is_wide = retries > _MANY_RETRIES or not Typical.of(first.fits).is_clear
+        retries = [own is None or own.is_retry for own in first.alignments]
+        has_many_retries = sum(retries) > _MANY_RETRIES * len(retries)
+        self._is_wide = has_many_retries or not Typical.of(first.fits).is_clear
         aligned = self._rounds(start, first, stand_alone=False)
-        if Typical.of(aligned.fits).is_credible or not any(
-            fit and fit.frames for fit in first.fits
-        ):
+        has_speech = any(fit and fit.frames for fit in first.fits)
+        if Typical.of(aligned.fits).is_credible or not has_speech:
             return aligned
         first = self._with_margins(first)
-        return (
-            aligned if margins_agree(first.fits) else self._rounds(start, first, stand_alone=True)
-        )
+        if margins_agree(first.fits):
+            return aligned
+        # Most transcripts are wrong, so the speaker's median says nothing about any one of them.
+        return self._rounds(start, first, stand_alone=True)
 
     def lattices(self, adapted: AdaptedModel, beam: Beam) -> Iterator[Alignment | None]:
         """Each utterance's alignment with its lattice, in a wider beam if `beam` finds no path."""
         gmms = self._aligner.gaussians(adapted.model, self._graphs, self._options.boost_silence)
         beams = [beam, *(b for b in self._options.beams(True) if b.beam > beam.beam)]
-        beams = beams[self._is_wide and len(beams) > 1 :]
+        if self._is_wide and len(beams) > 1:
+            beams = beams[1:]
         for plain, graph in zip(self._features, self._graphs, strict=True):
             features = adapted.transformed(plain)
             yield self._aligner.search(gmms, features, graph, beams, lattice_beam=beam.beam)

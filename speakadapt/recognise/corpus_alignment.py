@@ -126,10 +126,8 @@ class CorpusAlignment:
             audio, turns = sound.open(), []
             for own in (own for own in sound.utterances if own.speaker == speaker):
                 choices = (own.channel, channel, own.stereo_channel if audio.channels == 2 else -1)
-                side, span = (
-                    next((n for n in choices if n >= 0), -1),
-                    (own.turn.start, own.turn.end),
-                )
+                side = next((n for n in choices if n >= 0), -1)
+                span = (own.turn.start, own.turn.end)
                 turns.append(
                     (own.turn, self.system.front_end.read(audio, Cut.DIGITAL_SILENCE, side, span))
                 )
@@ -200,10 +198,8 @@ class CorpusAlignment:
             if token is None:
                 self._remarks.append((sound.source, start, end, "speech that the transcript lacks"))
         for frame, run in groupby(result.skipped, key=lambda pair: pair[1]):
-            text, at = (
-                " ".join(tokens[place].written for place, _ in run),
-                times(slice(frame, frame))[0],
-            )
+            text = " ".join(tokens[place].written for place, _ in run)
+            at = times(slice(frame, frame))[0]
             tiers.unspoken.append((at, text))
             self._remarks.append((sound.source, at, at, f"text that was not spoken: {text}"))
         for frames in result.doubtful:

@@ -54,7 +54,7 @@ def matching_speech(
     for name, raw, plain, tokens in transcribed:  # One mismatch must not lose a long recording.
         parts = divide(system, speaker.adapted, plain, tokens)
         for frames, words in parts:
-            span = f", frames {frames.start} to {frames.stop}" * (len(parts) > 1)
+            span = f", frames {frames.start} to {frames.stop}" if len(parts) > 1 else ""
             pieces.append((name + span, raw[frames], plain[frames], tokens[words]))
     pairs = ((own, transcript_graph(system.aligner, own[0], own[3], skip)) for own in pieces)
     usable = [(own, graph) for own, graph in pairs if graph is not None]

@@ -182,11 +182,9 @@ class Task:
     def _recognise(
         self, own: SpeakerFeatures, given: dict[str, BestPath], baseline: bool
     ) -> tuple[SpeakerState, Passes]:
-        raws, start, online = (
-            list(own.raw.values()),
-            self._priors.get(own.name),
-            self.source.online,
-        )
+        raws = list(own.raw.values())
+        start = self._priors.get(own.name)
+        online = self.source.online
         speaker = SpeakerState(self.recogniser, start, None if online else own.cmvn)
         if self.enrolment is not None:
             if online:

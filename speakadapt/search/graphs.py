@@ -44,10 +44,12 @@ class _Shape(NamedTuple):
         moves = [(s, to, n) for s, own in enumerate(hmm[:-1]) for n, (to, _) in enumerate(own.arcs)]
         steps, arcs = [move for move in moves if move[0] != move[1]], []
         for node, (state, to, place) in enumerate(steps):
-            before = [-1] * (state == 0) + [n for n, step in enumerate(steps) if step[1] == state]
+            before = [-1] if state == 0 else []
+            before += [n for n, step in enumerate(steps) if step[1] == state]
             arcs += [(source, node, state, place) for source in before]
             arcs += [(node, node, state, n) for s, same, n in moves if s == same == state]
-            arcs += [(node, -1, -1, 0)] * (to == len(hmm) - 1)
+            if to == len(hmm) - 1:
+                arcs.append((node, -1, -1, 0))
         return cls(len(steps), np.array(arcs, int).reshape(-1, 4))
 
     def copies(self, uses: Array, first_ids: Array, first_node: int) -> Array:
@@ -107,11 +109,9 @@ class HmmExpander:
         while the last phones are being flushed.
         """
         centre, blank = self._tree.centre, (0,) * (self._tree.width - 1)
-        all_arcs, starts, costs = (
-            phones.arcs.tolist(),
-            phones.starts.tolist(),
-            phones.finals.tolist(),
-        )
+        all_arcs = phones.arcs.tolist()
+        starts = phones.starts.tolist()
+        costs = phones.finals.tolist()
         numbers = {(phones.start, blank): 0}
         pending = list(numbers)
         arcs: list[Arc] = []
@@ -166,10 +166,8 @@ class HmmExpander:
         shapes = [self._hmms.topology.hmm_of_phone[window[centre] % VARIANT] for _, window in uses]
         for number in sorted(set(shapes)):
             places = [place for place, shape in enumerate(shapes) if shape == number]
-            own, first_ids = (
-                arc_table(uses[n][0] for n in places),
-                np.array([ids[n] for n in places]),
-            )
+            own = arc_table(uses[n][0] for n in places)
+            first_ids = np.array([ids[n] for n in places])
             tables.append(self._shapes[number].copies(own, first_ids, size))
             size += self._shapes[number].size * len(places)
         return Graph.from_arcs(np.vstack(tables), finals)

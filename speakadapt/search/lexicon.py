@@ -18,8 +18,8 @@ from .graphs import BREAK, VARIANT
 # the second. WORD_START is added to the variant of a word's first phone.
 UNKNOWN_WORD, ANY_SPEECH, WORD_START = 1, 2, 3
 
-# Graph costs, at an acoustic scale of 0.1. In noise a quiet word can fit silence better than its own
-# phones, so skipping it must not be cheap.
+# Graph costs, at an acoustic scale of 0.1. In noise a quiet word can fit silence better than its
+# own phones, so skipping it must not be cheap.
 _DEPARTURE_COST = 18.0  # Of leaving a rough transcript's text once.
 _SKIPPED_WORD_COST = 2.0
 _OPTIONAL_COST = 0.7  # Of taking a word such as [noise].

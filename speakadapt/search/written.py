@@ -10,6 +10,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 from ..kaldi.errors import InputError
+from ..kaldi.tally import first_few
 from ..kaldi.text import is_utf8
 from .vocabulary import Vocabulary
 
@@ -135,11 +136,12 @@ def report_unknown(vocabulary: Vocabulary, texts: Iterable[Sequence[Token]], nam
     counts = Counter(token for tokens in texts for token in tokens if not token.is_optional)
     unknown = Counter({token.written: n for token, n in counts.items() if token.is_unknown})
     share = unknown.total() / (counts.total() or 1)
-    examples = ", ".join(word for word, _ in unknown.most_common(5)) + ", ..." * (len(unknown) > 5)
     message = (
         f"{name}: {unknown.total()} of {counts.total()} words, or {share:.1%}, are not in "
-        f"{vocabulary.name}{f' ({examples})' * bool(unknown)}"
+        f"{vocabulary.name}"
     )
+    if unknown:
+        message += f" ({first_few((word for word, _ in unknown.most_common()), 5)})"
     if unknown and not (is_utf8("".join(unknown)) and is_utf8("".join(vocabulary.numbers))):
         odd = "The lexicon" if is_utf8("".join(unknown)) else "The text"
         message += (

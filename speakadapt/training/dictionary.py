@@ -134,10 +134,8 @@ class Builder(Options):
         if "auto" in parts:
             arrays |= auto_arrays(training, voices, self.eigenphones)
         if "phones" in parts:
-            everyone, gaussians = (
-                np.ones(voices.size, bool),
-                np.arange(training.model.num_gaussians),
-            )
+            everyone = np.ones(voices.size, bool)
+            gaussians = np.arange(training.model.num_gaussians)
             arrays["phones"] = bases.phone_coordinates(
                 training, voices, self.eigenphones, everyone, gaussians
             )

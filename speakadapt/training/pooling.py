@@ -82,5 +82,5 @@ def at_most(
     for first in firsts:
         members = np.flatnonzero(leaves == leaves[first])
         total = reduce(add, (speakers[member] for member in members))
-        name = keys[first] + f"+{len(members) - 1}" * (len(members) > 1)
+        name = keys[first] + (f"+{len(members) - 1}" if len(members) > 1 else "")
         yield name, replace(total, counts=total.counts.astype("f4"), first=total.first.astype("f4"))

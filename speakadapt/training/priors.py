@@ -41,11 +41,9 @@ class _HeldOutSpeaker(NamedTuple):
         rows = np.flatnonzero((speaker.counts >= 0.5) & (others >= speaker.counts))
         if len(rows) > _MOST_GAUSSIANS:
             rows = np.sort(np.random.default_rng(0).choice(rows, _MOST_GAUSSIANS, replace=False))
-        gaussians, counts, own = (
-            speaker.gaussians[rows],
-            speaker.counts[rows, None],
-            speaker.observed[rows],
-        )
+        gaussians = speaker.gaussians[rows]
+        counts = speaker.counts[rows, None]
+        own = speaker.observed[rows]
         rest = (pulls[gaussians] - counts * own) / others[rows, None]
         return cls(gaussians, counts, (own - rest).astype(np.float32))
 

@@ -102,4 +102,4 @@ def apply_adapt(
                 )
     elif any(matrix is not None for matrix in matrices.values()):
         log.warning("These models are for transformed features: see --write-transforms")
-    tally.summarise(f"; adaptation changed nothing for {unchanged}" * (unchanged > 0))
+    tally.summarise(unchanged=unchanged)

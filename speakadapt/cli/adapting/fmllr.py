@@ -75,4 +75,4 @@ def adapt_fmllr(
             total_frames, total_gain = total_frames + frames, total_gain + gain
             unchanged += not gain
     extra = f"; gain {total_gain / (total_frames or 1):.4f} a frame over {total_frames:.0f} frames"
-    tally.summarise(extra + f"; adaptation changed nothing for {unchanged}" * (unchanged > 0))
+    tally.summarise(extra, unchanged)

@@ -44,7 +44,7 @@ def _adapt(method: Method, model: Model, dict_path: str, prior: str, source: str
             frames, gain = frames + outcome.frames, gain + outcome.gain
         tally.check()
     extra = f"; gain {gain / (frames or 1):.4f} a frame over {frames:.0f} frames"
-    tally.summarise(extra + f"; adaptation changed nothing for {unchanged}" * (unchanged > 0))
+    tally.summarise(extra, unchanged)
 
 
 def command_of(name: str) -> Tool:

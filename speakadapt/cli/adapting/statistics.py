@@ -46,10 +46,8 @@ def acc_stats(
     """Sum each speaker's statistics for the Gaussians that they touched."""
     base, silence = Model.load(model), Silence(silence_phones, silence_weight)
     source = FrameSource(base, feats_rspec, post_or_ali_rspec, spk2utt, ali, silence)
-    accumulate, adapter = (
-        Accumulator(base, silence, second_order),
-        Adapter(base, dict_path, profiles),
-    )
+    accumulate = Accumulator(base, silence, second_order)
+    adapter = Adapter(base, dict_path, profiles)
     transformer, transforms = Transformer(transformed), 0
     tally = Tally("utterances", f"{feats_rspec} with {post_or_ali_rspec}")
     with write_table(stats_wspec, encode_statistics) as write, open_profiles(profiles) as earlier:

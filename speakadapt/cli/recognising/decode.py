@@ -85,11 +85,9 @@ def decode_adapted(
     def prepared() -> Iterator[tuple[str, Model, Array]]:
         for key, features in usable:
             speaker, profile = found.find(key)
-            yield (
-                key,
-                adapter(speaker, profile),
-                transformer(speaker, profile, adapter(speaker, profile), features),
-            )
+            own = adapter(speaker, profile)
+            yield key, own, transformer(speaker, profile, own, features)
+            del own  # The next speaker's model must not be made while this one is held.
 
     def decode(item: tuple[str, Model, Array]) -> tuple[str, BestPath | None]:
         return item[0], search(*item[1:], pruning)
@@ -119,10 +117,8 @@ def decode_adapted(
             if write_ali:
                 write_ali(key, path.alignment)
             tally.done += 1
-            frames, log_likelihood = (
-                frames + len(path.alignment),
-                log_likelihood + path.log_likelihood,
-            )
+            frames += len(path.alignment)
+            log_likelihood += path.log_likelihood
         tally.check()
     extra = f"; log-likelihood {log_likelihood / frames:.4f} a frame over {frames} frames"
     tally.summarise(extra + found.remark)

@@ -47,7 +47,7 @@ def recognise_adapted(
     folders = (write_dir, write_first_dir, write_ctm, earlier_dir)
     outputs = DecodingOutputs(words_wspec, profiles_wspec, *folders, has_kaldi(values["use_kaldi"]))
     unchanged = decode_job(task, job, common, outputs, tally)
-    tally.summarise(f"; adaptation changed nothing for {unchanged}" * (unchanged > 0))
+    tally.summarise(unchanged=unchanged)
 
 
 @tool(

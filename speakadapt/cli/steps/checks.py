@@ -36,9 +36,9 @@ def check_decoding(
     task = open_task(exp_dir, graph_dir, data_dir, values, Tally("utterances", data_dir))
     for conf in conf_files(values["method"], values["conf_dir"]).values():
         check_not_tuned_on(conf, task.corpus.data.utt2spk)
-    files = option_files(values) + [shutil.which(DETERMINISER) or ""] * has_kaldi(
-        values["use_kaldi"]
-    )
+    files = option_files(values)
+    if has_kaldi(values["use_kaldi"]):
+        files.append(shutil.which(DETERMINISER) or "")
     print(plan_decoding(task, dir, nj, files, spare), str(bool(task.pooled_speakers)).lower())
 
 

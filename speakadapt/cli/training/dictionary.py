@@ -74,10 +74,8 @@ def training_stats(
     system = System(
         SystemFiles(exp_dir, lang=lang_dir, alignment_model=plain, mfcc_config=mfcc_config)
     )
-    tally, data = (
-        Tally("utterances", f"{data_dir} with {ali_dir}"),
-        DataDir.read(data_dir).job(*job),
-    )
+    tally = Tally("utterances", f"{data_dir} with {ali_dir}")
+    data = DataDir.read(data_dir).job(*job)
     aligned = AlignmentFolder.load(system, ali_dir, data, check=False)
     corpus = DataFeatures(system, data, tally.skip)
     with write_table(stats_wspec, encode_statistics) as write:
