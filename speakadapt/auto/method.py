@@ -14,6 +14,7 @@ from ..methods.base import Estimate, Method, option
 from ..methods.evidence import Evidence
 from ..methods.learner import Labels
 from ..methods.map import map_log_variances, map_log_weights, map_offsets
+from ..methods.nmf import Nmf
 from .class_transforms import class_transforms
 from .policy import POLICY, Policy
 from .regression import OffsetPrior, Regression
@@ -45,7 +46,7 @@ class Auto(Method):
     speech_only = False
 
     def wants(self) -> tuple[str, ...]:
-        return ("speakers", "auto", "phones")
+        return ("speakers", "weights", "auto", "phones")
 
     def for_labels(self, labels: Labels) -> Self:
         if labels is Labels.TRANSCRIPT:
@@ -78,6 +79,9 @@ class Auto(Method):
             moved = evidence.after(parts)
             parts.append(class_transforms(structure, moved, counts, policy.class_precision))
             note += ", MLLR by class"
+        speech = evidence.stats.select(is_speech)
+        if "latent weights" in wanted and evidence.start.log_weights is None and speech.frames:
+            parts += Nmf().estimate(Evidence(speech, evidence.start, dictionary)).parts
         # From little speech, silence would learn the frames of deleted words.
         has_silence = not is_speech.all() and 2 * evidence.stats.frames >= policy.enough_frames
         if "own speech" in wanted:

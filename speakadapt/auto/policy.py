@@ -85,6 +85,7 @@ PARTS = {
     "eigenphones": (_ANY, True),  # Offsets that are linear in the phone coordinates.
     "class transforms": (_INDEPENDENT, False),  # MLLR by regression class.
     "shared variances": (_ANY, False),  # Log-variances that are linear in the same features.
+    "latent weights": ({Labels.TRANSCRIPT}, True),  # Mixture weights by NMF.
     "own speech": (_INDEPENDENT, False),  # MAP of each Gaussian's mean, weight and variance.
     "own silence": (_ANY, True),  # The same for silence, whose labels few word errors touch.
     "session offset": ({Labels.TRANSCRIPT}, False),  # See session.py.

@@ -25,6 +25,7 @@ class Tool(click.Command):
     """A command with Kaldi's option syntax and standard options, and an example in its help."""
 
     takes_command = False  # Whether its arguments end in another program's, options and all.
+    takes_late_options = False  # Whether options may follow its arguments, as they may in MFA.
 
     find_config: Callable[[str], str] = str
     translate: Callable[[list[str]], list[str]] = list  # Another program's options into its own.
@@ -92,6 +93,13 @@ class Tool(click.Command):
         if self.takes_command and rest and re.fullmatch(r"\w+=\d+(:\d+)?", rest[0]):
             more, command = self._normalise(rest[1:], config=False)  # As run.pl: after JOB=1:N too.
             options, rest = options + more, [rest[0], *command]
+        if self.takes_late_options:
+            arguments = []
+            while rest and rest[0] not in ("--", "--help"):
+                arguments.append(rest[0])
+                more, rest = self._normalise(rest[1:], config=False)
+                options += more
+            rest = [*rest[:1], *arguments, *rest[1:]]
         late = [word for word in rest if word.startswith("--")]
         if late and rest[0] not in ("--", "--help") and not self.takes_command:
             raise InputError(f"{late[0]} comes after an argument: options come first")

@@ -110,7 +110,7 @@ job = click.option(
     "--job", default="1/1", metavar="J/N", callback=_job, help="Only the speakers of job J, of N."
 )
 mfcc_config = file("--mfcc-config", "For audio: by default the experiment's conf/mfcc.conf.")
-dictionary = file("--dict", "The dictionary, from build-dict.", "dict_path")
+dictionary = file("--dict", "The speaker dictionary, from build-dict.", "dict_path")
 binary = switch("--binary", "Write the model in binary form.", default=True)
 word_symbols = file("--word-symbol-table", "words.txt: words are text rather than numbers.")
 transformed = click.option(

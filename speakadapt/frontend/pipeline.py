@@ -103,7 +103,7 @@ class Pipeline:
     def load(cls, folder: str) -> "Pipeline":
         """Of a Kaldi experiment, or of a model of the Montreal Forced Aligner."""
         if not os.path.isdir(folder):
-            raise InputError(f"{folder}: no such experiment folder")
+            raise InputError(f"{folder}: no such experiment folder or model's zip")
         files = {
             "cmvn_opts": {"--norm-means": "true", "--norm-vars": "false", "--skip-dims": ""},
             "splice_opts": {"--left-context": "4", "--right-context": "4"},

@@ -173,6 +173,15 @@ class SpeakerAligner:
             last = self.adapt(start, last, [not is_doubtful for is_doubtful in doubtful])
         return last._replace(fits=fits, doubtful=doubtful)
 
+    def _held_out_fits(self, start: AdaptedModel, last: AlignedSpeaker) -> Iterator[Fit | None]:
+        """Each half of the utterances' fits, with margins, under a model of the other half."""
+        for half in (0, 1):
+            teachers = [number % 2 != half for number in range(len(last.fits))]
+            aligned = self.adapt(start, last, teachers)
+            pairs = zip(aligned.fits, teachers, strict=True)
+            tested = [None if teaches else fit for fit, teaches in pairs]
+            yield from self._with_margins(aligned._replace(fits=tested)).fits
+
     def run(self, start: AdaptedModel) -> AlignedSpeaker:
         """The speech decides how many rounds it gets, and how wide a beam."""
         first = self.align(start)
@@ -183,8 +192,7 @@ class SpeakerAligner:
         has_speech = any(fit and fit.frames for fit in first.fits)
         if Typical.of(aligned.fits).is_credible or not has_speech:
             return aligned
-        first = self._with_margins(first)
-        if margins_agree(first.fits):
+        if margins_agree(self._held_out_fits(start, aligned)):
             return aligned
         # Most transcripts are wrong, so the speaker's median says nothing about any one of them.
         return self._rounds(start, first, stand_alone=True)

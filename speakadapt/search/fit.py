@@ -24,7 +24,9 @@ _SHUFFLES = (2, 5)  # The speech is cut into so many blocks, whose order is reve
 # These were chosen on held-out speech of four corpora, clean and through simulated channels.
 _CLEAR_GAIN = 5.0  # If a speaker's median gain is this high, no margin is needed.
 _LEAST_GAIN, _LEAST_MARGIN = 2.0, 1.2  # With medians under these, most transcripts are wrong.
+_LEAST_HELD_OUT_MARGIN = 0.7  # The same, where the model has not learnt from the utterance.
 _GAIN_SHARE, _MARGIN_SHARE = 0.3, 0.5  # Of the speaker's median, under which one is doubtful.
+_POOR_GAIN_SHARE, _POOR_MARGIN_SHARE = 0.6, 0.85  # A gain under the first needs the second.
 _WORST_STRETCH = -3.0  # No stretch of 1.5 s may have a lower gain.
 LONGEST_UNKNOWN_WORD = 300  # Frames. A longer one has probably taken in speech that the text lacks.
 
@@ -105,8 +107,8 @@ class Typical(NamedTuple):
             return True
         if self.margin is None or fit.margin is None:
             return fit.gain < _GAIN_SHARE * self.gain or fit.has_poor_stretch
-        is_poor = fit.gain < 0 or fit.has_poor_stretch
-        return fit.margin < (_MARGIN_SHARE + 0.25 * is_poor) * self.margin
+        is_poor = fit.gain < max(_POOR_GAIN_SHARE * self.gain, 0) or fit.has_poor_stretch
+        return fit.margin < (_POOR_MARGIN_SHARE if is_poor else _MARGIN_SHARE) * self.margin
 
 
 def stands_alone(fit: Fit) -> bool:
@@ -115,10 +117,12 @@ def stands_alone(fit: Fit) -> bool:
     return fit.gain >= _LEAST_GAIN and not fit.has_poor_stretch and has_margin
 
 
-def margins_agree(fits: Iterable[Fit | None]) -> bool:
-    """Whether nearly all of several margins are above 0, before any adaptation could raise them.
+def margins_agree(held_out: Iterable[Fit | None]) -> bool:
+    """Whether most transcripts are right, by margins under models that did not learn from them.
 
-    Those of wrong transcripts scatter around 0, so this holds even in a room where all are small.
+    Those of wrong transcripts scatter near 0, so this holds even in a room where all are small.
     """
-    margins = [fit.margin for fit in fits if fit and fit.margin is not None]
-    return len(margins) >= 5 and float(np.quantile(margins, 0.15)) > np.std(margins) / 2
+    margins = [fit.margin for fit in held_out if fit and fit.margin is not None]
+    if len(margins) >= 5 and np.quantile(margins, 0.25) > np.std(margins) / 2:
+        return True
+    return len(margins) >= 3 and float(np.median(margins)) >= _LEAST_HELD_OUT_MARGIN

@@ -56,3 +56,6 @@ def align(corpus: str, lang_or_lexicon: str, model: str, out_dir: str, **values:
     work.tally.summarise()
     if work.failures:
         raise click.exceptions.Exit(1)
+
+
+align.takes_late_options = True

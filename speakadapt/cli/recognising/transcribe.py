@@ -43,7 +43,10 @@ def _finish(done: int, skipped: int, is_whole: bool) -> None:
 def transcribe(
     profile: str, form: str, exp_dir: str, graph_dir: str, audio: tuple[str, ...], **values: Any
 ) -> None:
-    """Print the words of each of one speaker's recordings, adapting to the speaker."""
+    """Print the words of each of one speaker's recordings, adapting to the speaker.
+
+    <exp-dir> may be a model of the Montreal Forced Aligner.
+    """
     if form in ("srt", "vtt") and len(audio) > 1:
         raise InputError(f"--format={form} writes one file, and so takes one recording")
     system = open_system(exp_dir, graph_dir, "", values)
@@ -100,8 +103,9 @@ def enrol(
 ) -> None:
     """Learn a speaker's profile from recordings and their text, and say whether it helps.
 
-    <lang-dir> may be a lexicon. <text> is a Kaldi text file that is keyed by the recordings' names,
-    or a folder with a .txt, .lab, .TextGrid, .srt or .vtt file for each.
+    <exp-dir> may be a model of the Montreal Forced Aligner, and <lang-dir> a lexicon. <text> is a
+    Kaldi text file that is keyed by the recordings' names, or a folder with a .txt, .lab,
+    .TextGrid, .srt or .vtt file for each.
     """
     if not profile or values["method"] == "unadapted":
         raise InputError("enrolment needs a --profile to write, and a --method that adapts")

@@ -101,7 +101,7 @@ def test_a_tier_and_a_channel_for_each_speaker(said):
     for name, start, text in (("ann", 1, first), ("bob", 2, second)):
         words = tier("call", f"{name} - words")
         assert [w.label for w in words] == text.split() and start <= words[0].start < start + 0.4
-    sh(ALIGN.format("--format=ctm"))
+    sh(ALIGN.format("") + " --format ctm")  # As in MFA, options may come last.
     assert {line.split()[1] for line in contents("out/call.ctm").splitlines()} == {b"1", b"2"}
 
 
