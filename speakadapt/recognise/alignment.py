@@ -81,11 +81,13 @@ class SpeakerAligner:
     def _each(self, work: Callable[[int], T]) -> list[T]:
         return list(in_order(work, range(len(self._graphs)), self._options.num_threads))
 
-    def align(self, adapted: AdaptedModel) -> AlignedSpeaker:
-        """Once, and with no judgement of the transcripts."""
+    def align(self, adapted: AdaptedModel, is_provisional: bool = False) -> AlignedSpeaker:
+        """Once, with no judgement of the transcripts. A provisional one is only learnt from."""
         options, filler = self._options, self._aligner.filler.of(adapted.model)
         gmms = self._aligner.gaussians(adapted.model, self._graphs, options.boost_silence)
         beams = options.beams(self._is_wide)
+        if is_provisional and 2 * beams[0].beam < options.retry_beam:
+            beams.insert(1, Beam(2 * beams[0].beam))
 
         def search(number: int, beams: list[Beam] = beams) -> tuple[Alignment | None, Fit | None]:
             features, graph = adapted.transformed(self._features[number]), self._graphs[number]
@@ -96,7 +98,7 @@ class SpeakerAligner:
             fit = Fit.of(adapted.model, found, scores, self._is_silence[found.ids])
             # The first beam can lose the best path for seconds, and still reach the end.
             is_narrow = beams[0].beam < options.retry_beam and not found.is_retry
-            if is_narrow and fit.has_poor_stretch and not options.gives_up:
+            if is_narrow and fit.has_poor_stretch and not (options.gives_up or is_provisional):
                 return search(number, beams[1:])
             return found, fit
 
@@ -137,7 +139,7 @@ class SpeakerAligner:
         if any(len(own.posterior.ids) for own in speech):
             # Detailed parts would learn the last alignment's errors, as they would a decoding's.
             adapted = self._learner.update(speech, start, last.adapted, Labels.RECOGNISED)
-        aligned = last if adapted is last.adapted else self.align(adapted)
+        aligned = self.align(adapted)
         return aligned._replace(speech=speech, rounds=last.rounds + 1)
 
     def _share_changed(self, before: AlignedSpeaker, after: AlignedSpeaker) -> float:
@@ -184,7 +186,9 @@ class SpeakerAligner:
 
     def run(self, start: AdaptedModel) -> AlignedSpeaker:
         """The speech decides how many rounds it gets, and how wide a beam."""
-        first = self.align(start)
+        first = self.align(
+            start, is_provisional=bool(self._options.rounds and self._learner.passes)
+        )
         retries = [own is None or own.is_retry for own in first.alignments]
         has_many_retries = sum(retries) > _MANY_RETRIES * len(retries)
         self._is_wide = has_many_retries or not Typical.of(first.fits).is_clear
