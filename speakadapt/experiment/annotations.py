@@ -4,6 +4,7 @@ import json
 import os
 from collections import defaultdict
 from dataclasses import dataclass, field
+from itertools import accumulate
 
 from ..kaldi.text import encode
 from .subtitles import Cue, subtitles
@@ -20,6 +21,12 @@ class Tiers:
     words: list[Cue] = field(default_factory=list)
     phones: list[Cue] = field(default_factory=list)
     unspoken: list[tuple[float, str]] = field(default_factory=list)  # Text that nobody said there.
+
+    def hidden_words(self) -> list[Cue]:
+        """Those that lie within an earlier word, and so cannot be written. Segments may overlap."""
+        words = sorted(self.words)
+        ends = accumulate((end for _, end, _ in words), max)
+        return [word for word, end in zip(words[1:], ends, strict=False) if word[1] <= end]
 
 
 @dataclass

@@ -24,8 +24,9 @@ _WINDOW_FRAMES = 2000  # The recording is searched in windows of this length.
 _BEAM = Beam(13.0, 2000, 200, 0.083333)
 # Where the model does not suit the channel, the text must count for more.
 _STRICT_ORDER, _STRICT_BEAM = 4, _BEAM._replace(acoustic_scale=0.06)
-_SAMPLE_FRAMES = 20000  # It then adapts to so much of the recording's beginning...
-_MOST_ROUNDS, _LEAST_GROWTH = 5, 1.1  # ...while the matching words grow by this factor.
+_SECTION_FRAMES = 20000  # Each section of this length then has an n-gram of the text near it...
+_SLACK_WORDS = 800  # ...which reaches so far beyond where an even pace would put the section.
+_MOST_ROUNDS, _LEAST_GROWTH = 5, 1.1  # It adapts while the matching words grow by this factor.
 _END_FRAMES, _END_ROUNDS = 3000, 3  # Of the forced alignment of the recording's two ends.
 
 
@@ -109,17 +110,22 @@ def hear_adapted(
     words: list[int],
     threads: int,
 ) -> list[HeardWord]:
-    """With a stricter n-gram, after adapting to the channel. `words` are the known `tokens`."""
-    listen = _Listener(system, words, _STRICT_ORDER, _STRICT_BEAM, threads)
-    learner, sample = AutoLearner(system, system.pipeline), features[:_SAMPLE_FRAMES]
-    written = set(_ngrams(words))
+    """With a stricter n-gram, after adapting. `words` are the ids of the known `tokens`."""
 
-    def inner_words(hearing: _Hearing) -> list[HeardWord]:
+    def listener_at(frame: int) -> _Listener:
+        first, last = (len(words) * at // len(features) for at in (frame, frame + _SECTION_FRAMES))
+        near = words[max(first - _SLACK_WORDS, 0) : last + _SLACK_WORDS]
+        return _Listener(system, near, _STRICT_ORDER, _STRICT_BEAM, threads)
+
+    listen, sample = listener_at(0), features[:_SECTION_FRAMES]
+    learner, written = AutoLearner(system, system.pipeline), set(_ngrams(words))
+
+    def inner(heard: list[HeardWord]) -> list[HeardWord]:
         """At the ends, a model can repeat a forced alignment that was wrong."""
-        return [w for w in hearing.words if _END_FRAMES <= w.start < len(features) - _END_FRAMES]
+        return [own for own in heard if _END_FRAMES <= own.start < len(features) - _END_FRAMES]
 
     def matches(hearing: _Hearing) -> int:
-        return sum(ngram in written for ngram in _ngrams([w.word for w in inner_words(hearing)]))
+        return sum(ngram in written for ngram in _ngrams([w.word for w in inner(hearing.words)]))
 
     def improved(hearing: _Hearing) -> _Hearing:
         labels = Posterior.from_alignment(hearing.alignment).at(hearing.alignment > 0)
@@ -133,4 +139,8 @@ def hear_adapted(
         before, best = matches(best), max(best, improved(best), key=matches)
         if matches(best) <= _LEAST_GROWTH * before:
             break
-    return inner_words(best if len(sample) == len(features) else listen(best.adapted, features))
+    heard = best.words
+    for frame in range(_SECTION_FRAMES, len(features), _SECTION_FRAMES):
+        section = listener_at(frame)(best.adapted, features[frame : frame + _SECTION_FRAMES])
+        heard += [HeardWord(word, frame + first, frame + end) for word, first, end in section.words]
+    return inner(heard)

@@ -75,6 +75,10 @@ class CorpusAlignment:
             n: without_position(p) if has_positions else p for p, n in table.items()
         }
 
+    def _remark(self, sound: Sound, start: float, end: float, what: str) -> None:
+        """Add a line to doubtful.txt."""
+        self._remarks.append((sound.source, start, end, what))
+
     def _skip(self, name: str, reason: str) -> None:
         self.tally.skip(name, reason)
         self._remarks.append((name, 0, 0, f"not aligned: {reason}"))
@@ -111,10 +115,7 @@ class CorpusAlignment:
             for sound in (sound for sound in sounds if sound.name in waiting):
                 waiting[sound.name] -= 1
                 if not waiting[sound.name]:
-                    path = Path(self._out, f"{sound.name}.{FORMAT_SUFFIXES[self._form]}")
-                    path.parent.mkdir(parents=True, exist_ok=True)
-                    write_file(str(path), annotations.pop(sound.name).formatted(self._form))
-                    self.tally.done += 1
+                    self._write(sound, annotations.pop(sound.name))
         self._write_lists()
         self.tally.check()
 
@@ -125,17 +126,16 @@ class CorpusAlignment:
         try:
             audio, turns = sound.open(), []
             for own in (own for own in sound.utterances if own.speaker == speaker):
-                choices = (own.channel, channel, own.stereo_channel if audio.channels == 2 else -1)
-                side = next((n for n in choices if n >= 0), -1)
+                by_tier = own.stereo_channel if audio.channels == 2 else -1
+                side = next((n for n in (own.channel, channel, by_tier) if n >= 0), -1)
                 span = (own.turn.start, own.turn.end)
-                turns.append(
-                    (own.turn, self.system.front_end.read(audio, Cut.DIGITAL_SILENCE, side, span))
-                )
+                recording = self.system.front_end.read(audio, Cut.DIGITAL_SILENCE, side, span)
+                turns.append((own.turn, recording))
         except InputError as error:
             return error
-        return (
-            (audio.seconds, turns) if audio.length else InputError(f"{sound.source} has no samples")
-        )
+        if not audio.length:
+            return InputError(f"{sound.source} has no samples")
+        return audio.seconds, turns
 
     def _align(
         self,
@@ -145,40 +145,29 @@ class CorpusAlignment:
         learner: Learner,
         options: AlignmentOptions,
     ) -> None:
-        spoken = [(sound, turn, own, *own.joined()) for sound, turn, own in heard if own.raws]
+        spoken = [(sound, turn, own) for sound, turn, own in heard if own.raws]
+        joined = [own.joined() for *_, own in spoken]  # Each one's features and timeline.
         for sound, turn, own in heard:
             tiers = annotations[sound.name].speakers.setdefault(speaker, Tiers(own.channel))
             if not own.raws and (text := " ".join(t.written for t in self._tokens[turn.text])):
                 tiers.unspoken.append((turn.start, text))
-                self._remarks.append(
-                    (sound.source, turn.start, turn.start, f"no sound for: {text}")
-                )
+                self._remark(sound, turn.start, turn.start, f"no sound for: {text}")
         if not spoken:
             return
         pipeline, start = self.system.pipeline, AdaptedModel.of(self.system, None)
-        cmvn = (
-            reduce(add, (cmvn_statistics(raw) for *_, raw, _ in spoken))
-            if pipeline.norm_means
-            else None
-        )
-        utterances = [
-            (pipeline(raw, cmvn), self._tokens[turn.text]) for _, turn, _, raw, _ in spoken
-        ]
+        cmvn = None
+        if pipeline.norm_means:
+            cmvn = reduce(add, (cmvn_statistics(raw) for raw, _ in joined))
+        texts = [self._tokens[turn.text] for _, turn, _ in spoken]
+        utterances = list(zip((pipeline(raw, cmvn) for raw, _ in joined), texts, strict=True))
         results, adapted = align_roughly(self.system, learner, start, utterances, options)
         log.info("%s: %s", speaker, adapted.note)
-        save_profile(
-            f"{self._out}/profiles/{safe_name(speaker)}.profile",
-            replace(adapted.profile, cmvn=cmvn),
-        )
-        for (sound, turn, own, _, timeline), result in zip(spoken, results, strict=True):
-            times = partial(_times, timeline, own.frame_shift)
-            self._annotate(
-                sound,
-                self._tokens[turn.text],
-                result,
-                times,
-                annotations[sound.name].speakers[speaker],
-            )
+        path = f"{self._out}/profiles/{safe_name(speaker)}.profile"
+        save_profile(path, replace(adapted.profile, cmvn=cmvn))
+        for place, (sound, _, recording) in enumerate(spoken):
+            times = partial(_times, joined[place][1], recording.frame_shift)
+            tiers = annotations[sound.name].speakers[speaker]
+            self._annotate(sound, texts[place], results[place], times, tiers)
 
     def _annotate(
         self,
@@ -196,14 +185,23 @@ class CorpusAlignment:
             )
             tiers.phones += own
             if token is None:
-                self._remarks.append((sound.source, start, end, "speech that the transcript lacks"))
+                self._remark(sound, start, end, "speech that the transcript lacks")
         for frame, run in groupby(result.skipped, key=lambda pair: pair[1]):
             text = " ".join(tokens[place].written for place, _ in run)
             at = times(slice(frame, frame))[0]
             tiers.unspoken.append((at, text))
-            self._remarks.append((sound.source, at, at, f"text that was not spoken: {text}"))
+            self._remark(sound, at, at, f"text that was not spoken: {text}")
         for frames in result.doubtful:
-            self._remarks.append((sound.source, *times(frames), "the transcript fits poorly"))
+            self._remark(sound, *times(frames), "the transcript fits poorly")
+
+    def _write(self, sound: Sound, annotation: Annotation) -> None:
+        for tiers in annotation.speakers.values():
+            for start, end, word in tiers.hidden_words():
+                self._remark(sound, start, end, f"left out, since two segments overlap: {word}")
+        path = Path(self._out, f"{sound.name}.{FORMAT_SUFFIXES[self._form]}")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_file(str(path), annotation.formatted(self._form))
+        self.tally.done += 1
 
     def _write_lists(self) -> None:
         unknown = "".join(f"{word}\t{count}\n" for word, count in self._unknown.most_common())

@@ -21,6 +21,7 @@ log = logging.getLogger(__name__)
 
 
 START, END = -1, -2  # Stand for <s> and </s> among word ids.
+_LONG_TEXT_WORDS = 20000
 
 # Each n-gram of word ids, with its log10 probability and its log10 back-off weight.
 Ngrams = dict[tuple[int, ...], tuple[float, float]]
@@ -80,7 +81,11 @@ def _scores(fields: list[bytes], order: int) -> tuple[float, float] | None:
 
 
 def estimate_ngrams(sentences: Iterable[Sequence[int]], order: int = 3) -> Ngrams:
-    """With interpolated Witten-Bell smoothing. No n-gram spans the id 0, an unknown word."""
+    """With interpolated Witten-Bell smoothing. No n-gram spans the id 0, an unknown word.
+
+    A long text loses the trigrams and longer n-grams that it has only once, as in SRILM. They would
+    make up most of the graph.
+    """
     counts: list[Counter[tuple[int, ...]]] = [Counter() for _ in range(order)]
     for words in ((START, *sentence, END) for sentence in sentences):
         for size, own in enumerate(counts, 1):
@@ -89,14 +94,15 @@ def estimate_ngrams(sentences: Iterable[Sequence[int]], order: int = 3) -> Ngram
     total = counts[0].total()
     chances = {key: count / total for key, count in counts[0].items()}
     backoffs: dict[tuple[int, ...], float] = {}
-    for own in counts[1:]:
-        seen, kinds = Counter[tuple[int, ...]](), Counter(key[:-1] for key in own)
+    for size, own in enumerate(counts[1:], 2):
+        least = 2 if size > 2 and total > _LONG_TEXT_WORDS else 1
+        masses, spare = Counter[tuple[int, ...]](), Counter[tuple[int, ...]]()  # By history.
         for key, count in own.items():
-            seen[key[:-1]] += count
-        backoffs |= {history: kinds[history] / (kinds[history] + n) for history, n in seen.items()}
-        for key, count in own.items():
-            share = backoffs[key[:-1]]
-            chances[key] = (1 - share) * count / seen[key[:-1]] + share * chances[key[1:]]
+            masses[key[:-1]] += count + 1
+            spare[key[:-1]] += 1 if count >= least else count + 1
+        backoffs |= {history: spare[history] / mass for history, mass in masses.items()}
+        for key in (key for key, count in own.items() if count >= least):
+            chances[key] = own[key] / masses[key[:-1]] + backoffs[key[:-1]] * chances[key[1:]]
     chances[START,] = 1e-99
     return {key: (math.log10(p), math.log10(backoffs.get(key, 1))) for key, p in chances.items()}
 

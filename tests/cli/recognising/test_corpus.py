@@ -10,7 +10,8 @@ import soundfile
 from praatio import textgrid
 
 from speakadapt.experiment.lexicons import read_pronunciations
-from speakadapt.kaldi.datadir import DataDir
+from speakadapt.kaldi.datadir import DataDir, write_lines
+from speakadapt.search.ngrams import END, estimate_ngrams
 from tests.support import ROOT, contents, error_rates, fails, sh
 
 ALIGN = "speakadapt align {} corpus data/lexicon.txt exp/mono out"
@@ -174,3 +175,28 @@ def test_a_lexicon_and_a_lang_are_checked_against_the_model(work):
     fails("speakadapt make-lang --model=exp/mono odd lang", "z (in zoo)")
     sh("speakadapt make-lang odd lang")
     fails(f"'{ROOT}/recipes/steps/align.sh' data/test lang exp/mono ali", "phones")
+
+
+@pytest.mark.parametrize("sentences", [50, 5000])
+def test_an_estimated_trigram_sums_to_one_after_each_history(sentences):
+    text = np.random.default_rng(0).zipf(1.5, (sentences, 6)).clip(max=30).tolist()
+    ngrams = estimate_ngrams(text)
+
+    def score(key):
+        return ngrams[key][0] if key in ngrams else ngrams.get(key[:-1], (0, 0))[1] + score(key[1:])
+
+    words = [key for key in ngrams if len(key) == 1]
+    for history in [key for key in ngrams if len(key) < 3 and END not in key]:
+        assert sum(10 ** score(history + word) for word in words) == pytest.approx(1)
+    said = {tuple(own[at : at + 3]) for own in text for at in range(4)}
+    assert (said <= ngrams.keys()) == (sentences == 50)  # A long text loses its rare trigrams.
+
+
+def test_words_that_overlapping_segments_hide_are_listed(said):
+    text, samples, rate = said[0]
+    soundfile.write("a.wav", samples, rate)
+    write_lines("corpus/wav.scp", {"a": "a.wav"})
+    for name, value in (("segments", "a 0 -1"), ("utt2spk", "ann"), ("text", text)):
+        write_lines(f"corpus/{name}", dict.fromkeys(("one", "two"), value))
+    sh(ALIGN.format(""))
+    assert contents("out/doubtful.txt").count(b"overlap") == len(tier("a")) == len(text.split())
