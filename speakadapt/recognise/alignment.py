@@ -27,6 +27,7 @@ _SETTLED_AT_FIRST, _SETTLED = 0.05, 0.02
 _MANY_RETRIES = 0.1  # If so many utterances need the second beam, all start with it.
 UNLIMITED_BEAM = Beam(math.inf, 30000)  # That many states hold about a thousand words.
 _MOST_FRAMES = 30000  # A round learns from an even sample of about this size at most.
+_LONGEST_SAMPLED = 6000  # Frames. A longer utterance is slow to search, and is left out of it.
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,9 @@ class SpeakerAligner:
         self._system, self._aligner, self._learner = system, system.aligner, learner
         self._features, self._graphs, self._options = features, graphs, options
         self._is_silence = np.isin(system.model.phone_of_id, system.silence_phones)
-        self._is_wide = False
+        self._most_rounds = options.rounds if learner.passes else 0
+        self._is_wide = False  # Whether every search starts at the retry beam.
+        self._are_most_wrong = False  # If so, the median fit says nothing about any one transcript.
 
     def _each(self, work: Callable[[int], T]) -> list[T]:
         return list(in_order(work, range(len(self._graphs)), self._options.num_threads))
@@ -153,27 +156,30 @@ class SpeakerAligner:
         ]
         return float(np.concatenate(changes).mean()) if changes else 0.0
 
-    def _rounds(
-        self, start: AdaptedModel, first: AlignedSpeaker, stand_alone: bool
-    ) -> AlignedSpeaker:
+    def _judged(self, aligned: AlignedSpeaker) -> AlignedSpeaker:
+        """With the verdict on each transcript."""
+        if not Typical.of(aligned.fits).is_clear:
+            aligned = self._with_margins(aligned)
+        typical = Typical.of(aligned.fits)
+
+        def doubts(fit: Fit) -> bool:
+            return not stands_alone(fit) if self._are_most_wrong else typical.doubts(fit)
+
+        return aligned._replace(doubtful=[fit is not None and doubts(fit) for fit in aligned.fits])
+
+    def _rounds(self, start: AdaptedModel, first: AlignedSpeaker) -> AlignedSpeaker:
         """Until the alignments settle. The last model learns from no doubtful transcript."""
         last, teachers = first, [False] * len(first.fits)
-        for number in range(self._options.rounds if self._learner.passes else 0):
-            test = stands_alone if stand_alone else Typical.of(last.fits).may_teach
+        for number in range(self._most_rounds):
+            test = stands_alone if self._are_most_wrong else Typical.of(last.fits).may_teach
             teachers = [fit is not None and test(fit) for fit in last.fits]
             before, last = last, self.adapt(start, last, teachers)
             if self._share_changed(before, last) <= (_SETTLED if number else _SETTLED_AT_FIRST):
                 break
-        if not Typical.of(last.fits).is_clear:
-            last = self._with_margins(last)
-        typical, fits = Typical.of(last.fits), last.fits
-        doubtful = [
-            fit is not None and (not stands_alone(fit) if stand_alone else typical.doubts(fit))
-            for fit in fits
-        ]
-        if any(map(all, zip(doubtful, teachers, strict=True))):
-            last = self.adapt(start, last, [not is_doubtful for is_doubtful in doubtful])
-        return last._replace(fits=fits, doubtful=doubtful)
+        judged = last = self._judged(last)
+        if any(map(all, zip(judged.doubtful, teachers, strict=True))):
+            last = self.adapt(start, last, [not is_doubtful for is_doubtful in judged.doubtful])
+        return last._replace(fits=judged.fits, doubtful=judged.doubtful)
 
     def _held_out_fits(self, start: AdaptedModel, last: AlignedSpeaker) -> Iterator[Fit | None]:
         """Each half of the utterances' fits, with margins, under a model of the other half."""
@@ -184,22 +190,39 @@ class SpeakerAligner:
             tested = [None if teaches else fit for fit, teaches in pairs]
             yield from self._with_margins(aligned._replace(fits=tested)).fits
 
-    def run(self, start: AdaptedModel) -> AlignedSpeaker:
-        """The speech decides how many rounds it gets, and how wide a beam."""
-        first = self.align(
-            start, is_provisional=bool(self._options.rounds and self._learner.passes)
-        )
+    def _run_on_all(self, start: AdaptedModel) -> AlignedSpeaker:
+        first = self.align(start, is_provisional=self._most_rounds > 0)
         retries = [own is None or own.is_retry for own in first.alignments]
         has_many_retries = sum(retries) > _MANY_RETRIES * len(retries)
         self._is_wide = has_many_retries or not Typical.of(first.fits).is_clear
-        aligned = self._rounds(start, first, stand_alone=False)
+        aligned = self._rounds(start, first)
         has_speech = any(fit and fit.frames for fit in first.fits)
         if Typical.of(aligned.fits).is_credible or not has_speech:
             return aligned
         if margins_agree(self._held_out_fits(start, aligned)):
             return aligned
-        # Most transcripts are wrong, so the speaker's median says nothing about any one of them.
-        return self._rounds(start, first, stand_alone=True)
+        self._are_most_wrong = True
+        return self._rounds(start, first)
+
+    def run(self, start: AdaptedModel) -> AlignedSpeaker:
+        """The speech decides how many rounds it gets, and how wide a beam.
+
+        A speaker with much speech has those rounds on a sample of it, and then one pass over all.
+        """
+        lengths = list(map(len, self._features))
+        short = [number for number, length in enumerate(lengths) if length <= _LONGEST_SAMPLED]
+        frames = sum(lengths[number] for number in short)
+        if not self._most_rounds or frames < _MOST_FRAMES / 2 or sum(lengths) < 2 * _MOST_FRAMES:
+            return self._run_on_all(start)
+        sample = short[:: math.ceil(frames / _MOST_FRAMES)]
+        features, graphs = [self._features[n] for n in sample], [self._graphs[n] for n in sample]
+        part = SpeakerAligner(self._system, self._learner, features, graphs, self._options)
+        learnt = part._run_on_all(start)
+        self._is_wide, self._are_most_wrong = part._is_wide, part._are_most_wrong
+        aligned = self._judged(self.align(learnt.adapted))
+        for number, is_doubtful in zip(sample, learnt.doubtful, strict=True):
+            aligned.doubtful[number] = is_doubtful  # That verdict decided what was learnt from.
+        return aligned._replace(speech=learnt.speech, rounds=learnt.rounds)
 
     def lattices(self, adapted: AdaptedModel, beam: Beam) -> Iterator[Alignment | None]:
         """Each utterance's alignment with its lattice, in a wider beam if `beam` finds no path."""

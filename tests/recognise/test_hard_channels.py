@@ -103,3 +103,18 @@ def test_an_unknown_word_of_several_seconds_is_doubtful():
     typical = Typical(gain=8.0, margin=None)
     assert not typical.doubts(Fit(8.0, 2.0, 500, longest_unknown=120))
     assert typical.doubts(Fit(8.0, 2.0, 500, longest_unknown=500))
+
+
+def test_a_speaker_with_much_speech_is_adapted_on_a_sample_and_judged_on_all(reading):
+    """Four copies of a speaker's sentences, of which the last has two transcripts exchanged."""
+    data = DataDir.read(f"{LIBRISPEECH}/data/dev")
+    keys = [key for key in data.text if key.startswith("0672")]
+    copies = {f"{number}-{key}": key for number in range(4) for key in keys}
+    text = {name: data.text[key] for name, key in copies.items()}
+    first, second = f"3-{keys[1]}", f"3-{keys[2]}"
+    write_lines("data/text", text | {first: text[second], second: text[first]})
+    write_lines("data/feats.scp", {n: f"{LIBRISPEECH}/{data.feats[k]}" for n, k in copies.items()})
+    write_lines("data/utt2spk", dict.fromkeys(copies, "reader"))
+    log = sh(f"'{STEPS}/align_adapted.sh' --nj 1 data {SYSTEM} ali").stderr
+    assert "aligned 92 of 92" in log
+    assert Path("ali/doubtful.txt").read_text().split() == [first, second]

@@ -1,0 +1,53 @@
+"""The default's frame weight kappa, judged by the likelihood of speech that it did not learn from.
+
+Usage: python -m benchmarks.frame_weight <exp-dir> <data-dir> <ali-dir> [<dictionary>]
+
+Each speaker enrols on the first 1 or 10 utterances, and those after the tenth are scored.
+A cell is the gain in log-likelihood a frame. Use speakers that benchmarks.hold_out has held out.
+"""
+
+import sys
+from dataclasses import replace
+from statistics import fmean
+
+from benchmarks.timing import row
+from speakadapt import read_alignments
+from speakadapt.acoustic.accumulate import Frames, Silence
+from speakadapt.auto.learner import AutoLearner
+from speakadapt.auto.method import Auto
+from speakadapt.auto.policy import POLICY
+from speakadapt.experiment.features import DataFeatures
+from speakadapt.experiment.step_outputs import labelled_by
+from speakadapt.experiment.system import System, SystemFiles
+from speakadapt.formats.adapted import AdaptedModel
+from speakadapt.kaldi.datadir import DataDir
+from speakadapt.methods.learner import frames_of
+
+KAPPAS, AMOUNTS = (0.1, 0.2, 0.3, 0.5, 1.0), (1, 10)
+
+
+def main(exp: str, data: str, ali: str, dictionary: str = "") -> None:
+    system = System(SystemFiles(exp, lang="data/lang", dictionary=dictionary))
+    corpus, start = DataFeatures(system, DataDir.read(data), print), AdaptedModel.of(system, None)
+    alignments = dict(read_alignments(f"ark:gunzip -c {ali}/ali.*.gz |"))
+    features = (corpus(name).features(system.pipeline) for name in corpus.speakers)
+    speakers = [list(labelled_by(alignments, own, print)) for own in features]
+
+    def gain(kappa: float, amount: int) -> float:
+        learner = AutoLearner(system, system.pipeline, Auto(policy=replace(POLICY, kappa=kappa)))
+        gains = []
+        for speech in speakers:
+            held_out = Frames.join(frames_of(system.model, speech[max(AMOUNTS) :], Silence()))
+            adapted = learner.enrol(speech[:amount], start, ())
+            gains.append(adapted.log_likelihood(held_out) - start.log_likelihood(held_out))
+        return fmean(gains)
+
+    row("kappa", *KAPPAS)
+    for amount in AMOUNTS:
+        row(f"{amount} utterances", *(f"{gain(kappa, amount):.2f}" for kappa in KAPPAS))
+
+
+if __name__ == "__main__":
+    if len(sys.argv) not in (4, 5):
+        sys.exit(__doc__)
+    main(*sys.argv[1:])
