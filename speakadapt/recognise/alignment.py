@@ -1,10 +1,10 @@
 """One speaker's alignment: align, adapt to the transcripts that fit, and align again."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from statistics import fmean
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,14 +19,13 @@ from ..search.decoder import Beam
 from ..search.fit import Fit, Typical, margins_agree, scale_of, shuffles, stands_alone
 from ..search.threads import in_order
 
-T = TypeVar("T")
-
 # A round that changes the phone of no more than this share of the frames is the last. The first
 # round changes about 3% of clean speech, which gains nothing from another.
 _SETTLED_AT_FIRST, _SETTLED = 0.05, 0.02
 _MANY_RETRIES = 0.1  # If so many utterances need the second beam, all start with it.
 UNLIMITED_BEAM = Beam(math.inf, 30000)  # That many states hold about a thousand words.
 _MOST_FRAMES = 30000  # A round learns from an even sample of about this size at most.
+_FEWEST_FRAMES = 2000  # The first round needs so many to learn from.
 _LONGEST_SAMPLED = 6000  # Frames. A longer utterance is slow to search, and is left out of it.
 
 
@@ -81,33 +80,56 @@ class SpeakerAligner:
         self._is_wide = False  # Whether every search starts at the retry beam.
         self._are_most_wrong = False  # If so, the median fit says nothing about any one transcript.
 
-    def _each(self, work: Callable[[int], T]) -> list[T]:
-        return list(in_order(work, range(len(self._graphs)), self._options.num_threads))
-
     def align(self, adapted: AdaptedModel, is_provisional: bool = False) -> AlignedSpeaker:
-        """Once, with no judgement of the transcripts. A provisional one is only learnt from."""
-        options, filler = self._options, self._aligner.filler.of(adapted.model)
-        gmms = self._aligner.gaussians(adapted.model, self._graphs, options.boost_silence)
-        beams = options.beams(self._is_wide)
-        if is_provisional and 2 * beams[0].beam < options.retry_beam:
-            beams.insert(1, Beam(2 * beams[0].beam))
+        """Once, with no judgement of the transcripts.
 
-        def search(number: int, beams: list[Beam] = beams) -> tuple[Alignment | None, Fit | None]:
+        A provisional alignment is only learnt from, so it leaves out the slow last resorts.
+        """
+        beams = self._options.beams(self._is_wide)
+        count = len(self._graphs)
+        blank = AlignedSpeaker(adapted, [None] * count, [None] * count, [False] * count)
+        aligned = self._searched(blank, range(count), [b for b in beams if b is not UNLIMITED_BEAM])
+        return aligned if is_provisional else self._completed(aligned)
+
+    def _completed(self, aligned: AlignedSpeaker) -> AlignedSpeaker:
+        """A provisional alignment, with a wider search of what it has lost or aligned badly."""
+        options, beams = self._options, self._options.beams(is_wide=True)
+        if options.retry_beam and not options.gives_up and not self._is_wide:
+            # The first beam can lose the best path for seconds, and still reach the end.
+            pairs = enumerate(zip(aligned.alignments, aligned.fits, strict=True))
+            poor = [
+                n for n, (a, fit) in pairs if a and fit and fit.has_poor_stretch and not a.is_retry
+            ]
+            aligned = self._searched(aligned, poor, beams)
+        if UNLIMITED_BEAM in beams:
+            lost = [number for number, own in enumerate(aligned.alignments) if own is None]
+            aligned = self._searched(aligned, lost, [UNLIMITED_BEAM])
+        return aligned
+
+    def _searched(
+        self, aligned: AlignedSpeaker, numbers: Sequence[int], beams: list[Beam]
+    ) -> AlignedSpeaker:
+        """`aligned` with the paths that these beams find for some of the utterances."""
+        if not numbers:
+            return aligned
+        adapted, options = aligned.adapted, self._options
+        gmms = self._aligner.gaussians(adapted.model, self._graphs, options.boost_silence)
+        filler = self._aligner.filler.of(adapted.model)
+
+        def search(number: int) -> tuple[Alignment, Fit] | None:
             features, graph = adapted.transformed(self._features[number]), self._graphs[number]
             found = self._aligner.search(gmms, features, graph, beams, options.careful)
             if found is None:
-                return None, None
+                return None
             scores = log_likelihoods(filler, features)[:, 0]
-            fit = Fit.of(adapted.model, found, scores, self._is_silence[found.ids])
-            # The first beam can lose the best path for seconds, and still reach the end.
-            is_narrow = beams[0].beam < options.retry_beam and not found.is_retry
-            if is_narrow and fit.has_poor_stretch and not (options.gives_up or is_provisional):
-                return search(number, beams[1:])
-            return found, fit
+            return found, Fit.of(adapted.model, found, scores, self._is_silence[found.ids])
 
-        found = self._each(search)
-        alignments, fits = [pair[0] for pair in found], [pair[1] for pair in found]
-        return AlignedSpeaker(adapted, alignments, fits, [False] * len(found))
+        alignments, fits = list(aligned.alignments), list(aligned.fits)
+        results = in_order(search, numbers, options.num_threads)
+        for number, result in zip(numbers, results, strict=True):
+            if result is not None:
+                alignments[number], fits[number] = result
+        return aligned._replace(alignments=alignments, fits=fits)
 
     def _with_margins(self, aligned: AlignedSpeaker) -> AlignedSpeaker:
         adapted, options = aligned.adapted, self._options
@@ -127,12 +149,13 @@ class SpeakerAligner:
                 margin=scale_of(adapted.model.dim) * fmean(leads or [0]) / fit.frames
             )
 
-        return aligned._replace(fits=self._each(measure))
+        fits = in_order(measure, range(len(self._graphs)), options.num_threads)
+        return aligned._replace(fits=list(fits))
 
     def adapt(
         self, start: AdaptedModel, last: AlignedSpeaker, teachers: Sequence[bool]
     ) -> AlignedSpeaker:
-        """One round: learn from the `teachers` among the last alignments, and align again."""
+        """One round: learn from the last alignments of the `teachers`, and align provisionally."""
         triples = zip(self._features, last.alignments, teachers, strict=True)
         speech = [
             LabelledUtterance(x, own.posterior) for x, own, teaches in triples if own and teaches
@@ -142,7 +165,7 @@ class SpeakerAligner:
         if any(len(own.posterior.ids) for own in speech):
             # Detailed parts would learn the last alignment's errors, as they would a decoding's.
             adapted = self._learner.update(speech, start, last.adapted, Labels.RECOGNISED)
-        aligned = self.align(adapted)
+        aligned = self.align(adapted, is_provisional=True)
         return aligned._replace(speech=speech, rounds=last.rounds + 1)
 
     def _share_changed(self, before: AlignedSpeaker, after: AlignedSpeaker) -> float:
@@ -176,9 +199,10 @@ class SpeakerAligner:
             before, last = last, self.adapt(start, last, teachers)
             if self._share_changed(before, last) <= (_SETTLED if number else _SETTLED_AT_FIRST):
                 break
-        judged = last = self._judged(last)
+        judged = last = self._judged(self._completed(last))
         if any(map(all, zip(judged.doubtful, teachers, strict=True))):
-            last = self.adapt(start, last, [not is_doubtful for is_doubtful in judged.doubtful])
+            trusted = [not is_doubtful for is_doubtful in judged.doubtful]
+            last = self._completed(self.adapt(start, last, trusted))
         return last._replace(fits=judged.fits, doubtful=judged.doubtful)
 
     def _held_out_fits(self, start: AdaptedModel, last: AlignedSpeaker) -> Iterator[Fit | None]:
@@ -191,7 +215,10 @@ class SpeakerAligner:
             yield from self._with_margins(aligned._replace(fits=tested)).fits
 
     def _run_on_all(self, start: AdaptedModel) -> AlignedSpeaker:
-        first = self.align(start, is_provisional=self._most_rounds > 0)
+        first = self.align(start, is_provisional=True)
+        found = sum(len(own.ids) for own in first.alignments if own)
+        if found < min(_FEWEST_FRAMES, sum(map(len, self._features))):
+            first = self._completed(first)
         retries = [own is None or own.is_retry for own in first.alignments]
         has_many_retries = sum(retries) > _MANY_RETRIES * len(retries)
         self._is_wide = has_many_retries or not Typical.of(first.fits).is_clear
