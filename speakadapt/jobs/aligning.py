@@ -30,7 +30,8 @@ from ..kaldi.streams import open_output
 from ..kaldi.tables import write_table
 from ..kaldi.tally import Notice, Tally
 from ..methods.learner import Learner
-from ..recognise.alignment import AlignedSpeaker, AlignmentOptions, SpeakerAligner
+from ..recognise.alignment import SpeakerAligner
+from ..recognise.speaker_search import AlignedSpeaker, AlignmentOptions
 from ..search.aligner import Alignment, TranscriptGraph
 from ..search.decoder import Beam
 from ..search.written import tokens_of
@@ -75,7 +76,7 @@ def align_plainly(
         for name in progress(corpus.speakers, "speakers"):
             keys, features, graphs = _transcribed(system, corpus, name, None, tally)
             aligner = SpeakerAligner(system, learner, features, graphs, options)
-            first = second = aligner.align(start)
+            first = second = aligner.search.align(start)
             if fmllr or not all(first.alignments):  # Without it, only what failed is taken anew.
                 second = aligner.adapt(start, first, [True] * len(keys))
             matrices[name] = learner.kaldi_transform((), second.adapted)
@@ -157,7 +158,7 @@ class AdaptedAlignment:
         aligner = SpeakerAligner(system, self.learner, features, graphs, options)
         aligned = aligner.run(AdaptedModel.of(system, start))
         if self.lattice_beam:
-            return aligned, aligner.lattices(aligned.adapted, self.lattice_beam)
+            return aligned, aligner.search.lattices(aligned.adapted, self.lattice_beam)
         return aligned, aligned.alignments
 
     def _why_lost(self) -> str:

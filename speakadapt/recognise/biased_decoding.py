@@ -18,7 +18,8 @@ from ..search.ngrams import estimate_ngrams, grammar_graph
 from ..search.threads import in_order
 from ..search.timing import WordAligner
 from ..search.written import Token
-from .alignment import AlignmentOptions, SpeakerAligner
+from .alignment import SpeakerAligner
+from .speaker_search import AlignmentOptions
 
 _WINDOW_FRAMES = 2000  # The recording is searched in windows of this length.
 _BEAM = Beam(13.0, 2000, 200, 0.083333)
@@ -92,7 +93,7 @@ def _adapted_to_ends(
     if len(graphs) < len(speech) or count > _END_FRAMES / 10:  # Nobody speaks so fast.
         return start
     aligner = SpeakerAligner(system, learner, speech, graphs, AlignmentOptions(40.0, 80.0))
-    aligned = aligner.align(start)
+    aligned = aligner.search.align(start)
     for _ in range(_END_ROUNDS):
         aligned = aligner.adapt(start, aligned, [True, True])
     return aligned.adapted

@@ -31,8 +31,8 @@ from ..methods.learner import Learner
 from ..search.threads import in_order
 from ..search.vocabulary import Vocabulary
 from ..search.written import Token, report_unknown, tokens_of
-from .alignment import AlignmentOptions
 from .rough import RoughAlignment, align_roughly
+from .speaker_search import AlignmentOptions
 
 log = logging.getLogger(__name__)
 

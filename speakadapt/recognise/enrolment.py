@@ -27,9 +27,10 @@ from ..kaldi.tally import Notice, Skip, require_some
 from ..methods.learner import LabelledUtterance, frames_of
 from ..search.aligner import TranscriptGraph
 from ..search.written import Token, report_unknown, tokens_of
-from .alignment import AlignmentOptions, SpeakerAligner
+from .alignment import SpeakerAligner
 from .anchors import divide
 from .speaker import SpeakerState
+from .speaker_search import AlignmentOptions, SpeakerSearch
 
 _HOLD_OUT_EVERY = 4
 
@@ -61,9 +62,8 @@ def matching_speech(
     features, graphs = [own[2] for own, _ in usable], [graph for _, graph in usable]
     # Every method gets the same labels, so the default's adaptation finds them.
     helper = AutoLearner(system, system.pipeline)
-    aligned = SpeakerAligner(system, helper, features, graphs, AlignmentOptions()).run(
-        speaker.adapted
-    )
+    aligner = SpeakerAligner(system, helper, features, graphs, AlignmentOptions())
+    aligned = aligner.run(speaker.adapted)
     examples = []
     for number, ((name, raw, _, tokens), graph) in enumerate(usable):
         if (alignment := aligned.alignments[number]) is None or aligned.doubtful[number]:
@@ -117,10 +117,8 @@ def _words(example: Example) -> list[str]:
 def _quality(speaker: SpeakerState, examples: Sequence[Example]) -> Quality:
     system, raws = speaker.recogniser.system, [example.raw for example in examples]
     features, graphs = speaker.features_of(raws), [example.graph for example in examples]
-    aligner = SpeakerAligner(
-        system, speaker.recogniser.learner, features, graphs, AlignmentOptions()
-    )
-    pairs = zip(aligner.align(speaker.adapted).alignments, examples, strict=True)
+    search = SpeakerSearch(system, features, graphs, AlignmentOptions())
+    pairs = zip(search.align(speaker.adapted).alignments, examples, strict=True)
     labels = [alignment.posterior if alignment else example.labels for alignment, example in pairs]
     speech = list(map(LabelledUtterance, features, labels))
     frames, errors = Frames.join(frames_of(system.model, speech, Silence())), None

@@ -16,8 +16,9 @@ from ..search.lexicon import WORD_START
 from ..search.threads import in_order
 from ..search.timing import phone_starts
 from ..search.written import Token
-from .alignment import UNLIMITED_BEAM, AlignmentOptions, SpeakerAligner
+from .alignment import SpeakerAligner
 from .anchors import Piece, divide
+from .speaker_search import UNLIMITED_BEAM, AlignmentOptions
 
 _LARGEST_SEARCH = 2e7  # Frames times words. A piece with no anchor in so much is all mismatch.
 _SHORTEST_FILLER = 25  # Frames. Less than this is a click or a breath, and counts as a pause.

@@ -6,8 +6,8 @@ import click
 
 from ...experiment.annotations import FORMAT_SUFFIXES
 from ...experiment.system import System, SystemFiles
-from ...recognise.alignment import AlignmentOptions
 from ...recognise.corpus_alignment import CorpusAlignment
+from ...recognise.speaker_search import AlignmentOptions
 from ...search.threads import count_cores
 from .. import options
 from ..command import tool

@@ -13,7 +13,7 @@ from ...jobs.aligning import AdaptedAlignment
 from ...jobs.plans import plan_alignment
 from ...kaldi.datadir import DataDir
 from ...kaldi.tally import Tally
-from ...recognise.alignment import AlignmentOptions
+from ...recognise.speaker_search import AlignmentOptions
 from ...search.aligner import Scales
 from ...search.decoder import Beam
 from .. import options
