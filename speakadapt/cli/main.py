@@ -116,14 +116,14 @@ def main(arguments: list[str] | None = None) -> int:
         return 1
 
 
-def _reuse_memory() -> None:
+def _reuse_memory(most_bytes: int) -> None:
     """By default glibc returns each large array to the system, and page faults fetch the next."""
     import ctypes
 
     trim_threshold, mmap_threshold = -1, -3
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        mallopt(trim_threshold, 1 << 27)
-        mallopt(mmap_threshold, 1 << 25)
+        mallopt(trim_threshold, 4 * most_bytes)
+        mallopt(mmap_threshold, most_bytes)
 
 
 def _dispatch(name: str, arguments: list[str]) -> int:
@@ -134,7 +134,7 @@ def _dispatch(name: str, arguments: list[str]) -> int:
         command = load(name)
         gc.freeze()
         gc.enable()
-        _reuse_memory()
+        _reuse_memory(1 << 20 if name == "align" else 1 << 25)  # It may hold hours of speech.
         return run(command, arguments)
     if name == "--version":
         from .. import __version__

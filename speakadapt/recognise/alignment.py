@@ -9,7 +9,7 @@ from ..experiment.system import System
 from ..formats.adapted import AdaptedModel
 from ..kaldi.reader import Array
 from ..methods.learner import LabelledUtterance, Labels, Learner
-from ..search.aligner import TranscriptGraph
+from ..search.aligner import Alignment, TranscriptGraph
 from ..search.fit import Fit, Typical, margins_agree, stands_alone
 from .speaker_search import AlignedSpeaker, AlignmentOptions, SpeakerSearch
 
@@ -55,9 +55,9 @@ class SpeakerAligner:
         aligned = self.search.align(adapted, is_provisional=True)
         return aligned._replace(speech=speech, rounds=last.rounds + 1)
 
-    def _share_changed(self, before: AlignedSpeaker, after: AlignedSpeaker) -> float:
+    def _share_changed(self, before: Sequence[Alignment | None], after: AlignedSpeaker) -> float:
         phones = self._system.model.phone_of_id
-        triples = zip(before.alignments, after.alignments, after.fits, strict=True)
+        triples = zip(before, after.alignments, after.fits, strict=True)
         typical = Typical.of(after.fits)
         changes = [
             phones[old.ids] != phones[new.ids] if old else np.ones(len(new.ids), bool)
@@ -83,7 +83,7 @@ class SpeakerAligner:
         for number in range(self._most_rounds):
             test = stands_alone if self._are_most_wrong else Typical.of(last.fits).may_teach
             teachers = [fit is not None and test(fit) for fit in last.fits]
-            before, last = last, self.adapt(start, last, teachers)
+            before, last = last.alignments, self.adapt(start, last, teachers)
             if self._share_changed(before, last) <= (_SETTLED if number else _SETTLED_AT_FIRST):
                 break
         judged = last = self._judged(self.search.completed(last))

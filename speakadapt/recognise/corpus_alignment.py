@@ -31,7 +31,7 @@ from ..methods.learner import Learner
 from ..search.threads import in_order
 from ..search.vocabulary import Vocabulary
 from ..search.written import Token, report_unknown, tokens_of
-from .rough import RoughAlignment, align_roughly
+from .rough import RoughAlignment, align_roughly, loud_pauses
 from .speaker_search import AlignmentOptions
 
 log = logging.getLogger(__name__)
@@ -160,14 +160,21 @@ class CorpusAlignment:
             cmvn = reduce(add, (cmvn_statistics(raw) for raw, _ in joined))
         texts = [self._tokens[turn.text] for _, turn, _ in spoken]
         utterances = list(zip((pipeline(raw, cmvn) for raw, _ in joined), texts, strict=True))
+        energies = [raw[:, 0].copy() for raw, _ in joined]
+        timelines = [timeline for _, timeline in joined]
+        joined.clear()
+        for *_, recording in spoken:  # An hour's raw features take 20 MB.
+            recording.raws.clear()
         results, adapted = align_roughly(self.system, learner, start, utterances, options)
         log.info("%s: %s", speaker, adapted.note)
         path = f"{self._out}/profiles/{safe_name(speaker)}.profile"
         save_profile(path, replace(adapted.profile, cmvn=cmvn))
         for place, (sound, _, recording) in enumerate(spoken):
-            times = partial(_times, joined[place][1], recording.frame_shift)
+            times = partial(_times, timelines[place], recording.frame_shift)
             tiers = annotations[sound.name].speakers[speaker]
             self._annotate(sound, texts[place], results[place], times, tiers)
+            for frames in loud_pauses(results[place].words, energies[place]):
+                self._remark(sound, *times(frames), "a loud pause, which may hold other speech")
 
     def _annotate(
         self,

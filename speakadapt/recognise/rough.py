@@ -4,6 +4,8 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
+
 from ..experiment.system import System
 from ..formats.adapted import AdaptedModel
 from ..kaldi.errors import InputError
@@ -22,6 +24,8 @@ from .speaker_search import UNLIMITED_BEAM, AlignmentOptions
 
 _LARGEST_SEARCH = 2e7  # Frames times words. A piece with no anchor in so much is all mismatch.
 _SHORTEST_FILLER = 25  # Frames. Less than this is a click or a breath, and counts as a pause.
+_LONGEST_WORD = 200  # Frames. A longer one has probably taken in speech that the text lacks.
+_LOUD_FRAMES = 70  # A pause with so many frames above the words' median energy may hold speech.
 # A piece whose exact transcript fits does not lack more than this share and number of its words.
 _PLAUSIBLE_SKIPPED_SHARE, _PLAUSIBLE_SKIPS = 0.3, 10
 
@@ -120,10 +124,14 @@ def _chosen(
         is_doubtful = not is_implausible
     else:
         is_doubtful = not (fits or skipped or has_filler)
-    unknown = {
-        n for n, token in enumerate(part.tokens, part.piece.tokens.start) if token.is_unknown
-    }
-    doubtful = [w.frames for w in words if w.token in unknown and w.length > LONGEST_UNKNOWN_WORD]
+
+    def is_stretched(word: AlignedWord) -> bool:
+        if word.token is None:
+            return False
+        is_unknown = part.tokens[word.token - part.piece.tokens.start].word is None
+        return word.length > (LONGEST_UNKNOWN_WORD if is_unknown else _LONGEST_WORD)
+
+    doubtful = [word.frames for word in words if is_stretched(word)]
     if is_doubtful and (is_replaced or not doubtful):
         doubtful.append(part.piece.frames)
     return RoughAlignment(words, skipped, doubtful)
@@ -185,3 +193,20 @@ def align_roughly(
         result.words.sort(key=lambda word: word.frames.start)
         result.skipped.sort()
     return results, exact.adapted
+
+
+def loud_pauses(words: Sequence[AlignedWord], energies: Array) -> list[slice]:
+    """The stretches between words that are as loud as speech. `energies` has one for each frame.
+
+    A model's silence may have been trained on so much noise that it takes in other speech too.
+    """
+    spoken = [energies[word.frames] for word in words if word.token is not None]
+    if not spoken:
+        return []
+    is_loud, found = energies > np.median(np.concatenate(spoken)), []
+    ends = [0, *(word.frames.stop for word in words)]
+    starts = [*(word.frames.start for word in words), len(energies)]
+    for first, stop in zip(ends, starts, strict=True):
+        if len(loud := first + np.flatnonzero(is_loud[first:stop])) >= _LOUD_FRAMES:
+            found.append(slice(int(loud[0]), int(loud[-1]) + 1))
+    return found

@@ -13,6 +13,7 @@ from speakadapt.formats.adapted import AdaptedModel
 from speakadapt.frontend.pipeline import cmvn_statistics
 from speakadapt.kaldi.datadir import DataDir, write_lines
 from speakadapt.recognise.anchors import divide
+from speakadapt.recognise.rough import AlignedWord, loud_pauses
 from speakadapt.search.fit import Fit, Typical, margins_agree
 from speakadapt.search.written import tokens_of
 from tests.support import DATA, STEPS, sh
@@ -118,3 +119,9 @@ def test_a_speaker_with_much_speech_is_adapted_on_a_sample_and_judged_on_all(rea
     log = sh(f"'{STEPS}/align_adapted.sh' --nj 1 data {SYSTEM} ali").stderr
     assert "aligned 92 of 92" in log
     assert Path("ali/doubtful.txt").read_text().split() == [first, second]
+
+
+def test_a_pause_as_loud_as_speech_is_found():
+    energies = np.repeat([0, 10, 1, 12, 1, 9, 12, 0], [50, 100, 20, 80, 20, 100, 20, 50])
+    words = [AlignedWord(0, slice(50, 150), []), AlignedWord(1, slice(270, 370), [])]
+    assert loud_pauses(words, energies) == [slice(170, 250)]
