@@ -79,9 +79,10 @@ class Auto(Method):
             moved = evidence.after(parts)
             parts.append(class_transforms(structure, moved, counts, policy.class_precision))
             note += ", MLLR by class"
-        speech = evidence.stats.select(is_speech)
-        if "latent weights" in wanted and evidence.start.log_weights is None and speech.frames:
-            parts += Nmf().estimate(Evidence(speech, evidence.start, dictionary)).parts
+        if "latent weights" in wanted and evidence.start.log_weights is None:
+            speech = evidence.stats.select(is_speech)
+            if speech.frames:
+                parts += Nmf().estimate(Evidence(speech, evidence.start, dictionary)).parts
         # From little speech, silence would learn the frames of deleted words.
         has_silence = not is_speech.all() and 2 * evidence.stats.frames >= policy.enough_frames
         if "own speech" in wanted:

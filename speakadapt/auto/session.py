@@ -19,12 +19,6 @@ from ..native.gaussians import log_likelihoods
 _SAMPLE_FRAMES = 4000
 
 
-def _within(directions: Array, residual: Array, precisions: Array) -> Array:
-    """(C,): the weighted least-squares fit of a (D,) residual by the (D, C) directions."""
-    roots = np.sqrt(precisions)
-    return np.linalg.lstsq(roots[:, None] * directions, roots * residual)[0]
-
-
 def session_offset(model: Model, frames: Frames, directions: Array) -> Array:
     """(D,): the frames' mean distance from their pdfs' means, as far as cepstral means move it.
 
@@ -32,7 +26,9 @@ def session_offset(model: Model, frames: Frames, directions: Array) -> Array:
     """
     means, variances = model.pdf_moments
     residual = np.average(frames.features - means[frames.pdfs], axis=0, weights=frames.weights)
-    return single(directions @ _within(directions, residual, 1 / variances.mean(axis=0)))
+    scales = np.sqrt(1 / variances.mean(axis=0))
+    offsets = np.linalg.lstsq(scales[:, None] * directions, scales * residual)[0]
+    return single(directions @ offsets)
 
 
 def unlabelled_fit(later: Sequence[Array], adapted: AdaptedModel) -> float:
