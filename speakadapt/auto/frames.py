@@ -43,18 +43,23 @@ class PosteriorFrames:
     """Frames with their Gaussian posteriors under the current profile."""
 
     def __init__(
-        self,
+        self, models: Models, frames: Frames, current: AdaptedModel, policy: Policy
+    ) -> None:
+        self._models, self._current, self._policy = models, current, policy
+        self.frames, self.count = frames, float(frames.weights.sum(dtype=np.float64))
+        self._posteriors = self._score(current.model, current.profile.transform)
+
+    @classmethod
+    def of(
+        cls,
         models: Models,
         speech: Sequence[LabelledUtterance],
         current: AdaptedModel,
         policy: Policy,
         silence_weight: float = 1.0,
-    ) -> None:
-        self._models, self._current, self._policy = models, current, policy
+    ) -> "PosteriorFrames":
         silence = Silence(models.silence_phones, silence_weight)
-        self.frames = Frames.join(frames_of(models.model, speech, silence))
-        self.count = float(self.frames.weights.sum(dtype=np.float64))
-        self._posteriors = self._score(current.model, current.profile.transform)
+        return cls(models, Frames.join(frames_of(models.model, speech, silence)), current, policy)
 
     def _features(self, matrix: Array | None) -> Array:
         return self.frames.features if matrix is None else transform(self.frames.features, matrix)

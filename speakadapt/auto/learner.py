@@ -19,7 +19,7 @@ from .frames import PosteriorFrames, transform_prior
 from .method import Auto
 from .policy import POLICY, Policy
 from .pooling import AutoPooling
-from .session import session_offset, unlabelled_fit
+from .session import sample_of, session_offset, unlabelled_fit, without_silence
 
 
 def _stored(matrix: Array) -> Array:
@@ -56,12 +56,25 @@ class AutoLearner(Learner):
         labels: Labels,
         is_first: bool = False,
     ) -> AdaptedModel:
+        return self._learn(speech, prior, current, labels)
+
+    def _learn(
+        self,
+        speech: Sequence[LabelledUtterance],
+        prior: AdaptedModel,
+        current: AdaptedModel,
+        labels: Labels,
+        base: AdaptedModel | None = None,
+    ) -> AdaptedModel:
+        """`base` is the model to build on, if the caller has chosen it."""
         for iteration in range(self.iters + (labels is Labels.TRANSCRIPT)):
-            frames = PosteriorFrames(self.models, speech, current, self.policy, self.silence_weight)
+            frames = PosteriorFrames.of(
+                self.models, speech, current, self.policy, self.silence_weight
+            )
             if frames.count < max(self.method.min_frames, 1):
                 note = f"only {frames.count:.3g} usable frames, so {prior.note}"
                 return prior._replace(note=note)
-            bases = self._bases(prior, frames.count, labels)
+            bases = [base] if base else self._bases(prior, frames.count, labels)
             is_model_first = labels is Labels.TRANSCRIPT and self._has_plain_dictionary(bases[-1])
             if not self.transforms or (is_model_first and not iteration):
                 start, note = bases[-1].profile, f"built on {bases[-1].note}; no transform"
@@ -74,14 +87,25 @@ class AutoLearner(Learner):
     def enrol(
         self, speech: Sequence[LabelledUtterance], prior: AdaptedModel, later: Sequence[Array]
     ) -> AdaptedModel:
-        frames = Frames.join(frames_of(self.models.model, speech, Silence()))
-        if not (later and len(frames.pdfs)) or "session offset" in self.policy.without:
+        """The `later` speech, which no profile has learnt from, chooses among the profiles."""
+        models = self.models
+        frames = Frames.join(frames_of(models.model, speech, Silence()))
+        if not (later and len(frames.pdfs)):
             return super().enrol(speech, prior, later)
-        directions = self.pipeline.offset_directions(self.models.model.dim)
-        offset = session_offset(self.models.plain_model, frames, directions)
+        learn = partial(self._learn, prior=prior, current=prior, labels=Labels.TRANSCRIPT)
+        base, sample = None, sample_of(later)
+        if bases := self._rival_bases(prior, len(frames.pdfs)):
+            spoken = without_silence(models, sample)
+            rivals = ((own, learn(speech, base=own)) for own in bases)
+            base, enrolled = max(rivals, key=lambda rival: unlabelled_fit(spoken, rival[1]))
+        else:
+            enrolled = learn(speech)
+        if "session offset" in self.policy.without:
+            return enrolled
+        directions = self.pipeline.offset_directions(models.model.dim)
+        offset = session_offset(models.plain_model, frames, directions)
         centred = [own._replace(features=own.features - offset) for own in speech]
-        both = (self.update(own, prior, prior, Labels.TRANSCRIPT) for own in (speech, centred))
-        return max(both, key=partial(unlabelled_fit, later))
+        return max(enrolled, learn(centred, base=base), key=partial(unlabelled_fit, sample))
 
     def kaldi_transform(self, speech: Sequence[LabelledUtterance], adapted: AdaptedModel) -> Array:
         is_final = self.models.model_for(adapted.profile.fingerprint) is self.models.model
@@ -95,7 +119,7 @@ class AutoLearner(Learner):
         """Estimate a transform for the unadapted final.mdl, with `current`'s posteriors."""
         models = self.models
         prior = transform_prior(models, Profile(models.model.fingerprint), self.policy, self.form)
-        frames = PosteriorFrames(models, speech, current, self.policy)
+        frames = PosteriorFrames.of(models, speech, current, self.policy)
         return frames.fit_transform(models.adapt_model, prior).matrix
 
     def count_folds(self, utterances: Sequence[Array]) -> int:
@@ -109,7 +133,7 @@ class AutoLearner(Learner):
         """It keeps `current`'s transform, which is too broad to learn one utterance's errors."""
         if not speech:
             return current
-        frames = PosteriorFrames(self.models, speech, current, self.policy, self.silence_weight)
+        frames = PosteriorFrames.of(self.models, speech, current, self.policy, self.silence_weight)
         if not frames.count:
             return current
         own, bases = current.profile, [prior] if prior.profile.is_adapted else [self._final, prior]
@@ -138,10 +162,18 @@ class AutoLearner(Learner):
             return [plain if models.is_sat else final]
         # The evidence leaves out what a speaker dictionary explains, so it cannot judge these two.
         if labels is Labels.TRANSCRIPT and models.dictionary and "fmllr" in models.dictionary.parts:
-            return [final]
+            is_brief = models.plain_dictionary and frames < self.policy.brief_frames
+            return [plain if is_brief else final]
         if models.plain_dictionary and frames < self.policy.enough_frames:
             return [plain]
         return [final, plain]
+
+    def _rival_bases(self, prior: AdaptedModel, frames: float) -> list[AdaptedModel]:
+        """A SAT system's two models, if a short enrolment may be better built on either."""
+        is_new = self.transforms and not prior.profile.is_adapted
+        if not (is_new and self.models.plain_dictionary and frames < self.policy.enough_frames):
+            return []
+        return [self._final, prior._replace(note=self.models.plain_model.name)]
 
     def _has_plain_dictionary(self, base: AdaptedModel) -> bool:
         """Whether `base` has a speaker dictionary that was learnt on untransformed features.
@@ -152,10 +184,6 @@ class AutoLearner(Learner):
         is_plain = model is models.plain_model or not models.is_sat
         return is_plain and models.dictionary_for(model) is not None
 
-    def _prior_weight(self, prior: AdaptedModel, frames: PosteriorFrames) -> float:
-        """The speech behind the prior, as a multiple of the new speech."""
-        return min(prior.profile.frames, self.policy.ample_frames) / frames.count
-
     def _fit_transform(
         self,
         frames: PosteriorFrames,
@@ -164,7 +192,7 @@ class AutoLearner(Learner):
         target: Model | None,
     ) -> tuple[Profile, str]:
         """The best base's profile with its transform, and a note of the choice."""
-        weight, fits = self._prior_weight(prior, frames), []
+        weight, fits = self.policy.prior_weight(prior.profile.frames, frames.count), []
         for base in bases:
             usual = transform_prior(self.models, base.profile, self.policy, self.form)
             fits.append(frames.fit_transform(target or base.model, usual._replace(weight=weight)))
@@ -191,7 +219,7 @@ class AutoLearner(Learner):
             frames.statistics(base, start.transform),
             self.models.dictionary_for(base),
             start,
-            self._prior_weight(prior, frames),
+            self.policy.prior_weight(prior.profile.frames, frames.count),
         )
         adapted = AdaptedModel.of(self.models, outcome.profile.after(prior.profile, frames.count))
         sample = Frames(*(values[:: 1 + len(values) // 2000] for values in frames.frames))

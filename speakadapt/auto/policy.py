@@ -29,6 +29,7 @@ _USUAL_PRECISIONS = Precisions()
 class Policy:
     passes: int = 6  # The most passes after the first.
     folds: int = 5  # Of the cross-validated last pass.
+    brief_frames: int = 700  # A shorter enrolment is built on final.alimdl and its dictionary.
     enough_frames: int = 2000  # Folds and the detailed parts need this much speech.
     ample_frames: int = 12000  # A prior never weighs more, and such a speaker is not pooled.
 
@@ -59,6 +60,10 @@ class Policy:
             for name, (wanted, needs_dictionary) in PARTS.items()
             if labels in wanted and has_dictionary >= needs_dictionary
         } - self.without
+
+    def prior_weight(self, earlier_frames: float, new_frames: float) -> float:
+        """The speech behind a profile, as a multiple of the new speech that updates it."""
+        return min(earlier_frames, self.ample_frames) / new_frames
 
     def transform_weights(self, counts: Array) -> Array:
         """(P,) -> (P,): the weight of one frame of each pdf against the transform's prior.

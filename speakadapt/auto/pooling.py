@@ -42,7 +42,7 @@ class AutoPooling:
         totals = Totals(models.model.fingerprint, models.silence_phones)
         for name in names:
             speech, adapted = recognise(quick, name, 2 * policy.enough_frames)
-            if speech and (frames := PosteriorFrames(models, speech, adapted, policy)).count:
+            if speech and (frames := PosteriorFrames.of(models, speech, adapted, policy)).count:
                 matrix = quick.transform_for_final(speech, adapted)
                 totals.add(frames.statistics(models.model, matrix))
         return adapt_speaker(method, models.model, totals.statistics(), models.dictionary).profile

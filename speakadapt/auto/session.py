@@ -1,4 +1,4 @@
-"""The cepstral offset between the session of an enrolment and that of later speech.
+"""How well an enrolment fits later speech, and the cepstral offset between their sessions.
 
 Each session has its own cepstral means removed. What remains of an enrolment's mean, beyond what
 its phones explain, may belong to the voice or only to those few sentences. So a profile is learnt
@@ -11,7 +11,7 @@ import numpy as np
 
 from ..acoustic.accumulate import Frames
 from ..acoustic.model import Model
-from ..formats.adapted import AdaptedModel
+from ..formats.adapted import AdaptedModel, Models
 from ..kaldi.matrix import single
 from ..kaldi.reader import Array
 from ..native.gaussians import log_likelihoods
@@ -31,10 +31,22 @@ def session_offset(model: Model, frames: Frames, directions: Array) -> Array:
     return single(directions @ offsets)
 
 
-def unlabelled_fit(later: Sequence[Array], adapted: AdaptedModel) -> float:
-    """The log-likelihood per frame of a sample of the features, each under its best pdf."""
+def sample_of(later: Sequence[Array]) -> Array:
+    """(T, D): evenly spaced frames of these utterances."""
     features = np.vstack(later)
-    features = features[:: -(-len(features) // _SAMPLE_FRAMES)]
+    return features[:: -(-len(features) // _SAMPLE_FRAMES)]
+
+
+def without_silence(models: Models, features: Array) -> Array:
+    """The frames whose best pdf, with no adaptation, is of speech; or all, if none is."""
+    model = models.plain_model
+    is_silence = model.gaussians_of_phones(models.silence_phones)[model.gmms.starts[:-1]]
+    spoken = features[~is_silence[log_likelihoods(model.gmms, features).argmax(axis=1)]]
+    return spoken if len(spoken) else features
+
+
+def unlabelled_fit(features: Array, adapted: AdaptedModel) -> float:
+    """The mean log-likelihood of (T, D) plain frames, each under its best pdf."""
     scores = log_likelihoods(adapted.model.gmms, adapted.transformed(features))
     pdfs = scores.argmax(axis=1).astype(np.int32)
     return adapted.log_likelihood(Frames(features, pdfs, np.ones(len(pdfs), "f4")))
