@@ -102,10 +102,20 @@ class Dictionary:
 
     @cached_property
     def typical_gram(self) -> Array:
-        """(S, S): the speakers' products, weighted by occupancy. The eigenvoices are its axes."""
+        """(S, S): the speakers' products, weighted by occupancy, for use as a preconditioner.
+
+        Weighted eigenvoices are its axes. From those of a plain PCA it is an approximation.
+        """
         size = len(self.speakers)
         axes = size * self["eigenvoices"].astype(np.float64) * self["powers"][size:]
         return axes @ axes.T
+
+    @cached_property
+    def phone_deviations(self) -> Array:
+        """(N,): each phone coordinate's root mean square over the Gaussians of speech."""
+        phones = self["phones"]
+        squares = np.einsum("mn,mn->n", phones, phones, dtype=np.float64)
+        return np.sqrt(np.where(squares > 0, squares / (squares[0] or 1), 1))
 
     @cached_property
     def strengths(self) -> dict[str, float]:

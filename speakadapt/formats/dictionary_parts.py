@@ -44,10 +44,13 @@ class Voices(DictionaryPart):
         sums = np.bincount(places, np.r_[self.coordinates, other.coordinates], len(atoms))
         return Voices(atoms, sums.astype(np.float32))
 
-    def apply(self, change: Change, dictionary: Dictionary) -> None:
-        size = len(dictionary.speakers)
+    def dense(self, dictionary: Dictionary) -> Array:
+        """(A,): the coordinate on each of the dictionary's atoms."""
         check_indices(self.atoms, dictionary.sizes["A"])
-        dense = np.bincount(self.atoms, self.coordinates, dictionary.sizes["A"])
+        return np.bincount(self.atoms, self.coordinates, dictionary.sizes["A"])
+
+    def apply(self, change: Change, dictionary: Dictionary) -> None:
+        size, dense = len(dictionary.speakers), self.dense(dictionary)
         mix = (dense[:size] + dictionary["eigenvoices"] @ dense[size:]).astype(np.float32)
         change.offsets += dictionary.voices.at(change.model, change.gaussians).mix(mix)
 

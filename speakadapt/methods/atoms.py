@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..formats.dictionary import Dictionary
 from ..formats.dictionary_parts import Voices
 from ..kaldi.reader import Array
 from .base import Estimate, Method, option
@@ -64,14 +65,18 @@ class SparseAtoms(Subspace):
         """Coordinates, a note and a warning."""
         raise NotImplementedError
 
-    def atoms(self, evidence: Evidence) -> tuple[Quadratic, Array]:
-        """The function over the scaled atoms, and their scales."""
-        dictionary = evidence.dictionary
+    def scales(self, dictionary: Dictionary) -> Array:
+        """(A,): what each of the dictionary's atoms is multiplied by. 0 leaves it out."""
         sizes = dictionary["norms"] / self.atom_norm if self.atom_norm else dictionary["powers"]
         scales = np.where(sizes > 0, 1 / sizes.astype(np.float64), 0)
         if self.leading:
             first = len(dictionary.speakers)
             scales[:first] = scales[first + self.leading :] = 0
+        return scales
+
+    def atoms(self, evidence: Evidence) -> tuple[Quadratic, Array]:
+        """The function over the scaled atoms, and their scales."""
+        dictionary, scales = evidence.dictionary, self.scales(evidence.dictionary)
         # Eigenvoices are sums of speakers, so only the speakers' half is ever multiplied out.
         mixes = np.hstack([np.eye(len(dictionary.speakers)), dictionary["eigenvoices"]])
         return self.quadratic(evidence).over(mixes * scales), scales

@@ -21,6 +21,7 @@ class Eigenphone(Method):
     lambda1: float = option(0.0, "Weight of the lasso penalty.")
     lambda2: float = option(100.0, "Weight of the ridge penalty.")
     lambda3: float = option(20.0, "Weight of the group-lasso penalty on whole eigenphones.")
+    whiten: bool = option(False, "Give the phone coordinates unit variance before the penalties.")
     gap: float = option(1e-6, "Stop at this relative size of a subgradient.", positive=True)
     max_iters: int = option(5000, "Give up after this many solver steps.", positive=True)
 
@@ -37,6 +38,8 @@ class Eigenphone(Method):
     def estimate(self, evidence: Evidence) -> Estimate:
         columns = self.eigenphones + 1 if self.eigenphones else None
         coordinates = evidence.dictionary["phones"][evidence.gaussians, :columns].astype(np.float64)
+        scales = evidence.dictionary.phone_deviations[:columns] if self.whiten else 1.0
+        coordinates /= scales
         grams = weighted_grams(coordinates, evidence.precisions)  # A and b of equation 5.
         linear = evidence.pulls.T @ coordinates
         if self.lambda1 or self.lambda3:
@@ -49,5 +52,5 @@ class Eigenphone(Method):
             f"{zeros.mean():.1%} of elements and {zeros.all(axis=0).mean():.1%} of columns zero, "
             f"{solution.iterations} steps"
         )
-        part = Eigenphones(solution.x.astype(np.float32))
+        part = Eigenphones((solution.x / scales).astype(np.float32))
         return Estimate([part], note, warning=convergence_warning(solution))

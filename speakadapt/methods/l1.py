@@ -2,12 +2,17 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from ..formats.dictionary_parts import Voices
 from ..kaldi.reader import Array
 from ..solvers.lasso import Lasso, active_set, gradient_projection
 from ..solvers.pursuit import matching_pursuit
 from .atoms import Quadratic, SparseAtoms
 from .base import convergence_warning, option
+from .eigenvoice import Eigenvoice
 from .evidence import Evidence
+from .rsw import Rsw
 
 _SOLVERS = {"active-set": active_set, "gradient-projection": gradient_projection}
 
@@ -20,7 +25,12 @@ class L1(SparseAtoms):
     solver: str = option("active-set", "gradient-projection is the paper's.", tuple(_SOLVERS))
     gap: float = option(1e-6, "Stop at this duality gap, relative to the gain.", positive=True)
     max_iters: int = option(20000, "Give up after this many solver steps.", positive=True)
-    start_atoms: int = option(3, "Steps of matching pursuit that give the start (the paper: 50).")
+    start: str = option(
+        "mp",
+        "The method whose result the solver starts from. It changes only the number of steps.",
+        ("mp", "eigenvoice", "rsw", "rmi"),
+    )
+    start_atoms: int = option(3, "How many atoms that method may use (the paper: 50 for mp).")
 
     tunable = ("lambda_",)
 
@@ -31,8 +41,23 @@ class L1(SparseAtoms):
         )
         return Lasso(problem.gram, problem.linear, energy, self.lambda_)
 
+    def starting_point(self, problem: Quadratic, evidence: Evidence) -> Array:
+        """(A,): equation 30. The other methods run by maximum likelihood, as in the paper."""
+        if self.start == "mp" or not self.start_atoms:
+            return matching_pursuit(*problem, self.start_atoms, 0.0, self.tau).x
+        select = "weight" if self.start == "rmi" else "likelihood"
+        method = (
+            Eigenvoice(eigenvoices=self.start_atoms, prior_scale=0.0)
+            if self.start == "eigenvoice"
+            else Rsw(speakers=self.start_atoms, select=select, prior_scale=0.0)
+        )
+        [voices], scales = method.estimate(evidence).parts, self.scales(evidence.dictionary)
+        assert isinstance(voices, Voices)
+        coordinates = voices.dense(evidence.dictionary)
+        return np.divide(coordinates, scales, out=np.zeros(len(scales)), where=scales > 0)
+
     def choose(self, problem: Quadratic, evidence: Evidence) -> tuple[Array, str, str]:
-        start = matching_pursuit(*problem, self.start_atoms, 0.0, self.tau).x  # Equation 30.
+        start = self.starting_point(problem, evidence)
         solve = _SOLVERS[self.solver]
         solution = solve(self.lasso(problem, evidence), start, self.gap, self.max_iters)
         note = f"gap {solution.gap:.1e} after {solution.iterations} steps"

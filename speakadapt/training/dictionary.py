@@ -65,8 +65,6 @@ class Builder(Options):
             raise InputError(
                 f"--parts: unknown part '{min(unknown)}'; choose from {','.join(PARTS)}"
             )
-        if "auto" in parts and self.pca == "plain":
-            raise InputError("auto needs weighted eigenvoices: give --pca=plain --parts=speakers")
         return parts | {"speakers", "phones", "weights"} if "auto" in parts else parts
 
     def build(

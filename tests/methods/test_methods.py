@@ -157,6 +157,27 @@ def test_l1_meets_its_optimality_conditions_on_atoms_of_the_papers_norm(toy, see
     assert_allclose(slopes[part.atoms], 2000 * np.sign(part.coordinates), rtol=1e-3)
 
 
+@pytest.mark.parametrize("solver", ["active-set", "gradient-projection"])
+@pytest.mark.parametrize("start", ["eigenvoice", "rsw", "rmi"])
+def test_l1_reaches_one_optimum_from_each_methods_result(toy, start, solver):
+    _, own = adapt(toy, "l1", start=start, start_atoms=6, solver=solver)
+    assert_allclose(own.means, adapt(toy, "l1")[1].means, atol=5e-3)
+
+
+@pytest.mark.parametrize(
+    ("start", "method", "options"),
+    [
+        ("eigenvoice", "eigenvoice", {"eigenvoices": 6}),
+        ("rsw", "rsw", {"speakers": 6}),
+        ("rmi", "rsw", {"speakers": 6, "select": "weight"}),
+    ],
+)
+def test_l1_that_stops_at_once_gives_its_starts_result(toy, start, method, options):
+    idle = {"solver": "gradient-projection", "gap": 1e30}
+    _, own = adapt(toy, "l1", start=start, start_atoms=6, **idle)
+    assert_allclose(own.means, adapt(toy, method, prior_scale=0.0, **options)[1].means, atol=1e-4)
+
+
 def test_mp_run_to_the_end_on_the_leading_eigenvoices_is_their_least_squares_fit(toy, seen):
     atoms = atoms_of(toy, toy.dictionary["eigenvoices"][:, :4])
     (part,) = adapt(toy, "mp", leading=4, delta=0.0)[0].parts
@@ -191,6 +212,16 @@ def test_eigenphones_are_ridge_regression_and_groups_drop_columns(toy, seen):
     assert_allclose(own.means, wanted, atol=1e-3)
     zeros = adapt(toy, "eigenphone", lambda3=100.0)[0].parts[0].matrix == 0
     assert 0 < zeros.all(axis=0).sum() == zeros.any(axis=0).sum() < zeros.shape[1]
+
+
+def test_whitened_eigenphones_are_ridge_regression_on_coordinates_of_unit_variance(toy, seen):
+    gaussians, counts, offsets = seen
+    inputs, targets = toy.dictionary["phones"][:, :9], offsets / toy.model.deviations[gaussians]
+    inputs = inputs / np.sqrt(np.mean(inputs[~toy.model.gaussians_of_phones([1])] ** 2, axis=0))
+    oracle = Ridge(2 * 50.0, fit_intercept=False).fit(inputs[gaussians], targets, counts)
+    _, own = adapt(toy, "eigenphone", eigenphones=8, lambda2=50.0, lambda3=0.0, whiten=True)
+    wanted = toy.model.means + oracle.predict(inputs) * toy.model.deviations
+    assert_allclose(own.means, wanted, atol=1e-3)
 
 
 def test_nmf_weights_are_the_best_mix_of_latent_speakers(toy, seen):

@@ -54,8 +54,18 @@ def test_plain_eigenvoices_are_the_principal_components_of_the_supervectors(toy,
     oracle, voices = PCA(15, svd_solver="full").fit(offsets.T), offsets @ plain["eigenvoices"]
     lengths = np.diag(oracle.singular_values_) / np.sqrt(16)
     assert_allclose(abs(oracle.components_ @ voices), lengths, atol=2e-3)
-    with pytest.raises(speakadapt.InputError, match="auto needs weighted eigenvoices"):
-        build(toy, tmp_path / "all", pca="plain")
+
+
+@pytest.mark.parametrize("unsupervised", [False, True])
+def test_auto_adapts_alike_with_either_kind_of_eigenvoice(toy, tmp_path, unsupervised):
+    moves = []
+    for pca in ("weighted", "plain"):
+        known = build(toy, tmp_path / pca, pca=pca)
+        profile = speakadapt.adapt(
+            toy.model, toy.stats, dictionary=known, unsupervised=unsupervised
+        )
+        moves.append(speakadapt.apply(toy.model, profile, dictionary=known).means - toy.model.means)
+    assert np.linalg.norm(moves[1] - moves[0]) < 0.02 * np.linalg.norm(moves[0])
 
 
 def test_phone_coordinates_are_principal_components_over_gaussians(toy):
