@@ -69,7 +69,8 @@ class System(Models):
             self.dictionary = Dictionary.load(paths.dictionary, self.model)
             twin = twin_dictionary(paths.dictionary) if self.is_sat else None
             fits = twin and twin.fingerprint.matches(self.plain_model.fingerprint)
-            self.plain_dictionary = twin if twin and fits and "auto" in twin.parts else None
+            wanted = set(self.dictionary.parts) - {"fmllr"}
+            self.plain_dictionary = twin if twin and fits and wanted <= set(twin.parts) else None
         if folder := paths.graph or paths.lang:
             path = f"{folder}/phones/silence.csl"
             self.silence_phones = read_numbers(path)

@@ -157,6 +157,8 @@ def adapt_speaker(
         evidence = Evidence(stats, start, dictionary, prior=prior)
         if frames < method.min_frames or not frames:
             return Outcome(prior, frames, warning=f"only {frames:.3g} usable frames; {fallback}")
+        if dictionary is None and method.needs():  # Only final.alimdl can be without one here.
+            return Outcome(prior, frames, warning=f"{model.name} has no dictionary; {fallback}")
         try:
             parts, note, gain, warning = method.estimate(
                 evidence.with_prior_frames(prior_weight) if prior_weight else evidence

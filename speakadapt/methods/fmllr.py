@@ -71,10 +71,15 @@ class Fmllr(Options):
     fmllr_min_count: float = option(500.0, "Estimate only from more frames than this.")
     fmllr_num_iters: int = option(40, "Passes over the rows of a full transform.")
 
+    def shortage(self, frames: float) -> str:
+        """What to tell the user if so many frames are too few."""
+        is_enough = frames > self.fmllr_min_count
+        return "" if is_enough else f"only {frames:.4g} frames, not above --fmllr-min-count"
+
     def obstacle(self, stats: FmllrStatistics) -> str:
         """Why no transform can be estimated, if so."""
-        if stats.frames <= self.fmllr_min_count:
-            return f"only {stats.frames:.4g} frames, not above --fmllr-min-count"
+        if shortage := self.shortage(stats.frames):
+            return shortage
         grams, rows = stats.grams, np.arange(len(stats.grams))
         if self.fmllr_update_type == "diag":
             pairs = np.column_stack([rows, np.full(len(rows), -1)])

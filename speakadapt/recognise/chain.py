@@ -2,24 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from ..acoustic.accumulate import Accumulator, Frames, Silence
-from ..acoustic.transforms import identity, transform
+from ..acoustic.transforms import transform
 from ..formats.adapted import AdaptedModel, Models
 from ..formats.profile import Profile
-from ..kaldi.errors import InputError
-from ..kaldi.matrix import single
 from ..kaldi.reader import Array
 from ..methods.base import Method, adapt_speaker
-from ..methods.fmllr import Fmllr
 from ..methods.learner import LabelledUtterance, Labels, Learner, frames_of
+from .transform_stage import TransformEstimate, TransformStage
 
 
-@dataclass(frozen=True)
-class TransformStage:
-    fmllr: Fmllr
+class ChainTransform(NamedTuple):
+    stage: TransformStage
     silence: Silence
-    default: Array | None = None  # For too little speech, in place of the identity.
     iters: int | None = None  # By default the chain's.
 
 
@@ -28,7 +25,7 @@ class Chain(Learner):
     models: Models
     methods: tuple[Method, ...]
     silence: Silence
-    transform: TransformStage | None = None
+    transform: ChainTransform | None = None
     iters: int = 1  # Of EM, on the same labels.
     rounds: int = 1  # Of decoding and adapting.
 
@@ -46,69 +43,67 @@ class Chain(Learner):
         labels: Labels,
         is_first: bool = False,
     ) -> AdaptedModel:
-        models, notes = self.models, []
-        profile = prior.profile
-        count = sum(float(own.posterior.weights.sum()) for own in speech)
-        if not models.model.fingerprint.matches(profile.fingerprint):
-            if profile.parts:
-                raise InputError(
-                    f"the prior adapts {models.plain_model.name}, which only auto can go on from"
-                )
-            profile = Profile(models.model.fingerprint)
-        if self.transform is not None and not profile.parts:
-            matrix, note = self._fit(self.transform, speech, current, labels, is_first)
-            profile, notes = replace(profile, transform=matrix), [note]
-            if is_first:
-                return AdaptedModel(profile.after(prior.profile, count), models.adapt_model, note)
-        frames = frames_of(models.model, speech, self.silence)
-        if (moved := profile.transform) is not None:
-            frames = [f._replace(features=transform(f.features, moved)) for f in frames]
-        adapted = AdaptedModel.of(models, profile)
-        if self.methods:
-            adapted = (
-                current if current.profile.parts and current.profile.transform is moved else adapted
-            )
+        models, start, notes = self.models, prior.profile, []
+        if self.transform is not None and not start.parts:
+            found, fit = self._fit(self.transform, speech, start, current, labels, is_first)
+            start = replace(start, fingerprint=found.fingerprint, transform=found.transform)
+            notes.append(f"no fMLLR: {fit.obstacle}" if fit.obstacle else "fMLLR")
+            if models.is_sat:
+                notes.append(f"built on {models.model_for(start.fingerprint).name}")
+        elif not (start.is_adapted or models.is_sat):  # The first pass may have had another model.
+            start = Profile(models.model.fingerprint)
+        adapted = AdaptedModel.of(models, start)
+        if is_first and notes:
+            if adapted.model is models.model:
+                adapted = adapted._replace(model=models.adapt_model)
+        elif self.methods:
+            frames = frames_of(models.model, speech, self.silence)
+            if (moved := start.transform) is not None:
+                frames = [f._replace(features=transform(f.features, moved)) for f in frames]
+            is_same_model = current.profile.fingerprint.matches(start.fingerprint)
+            if current.profile.parts and current.profile.transform is moved and is_same_model:
+                adapted = current
             for _ in range(self.iters):
-                adapted = self._adapt(frames, profile, adapted, labels)
+                adapted = self._adapt(frames, start, adapted, labels)
             notes.append(adapted.note)
         if not adapted.profile.is_adapted:
-            return adapted._replace(note="; ".join(notes))
-        return AdaptedModel(
-            adapted.profile.after(prior.profile, count), adapted.model, "; ".join(notes)
-        )
+            return prior._replace(note="; ".join(notes))
+        count = sum(float(own.posterior.weights.sum()) for own in speech)
+        profile = adapted.profile.after(prior.profile, count)
+        return AdaptedModel(profile, adapted.model, "; ".join(notes))
+
+    def kaldi_transform(self, speech: Sequence[LabelledUtterance], adapted: AdaptedModel) -> Array:
+        profile = adapted.profile
+        is_final = self.models.model_for(profile.fingerprint) is self.models.model
+        if self.transform is None or is_final or not self.models.is_sat:
+            return super().kaldi_transform(speech, adapted)
+        return self._fit(self.transform, speech, profile, adapted, Labels.RECOGNISED).fit.matrix
 
     def _fit(
         self,
-        stage: TransformStage,
+        settings: ChainTransform,
         speech: Sequence[LabelledUtterance],
+        prior: Profile,
         current: AdaptedModel,
         labels: Labels,
-        is_first: bool,
-    ) -> tuple[Array, str]:
-        models, start = self.models, current.profile.transform
-        model, iters = models.adapt_model, stage.iters or (1 if is_first else self.iters)
-        aligning_model = None
-        if start is None and models.is_sat and models.plain_model.has_gaussians_of(model):
-            aligning_model = models.plain_model
-            iters += labels is Labels.TRANSCRIPT  # The last iteration then uses final.mdl alone.
-        if start is None:
-            start = identity(model.dim) if stage.default is None else stage.default
-        fit = stage.fmllr.fit(
-            model, frames_of(model, speech, stage.silence), start, iters, aligning_model
-        )
-        return single(fit.matrix), f"no fMLLR: {fit.obstacle}" if fit.obstacle else "fMLLR"
+        is_first: bool = False,
+    ) -> TransformEstimate:
+        stage, models = settings.stage, self.models
+        iters = settings.iters or (1 if is_first else self.iters)
+        if labels is Labels.TRANSCRIPT and models.is_sat and current.profile.transform is None:
+            iters += 1  # The last iteration then uses final.mdl alone.
+        frames = frames_of(models.model, speech, settings.silence)
+        return stage.estimate(frames, current, iters, prior)
 
     def _adapt(
         self, frames: list[Frames], start: Profile, aligning_model: AdaptedModel, labels: Labels
     ) -> AdaptedModel:
-        models = self.models
-        stats = Accumulator(models.model, self.silence, second_order=True)(
-            frames, aligning_model.model
-        )
+        base = self.models.model_for(start.fingerprint)
+        dictionary = self.models.dictionary_for(base)
+        stats = Accumulator(base, self.silence, second_order=True)(frames, aligning_model.model)
         profile, notes = start, []
         for method in self.methods:
-            method = method.for_labels(labels)
-            outcome = adapt_speaker(method, models.model, stats, models.dictionary, profile)
+            outcome = adapt_speaker(method.for_labels(labels), base, stats, dictionary, profile)
             profile = outcome.profile
             notes.append(f"{type(method).__name__.lower()}: {outcome.warning or outcome.note}")
-        return AdaptedModel.of(models, profile, "; ".join(notes))
+        return AdaptedModel.of(self.models, profile, "; ".join(notes))

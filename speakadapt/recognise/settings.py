@@ -21,8 +21,9 @@ from ..methods.learner import Learner
 from ..search.decoder import Beam
 from ..search.threads import in_order
 from ..search.timing import read_align_lexicon
-from .chain import Chain, TransformStage
+from .chain import Chain, ChainTransform
 from .passes import BEAM, FIRST_MAX_ACTIVE, LATTICE_BEAM, Recogniser
+from .transform_stage import ESTIMATORS, TransformStage
 
 log = logging.getLogger(__name__)
 
@@ -31,6 +32,7 @@ log = logging.getLogger(__name__)
 class FmllrStageOptions(Fmllr):
     """The options of adapt-fmllr that a chain's transform takes."""
 
+    estimator: str = option("map", "ml is Kaldi's, which does harm on little speech.", ESTIMATORS)
     iters: int = option(1, "EM iterations.", positive=True)
     silence_weight: float = option(0.0, "Weight of silence's frames.")
     default_transform: str = option("", "For a speaker with too little speech.")
@@ -49,6 +51,15 @@ def model_methods(method: str) -> list[str]:
             cause = "fmllr must come first" if stem == "fmllr" else f"no method named {stem}"
             raise InputError(f"--method {method}: {cause}")
     return names
+
+
+def full_name(method: str, needs_transforms: bool) -> str:
+    """The name of all that runs: on a SAT system, fMLLR precedes every method but auto."""
+    names = model_methods(method)
+    is_auto = len(names) == 1 and names[0].partition(".")[0] == "auto"
+    is_named = method.replace("+", " ").split()[0] == "fmllr"
+    with_fmllr = is_named or (needs_transforms and bool(names) and not is_auto)
+    return "+".join(["fmllr"] * with_fmllr + names) or method
 
 
 @dataclass(frozen=True)
@@ -90,11 +101,11 @@ class Settings:
     def learner(self, system: System, has_transforms: bool = False) -> Learner:
         adapts, names = self.method != "unadapted", model_methods(self.method)
         methods = tuple(self._method(system, name, place) for place, name in enumerate(names))
-        names_fmllr = self.method.replace("+", " ").split()[0] == "fmllr"
-        with_fmllr = names_fmllr or (adapts and system.is_sat and not has_transforms)
-        is_auto = not names_fmllr and len(methods) == 1 and isinstance(methods[0], Auto)
+        chain = full_name(self.method, system.is_sat and not has_transforms).split("+")
+        with_fmllr = chain[0] == "fmllr"
+        is_auto = not with_fmllr and len(methods) == 1 and isinstance(methods[0], Auto)
         idle = {
-            "--fmllr-opts": self.fmllr_options and (is_auto or not with_fmllr),
+            "--fmllr-opts": self.fmllr_options and not with_fmllr,
             "--fmllr-update-type": self.fmllr_update_type != "full" and not (is_auto or with_fmllr),
             "--silence-weight": self.silence_weight is not None and not adapts,
             "--drop-words": self.drop_words and not adapts,
@@ -126,13 +137,14 @@ class Settings:
             log.warning("%s", advice)
         return method
 
-    def _transform_stage(self, system: System, silence: Silence) -> TransformStage:
+    def _transform_stage(self, system: System, silence: Silence) -> ChainTransform:
         values: dict[str, Any] = {"fmllr_update_type": self.fmllr_update_type, **self.fmllr_options}
         iters, weight, path = (
             values.pop(name, None) for name in ("iters", "silence_weight", "default_transform")
         )
-        common = f"{system.paths.exp}/common.mat"
-        path = path or (common if os.path.exists(common) else "")
+        estimator, common = values.pop("estimator", "map"), f"{system.paths.exp}/common.mat"
+        path = path or (common if estimator == "ml" and os.path.exists(common) else "")
         default = read_object(path, transforms_for(system.model)) if path else None
         silence = silence if weight is None else Silence(silence.phones, weight)
-        return TransformStage(Fmllr(**values), silence, default, iters)
+        stage = TransformStage(system, Fmllr(**values), estimator, default)
+        return ChainTransform(stage, silence, iters)

@@ -22,7 +22,7 @@ from ..kaldi.tally import Skip, require_some
 from ..methods.learner import LabelledUtterance, Learner
 from ..search.decoder import NO_SPEECH, BestPath
 from .enrolment import EnrolmentFolder
-from .settings import Settings
+from .settings import Settings, full_name
 from .speaker import Passes, SpeakerState
 
 
@@ -110,6 +110,11 @@ class Task:
         self.pooled_speakers = self._pooling and self._pooling.sample(
             self.corpus.speakers, lambda key: len(self.corpus.read(key))
         )
+
+    @property
+    def full_method(self) -> str:
+        """The method's name, with any fMLLR that precedes it."""
+        return full_name(self.settings.method, self.system.is_sat and not self.source.transform_dir)
 
     def pooled_profile(self) -> Profile | None:
         """What the folder's speakers have in common, or None if they are not pooled."""
