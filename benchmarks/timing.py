@@ -53,6 +53,15 @@ def measure(command: str, cores: int = 1, watch: bool = False) -> Cost:
     return Cost(time.perf_counter() - start, peak)
 
 
+def link_experiment(source: Path, home: Path) -> None:
+    """Make `home` a copy of an experiment folder, out of links, unless it is one already."""
+    if not (home / "exp").exists():
+        home.mkdir(parents=True, exist_ok=True)
+        copy = f"cp -RLs {shlex.quote(str(source.resolve()))}/* ."
+        command = ["bash", "-ec", f"{copy}; find . -type d -exec chmod u+w {{}} +"]
+        subprocess.run(command, cwd=home, check=True)
+
+
 def best(command: str, repeats: int) -> float:
     return min(measure(command).seconds for _ in range(repeats))
 

@@ -3,152 +3,119 @@
 Usage: python -m benchmarks.findings <librispeech-folder> <thchs-folder> <output-folder> [<part>...]
 
 Each experiment folder holds exp/tri1 with its graph, and data/train, dev, dev_enrol and lang. The
-parts are defaults, sensing, l1_cause, snep, snep_cause, eigenphones, nmf and kernel.
+parts are sensing, l1_starts, l1_cause, snep, eigenphones, adaptive_training, nmf and kernel.
 """
 
 import re
 import statistics
 import sys
-from collections import defaultdict
-from itertools import product
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
-import speakadapt as sa
 from benchmarks.findings.lab import Lab, Result, print_table
+from benchmarks.findings.sparsity import Sparsity
 from benchmarks.timing import STEPS
-from speakadapt.acoustic.change import Change
-from speakadapt.kaldi.datadir import DataDir, group
-from speakadapt.methods.evidence import Evidence
 
 # Zhang et al. 2013: speakers' models by MLLR and MAP, and eigenvoices by plain PCA.
 PAPERS_VOICES = (
     "--parts=speakers --pca=plain --mllr-type=block --mllr-classes=32 --mllr-tau=1 --map-tau=10"
 )
 BLOCK_MLLR = "--tau=0 --class-frames=0 --classes=1 --type=block"
-ALL = "1000"  # Sentences: more than any speaker has.
-
-
-def defaults(english: Lab, mandarin: Lab) -> None:
-    amounts = ["1", "4", "10"]
-    for name, lab in (("librispeech", english), ("thchs", mandarin)):
-        test = lab.test._replace(search="")
-        methods = ("unadapted", "mp", "l1", "snep", "eigenphone", "nmf", "kernel")
-        rows = {method: [test(method, amount) for amount in amounts] for method in methods}
-        print_table(f"The defaults on {name}, by sentences", amounts, rows, "unadapted")
+PAPERS_ATOMS = "--residual-tau=0 --atom-norm=100"
+NO_PENALTY = "--lambda1=0 --lambda2=0 --lambda3=0 --gap=1e-3"
+# Each method's tool, its fixed options, and the options to tune with their first values.
+Methods = dict[str, tuple[str, str, dict[str, float]]]
+SUBSPACES: Methods = {
+    "eigenvoice": ("eigenvoice", "--prior-scale=0", {"eigenvoices": 30}),
+    "rsw": ("rsw", "--prior-scale=0", {"speakers": 30}),
+    "rmi": ("rsw", "--prior-scale=0 --select=weight", {"speakers": 30}),
+    "mp": ("mp", PAPERS_ATOMS, {"delta": 10}),
+    "l1": ("l1", PAPERS_ATOMS, {"lambda": 10}),
+}
 
 
 def sensing(english: Lab, mandarin: Lab) -> None:
-    plain, scaled = "--prior-scale=0", "--residual-tau=0 --atom-norm=100"
-    papers: dict[str, tuple[str, str, dict[str, float]]] = {
-        "eigenvoices": ("eigenvoice", plain, {"eigenvoices": 30}),
-        "RSW": ("rsw", plain, {"speakers": 30}),
-        "RMI": ("rsw", f"{plain} --select=weight", {"speakers": 30}),
-        "matching pursuit": ("mp", scaled, {"delta": 10}),
-        "l1": ("l1", scaled, {"lambda": 10}),
-    }
-    ours: dict[str, tuple[str, str, dict[str, float]]] = {
-        "our eigenvoices": ("eigenvoice", "", {"prior-scale": 3}),
-        "our matching pursuit": ("mp", "", {"delta": 3}),
-        "our l1": ("l1", "", {"lambda": 10}),
-    }
     for lab, amounts in ((mandarin, ["5s", "20s"]), (english, ["alone"])):
         rows = {"unadapted": [lab.test("unadapted", amount) for amount in amounts]}
         theirs = lab.test.dictionary("tri1", "papers", PAPERS_VOICES)
-        for methods, more in ((papers, theirs), (ours, "")):
-            for name, (method, fixed, start) in methods.items():
-                rows[name] = [lab.tuned(method, n, fixed, start, more) for n in amounts]
+        for name, (method, fixed, start) in SUBSPACES.items():
+            rows[name] = [lab.tuned(method, n, fixed, start, theirs) for n in amounts]
         if lab is mandarin:
             rows["MAPLR, then MAP"] = [lab.tuned("mllr+map", n, "", {"tau": 10}) for n in amounts]
-        print_table(f"Sensing on {lab.test.home.name}", amounts, rows, "unadapted", "eigenvoices")
+        print_table(f"Sensing on {lab.test.home.name}", amounts, rows, "unadapted", "l1")
+
+
+def l1_starts(_: Lab, mandarin: Lab) -> None:
+    """The paper's solver, from each other method's result at its best number of atoms."""
+    theirs, rows = mandarin.test.dictionary("tri1", "papers", PAPERS_VOICES), {}
+    best = {
+        name: mandarin.tune(method, "5s", fixed, first, theirs)
+        for name, (method, fixed, first) in SUBSPACES.items()
+    }
+    for start in ("mp", "eigenvoice", "rsw", "rmi"):
+        atoms = "50" if start == "mp" else best[start].partition("=")[2]
+        setting = f"{best['l1']} --solver=gradient-projection --start={start} --start-atoms={atoms}"
+        result = mandarin.test("l1", "5s", f"{PAPERS_ATOMS} {setting}", theirs)
+        steps = statistics.mean(map(int, re.findall(r"after (\d+) steps", result.log)))
+        rows[start] = [result._replace(setting=f"{atoms} atoms, {steps:.0f} steps")]
+    print_table("l1 on thchs, from each start", ["5s"], rows, "mp")
 
 
 def snep(_: Lab, mandarin: Lab) -> None:
-    rows = {"unadapted": [mandarin.test("unadapted", ALL)]}
-    for name, method, fixed in (
-        ("MAP", "map", ""),
-        ("EPL1", "snep", "--projection=epl1"),
-        ("SNEP", "snep", ""),
-    ):
-        rows[name] = [mandarin.tuned(method, ALL, fixed, {"tau": 3})]
-    for name, fixed in (("sparse EPL1", "--projection=epl1"), ("sparse SNEP", "")):
-        rows[name] = [mandarin.test("snep", ALL, f"{fixed} --tau=60")._replace(setting="tau=60")]
-    print_table("Sparse MAP on thchs", ["all of dev_enrol"], rows, "unadapted", "MAP", "EPL1")
-    for name, (result,) in rows.items():
-        if shares := re.findall(r"([\d.]+)% of means unchanged", result.log):
-            print(
-                f"{name} leaves {statistics.mean(map(float, shares)):.1f}% of elements unchanged."
-            )
-
-
-def snep_cause(_: Lab, mandarin: Lab) -> None:
-    """Whether speakers' true offsets are sparse, as SNEP assumes. This needs no decoding."""
-    bench = mandarin.tuning._replace(name="test", enrolment="data/dev_enrol")
-    bench.run(f"prepare-feats exp/tri1 {bench.enrolment} ark:enrol.feats", "enrol.feats")
-    model = sa.load_model(bench.home / "exp/tri1/final.mdl")
-    labels = dict(sa.read_alignments(f"ark:gunzip -c {bench.home}/{bench.aligned()}/ali.1.gz |"))
-    features = dict(sa.read_features(f"ark:{bench.home}/enrol.feats"))
-    methods: dict[str, tuple[str, dict[str, Any]]] = {
-        "MAP": ("map", {}),
-        "EPL1": ("snep", {"projection": "epl1"}),
-        "SNEP": ("snep", {}),
-    }
-    gains, signals = defaultdict[tuple[str, int], float](float), []
-    for keys in group(DataDir.read(f"{bench.home}/{bench.enrolment}").utt2spk).values():
-        speech = [(features[key], labels[key]) for key in keys if key in labels]
-        learnt, held = (sa.accumulate(model, speech[half::2]) for half in (0, 1))
-        evidence = Evidence(held, Change.zero(model, held.gaussians))
-        for (name, (method, options)), tau in product(methods.items(), (1, 2, 3, 5, 10, 20, 30)):
-            profile = sa.adapt(model, learnt, method, tau=tau, **options)
-            gains[name, tau] += (
-                evidence.gain(profile.change(model, None, held.gaussians)) / held.frames
-            )
-        both = np.intersect1d(
-            learnt.gaussians[learnt.counts > 30], held.gaussians[held.counts > 30]
-        )
-        halves = (own.select(np.isin(own.gaussians, both)) for own in (learnt, held))
-        signals.append([own.first / own.counts[:, None] / model.deviations[both] for own in halves])
-    for name in methods:
-        gain, tau = max((gain, tau) for (own, tau), gain in gains.items() if own == name)
-        print(f"{name} gains {gain / len(signals):.2f} a held-out frame, at its best tau of {tau}.")
-    first, second = (np.vstack(half) for half in zip(*signals, strict=True))
-    by_dimension = (first * second).mean(axis=0)  # The halves' noise is independent, and cancels.
-    print("True offsets' variance by dimension:", np.round(by_dimension, 2))
-    kurtosis = np.mean((first + second) ** 4, axis=0) / np.mean((first + second) ** 2, axis=0) ** 2
-    print(f"Their kurtosis in a dimension is {kurtosis.mean():.1f}: normal 3, Laplace 6.")
+    """36 s of speech is the paper's 0.4 frames a Gaussian. 1000 sentences is all of dev_enrol."""
+    test = mandarin.test
+    for amount in ("36s", "1000"):
+        rows = {"unadapted": [test("unadapted", amount)]}
+        rows["MAP"] = [mandarin.tuned("map", amount, "", {"tau": 3})]
+        sparsity = Sparsity(test.home, test.enrolment_folder(amount))
+        tuned = float(mandarin.tune("snep", amount, "", {"tau": 3}).partition("=")[2])
+        for name, tau in (("tuned", tuned), ("sparser", 10 * tuned)):
+            unchanged = sparsity.unchanged("snep", tau)
+            for projection, own in (("snep", tau), ("epl1", sparsity.tau_for("epl1", unchanged))):
+                result = test("snep", amount, f"--projection={projection} --tau={own:g}")
+                setting = f"tau={own:g}, {sparsity.unchanged(projection, own):.1f}% unchanged"
+                rows[f"{projection}, {name}"] = [result._replace(setting=setting)]
+        title = f"Sparse MAP on thchs, at {sparsity.density:.2f} frames a Gaussian"
+        print_table(title, [amount], rows, "unadapted", "MAP", "snep, tuned", "snep, sparser")
 
 
 def l1_cause(english: Lab, _: Lab) -> None:
     """The protocol against the configuration."""
     amounts, theirs = ["1", "alone"], english.test.dictionary("tri1", "papers", PAPERS_VOICES)
-    scaled = "--residual-tau=0 --atom-norm=100"
     rows = {
         "unadapted": [english.test("unadapted", amount) for amount in amounts],
         "the defaults": [english.test("l1", amount) for amount in amounts],
         "a tuned lambda": [english.tuned("l1", n, "", {"lambda": 10}) for n in amounts],
-        "the paper's": [english.tuned("l1", n, scaled, {"lambda": 10}, theirs) for n in amounts],
+        "the paper's": [
+            english.tuned("l1", n, PAPERS_ATOMS, {"lambda": 10}, theirs) for n in amounts
+        ],
     }
     print_table("l1 on librispeech", amounts, rows, "unadapted", "the defaults")
 
 
 def eigenphones(_: Lab, mandarin: Lab) -> None:
-    none, test = "--lambda1=0 --lambda2=0 --lambda3=0 --gap=1e-3", mandarin.test
-    penalties: dict[str, dict[str, float]] = {
-        "maximum likelihood": {"eigenphones": 3},
-        "ridge": {"lambda2": 100},
-        "lasso": {"lambda1": 10},
-        "elastic net": {"lambda1": 3, "lambda2": 100},
-        "group lasso": {"lambda3": 30},
-        "sparse group lasso": {"lambda1": 3, "lambda3": 30},
+    whitened = f"{NO_PENALTY} --whiten"
+    methods: Methods = {
+        "sparse group lasso": ("eigenphone", whitened, {"lambda1": 10, "lambda3": 100}),
+        "group lasso": ("eigenphone", whitened, {"lambda3": 100}),
+        "lasso": ("eigenphone", whitened, {"lambda1": 30}),
+        "elastic net": ("eigenphone", whitened, {"lambda1": 10, "lambda2": 300}),
+        "ridge": ("eigenphone", whitened, {"lambda2": 1000}),
+        "ridge, not whitened": ("eigenphone", NO_PENALTY, {"lambda2": 100}),
+        "no penalty, a tuned number": ("eigenphone", NO_PENALTY, {"eigenphones": 3}),
+        "no penalty, 100 eigenphones": ("eigenphone", NO_PENALTY, {}),
+        "MLLR": ("mllr", "--tau=0 --type=block --classes=32", {"class-frames": 1000}),
+        "MAPLR, then MAP": ("mllr+map", "", {"tau": 10}),
+        "eigenvoices": SUBSPACES["eigenvoice"],
     }
     amounts = ["5s", "50s"]
-    rows = {"unadapted": [test("unadapted", amount) for amount in amounts]}
-    rows["100 with no penalty"] = [test("eigenphone", amount, none) for amount in amounts]
-    for name, start in penalties.items():
-        rows[name] = [mandarin.tuned("eigenphone", amount, none, start) for amount in amounts]
-    print_table("The penalties on thchs", amounts, rows, "unadapted", "sparse group lasso")
+    rows = {"unadapted": [mandarin.test("unadapted", amount) for amount in amounts]}
+    for name, (method, fixed, start) in methods.items():
+        rows[name] = [mandarin.tuned(method, amount, fixed, start) for amount in amounts]
+    print_table("Eigenphones on thchs", amounts, rows, "unadapted", "sparse group lasso")
+
+
+def adaptive_training(_: Lab, mandarin: Lab) -> None:
+    test, amounts = mandarin.test, ["5s", "50s"]
     rows = {"none": [test("eigenphone", amount) for amount in amounts]}
     for name, options in (("kept", ""), ("updated", "--update-variances")):
         system = f"eigenphone_{name}"
@@ -182,17 +149,18 @@ def nmf(english: Lab, _: Lab) -> None:
     }
     print_table("The speaker-independent model on librispeech", amounts, rows, "unadapted")
     # As in the paper, one sentence gets the transform that the training speakers have in common.
-    sat += " --fmllr-opts=--fmllr-min-count=1000"
+    sat += " --fmllr-opts='--estimator=ml --fmllr-min-count=1000'"
     guessed = f"{sat} --enrol-ali= --enrol-unsupervised --drop-words=0.3"
     for title, more in (("supervised", sat), ("unsupervised", guessed)):
         rows = {"fMLLR": row("fmllr", more, "nmf_sat"), "and NMF": row("nmf", more, "nmf_sat")}
-        print_table(f"After adaptive training, {title}", amounts, rows, "fMLLR")
+        rows["fMLLR on 60s"] = [rows["fMLLR"][-1]] * len(amounts)
+        print_table(f"After adaptive training, {title}", amounts, rows, "fMLLR", "fMLLR on 60s")
 
 
 def kernel(english: Lab, _: Lab) -> None:
     """The paper's estimators: every observed Gaussian is a centre, and all weigh the same."""
     uncapped, amounts = "--centres=100000 --tau=0", ["4.6s", "9.2s"]
-    methods: dict[str, tuple[str, str, dict[str, float]]] = {
+    methods: Methods = {
         "MPLKR": ("kernel", f"{uncapped} --literal --standardise", {"sigma": 0.003, "beta": 10}),
         "MPLKR on offsets": ("kernel", uncapped, {"sigma": 0.03, "beta": 30}),
         "the same, weighted by counts": ("kernel", "", {"sigma": 0.03, "beta": 3}),
@@ -221,7 +189,7 @@ def kernel(english: Lab, _: Lab) -> None:
 
 
 def main(librispeech: str, thchs: str, output: str, *wanted: str) -> None:
-    studies = (defaults, sensing, l1_cause, snep, snep_cause, eigenphones, nmf, kernel)
+    studies = (sensing, l1_starts, l1_cause, snep, eigenphones, adaptive_training, nmf, kernel)
     parts = {part.__name__: part for part in studies}
     if unknown := set(wanted) - parts.keys():
         sys.exit(f"no part named {min(unknown)}")

@@ -1,13 +1,12 @@
 """Running the tools on a tuning set and on a test set, with every result kept."""
 
-import shlex
 import subprocess
 import zlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks.timing import ENVIRONMENT, STEPS
+from benchmarks.timing import ENVIRONMENT, STEPS, link_experiment
 from speakadapt.evaluate.errors import Score
 from speakadapt.evaluate.significance import gain_interval
 from speakadapt.kaldi.datadir import DataDir, group
@@ -81,18 +80,23 @@ class Bench(NamedTuple):
         draws = f"--protocol=draws --draws={self.draws} --divide-test=true"
         return f"{draws} --unit=speech --amounts={amount.removesuffix('s')}"
 
-    def _trials(self, amount: str) -> tuple[str, str]:
-        """The test folder, and the options that adapt to this amount."""
-        if amount == "alone":
-            return self.test, "--per-utt"
+    def enrolment_folder(self, amount: str) -> str:
+        """Its parent folder holds the trials' test/ too."""
         out = f"trials/{self.name}_{amount}"
         self.run(
             f"make-trials {self.design(amount)} --enrol-data={self.enrolment} --exp-dir=exp/tri1 "
             f"--lang=data/lang --ali-dir={self.aligned()} {self.test} {out}",
             f"{out}/test/utt2real",
         )
-        enrolment = f"{out}/adapt_{amount.removesuffix('s')}"
-        return f"{out}/test", f"--enrol-data={enrolment} --enrol-ali=ark:{enrolment}/ali.ark"
+        return f"{out}/adapt_{amount.removesuffix('s')}"
+
+    def _trials(self, amount: str) -> tuple[str, str]:
+        """The test folder, and the options that adapt to this amount."""
+        if amount == "alone":
+            return self.test, "--per-utt"
+        enrolment = self.enrolment_folder(amount)
+        test = str(Path(enrolment).with_name("test"))
+        return test, f"--enrol-data={enrolment} --enrol-ali=ark:{enrolment}/ali.ark"
 
     def __call__(
         self, method: str, amount: str, setting: str = "", more: str = "", system: str = "tri1"
@@ -137,13 +141,10 @@ class Lab(NamedTuple):
     @classmethod
     def open(cls, source: Path, home: Path, draws: int) -> "Lab":
         """`home` becomes a copy of the experiment that is made of links."""
-        home.mkdir(parents=True, exist_ok=True)
+        link_experiment(source, home)
         lab = cls(
             Bench(home, "tuning", "data/tuning_enrol", "data/tuning", draws),
             Bench(home, "test", "data/dev_enrol", "data/dev", draws),
-        )
-        lab.test.run(
-            f"cp -RLs {shlex.quote(str(source))}/* .; find . -type d -exec chmod u+w {{}} +", "exp"
         )
         data = DataDir.read(f"{home}/data/dev_enrol")
         speakers = group(data.utt2spk).values()

@@ -7,15 +7,15 @@ with a model and a dictionary that have not seen them. Finished work is kept.
 """
 
 import os
-import shlex
 import sys
 from contextlib import chdir
 from pathlib import Path
 
 from benchmarks import hold_out
-from benchmarks.findings.__main__ import BLOCK_MLLR, PAPERS_VOICES
+from benchmarks.findings.__main__ import BLOCK_MLLR, NO_PENALTY, PAPERS_ATOMS, PAPERS_VOICES
 from benchmarks.findings.lab import Result, print_table
-from benchmarks.timing import STEPS, measure, run_parts
+from benchmarks.findings.sparsity import Sparsity
+from benchmarks.timing import STEPS, link_experiment, measure, run_parts
 from speakadapt.evaluate.scoring import Scoring, speakers_of
 from speakadapt.kaldi.text import read_config
 
@@ -72,33 +72,37 @@ def _study(name: str, amount: str, dict_opts: str, variants: dict[str, tuple[str
 
 
 def sensing() -> None:
-    scaled = "--residual-tau=0 --atom-norm=100"
     variants = {
+        "l1.paper": (PAPERS_ATOMS, "lambda=10"),
+        "mp.paper": (PAPERS_ATOMS, "delta=10"),
         "eigenvoice.paper": ("--prior-scale=0", "eigenvoices=10"),
-        "mp.paper": (scaled, "delta=10"),
-        "l1.paper": (scaled, "lambda=10"),
+        "rsw.paper": ("--prior-scale=0", "speakers=10"),
+        "rsw.rmi": ("--prior-scale=0 --select=weight", "speakers=10"),
     }
     _study("sensing", _FIVE_SECONDS, PAPERS_VOICES, variants)
 
 
 def snep() -> None:
-    variants = {
-        "map.tuned": ("", "tau=10"),
-        "snep.epl1": ("--projection=epl1", "tau=3"),
-        "snep.tuned": ("", "tau=3"),
-    }
+    """14 sentences are about the paper's 0.4 frames a Gaussian. EPL1 is made as sparse as SNEP."""
+    variants = {"snep.tuned": ("", "tau=3"), "map.tuned": ("", "tau=10")}
     _study("snep", "--amounts 14", "", variants)
+    sparsity = Sparsity(Path("test").resolve(), "snep/trials/adapt_14")
+    tau = float(read_config("conf/snep.tuned.conf")[-1].partition("=")[2])
+    unchanged = sparsity.unchanged("snep", tau)
+    variants["snep.epl1"] = (f"--projection=epl1 --tau={sparsity.tau_for('epl1', unchanged)}", "")
+    _study("snep", "--amounts 14", "", variants)
+    print(f"At {sparsity.density:.2f} frames a Gaussian, both leave {unchanged:.1f}% unchanged.")
 
 
 def eigenphones() -> None:
-    none = "--lambda1=0 --lambda2=0 --lambda3=0 --gap=1e-3"
     variants = {
-        "eigenphone.sparse-group": (none, "lambda1=3 lambda3=30"),
-        "eigenphone.ridge": (none, "lambda2=100"),
-        "eigenphone.lasso": (none, "lambda1=10"),
-        "eigenphone.group": (none, "lambda3=30"),
+        "eigenphone.sparse-group": (f"{NO_PENALTY} --whiten", "lambda1=10 lambda3=100"),
+        "eigenphone.ridge": (f"{NO_PENALTY} --whiten", "lambda2=1000"),
+        "eigenphone.unwhitened-ridge": (NO_PENALTY, "lambda2=100"),
+        "eigenvoice.rival": ("--prior-scale=0", "eigenvoices=10"),
+        "mllr.block": (BLOCK_MLLR, ""),
     }
-    _study("eigenphones", _TEN_SECONDS, "--parts=phones", variants)
+    _study("eigenphones", _TEN_SECONDS, "--parts=speakers,phones", variants)
 
 
 def kernel() -> None:
@@ -133,10 +137,8 @@ def nmf() -> None:
 
 def main(experiment: str, output: str, *parts: str) -> None:
     source = os.path.abspath(experiment)
-    os.makedirs(f"{output}/test", exist_ok=True)
+    link_experiment(Path(source), Path(output, "test"))
     os.chdir(output)
-    if not os.path.exists("test/exp"):
-        measure(f"cp -RLs {shlex.quote(source)}/* test && find test -type d -exec chmod u+w {{}} +")
     if not os.path.exists("tuning/exp/tri1/final.mdl"):
         with chdir("."):
             hold_out.main(source, "0", "tuning")
