@@ -68,7 +68,7 @@ def demo_folder(tmp_path_factory, worker_id):
 
     def build(folder):
         folder.mkdir(exist_ok=True)
-        options = "--voices 10 --sentences 8 --methods auto --amounts 4"
+        options = "--voices 10 --sentences 8 --methods 'kernel auto' --amounts 4"
         text = sh(f"'{ROOT}/recipes/demo/run.sh' {options} 'a b'", cwd=folder).stdout
         (folder / "output").write_text(text)
 

@@ -16,4 +16,4 @@ require "$corpus/etc/an4.dic"
 
 speakadapt import-an4 --print-args=false "$corpus" "$dir/data"
 "$steps/bootstrap.sh" --nj "$nj" --methods "$methods" --amounts "$amounts" \
-  --title "Word errors (%) on AN4" "$dir"
+  --piped "mp l1 snep eigenphone nmf kernel" --title "Word errors (%) on AN4" "$dir"

@@ -6,7 +6,7 @@
 # Options
 voices=40
 sentences=16
-methods="auto mp l1 snep eigenphone nmf kernel eigenvoice map mllr fmllr"
+methods="mp l1 snep eigenphone nmf kernel eigenvoice map mllr fmllr auto"
 amounts="1 2 8"
 nj=2
 
@@ -19,8 +19,9 @@ dir=${1:-$(dirname "$0")}
 say "speaking $sentences sentences in each of $voices synthetic voices (eSpeak NG)"
 speakadapt resume --makes="$dir/data/lexicon.txt" "$dir/exp/corpus/log/speak.log" \
   speakadapt speak-corpus --voices="$voices" --sentences="$sentences" "$dir/data/wav" "$dir/data"
+papers="mp l1 snep eigenphone nmf kernel" # These run as pipelines of the small tools.
 summary=$("$steps/bootstrap.sh" --nj "$nj" --gaussians 500 --methods "$methods" --amounts "$amounts" \
-  --brief "auto l1 eigenphone fmllr" --title "Word errors (%) on held-out synthetic voices" "$dir")
+  --piped "$papers" --brief "$papers fmllr auto" --title "Word errors (%) on held-out synthetic voices" "$dir")
 
 # The voice that the unadapted model gets most wrong, from its recordings alone.
 exp=$dir/exp/mono
@@ -56,4 +57,5 @@ speakadapt align --print-args=false "$dir/data/test" "$dir/data/lexicon.txt" "$e
   2>"$dir/exp/align.log" || die "speakadapt align failed: see $dir/exp/align.log"
 printf '\n"speakadapt align" has written a TextGrid for each held-out recording to %s.\n' "$dir/exp/aligned"
 printf '\n%s\n' "$summary"
+echo "The rows from mp to kernel are the five papers' methods, run by recipes/steps/decode_pipeline.sh."
 echo "These voices are synthetic: the figures show the tools at work, not accuracy on people."

@@ -5,7 +5,8 @@
 
 # Options
 gaussians=1000
-methods=auto # These four as in compare_methods.sh.
+methods=auto # These five as in compare_methods.sh.
+piped=
 amounts="1 2"
 title=
 brief=
@@ -34,6 +35,6 @@ speakadapt resume --cmd="$cmd" --reads="$data/"{lexicon.txt,train/text} \
   prepare-feats "$work" "$data/train" ark:- '|' \
   speakadapt train-mono --gaussians="$gaussians" "$data/lexicon.txt" ark:- "ark:$data/train/text" "$work"
 "$steps/build_dict.sh" --nj "$nj" --cmd "$cmd" "$data/train" "$data/lang" "$work" "${work}_dict"
-"$steps/compare_methods.sh" --nj 1 --parallel "$nj" --cmd "$cmd" --methods "$methods" \
+"$steps/compare_methods.sh" --nj 1 --parallel "$nj" --cmd "$cmd" --methods "$methods" --piped "$piped" \
   --amounts "$amounts" --title "$title" --brief "$brief" --dict-dir "${work}_dict" --lang "$data/lang" \
   --decode-opts "--use-kaldi false" "$work" "$work/graph" "$data/test" "$dir/exp/compare"

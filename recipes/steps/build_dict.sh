@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Learn a dictionary from the training speakers of a Kaldi GMM system.
+# Learn a speaker dictionary from the training speakers of a Kaldi GMM system, by acc-stats and build-dict.
 # Usage: build_dict.sh [options] <data-dir> <lang-dir> <exp-dir> <dict-dir>
 #  e.g.: build_dict.sh --nj 8 --cmd "$train_cmd" data/train data/lang exp/tri3b exp/tri3b_dict
 
@@ -30,29 +30,30 @@ config='' phones='' transforms='' plain=${alignment_model:-$exp/final.alimdl}
 [ ! -f "$dir/split/trans" ] || transforms=ark:$dir/split/trans
 [[ -f $plain || -z $transforms ]] || plain=$ali_dir/final.alimdl
 
-# prepare <number> <suffix> <model> <transforms-rspec>: the statistics and the job for dict<suffix>.
-prepare() {
-  local stats=$dir/stats$2 new=$dir/.new/JOB/stats$2
+# learn <suffix> <model> <transforms-rspec>: the training speakers' statistics, and dict<suffix>.
+learn() {
+  local stats=$dir/stats$1 new=$dir/.new/JOB/stats$1 sdata=$dir/split/JOB
   if [ "$stage" -le 0 ]; then
-    "${run[@]}" --makes="$stats.JOB.ark" --publishes="$dir" --replaces="stats$2" \
-      JOB=1:"$nj" "$dir/log/stats$2.JOB.log" \
-      speakadapt training-stats --job=JOB/"$nj" --twin="${2:+$3}" --mfcc-config="$mfcc_config" \
-      --alignment-model="$alignment_model" "$data" "$lang" "$exp" "$ali_dir" \
-      "ark,scp:$new.JOB.ark,$new.JOB.scp"
+    "${run[@]}" --makes="$stats.JOB.ark" --publishes="$dir" --replaces="stats$1" \
+      JOB=1:"$nj" "$dir/log/stats$1.JOB.log" \
+      prepare-feats --job=JOB/"$nj" --own-cmvn --mfcc-config="$mfcc_config" --transforms="$3" \
+      "$exp" "$data" ark:- '|' \
+      acc-stats --ali --silence-phones="$(cat "$dir/split/silence.csl")" --spk2utt="ark:$sdata/spk2utt" \
+      "$2" ark:- "ark:$sdata/ali.ark" "ark,scp:$new.JOB.ark,$new.JOB.scp"
   fi
   require "$stats.scp"
+  models=$((models + 1)) # A SAT system's two dictionaries are built side by side, as two jobs.
   # shellcheck disable=SC2086
-  printf '%q ' build-dict --config="$config" --transforms="$4" --phones-from="$phones" $dict_opts \
-    "$3" "scp:$stats.scp" "$dir/dict$2" >"$dir/split/build.$1.sh"
-  ln -s "../dict$2" "$dir/split/dict.$1"
-  models=$1
+  printf '%q ' build-dict --config="$config" --transforms="$3" --phones-from="$phones" $dict_opts \
+    "$2" "scp:$stats.scp" "$dir/dict$1" >"$dir/split/build.$models.sh"
+  ln -s "../dict$1" "$dir/split/dict.$models"
 }
 
 say "learning from the speakers of $data"
-run=(speakadapt resume --cmd="$cmd" --reads="$dir/inputs" --reads="$plain")
-prepare 1 '' "$exp/final.mdl" "$transforms"
+run=(speakadapt resume --cmd="$cmd" --reads="$dir/inputs" --reads="$plain") models=0
+learn '' "$exp/final.mdl" "$transforms"
 # A SAT system's other model, which serves speakers with little speech, gets a dictionary too.
-if [ -n "$transforms" ]; then prepare 2 .alimdl "$plain" ''; else rm -f "$dir/dict.alimdl"; fi
+if [ -n "$transforms" ]; then learn .alimdl "$plain" ''; else rm -f "$dir/dict.alimdl"; fi
 "${run[@]}" --reads="$config" --reads="$phones" --reads="$dir/split/build.JOB.sh" \
   --makes="$dir/split/dict.JOB" JOB=1:"$models" "$dir/log/build_dict.JOB.log" \
   bash "$dir/split/build.JOB.sh"

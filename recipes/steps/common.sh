@@ -104,6 +104,32 @@ kaldi_form() {
   fi
 }
 
+# name_methods <exp-dir> <methods> [<decoding options>]: prints each method that is worth running,
+# and the name of all that it runs there.
+name_methods() {
+  local is_sat=false
+  [[ ! -f $1/final.alimdl && ${3-} != *alignment?model* || ${3-} == *transform?dir* ]] || is_sat=true
+  # shellcheck disable=SC2086
+  speakadapt name-methods --print-args=false --sat=$is_sat $2
+}
+
+# describe_decoding <decode-dir> <method> <archive of profiles>...: what a table of results needs.
+describe_decoding() {
+  publish "$1/method" <<<"$2"
+  echo $(($(cat "${@:3}" | wc -c) / $(wc -l <"$1/profiles.scp"))) | publish "$1/profile_bytes"
+}
+
+# score_passes <data-dir> <graph-dir> <first-pass-dir or none> <decode-dir>, by a decoding step's options.
+# shellcheck disable=SC2154
+score_passes() {
+  if $skip_scoring || [ ! -f "$1/text" ]; then return; fi
+  local score=("$steps/score.sh" --cmd "$cmd" --scoring-opts "$scoring_opts" --cer "$cer" --acwt "$acwt")
+  if [ "$3" != none ]; then
+    "${score[@]}" --label unadapted --read-only "$([ -n "$si_dir" ] && echo true || echo false)" "$1" "$2" "$3"
+  fi
+  "${score[@]}" --label "$(cat "$4/method" 2>/dev/null || echo "$method")" "$1" "$2" "$4"
+}
+
 # The script's opening comment, and its options with their defaults.
 help_text() {
   sed -n '2,/^$/s/^# \{0,1\}//p' "$0"
@@ -127,7 +153,7 @@ while [[ ${1-} == -[-h]* ]]; do
     die "unknown option --${_name//_/-}: see $0 --help"
   elif [[ ${!_name} =~ ^(true|false)$ && $_name != use_kaldi && ! $_value =~ ^(true|false)$ ]]; then
     die "--${_name//_/-} takes true or false, not $_value"
-  elif [[ $_name =~ ^(nj|stage|iters|parallel)$ && ! $_value =~ ^-?[0-9]+$ ]]; then
+  elif [[ $_name =~ ^(nj|stage|last_stage|iters|parallel)$ && ! $_value =~ ^-?[0-9]+$ ]]; then
     die "--$_name takes a whole number, not $_value"
   else
     _given+=("$_name=$_value") # Set below, so that it beats any --config file.

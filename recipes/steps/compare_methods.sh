@@ -4,13 +4,15 @@
 #  e.g.: compare_methods.sh --dict-dir exp/tri1_dict exp/tri1 exp/tri1/graph data/test exp/compare
 
 # Options
-methods="auto l1 mllr+map" # Each as decode_adapted.sh's --method.
+methods="auto l1 mllr+map" # Each as decode_adapted.sh's --method. fmllr is added if any follows it.
+piped=                     # Those of them to run by decode_pipeline.sh instead.
 protocol=halves            # halves, first or draws (supervised), or batches (unsupervised).
 amounts="1 2 4 10"
 unit=sentences             # Or seconds, or speech: seconds without silence, cut to fit.
 draws=3
 enrol_data=                # Enrol from this data folder, and test on all of <data-dir>...
 divide_test=false          # ...or each fold or draw on its own share of it, which is quicker.
+test_size=0                # The most test sentences of a speaker in each fold or draw; 0 for all.
 dict_dir=
 lang=data/lang             # Aligns the enrolment for supervised protocols...
 ali_dir=                   # ...unless this folder holds its ali.*.gz.
@@ -33,9 +35,13 @@ stage=0                    # 0: align; 1: adapt and decode; 2: report.
 [ $# -eq 4 ] || usage
 exp=$1 graph=$2 data=$3 dir=${4%/}
 exp=$(kaldi_form "$exp" "$dir")
+names=$(name_methods "$exp" "$methods" "$decode_opts")
+methods=$(cut -d ' ' -f 1 <<<"$names")
 
 # shellcheck source=recipes/steps/trials.sh
 . "$steps/trials.sh"
+decodes=$(($(wc -w <<<"$methods") * $(wc -w <<<"${amounts//,/ }") + 1)) size=$(wc -l <"$trials/test/utt2spk")
+[ "$stage" -gt 1 ] || say "this costs $decodes decodes of $size utterances each, $((decodes * size)) in all"
 
 # A SAT system's baseline is its unadapted model, final.alimdl, with no fMLLR.
 say "decoding unadapted"
@@ -64,12 +70,13 @@ for method in $methods; do
 done
 wait_for 0
 
-for method in $methods; do
+while read -r method name; do
   for amount in ${amounts//,/ }; do
     out=$dir/${method//[\/:]/_}_$amount
-    echo "$method $amount $(cat "$out/profile_bytes" 2>/dev/null || echo -) $out/hyp.txt"
+    [[ $method != fmllr || -d $out ]] || continue # --stage 2 reports on the runs that are there.
+    echo "$name $amount $(cat "$out/profile_bytes" 2>/dev/null || echo -) $out/hyp.txt"
   done
-done >"$dir/systems"
+done <<<"$names" >"$dir/systems"
 report-adapt --print-args=false --cer="$cer" --lexicon="$lexicon" --filter-dir=local \
   --word-symbol-table="$graph/words.txt" --unit="${unit/speech/seconds of speech}" \
   --plot="$dir/results.png" --brief="$brief" --all-tests="$all_tests" \

@@ -86,7 +86,7 @@ if [ "$stage" -gt 3 ]; then
 else
   plan=$(speakadapt check-decoding "${options[@]}" --nj="$nj" --spare="$si_dir" \
     "$srcdir" "$graphdir" "$data" "$dir")
-  read -r nj pools <<<"$plan"
+  read -r nj pools full_name <<<"$plan"
   ctm=
   if [[ -f $graphdir/phones/word_boundary.int || -f $graphdir/phones/align_lexicon.int ]]; then
     ctm=ctm.JOB
@@ -117,15 +117,7 @@ else
     rm -f "$dir/hyp.ctm"
   fi
   rm -f "$dir"/{,pre_}trans.{,*.}scp # Kaldi's scripts read all of trans.*.
-  echo $(($(cat "$dir"/profiles.*[0-9] | wc -c) / $(wc -l <"$dir/profiles.scp"))) |
-    publish "$dir/profile_bytes"
+  if [ "$stage" -ge 3 ] && [ -f "$dir/method" ]; then full_name=$(cat "$dir/method"); fi
+  describe_decoding "$dir" "$full_name" "$dir"/profiles.*[0-9]
 fi
-
-if ! $skip_scoring && [ -f "$data/text" ]; then
-  score=("$steps/score.sh" --cmd "$cmd" --scoring-opts "$scoring_opts" --cer "$cer" --acwt "$acwt")
-  if [ "$first" != none ]; then
-    "${score[@]}" --label unadapted --read-only "$([ -n "$si_dir" ] && echo true || echo false)" \
-      "$data" "$graphdir" "$first"
-  fi
-  "${score[@]}" --label "$method" "$data" "$graphdir" "$dir"
-fi
+score_passes "$data" "$graphdir" "$first" "$dir"

@@ -1,4 +1,4 @@
-# shellcheck shell=bash disable=SC2154  # nj, cmd and compare_opts are the recipe's options.
+# shellcheck shell=bash disable=SC2154  # The variables are the recipe's options.
 # Sourced by the recipes that start from a Kaldi experiment, in place of common.sh. It takes their
 # arguments, <experiment-folder> <output-folder>, sets `out` and `confs`, and changes to the
 # experiment, whose scp files and path.sh may hold relative paths.
@@ -12,8 +12,13 @@ mkdir -p "$2"
 out=$(cd "$2" && pwd) confs=${steps%/*/*}/conf
 cd "$1" || exit
 
+# runs <stage>: whether it lies between --stage and --last-stage.
+runs() { [ "$stage" -le "$1" ] && [ "$1" -le "$last_stage" ]; }
+
 # build_dict <exp-dir> <train-dir> <lang-dir> <conf-dir>: into $out/<the system's name>_dict.
+# A later --stage keeps the one that is there.
 build_dict() {
+  [[ ${stage-0} -le 0 || ! -f $out/${1##*/}_dict/dict ]] || return 0
   "$steps/build_dict.sh" --nj "$nj" --cmd "$cmd" --conf-dir "$4" "$2" "$3" "$1" "$out/${1##*/}_dict"
 }
 
@@ -27,8 +32,32 @@ prepare() {
     build_dict "$sat" "${@:2:3}" && echo "$sat"
 }
 
-# enrolment_for <test-dir>: prints <test-dir>_enrol, the same speakers' other speech, if it exists.
-enrolment_for() { [ ! -d "$1_enrol" ] || echo "$1_enrol"; }
+# enrolment_for <test-dir>: prints the folder of the same speakers' other speech, if there is one.
+# That is <test-dir>_enrol or, in WSJ, the test set of the other vocabulary.
+enrolment_for() {
+  local other
+  for other in "$1_enrol" "$1_5k" "${1%_5k}"; do
+    if [[ $other != "$1" && -d $other ]]; then echo "$other" && return; fi
+  done
+}
+
+# begin_table <exp-dir> <graph-dir> <data-dir>: decodes with no adaptation, into a folder `work`.
+# It sets the options `decoding` for decode_pipeline.sh, and adds fmllr to $methods if they follow it.
+begin_table() {
+  work=$out/${1##*/}_pipeline
+  methods=$(name_methods "$1" "$methods" | cut -d ' ' -f 1)
+  eval "decoding=($decode_opts)"
+  decoding=(--nj "$nj" --cmd "$cmd" --srcdir "$1" --skip-scoring true ${decoding[@]+"${decoding[@]}"})
+  "$steps/decode_adapted.sh" "${decoding[@]}" --method unadapted "$2" "$3" "$work/unadapted"
+  decoding+=(--dict-dir "$out/${1##*/}_dict" --si-dir "$work/unadapted")
+}
+
+# end_table <graph-dir> <data-dir> <options of show_results.sh>...: of each $work/decode_METHOD.
+end_table() {
+  local method folders=()
+  for method in $methods; do folders+=("$work/decode_$method"); done
+  "$steps/show_results.sh" "${@:3}" "$2" "$1" "$work/unadapted" "${folders[@]}" | tee "$work/results.md"
+}
 
 # compare <name> <exp-dir> <graph-dir> <data-dir> <options of compare_methods.sh>...
 compare() {

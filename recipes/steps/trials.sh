@@ -6,7 +6,7 @@ trials=$dir/trials
 require "$exp/final.mdl" "$graph/HCLG.fst" "$data/$text"
 if [ "$protocol" = batches ]; then
   [ -z "$enrol_data" ] || say "batches adapt to the test set itself, so $enrol_data is not used"
-  ali_dir='' enrol_data='' divide_test=false
+  ali_dir='' enrol_data='' divide_test=false test_size=0
 elif [ -z "$ali_dir" ]; then
   ali_dir=$dir/ali
   "$steps/align.sh" --nj "$nj" --cmd "$cmd" --stage "$stage" --mfcc-config "$mfcc_config" \
@@ -14,12 +14,15 @@ elif [ -z "$ali_dir" ]; then
 fi
 make-trials --print-args=false --protocol="$protocol" --amounts="$amounts" --unit="$unit" \
   --draws="$draws" --ali-dir="$ali_dir" --text="$text" --exp-dir="$exp" \
-  --enrol-data="$enrol_data" --divide-test="$divide_test" --lang="$lang" \
+  --enrol-data="$enrol_data" --divide-test="$divide_test" --test-size="${test_size-0}" --lang="$lang" \
   --mfcc-config="$mfcc_config" "$data" "$trials"
 
+# decode --method <method> <option>... <graph-dir> <data-dir> <decode-dir>
 decode() {
+  local step=decode_adapted.sh
+  [[ " ${piped-} " != *" $2 "* ]] || step=decode_pipeline.sh
   # shellcheck disable=SC2086
-  [ "$stage" -gt 1 ] || "$steps/decode_adapted.sh" --nj "$nj" --cmd "$cmd" --srcdir "$exp" \
+  [ "$stage" -gt 1 ] || "$steps/$step" --nj "$nj" --cmd "$cmd" --srcdir "$exp" \
     --dict-dir "$dict_dir" --conf-dir "$conf_dir" --skip-scoring true $decode_opts "$@"
 }
 

@@ -47,6 +47,8 @@ SUBCOMMANDS = {
     "make-graph": "recognising.graphs",
     "train-mono": "training.bootstrap",
     "check-decoding": "steps.checks",
+    "check-pipeline": "steps.checks",
+    "name-methods": "steps.checks",
     "check-transcribed": "steps.checks",
     "check-aligned": "steps.checks",
     "training-stats": "training.dictionary",
@@ -59,17 +61,23 @@ SUBCOMMANDS = {
     "align-job": "steps.align",
     "next-setting": "experiments.tune",
 }
+_PAPERS = ("mp", "l1", "snep", "eigenphone", "nmf", "kernel")
 # What `speakadapt --help` lists. The other subcommands are the steps' own plumbing.
 CHAPTERS = {
-    "Align and transcribe recordings": ["align", "transcribe", "enrol"],
-    "Prepare a system": ["make-lang", "make-graph", "convert-model", "recipes"],
-    "Recognise a Kaldi data folder": ["recognise-adapted", "score-adapt", "report-adapt"],
-    "Adapt in a pipeline": [
-        *("prepare-feats", "align-adapted", "acc-stats", "sum-stats", "build-dict"),
-        *("apply-adapt", "decode-adapted", "select-words", "show-adapt", "train-sat"),
+    "The pipeline, from features to adapted models": [
+        *("prepare-feats", "acc-stats", "build-dict", "apply-adapt", "decode-adapted"),
     ],
-    "Estimate profiles by one method": [*(f"adapt-{name}" for name in NAMES), "adapt-fmllr"],
+    "The papers' methods, from statistics to profiles": [f"adapt-{name}" for name in _PAPERS],
+    "Other methods": [*(f"adapt-{name}" for name in NAMES if name not in _PAPERS), "adapt-fmllr"],
+    "Around the pipeline": [
+        *("align-adapted", "select-words", "sum-stats", "show-adapt", "train-sat"),
+    ],
+    "Recognise and score a Kaldi data folder": [
+        *("recipes", "recognise-adapted", "score-adapt", "report-adapt"),
+    ],
     "Lay out jobs and experiments": ["run-jobs", "split-data", "make-trials"],
+    "Align and transcribe recordings": ["align", "transcribe", "enrol"],
+    "Prepare a system for recordings": ["make-lang", "make-graph", "convert-model"],
 }
 
 

@@ -30,6 +30,15 @@ class Trial(NamedTuple):
         tag = f"t{self.fold}-"
         return {tag + key: (key, tag + self.speaker) for key in utterances}
 
+    def sampled(self, size: int) -> "Trial":
+        """With at most `size` of its test sentences."""
+        return self._replace(test=_shuffled(self.test, self.fold, self.speaker)[:size])
+
+
+def _shuffled(keys: list[str], fold: int, speaker: str) -> list[str]:
+    random = np.random.RandomState([fold, zlib.crc32(encode(speaker))])  # A frozen stream.
+    return [keys[index] for index in random.permutation(len(keys))]
+
 
 def _enough(utterances: list[str], amount: float, size: Size) -> list[str]:
     """The shortest front part whose sizes reach `amount`; all, if none does."""
@@ -62,8 +71,7 @@ def draws(
     trials = []
     for speaker, keys in speakers.items():
         for fold in range(1, count + 1):
-            random = np.random.RandomState([fold, zlib.crc32(encode(speaker))])  # A frozen stream.
-            shuffled = [keys[index] for index in random.permutation(len(keys))]
+            shuffled = _shuffled(keys, fold, speaker)
             trials.append(first({speaker: shuffled}, most, size, spare_one)[0]._replace(fold=fold))
     return trials
 
@@ -73,6 +81,18 @@ def with_tests(trials: list[Trial], tests: Speakers, divide: bool) -> list[Trial
     step = max(trial.fold for trial in trials) if divide else 1
     trials = [t._replace(test=tests[t.speaker][(t.fold - 1) % step :: step]) for t in trials]
     return [trial for trial in trials if trial.test]
+
+
+def warn_if_used_up(trials: list[Trial]) -> None:
+    """For trials that enrol from the test set itself."""
+    pooled, left = (sum(map(len, lists)) for lists in zip(*(t[2:] for t in trials), strict=True))
+    if pooled > left:
+        folds = max(trial.fold for trial in trials)
+        log.warning(
+            "Enrolment uses up most of the test set: only %d of its %d sentences are left to test "
+            "on. Give --enrol-data, or smaller amounts",
+            *(round(count / folds) for count in (left, pooled + left)),
+        )
 
 
 def tested(trials: list[Trial]) -> Members:

@@ -11,9 +11,15 @@ class Result(NamedTuple):
     method: str
     amount: float
     rate: float
-    comparison: Comparison
+    comparison: Comparison  # With the rival.
     profile_bytes: float | None
-    interval: tuple[float, float]  # 95%, of the change of the rate from the baseline's.
+    interval: tuple[float, float]  # 95%, of the change of the rate from the rival's.
+    rival: str  # The baseline, or fMLLR alone for a method that follows it.
+    change: float
+
+    @property
+    def span(self) -> str:
+        return "{:+.2f} to {:+.2f}".format(*self.interval)
 
 
 def _table(rows: Sequence[Sequence[str]]) -> list[str]:
@@ -43,23 +49,42 @@ def rate_table(baseline: tuple[str, float], results: list[Result], unit: str) ->
     return _table(rows)
 
 
-def interval_table(baseline_rate: float, results: list[Result], unit: str) -> list[str]:
-    rows = [["Method", unit.capitalize(), "Error rate", "Change", "95% interval"]]
-    for result in results:
-        cells = [f"{result.amount:g}", f"{result.rate:.2f}", f"{result.rate - baseline_rate:+.2f}"]
-        rows.append([result.method, *cells, "{:+.2f} to {:+.2f}".format(*result.interval)])
+def _with_rivals(baseline: str, results: list[Result], rows: list[list[str]]) -> list[str]:
+    """`rows` are a heading and the results'. They name their rivals, unless all have the same."""
+    if any(result.rival != baseline for result in results):
+        rivals = ["Against", *(result.rival for result in results)]
+        rows = [[*row, rival] for row, rival in zip(rows, rivals, strict=True)]
     return _table(rows)
 
 
-def significance_table(baseline_rate: float, results: list[Result], unit: str) -> list[str]:
+def short_table(baseline: tuple[str, float], results: list[Result]) -> list[str]:
+    """For results that all have the same amount of data."""
+    rows = [["Method", "Error rate", "Change", "95% interval", "Against", "Profile bytes"]]
+    rows.append([baseline[0], f"{baseline[1]:.2f}", "", "", "", ""])
+    for result in results:
+        size = "" if result.profile_bytes is None else f"{result.profile_bytes:,.0f}"
+        cells = [f"{result.rate:.2f}", f"{result.change:+.2f}", result.span, result.rival, size]
+        rows.append([result.method, *cells])
+    return _table(rows)
+
+
+def interval_table(baseline: str, results: list[Result], unit: str) -> list[str]:
+    rows = [["Method", unit.capitalize(), "Error rate", "Change", "95% interval"]]
+    for result in results:
+        cells = [f"{result.amount:g}", f"{result.rate:.2f}", f"{result.change:+.2f}"]
+        rows.append([result.method, *cells, result.span])
+    return _with_rivals(baseline, results, rows)
+
+
+def significance_table(baseline: str, results: list[Result], unit: str) -> list[str]:
     tests = ["Matched pairs", "Sign", "Wilcoxon", "McNemar"]
     rows = [["Method", unit.capitalize(), "Change", *tests, "Speakers worse", "95% interval"]]
     for result in results:
         *values, worse, speakers = result.comparison
-        cells = [f"{result.amount:g}", f"{result.rate - baseline_rate:+.2f}"]
+        cells = [f"{result.amount:g}", f"{result.change:+.2f}"]
         cells += [*(f"{p:.2g}" for p in values), f"{worse}/{speakers}"]
-        rows.append([result.method, *cells, "{:+.2f} to {:+.2f}".format(*result.interval)])
-    return _table(rows)
+        rows.append([result.method, *cells, result.span])
+    return _with_rivals(baseline, results, rows)
 
 
 def plot(baseline: tuple[str, float], results: list[Result], unit: str, title: str) -> bytes:

@@ -33,11 +33,14 @@ class Experiment:
     divide_test: bool
     alignments: dict[str, Array] | None  # Of `enrolment`.
     is_speech: Array | None  # For each transition-id; only the unit "speech" needs it.
+    test_size: int = 0
 
     def __post_init__(self) -> None:
         test, enrolment = self.test, self.enrolment
         if self.protocol == "batches" and self.unit != "sentences":
             raise InputError("batches are counted in sentences")
+        if self.protocol == "batches" and self.test_size:
+            raise InputError("batches test on the whole set: leave out --test-size")
         if self.unit == "speech" and (self.alignments is None or self.is_speech is None):
             raise InputError(
                 "--unit=speech needs alignments and silence: give --ali-dir and --lang"
@@ -79,7 +82,11 @@ class Experiment:
             trials = protocols.first(pools, most, size, spare_one=is_one_set)
         else:
             trials = protocols.draws(pools, self.draws, most, size, spare_one=is_one_set)
-        return trials if is_one_set else protocols.with_tests(trials, tests, self.divide_test)
+        if is_one_set:
+            protocols.warn_if_used_up(trials)
+        else:
+            trials = protocols.with_tests(trials, tests, self.divide_test)
+        return [trial.sampled(self.test_size) for trial in trials] if self.test_size else trials
 
     def write(self, folder: str) -> None:
         """test/, with the real speakers in utt2real, and adapt_N/ for each amount N."""

@@ -29,11 +29,11 @@ class Adapter:
         self._fingerprint = model.fingerprint
         self._dictionaries = [Dictionary.load(dict_path)] if dict_path else []
         if dict_path:
-            self._base(self._dictionaries[0].fingerprint, f"the dictionary {dict_path} was")
+            self.base(self._dictionaries[0].fingerprint, f"the dictionary {dict_path} was")
             if twin := twin_dictionary(dict_path):
                 self._dictionaries.append(twin)
 
-    def _base(self, fingerprint: Fingerprint, what: str) -> Model:
+    def base(self, fingerprint: Fingerprint, what: str) -> Model:
         """The model with this fingerprint."""
         if self._fingerprint.matches(fingerprint):
             self._hold(self._name)
@@ -43,6 +43,10 @@ class Adapter:
             self._hold(self._name)
         self._held.check_owns(fingerprint, what)
         return self._held
+
+    def dictionary_of(self, model: Model) -> Dictionary | None:
+        owned = (d for d in self._dictionaries if d.fingerprint.matches(model.fingerprint))
+        return next(owned, None)
 
     def _hold(self, path: str) -> None:
         if path != self._held.name:
@@ -61,7 +65,7 @@ class Adapter:
             self._hold(self._name)
             return self._held
         with located(f"{self._source}: key {speaker}"):
-            base = self._base(profile.fingerprint, "the profile was")
+            base = self.base(profile.fingerprint, "the profile was")
             named = [d for d in self._dictionaries if d.identity == profile.dictionary]
             return profile.apply(base, next(iter(named + self._dictionaries), None))
 

@@ -4,6 +4,7 @@ import logging
 from collections import Counter
 from collections.abc import Generator, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from ..formats.profile import Profile, read_profile
 from ..formats.statistics import read_statistics
 from ..frontend.pipeline import defect
 from ..kaldi.errors import InputError, located
+from ..kaldi.gmm import read_gmms
 from ..kaldi.matrix import read_matrix, single
 from ..kaldi.progress import progress
 from ..kaldi.reader import Array, Reader
@@ -50,6 +52,19 @@ def statistics_for(model: Model) -> Read[Statistics]:
         stats = read_statistics(reader)
         model.check_owns(stats.fingerprint, "the statistics were")
         return stats
+
+    return read
+
+
+def models_like(model: Model) -> Read[Model]:
+    """Reads apply-adapt's Gaussians, and gives them the HMMs of `model`, which it does not keep."""
+    transitions, name, shape = model.transitions, model.name, (model.num_pdfs, model.dim)
+
+    def read(reader: Reader) -> Model:
+        own = Model(read_gmms(reader), transitions, name)
+        if (own.num_pdfs, own.dim) != shape:
+            raise InputError(f"the model has other pdfs or another dimension than {name}")
+        return own
 
     return read
 
@@ -173,3 +188,10 @@ def optional_table(
     if not rspecifier:
         return lambda key: None
     return stack.enter_context(lookup_table(rspecifier, read, once))
+
+
+def by_speaker(stack: ExitStack, rspecifier: str, utt2spk: str, read: Read[T]) -> Lookup[T]:
+    """An optional table that is looked up by utterance, through `utt2spk` if there is one."""
+    speakers = optional_table(stack, rspecifier and utt2spk, read_token)
+    of_speaker = lru_cache(maxsize=1)(optional_table(stack, rspecifier, read, once=not utt2spk))
+    return lambda key: of_speaker(speakers(key) or key)

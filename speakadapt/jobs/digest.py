@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 import shlex
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -9,6 +10,7 @@ from pathlib import Path
 
 from ..kaldi.specifiers import split_range
 from ..kaldi.streams import split_offset
+from ..kaldi.tables import read_script
 from ..native.build import STAMP
 
 _PACKAGE = Path(__file__).parents[1]
@@ -43,3 +45,17 @@ def files_named(rxfilenames: Iterable[str]) -> Iterator[str]:
                 yield from (word.rpartition(":")[2] for word in shlex.split(name))
         else:
             yield split_offset(split_range(name)[0])[0]
+
+
+def files_of_arguments(words: Iterable[str]) -> Iterator[str]:
+    """What a command line may read: its files, its tables' files and its data folders' speakers.
+
+    A job's outputs are in a folder named .new, and are left out.
+    """
+    for word in (word for word in words if "/.new/" not in word):
+        value = word.partition("=")[2] if word.startswith("--") else word
+        table = re.match(r"(ark|scp)[a-z,]*:", value)
+        path = value[table.end() :] if table else value
+        yield from (path, f"{path}/utt2spk")
+        if table and table[1] == "scp" and os.path.isfile(path):
+            yield from files_named(read_script(path).values())

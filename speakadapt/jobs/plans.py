@@ -10,6 +10,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
+from ..auto.catalogue import MethodName
 from ..experiment import ctm
 from ..experiment.features import DataFeatures
 from ..experiment.step_outputs import AlignmentFolder, job_files, pass_files, read_pass
@@ -22,6 +23,9 @@ from ..kaldi.sequences import encode_integer_list
 from ..kaldi.streams import write_file
 from ..kaldi.tables import write_table
 from ..kaldi.tally import require_some
+from ..kaldi.text import encode
+from ..methods.base import flag_of
+from ..recognise.settings import model_methods
 from ..recognise.task import Task
 from ..search.timing import WordAligner
 from .digest import digest, files_named
@@ -72,10 +76,6 @@ def plan_decoding(task: Task, folder: str, nj: int, files: Iterable[str], spare:
     task.check()
     system, data, source = task.system, task.corpus.data, task.source
     files = [*data_files(system, data, *ctm.FILES), *files]
-    if any(map(os.path.exists, WordAligner.files(system.paths.graph))):
-        ctm.Ctm(system, task.corpus)
-    else:
-        log.warning("no hyp.ctm: word times need %s or %s", *WordAligner.files(system.paths.graph))
     files += files_named(table.partition(":")[2] for table in (source.enrol_ali, source.prior))
     if task.enrolment is not None:
         files += data_files(system, task.enrolment.corpus.data, "text")
@@ -87,6 +87,33 @@ def plan_decoding(task: Task, folder: str, nj: int, files: Iterable[str], spare:
         files += pass_files(task.first_pass)
     spared = [spare, source.transform_dir, system.paths.exp, system.paths.graph, data.folder]
     return len(begin(folder, system, data, nj, files, spared))
+
+
+def check_word_times(task: Task) -> None:
+    """Refuse what a decoding's CTM could not be written from, or warn that there will be none."""
+    files = WordAligner.files(task.system.paths.graph)
+    if any(map(os.path.exists, files)):
+        ctm.Ctm(task.system, task.corpus)
+    else:
+        log.warning("no hyp.ctm: word times need %s or %s", *files)
+
+
+def write_tools(task: Task, folder: str) -> None:
+    """For decode_pipeline.sh: each method's stage and tool in `list`, its options in STAGE.conf."""
+    names, lines = model_methods(task.settings.method), []
+    os.makedirs(folder, exist_ok=True)
+    for place, name in enumerate(names):
+        file, stem, _ = MethodName.parse(name)
+        stage = "profiles" if place + 1 == len(names) else f"profiles_{place + 1}"
+        values = dict(task.settings.method_options.get(place, {}))
+        if name.partition(".")[0] == "auto":
+            values["unsupervised"] = task.enrolment is None and values.get("unsupervised", True)
+        conf = "".join(f"{flag_of(key)}={value}\n" for key, value in values.items())
+        if "#" in conf:
+            raise InputError(f"an option of {name} holds a #, which a conf file cannot")
+        write_file(f"{folder}/{stage}.conf", encode(conf))
+        lines.append(f"{stage} adapt-{file}:{stem}\n" if file else f"{stage} adapt-{stem}\n")
+    write_file(f"{folder}/list", encode("".join(lines)))
 
 
 def plan_alignment(

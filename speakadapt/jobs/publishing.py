@@ -13,7 +13,7 @@ from pathlib import Path
 
 from ..kaldi.streams import write_file
 
-_JOB_FILE = re.compile(r"(?P<family>[a-z_.]+)\.(?P<job>\d+)(?:\.gz|\.scp|\.ark)?")
+_JOB_FILE = re.compile(r"(?P<family>[a-z_.][a-z0-9_.]*?)\.(?P<job>\d+)(?:\.gz|\.scp|\.ark)?")
 
 
 def staging_folder(folder: str, job: int) -> Path:

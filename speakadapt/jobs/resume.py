@@ -11,7 +11,7 @@ from pathlib import Path
 from .. import __version__
 from ..kaldi.errors import InputError
 from . import REPORT_VARIABLE, THREAD_VARIABLES
-from .digest import digest, own_files
+from .digest import digest, files_of_arguments, own_files
 from .processes import run_for_step
 from .publishing import publish, staged, staging_folder
 from .queues import JobArray, await_evidence
@@ -53,20 +53,32 @@ def run_missing(
     job: tuple[str, ...],
     folders: Sequence[str] = (),
     families: Sequence[str] = (),
+    reads_arguments: bool = False,
 ) -> int:
     """Run the jobs that are not done with these words and files, and count them.
 
     Then publish what they have staged for `folders`; `families` are as for `publish`.
+    With `reads_arguments`, the work also depends on the files that its words name.
     """
     array = JobArray.parse(job, 1)
     words = list(job[2 if array.name else 1 :])
     pattern = Path(array.log).parent.parent / ".done" / Path(array.log).name.removesuffix(".log")
-    shared = [*own_files(), *(path for path in reads if not array.has_number(path))]
-    base = digest([__version__, str(array.numbers), *words], shared)
-    signatures = {
-        number: digest([base], (array.fill(p, number) for p in reads if array.has_number(p)))
-        for number in array.numbers
-    }
+
+    def inputs(number: int | None) -> list[str]:
+        """The files of one job alone or, with None, those that all the jobs read."""
+
+        def chosen(names: Sequence[str]) -> list[str]:
+            if number is None:
+                return [name for name in names if not array.has_number(name)]
+            return [array.fill(name, number) for name in names if array.has_number(name)]
+
+        return [*chosen(reads), *files_of_arguments(chosen(words) if reads_arguments else ())]
+
+    def outputs(number: int) -> str:
+        return digest([], (array.fill(path, number) for path in makes))
+
+    base = digest([__version__, str(array.numbers), *words], [*own_files(), *inputs(None)])
+    signatures = {number: digest([base], inputs(number)) for number in array.numbers}
 
     def mark(number: int, suffix: str = "") -> Path:
         """With no suffix, the file that a job itself leaves when it has succeeded."""
@@ -76,12 +88,14 @@ def run_missing(
         paths, began = (array.fill(path, number) for path in makes), mark(number, ".began")
         made = all(os.path.exists(path) or staged(path, number).exists() for path in paths)
         has_ended = mark(number).exists() and began.exists()
-        return made and has_ended and began.read_text() == signatures[number]
+        published = mark(number, ".published")  # Another step may since have written the folder.
+        is_intact = not published.exists() or published.read_text() == outputs(number)
+        return made and has_ended and began.read_text() == signatures[number] and is_intact
 
     todo = [number for number in array.numbers if not is_done(number)]
     pattern.parent.mkdir(parents=True, exist_ok=True)
     for number in todo:
-        for suffix in ("", ".report"):
+        for suffix in ("", ".report", ".published"):
             mark(number, suffix).unlink(missing_ok=True)
         mark(number, ".began").write_text(signatures[number])
         for folder in folders:
@@ -109,5 +123,8 @@ def run_missing(
     sys.stderr.buffer.write(said)
     for folder in folders:
         publish(folder, array.numbers, families)
+    for number in array.numbers if folders else ():
+        if not mark(number, ".published").exists():
+            mark(number, ".published").write_text(outputs(number))
     summarise((mark(number, ".report") for number in array.numbers), array.log)
     return len(todo)

@@ -164,12 +164,15 @@ class _ArchiveLookup(Generic[T]):
         return self._held.pop(key, None) if self._once else self._held.get(key)
 
     def finish(self) -> None:
-        """Read on where the unread part could change an answer already given."""
+        """Read on where the unread part could change an answer already given.
+
+        Standard input is read to its end, or the program that writes it would fail.
+        """
         name = self._spec.filename
-        is_file = name != "-" and not name.rstrip().endswith("|")
+        is_file = not name.rstrip().endswith("|")
         for _ in self._entries:
             # A missing key may be a misplaced one; an unsorted file may repeat a key.
-            if not (self._missed or (is_file and not self._spec.sorted)):
+            if not (self._missed or name == "-" or (is_file and not self._spec.sorted)):
                 break
 
 

@@ -88,3 +88,17 @@ def test_seconds_of_speech_are_exact_and_leave_out_silence(two_sets, toy):
 )
 def test_an_experiment_that_cannot_be_made_is_refused(two_sets, options, cause):
     fails(f"make-trials {options} data/dev out", cause)
+
+
+@pytest.mark.parametrize(("amount", "warns"), [(5, False), (9, True)])
+def test_using_up_most_of_the_test_set_gets_a_warning(work, amount, warns):
+    log = sh(f"make-trials --protocol=draws --draws=2 --amounts={amount} data/test t").stderr
+    assert ("only 3 of its 30 sentences are left" in log) == ("uses up" in log) == warns
+
+
+def test_each_draw_is_tested_on_its_own_few_sentences(work):
+    sh("make-trials --protocol=draws --draws=2 --amounts=2 --test-size=3 data/test t")
+    tested, enrolled = (group(DataDir.read(f"t/{name}").utt2spk) for name in ("test", "adapt_2"))
+    assert [len(keys) for keys in tested.values()] == [3] * 6
+    assert not any(set(keys) & set(enrolled[name]) for name, keys in tested.items())
+    assert [key[3:] for key in tested["t1-ann"]] != [key[3:] for key in tested["t2-ann"]]

@@ -43,12 +43,25 @@ def lay_out(toy_folder, scratch):
 
 def run(recipe, options, compare):
     before = set(Path("egs").rglob("*"))
+    options += " --stage 2" * (recipe in ("wsj", "rm", "mandarin"))
     command = (
         f"'{ROOT}/recipes/{recipe}/run.sh' --nj 1 {options} --compare-opts \"{QUICK} {compare}\""
     )
     text = sh(f"{command} egs out").stdout
     assert set(Path("egs").rglob("*")) == before and "95% interval" in text
     return text
+
+
+def first_table(recipe, options):
+    """The rows of the recipe's stage 1, as (method, rival)."""
+    quick = "--nj 1 --last-stage 1 --decode-opts '--use-kaldi false --beam 9'"
+    text = sh(f"'{ROOT}/recipes/{recipe}/run.sh' {quick} {options} egs out").stdout
+    (work,) = Path("out").glob("*_pipeline")
+    assert text == (work / "results.md").read_text() and not list(Path("out").rglob("results.png"))
+    assert any(b"acc-stats" in log.read_bytes() for log in work.glob("decode_*/log/stats.1.log"))
+    return re.findall(
+        r"^\| (\S+) +\| +[\d.]+ \|.* to .*\| +(\S+) \| +[\d,]+ \|$", text, re.MULTILINE
+    )
 
 
 def rows(name):
@@ -67,6 +80,9 @@ def test_wsj(lay_out):
     lay_out(
         ["train_si84", "train_si284"], ["test_eval92", "test_dev93"], ["lang", "lang_nosp"], systems
     )
+    after_fmllr = [("fmllr", "unadapted"), ("fmllr+snep", "fmllr")]
+    wanted = after_fmllr if AN4.is_dir() else [("snep", "unadapted")]
+    assert first_table("wsj", "--systems tri3b --methods snep") == wanted
     run("wsj", "--systems tri2b --test-sets eval92 --protocols single", "")
     assert rows("tri2b_eval92_single") == [
         "unadapted",
@@ -82,7 +98,22 @@ def test_wsj(lay_out):
         "--systems 'tri3b tri4b' --test-sets dev93 --protocols batches",
         "--amounts 20 --methods eigenphone",
     )
-    assert rows("tri3b_dev93_batches") == rows("tri4b_dev93_batches") == ["unadapted", "eigenphone"]
+    wanted = (
+        ["unadapted", "fmllr", "fmllr+eigenphone"] if AN4.is_dir() else ["unadapted", "eigenphone"]
+    )
+    assert rows("tri3b_dev93_batches") == rows("tri4b_dev93_batches") == wanted
+
+
+def test_wsjs_nmf_protocol_enrols_from_the_other_test_set(lay_out):
+    lay_out(["train_si84"], ["both"], ["lang_nosp"], {"tri2b": ("tri2b", "graph_nosp_tgpr")})
+    data = DataDir.read("egs/data/both")
+    keys = list(data.utt2spk)
+    data.keep(keys[:6]).write("egs/data/test_eval92_5k")
+    data.keep(keys[6:]).write("egs/data/test_eval92")
+    run("wsj", "--systems tri2b --test-sets eval92 --protocols nmf", "--amounts 6 --methods nmf")
+    for folder, wanted in (("adapt_6", keys[:6]), ("test", keys[6:])):
+        found = DataDir.read(f"out/tri2b_eval92_nmf/trials/{folder}").utt2spk
+        assert [key.partition("-")[2] for key in found] == wanted
 
 
 def test_librispeech_starts_from_kaldis_mini_librispeech(lay_out):
@@ -102,6 +133,7 @@ def test_recipes_enrol_from_dev_enrol_and_count_chinese_characters(toy_folder, s
     data.keep(enrolled).write("egs/data/dev_enrol")
     data.keep(data.utt2spk.keys() - enrolled).write("egs/data/dev")
     sh("rm -r egs/data/test")
+    assert first_table("mandarin", "--methods l1") == [("l1", "unadapted")]
     assert "Errors in characters" in run("mandarin", "", "--amounts 4 --methods l1")
     for folder, wanted in (("adapt_4", enrolled), ("test", data.utt2spk.keys() - enrolled)):
         (found,) = Path("out/tri1").rglob(f"{folder}/utt2spk")
@@ -114,6 +146,7 @@ def in_characters(word):
 
 def test_rm(lay_out):
     lay_out(["train"], ["test"], ["lang"], {"tri1": ("tri1", "graph")})
+    assert first_table("rm", "--methods kernel.paper") == [("kernel.paper", "unadapted")]
     assert re.search(r"\| Seconds +\| +5 \| +10 \|", run("rm", "", "--methods kernel.paper"))
     assert rows("tri1") == ["unadapted", "kernel.paper"]
 

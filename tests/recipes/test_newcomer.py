@@ -14,6 +14,7 @@ def test_the_demo(demo_folder):
         float(re.findall(rf"\| {n} +\| +(\S+)", text)[-1]) for n in ("unadapted", "auto")
     )
     assert 0 < after < before < 60 and "synthetic" in text
+    assert "| kernel " in text and (scratch / "a b/exp/compare/kernel_4/stats.scp").exists()
     assert (scratch / "a b/exp/compare/results.png").exists()
     assert (
         "McNemar" in (scratch / "a b/exp/compare/results.md").read_text() and "McNemar" not in text

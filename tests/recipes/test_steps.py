@@ -7,14 +7,12 @@ import time
 import pytest
 
 from tests.support import (
-    AN4,
     ENVIRONMENT,
     STEPS,
     attempt,
     contents,
     error_rates,
     fails,
-    needs_data,
     needs_kaldi,
     sh,
 )
@@ -154,15 +152,25 @@ def test_kaldi_decodes_the_bootstrapped_system_with_our_models(work):
     assert "60 Gaussians" in sh("show-adapt bob").stdout
 
 
-@needs_data
-@pytest.mark.parametrize("system", ["tri1", "tri2b", "tri3b"])
-def test_delta_lda_and_sat_systems(tmp_path, system):
-    rates = sh(
-        f"'{STEPS}/build_dict.sh' --nj 1 --dict-opts --parts=speakers data/train data/lang "
-        f"exp/{system} {tmp_path}/dict; '{STEPS}/decode_adapted.sh' --nj 1 --method l1 --beam 11 "
-        f"--srcdir exp/{system} --dict-dir {tmp_path}/dict exp/{system}/graph data/test "
-        f"{tmp_path}/d",
-        cwd=AN4,
-    ).stdout
-    before, *_, after = error_rates(rates)
-    assert after < before and (tmp_path / "d/trans.1").exists() == (system == "tri3b")
+def test_a_table_names_all_that_ran_and_compares_it_with_fmllr_alone(sat):
+    result = sh(
+        f"'{STEPS}/compare_methods.sh' --nj 1 --methods 'map fmllr+map' --amounts 5 --brief map "
+        "--decode-opts '--use-kaldi false' exp/sat exp/mono/graph data/test out"
+    )
+    assert "this costs 3 decodes of 30 utterances each" in result.stderr
+    assert "| fmllr+map " in result.stdout and not os.path.exists("out/fmllr+map_5")
+    lines = contents("out/results.md").decode().splitlines()
+    rows = [[cell.strip() for cell in line.split("|")[1:-1]] for line in lines if line[:3] == "| f"]
+    alone, chain, alone_rate, chain_rate = rows
+    assert (alone[0], alone[-1]) == ("fmllr", "unadapted")
+    assert (chain[0], chain[-1]) == ("fmllr+map", "fmllr")
+    assert float(chain[2]) == pytest.approx(float(chain_rate[1]) - float(alone_rate[1]), abs=0.011)
+
+
+def test_unaligned_training_utterances_are_left_out_of_the_dictionary(work):
+    """The last ones of a job too, whose features the pipe still carries."""
+    sh("grep ^s15 data/train/text >last; split-data --exclude=last data/train 1 few")
+    sh(f"'{STEPS}/align.sh' --nj 1 few data/lang exp/mono ali")
+    for data, out in (("data/train", "all"), ("few", "some")):
+        sh(f"'{STEPS}/build_dict.sh' --nj 1 --ali-dir ali {data} data/lang exp/mono {out}")
+    assert contents("all/dict") == contents("some/dict")

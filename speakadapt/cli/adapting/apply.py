@@ -54,12 +54,16 @@ def _in_key_order(rspecifier: str) -> Iterator[tuple[str, Profile | None]]:
     metavar="WSPEC",
     help="The transforms that these models' features need.",
 )
+@options.switch(
+    "--transformed", "The decoder's features have had those transforms, so do not warn."
+)
 @options.binary
 def apply_adapt(
     dict_path: str,
     speaker: str | None,
     spk2utt: str,
     write_transforms: str,
+    transformed: bool,
     binary: bool,
     model: str,
     profiles_rspec: str,
@@ -100,6 +104,6 @@ def apply_adapt(
                 write_matrix(
                     key, single(np.eye(base.dim, base.dim + 1) if matrix is None else matrix)
                 )
-    elif any(matrix is not None for matrix in matrices.values()):
+    elif not transformed and any(matrix is not None for matrix in matrices.values()):
         log.warning("These models are for transformed features: see --write-transforms")
     tally.summarise(unchanged=unchanged)

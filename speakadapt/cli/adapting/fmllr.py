@@ -1,21 +1,25 @@
 """adapt-fmllr."""
 
+from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any
 
 import click
 
 from ...acoustic.accumulate import Silence
 from ...acoustic.model import Model
-from ...acoustic.transforms import identity
 from ...experiment.step_outputs import transforms_for
 from ...experiment.tables import FrameSource, optional_table
-from ...kaldi.errors import InputError
+from ...formats.adapted import AdaptedModel, Models
+from ...formats.profile import Profile, encode_profile, read_profile
+from ...kaldi.errors import InputError, located
 from ...kaldi.matrix import encode_array, single
 from ...kaldi.streams import read_object
 from ...kaldi.tables import write_table
 from ...kaldi.tally import Tally
 from ...methods.fmllr import Fmllr
+from ...recognise.transform_stage import ESTIMATORS, TransformStage
 from .. import options
 from ..command import log, tool
 
@@ -27,8 +31,16 @@ from ..command import log, tool
 )
 @options.frames
 @options.options_of(Fmllr)
+@click.option(
+    "--estimator",
+    default="ml",
+    type=click.Choice(ESTIMATORS),
+    help="ml is Kaldi's, which does harm on little speech; map has a prior.",
+)
 @click.option("--iters", default=1, type=click.IntRange(1), help="EM iterations.")
 @options.table("--prior", "Start from these transforms, and write ones that replace them.")
+@options.table("--profiles", "The same from the transforms of these profiles.")
+@options.switch("--as-profiles", "Write profiles, which also say if final.alimdl serves better.")
 @options.file("--alignment-model", "Share untransformed frames with this model (final.alimdl).")
 @options.file("--default-transform", "For speakers with too little data, in place of the identity.")
 @options.file("--dict", "Ignored.", "dict_path")
@@ -37,8 +49,11 @@ def adapt_fmllr(
     ali: bool,
     silence_phones: tuple[int, ...],
     silence_weight: float,
+    estimator: str,
     iters: int,
     prior: str,
+    profiles: str,
+    as_profiles: bool,
     alignment_model: str,
     default_transform: str,
     dict_path: str,
@@ -49,29 +64,42 @@ def adapt_fmllr(
     **settings: Any,
 ) -> None:
     """Estimate feature transforms, like Kaldi's gmm-est-fmllr."""
+    if prior and profiles:
+        raise InputError("give --prior or --profiles, and not both")
     fmllr, base = Fmllr(**settings), Model.load(model)
-    aligner = Model.load(alignment_model) if alignment_model else None
-    if aligner and not aligner.has_gaussians_of(base):
+    plain = Model.load(alignment_model) if alignment_model else base
+    if estimator == "ml" and not as_profiles and not plain.has_gaussians_of(base):
         raise InputError(f"{alignment_model} and {model} do not have the same Gaussians")
-    read, unit = transforms_for(base), identity(base.dim)
-    default = read_object(default_transform, read) if default_transform else unit
+    if alignment_model:
+        base.check_twin(plain)
+    models = Models(base, base, plain, bool(alignment_model), None, None, silence_phones)
+    read, unadapted = transforms_for(base), AdaptedModel.of(models, None)
+    default = read_object(default_transform, read) if default_transform else None
+    stage = TransformStage(models, fmllr, estimator, default)
     silence = Silence(silence_phones, silence_weight)
     source = FrameSource(base, feats_rspec, post_or_ali_rspec, spk2utt, ali, silence)
     tally = Tally("utterances", f"{feats_rspec} with {post_or_ali_rspec}")
     total_frames = total_gain = 0.0
     unchanged = 0
     with ExitStack() as stack:
-        write = stack.enter_context(write_table(transforms_wspec, encode_array))
-        priors = optional_table(stack, prior, read)
+        encode: Callable[[Any, bool], bytes] = encode_profile if as_profiles else encode_array
+        write = stack.enter_context(write_table(transforms_wspec, encode))
+        matrices = optional_table(stack, prior, read)
+        earlier = optional_table(stack, profiles, read_profile)
         for speaker, pieces in source.speakers(tally):
-            start = priors(speaker)
-            opening = (default, iters, aligner) if start is None else (start, iters, None)
-            matrix, frames, gain, obstacle = fmllr.fit(base, pieces, *opening)
+            current = unadapted
+            if (start := matrices(speaker)) is not None:
+                current = AdaptedModel(Profile(base.fingerprint, transform=start), base)
+            elif profile := earlier(speaker):
+                with located(f"{profiles}: key {speaker}"):
+                    current = AdaptedModel.of(models, replace(profile, parts=()))
+            found, fit = stage.estimate(pieces, current, iters, unadapted.profile)
+            matrix, frames, gain, obstacle = fit
             if obstacle:
                 log.warning("%s: %s; keeping the starting transform", speaker, obstacle)
             if gain:
                 log.info("%s: gain %.4f a frame over %.1f frames", speaker, gain / frames, frames)
-            write(speaker, single(matrix))
+            write(speaker, replace(found, frames=frames) if as_profiles else single(matrix))
             total_frames, total_gain = total_frames + frames, total_gain + gain
             unchanged += not gain
     extra = f"; gain {total_gain / (total_frames or 1):.4f} a frame over {total_frames:.0f} frames"

@@ -6,8 +6,10 @@ from typing import Any
 
 from ...acoustic.model import Model
 from ...auto.catalogue import method_class
+from ...experiment.adapter import Adapter
 from ...experiment.tables import load_dictionary, optional_table, statistics_for
 from ...formats.profile import encode_profile, read_profile
+from ...formats.statistics import read_statistics
 from ...kaldi.errors import located
 from ...kaldi.progress import progress
 from ...kaldi.tables import read_table, write_table
@@ -21,18 +23,24 @@ def _adapt(method: Method, model: Model, dict_path: str, prior: str, source: str
     dictionary = load_dictionary(dict_path, model) if method.wants() or prior else None
     if advice := method.check(dictionary):
         log.warning("%s", advice)
+    adapter = Adapter(model, dict_path, prior) if prior else None
     tally = Tally("speakers", source)
     frames = gain = 0.0
     unchanged = 0
     with ExitStack() as stack:
         write = stack.enter_context(write_table(out, encode_profile))
         priors = optional_table(stack, prior, read_profile)
-        for key, stats in progress(read_table(source, statistics_for(model)), "speakers"):
-            start = priors(key)
+        read = read_statistics if prior else statistics_for(model)
+        for key, stats in progress(read_table(source, read), "speakers"):
+            start, base, own = priors(key), model, dictionary
             if prior and start is None:
                 log.warning("%s has no profile for %s; starting from the model", prior, key)
             with located(f"{source}{f' with {prior}' if start else ''}: key {key}"):
-                outcome = adapt_speaker(method, model, stats, dictionary, start)
+                if adapter and start and not start.fingerprint.matches(model.fingerprint):
+                    base = adapter.base(start.fingerprint, "the profile was")  # final.alimdl.
+                    if own := adapter.dictionary_of(base):
+                        method.check(own)
+                outcome = adapt_speaker(method, base, stats, own, start)
             if outcome.warning:
                 log.warning("%s: %s", key, outcome.warning)
             if outcome.changed:

@@ -27,6 +27,10 @@ from ..command import log, tool
 @options.frames
 @options.switch("--second-order", "Also sum squares, which adapting variances needs.")
 @options.table("--profiles", "Share frames among Gaussians with these adapted models.")
+@options.table(
+    "--prior",
+    "The same, but sum for the model that each profile adapts, which may be final.alimdl.",
+)
 @options.dictionary
 @options.transformed
 def acc_stats(
@@ -36,6 +40,7 @@ def acc_stats(
     silence_weight: float,
     second_order: bool,
     profiles: str,
+    prior: str,
     dict_path: str,
     transformed: str,
     model: str,
@@ -44,9 +49,12 @@ def acc_stats(
     stats_wspec: str,
 ) -> None:
     """Sum each speaker's statistics for the Gaussians that they touched."""
+    if profiles and prior:
+        raise InputError("give --profiles or --prior, and not both")
+    profiles = profiles or prior
     base, silence = Model.load(model), Silence(silence_phones, silence_weight)
     source = FrameSource(base, feats_rspec, post_or_ali_rspec, spk2utt, ali, silence)
-    accumulate = Accumulator(base, silence, second_order)
+    total_frames = log_likelihood = 0.0
     adapter = Adapter(base, dict_path, profiles)
     transformer, transforms = Transformer(transformed), 0
     tally = Tally("utterances", f"{feats_rspec} with {post_or_ali_rspec}")
@@ -54,27 +62,31 @@ def acc_stats(
         for speaker, frames in source.speakers(tally):
             name, profile = earlier.find(speaker)
             own = adapter(name, profile)
-            if not own.has_gaussians_of(base):
+            target = adapter.base(profile.fingerprint, "it was") if prior and profile else base
+            if not own.has_gaussians_of(target):
                 raise InputError(f"{profiles}: key {name}: it is for {own.name}, not {model}")
             moved = (
                 f._replace(features=transformer(name, profile, own, f.features))
                 for f in frames
                 if len(f.pdfs)
             )
+            accumulate = Accumulator(target, silence, second_order)
             stats = accumulate(moved, own)
+            total_frames += accumulate.frames
+            log_likelihood += accumulate.log_likelihood
             transforms += profile is not None and profile.transform is not None
             if not stats.frames:
                 log.warning("%s has no usable frames; writing empty statistics", speaker)
             log.debug("%s: %.1f frames, %d Gaussians", speaker, stats.frames, len(stats.gaussians))
             write(speaker, stats)
-    if transforms:
+    if transforms and not prior:
         log.warning(
             "%d speakers' statistics are of transformed features: adapt them with --prior=%s",
             transforms,
             profiles,
         )
-    average = accumulate.log_likelihood / (accumulate.frames or 1)
-    extra = f"; log-likelihood {average:.4f} a frame over {accumulate.frames:.0f} frames"
+    average = log_likelihood / (total_frames or 1)
+    extra = f"; log-likelihood {average:.4f} a frame over {total_frames:.0f} frames"
     tally.summarise(extra + earlier.remark)
 
 

@@ -18,6 +18,7 @@ from ...kaldi.datadir import DataDir, group
 from ...kaldi.errors import InputError
 from ...kaldi.sequences import read_integers
 from ...kaldi.tables import read_table
+from ...kaldi.text import decode, read_lines
 from .. import options
 from ..command import log, tool
 
@@ -40,9 +41,11 @@ def _read(folder: str, text: str, out: str, exp: str, config: str) -> DataDir:
 
 @tool("<data-dir> <num-jobs> <out-dir>", "split-data data/test 2 split")
 @options.switch("--per-utt", "Make each utterance a speaker of its own, with the real one's CMVN.")
+@options.file("--exclude", "Leave out the utterances that begin this file's lines.")
 @_text
 def split_data(
     per_utt: bool,
+    exclude: str,
     text: str,
     exp_dir: str,
     mfcc_config: str,
@@ -58,6 +61,11 @@ def split_data(
     if not re.fullmatch("0*[1-9][0-9]{0,8}", num_jobs):
         raise InputError(f"the number of jobs must be 1 or more, not {num_jobs}")
     data = _read(data_dir, text, out_dir, exp_dir, mfcc_config)
+    if exclude:
+        unwanted = {decode(line.split()[0]) for _, line in read_lines(exclude)}
+        data = data.keep(key for key in data.utt2spk if key not in unwanted)
+        if not data.utt2spk:
+            raise InputError(f"{exclude} leaves out every utterance of {data_dir}")
     if per_utt:
         data = data.regroup({key: (key, key) for key in data.utt2spk})
     parts = data.split(int(num_jobs))
@@ -95,6 +103,12 @@ def _parse_amounts(text: str, whole: bool) -> list[str]:
 @click.option("--draws", default=3, type=click.IntRange(1), help="Enrolment sets a speaker.")
 @options.folder("--enrol-data", "Enrol from this data folder, and test on all of <data-dir>.")
 @options.switch("--divide-test", "With --enrol-data, test each fold or draw on a share of its own.")
+@click.option(
+    "--test-size",
+    default=0,
+    type=click.IntRange(0),
+    help="Test each fold or draw on at most so many sentences, drawn at random; 0 for all.",
+)
 @options.folder("--lang", "Names the silence phones, for --unit=speech.")
 @options.table("--ali", "Alignments to copy into each enrolment folder, as ali.ark.")
 @options.folder("--ali-dir", "The same from a folder's ali.*.gz, checked against --exp-dir.")
@@ -106,6 +120,7 @@ def make_trials(
     draws: int,
     enrol_data: str,
     divide_test: bool,
+    test_size: int,
     lang: str,
     ali: str,
     ali_dir: str,
@@ -136,6 +151,6 @@ def make_trials(
         check_alignments(system.model, alignments.values(), ali_dir or ali)
         is_speech = ~np.isin(system.model.phone_of_id, system.silence_phones)
     Experiment(
-        test, enrolment, protocol, sizes, unit, draws, divide_test, alignments, is_speech
+        test, enrolment, protocol, sizes, unit, draws, divide_test, alignments, is_speech, test_size
     ).write(out_dir)
     log.info("Done %d speakers, 0 with errors", len(group(test.utt2spk)))

@@ -1,17 +1,16 @@
 """score-adapt and report-adapt."""
 
-import re
 from typing import Any
 
 import click
 
 from ...evaluate import report
+from ...evaluate.comparison import compare_systems, read_systems
 from ...evaluate.drawing import can_draw
 from ...evaluate.scoring import Scoring, speakers_of
-from ...evaluate.significance import compare, gain_interval
-from ...kaldi.errors import InputError
+from ...evaluate.significance import compare
 from ...kaldi.streams import write_file
-from ...kaldi.text import decode, encode, read_lines
+from ...kaldi.text import encode
 from .. import options
 from ..command import log, tool
 
@@ -62,11 +61,13 @@ def score_adapt(utt2spk: str, ref_text: str, hyp_text: tuple[str, ...], **units:
     metavar="METHODS",
     help="Print and plot only these methods, with no intervals.",
 )
+@options.switch("--short", "Print one table, with a row for each line of <systems> and no amounts.")
 @options.switch("--all-tests", "Print the p-values of four significance tests too.")
 @options.file("--write-all", "Write the whole report, with every test, here too.")
 @options.file("--plot", "Write a PNG of error rate against adaptation data.")
 def report_adapt(
     brief: str,
+    short: bool,
     all_tests: bool,
     write_all: str,
     title: str,
@@ -82,43 +83,29 @@ def report_adapt(
     """Print a table of results, with the interval of each one's change from a baseline.
 
     Each line of <systems> is: method, amount of data, bytes of a profile (or -), hypotheses.
+    A method named fmllr+NAME is compared with fmllr at the same amount, if that has a line.
     """
     scoring = Scoring(ref_text, **units)
-    reference = scoring.reference
-    speakers = speakers_of(utt2spk, reference)
-    base_words, base = scoring(baseline_hyp)
-    results = []
-    for number, line in read_lines(systems):
-        fields = re.fullmatch(r"(\S+)\s+(\d+\.?\d*)\s+(\d+\.?\d*|-)\s+(.+)", decode(line), re.ASCII)
-        if not fields:
-            raise InputError(f"{systems}, line {number}: expected 'method amount bytes file'")
-        words, score = scoring(fields[4])
-        comparison = compare(reference, base_words, words, speakers)
-        size = None if fields[3] == "-" else float(fields[3])
-        least, most = gain_interval(base.errors, score.errors, speakers)
-        points = 100 / sum(base.lengths.values())
-        change = (-most * points, -least * points)
-        results.append(
-            report.Result(fields[1], float(fields[2]), score.rate, comparison, size, change)
-        )
-    if not results:
-        raise InputError(f"{systems} lists no systems")
-    shown = [result for result in results if result.method in brief.split()] or results
+    base_rate, results = compare_systems(
+        scoring, utt2spk, baseline, baseline_hyp, read_systems(systems)
+    )
+    wanted = {prefix + name for name in brief.split() for prefix in ("", "fmllr+")}
+    shown = [result for result in results if result.method in wanted] or results
+    rivals = " or ".join(f"'{name}'" for name in dict.fromkeys(r.rival for r in results))
     if plot and can_draw(plot):
-        write_file(plot, report.plot((baseline, base.rate), shown, unit, title))
-    lines = [
-        f"Two-sided p-values against '{baseline}', and the change's interval over speakers:",
-        "",
-    ]
-    lines += [*report.significance_table(base.rate, results, unit), "", title, ""]
-    lines += report.rate_table((baseline, base.rate), results, unit)
+        write_file(plot, report.plot((baseline, base_rate), shown, unit, title))
+    lines = [f"Two-sided p-values against {rivals}, and the change's interval over speakers:", ""]
+    lines += [*report.significance_table(baseline, results, unit), "", title, ""]
+    lines += report.rate_table((baseline, base_rate), results, unit)
     if write_all:
         write_file(write_all, encode("\n".join([*lines, ""])))
-    if brief:
-        lines = [title, "", *report.rate_table((baseline, base.rate), shown, unit)]
+    if short:
+        lines = [title, "", *report.short_table((baseline, base_rate), shown)]
+    elif brief:
+        lines = [title, "", *report.rate_table((baseline, base_rate), shown, unit)]
     elif not all_tests:
-        lines = [f"The change from '{baseline}', with its 95% interval over speakers:", ""]
-        lines += [*report.interval_table(base.rate, results, unit), "", title, ""]
-        lines += report.rate_table((baseline, base.rate), results, unit)
+        lines = [f"The change from {rivals}, with its 95% interval over speakers:", ""]
+        lines += [*report.interval_table(baseline, results, unit), "", title, ""]
+        lines += report.rate_table((baseline, base_rate), results, unit)
     write_file("-", encode("\n".join([*lines, ""])))
     log.info("Done %d systems, 0 with errors", len(results))

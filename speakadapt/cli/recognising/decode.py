@@ -8,8 +8,8 @@ import click
 from ...acoustic.model import Model
 from ...experiment.adapter import Adapter, Transformer
 from ...experiment.checks import check_labels
-from ...experiment.tables import open_profiles, utterances
-from ...kaldi.errors import located
+from ...experiment.tables import by_speaker, models_like, open_profiles, utterances
+from ...kaldi.errors import InputError, located
 from ...kaldi.fst import read_graph
 from ...kaldi.reader import Array
 from ...kaldi.sequences import encode_integer_list, encode_tokens
@@ -30,6 +30,7 @@ from ..command import log, tool
     "    ark:feats.ark ark,t:hyp.txt ark:hyp.ali",
 )
 @options.profiles
+@options.table("--gmms", "Decode with these models, from apply-adapt, as gmm-latgen-map does.")
 @options.word_symbols
 @click.option("--beam", default=Beam().beam, type=options.POSITIVE, help="Pruning beam.")
 @click.option(
@@ -53,6 +54,7 @@ def decode_adapted(
     dict_path: str,
     utt2spk: str,
     transformed: str,
+    gmms: str,
     word_symbol_table: str,
     beam: float,
     max_active: int,
@@ -67,6 +69,8 @@ def decode_adapted(
     ali_wspec: str | None,
 ) -> None:
     """Decode with each speaker's adapted model, like Kaldi's gmm-decode-faster."""
+    if gmms and profiles:
+        raise InputError("give --gmms or --profiles, and not both")
     base, graph = Model.load(model), read_object(hclg_fst, read_graph)
     if base.transitions is not None:
         check_labels(base, graph, hclg_fst)
@@ -79,14 +83,17 @@ def decode_adapted(
     adapter = Adapter(base, dict_path, profiles)
     tally = Tally("utterances", feats_rspec)
     usable = utterances(base, feats_rspec, tally)
+    read_model = models_like(base)
     del base  # The adapter may let go of it for a SAT system's other model.
     pruning = Beam(beam, max_active, min_active, acoustic_scale)
 
     def prepared() -> Iterator[tuple[str, Model, Array]]:
         for key, features in usable:
             speaker, profile = found.find(key)
-            own = adapter(speaker, profile)
-            yield key, own, transformer(speaker, profile, own, features)
+            if own := (models(key) if gmms else adapter(speaker, profile)):
+                yield key, own, transformer(speaker, profile, own, features)
+            else:
+                tally.skip(key, f"{gmms} has no model for its speaker")
             del own  # The next speaker's model must not be made while this one is held.
 
     def decode(item: tuple[str, Model, Array]) -> tuple[str, BestPath | None]:
@@ -103,7 +110,8 @@ def decode_adapted(
         write_ali = (
             stack.enter_context(write_table(ali_wspec, encode_integer_list)) if ali_wspec else None
         )
-        found = stack.enter_context(open_profiles(profiles, utt2spk))
+        found = stack.enter_context(open_profiles(profiles, "" if gmms else utt2spk))
+        models = by_speaker(stack, gmms, utt2spk, read_model)
         for key, path in in_order(decode, prepared(), num_threads):
             if path is None or not (path.complete or allow_partial):
                 tally.skip(key, "no path reached the end of the graph")

@@ -9,10 +9,11 @@ from ...acoustic.transforms import transform
 from ...experiment.features import RawFeatures
 from ...experiment.published import experiment_folder
 from ...experiment.tables import optional_table
+from ...formats.profile import read_profile
 from ...frontend.pipeline import Pipeline, defect
 from ...frontend.settings import find_front_end
 from ...kaldi.datadir import DataDir
-from ...kaldi.errors import located
+from ...kaldi.errors import InputError, located
 from ...kaldi.matrix import encode_array, read_matrix
 from ...kaldi.progress import progress
 from ...kaldi.tables import write_table
@@ -23,11 +24,13 @@ from ..command import tool
 
 @tool("<exp-dir> <data-dir> <feats-wspec>", "prepare-feats exp/mono data/test ark:feats.ark")
 @options.table("--transforms", "Apply each speaker's transform last, as a SAT model expects.")
+@options.table("--profiles", "Apply the transform of each speaker's profile, if it has one.")
 @options.job
 @options.mfcc_config
 @options.switch("--own-cmvn", "Compute the statistics of a speaker that cmvn.scp lacks.")
 def prepare_feats(
     transforms: str,
+    profiles: str,
     job: tuple[int, int],
     mfcc_config: str,
     own_cmvn: bool,
@@ -40,6 +43,8 @@ def prepare_feats(
     These are CMVN, then splicing and final.mat if the experiment has one, else deltas. A folder
     with no feats.scp gets MFCCs from its wav.scp.
     """
+    if transforms and profiles:
+        raise InputError("give --transforms or --profiles, and not both")
     exp_dir = experiment_folder(exp_dir)
     pipeline = Pipeline.load(exp_dir)
     data = DataDir.read(data_dir, with_text=False).job(*job)
@@ -49,8 +54,10 @@ def prepare_feats(
     with ExitStack() as stack, np.errstate(all="ignore"):
         write = stack.enter_context(write_table(feats_wspec, encode_array))
         matrices = optional_table(stack, transforms, read_matrix, once=False)
+        adapted = optional_table(stack, profiles, read_profile, once=False)
         for name, run in groupby(progress(data.order, "utterances"), data.utt2spk.__getitem__):
-            matrix, keys = matrices(name), list(run)
+            profile, keys = adapted(name), list(run)
+            matrix = profile.transform if profile else matrices(name)
             has_cmvn = own_cmvn or front_end or name in data.cmvn or not pipeline.norm_means
             if not has_cmvn or (transforms and matrix is None):
                 for key in keys:

@@ -5,6 +5,7 @@ import click
 from ...jobs.digest import files_named
 from ...jobs.resume import run_missing
 from ...kaldi.tables import read_script
+from .. import options
 from ..command import log, tool
 
 
@@ -19,6 +20,7 @@ from ..command import log, tool
     metavar="SCP",
     help="It depends on this script and all that it names.",
 )
+@options.switch("--reads-arguments", "It depends on the files and tables that its words name.")
 @click.option("--makes", multiple=True, metavar="FILE", help="Each job leaves this file.")
 @click.option(
     "--publishes", multiple=True, metavar="DIR", help="The jobs write its files to DIR/.new/JOB."
@@ -28,6 +30,7 @@ def resume(
     cmd: str,
     reads: tuple[str, ...],
     reads_entries: tuple[str, ...],
+    reads_arguments: bool,
     makes: tuple[str, ...],
     publishes: tuple[str, ...],
     replaces: str,
@@ -39,7 +42,7 @@ def resume(
     """
     for script in reads_entries:
         reads += (script, *files_named(read_script(script).values()))
-    count = run_missing(cmd, reads, makes, job, publishes, replaces.split())
+    count = run_missing(cmd, reads, makes, job, publishes, replaces.split(), reads_arguments)
     log.debug("Done %d jobs, 0 with errors", count)
 
 

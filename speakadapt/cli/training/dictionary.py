@@ -1,4 +1,4 @@
-"""build-dict, and the jobs of build_dict.sh that come before it."""
+"""build-dict, and `speakadapt training-stats`."""
 
 from typing import Any
 
@@ -69,7 +69,10 @@ def training_stats(
     ali_dir: str,
     stats_wspec: str,
 ) -> None:
-    """Write the statistics of one job's training speakers, for build-dict."""
+    """Write the statistics of one job's training speakers, for build-dict.
+
+    It does the work of `prepare-feats | acc-stats` in one process.
+    """
     plain = twin or alignment_model
     system = System(
         SystemFiles(exp_dir, lang=lang_dir, alignment_model=plain, mfcc_config=mfcc_config)
