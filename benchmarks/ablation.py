@@ -34,10 +34,10 @@ from speakadapt.formats.adapted import AdaptedModel
 from speakadapt.kaldi.datadir import DataDir, group
 from speakadapt.kaldi.reader import Array
 from speakadapt.methods.learner import Learner
-from speakadapt.recognise.passes import BEAM, BestPaths, Recogniser
+from speakadapt.recognise.passes import BestPaths, Recogniser
 from speakadapt.recognise.settings import Settings
 from speakadapt.recognise.task import AdaptationData, Task
-from speakadapt.search.decoder import Beam, BestPath
+from speakadapt.search.decoder import BEAM, Beam, BestPath
 
 _WIDE_BEAM = 9.5
 

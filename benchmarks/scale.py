@@ -13,7 +13,7 @@ import numpy as np
 from benchmarks.timing import measure, row, run_parts
 from speakadapt.acoustic.model import Model
 from speakadapt.acoustic.statistics import Statistics
-from speakadapt.bootstrap.lang import Lang
+from speakadapt.bootstrap.lang import new_lang
 from speakadapt.formats.statistics import encode_statistics
 from speakadapt.kaldi.fst import Graph, encode_graph
 from speakadapt.kaldi.gmm import Gmms
@@ -32,7 +32,7 @@ def make_model(path: str, pdfs: int, size: int) -> Model:
     number = np.arange(pdfs)
     states = number * 3 * PHONES // pdfs
     tuples = np.column_stack([states // 3 + 1, states % 3, number, number])
-    topology = Lang([("word", *map(str, range(PHONES - 1)))]).topology
+    topology = new_lang([("word", *map(str, range(PHONES - 1)))]).phones.topology
     hmms = TransitionModel(topology, tuples, np.full(2 * pdfs + 1, np.log(0.5), "f4"))
     means = np.repeat(random.standard_normal((pdfs, DIM), "f4"), size, axis=0)
     means += 0.5 * random.standard_normal(means.shape, "f4")

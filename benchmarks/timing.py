@@ -97,8 +97,8 @@ class Usage(NamedTuple):
         return f"{self.cpu_seconds:.0f} CPU seconds, {self.mebibytes:.0f} MiB"
 
 
-def usage_of(command: str) -> Usage:
+def usage_of(command: str, cores: int = 1) -> Usage:
     """By GNU time, since a child of this process would count this one's memory too."""
-    measure(f"env time -o last.usage -f '%U %S %M' {command}")
+    measure(f"env time -o last.usage -f '%U %S %M' {command}", cores)
     user, system, kilobytes = map(float, Path("last.usage").read_text().split())
     return Usage(user + system, kilobytes / 1024)

@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .api import (
+        Alignment,
         InputError,
+        Interval,
         Speaker,
         System,
         Word,
@@ -26,7 +28,9 @@ if TYPE_CHECKING:
 
 __version__ = "1.0.0"
 __all__ = [
+    "Alignment",
     "InputError",
+    "Interval",
     "Speaker",
     "System",
     "Word",

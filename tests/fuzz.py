@@ -31,9 +31,9 @@ from speakadapt.kaldi.fst import encode_graph, read_graph
 from speakadapt.kaldi.matrix import encode_array, read_matrix
 from speakadapt.kaldi.streams import read_object
 from speakadapt.kaldi.tree import read_tree
+from speakadapt.lang.spelling import Lexicon, Slot, Unknown
 from speakadapt.methods.base import adapt_speaker
 from speakadapt.search.graphs import HmmExpander
-from speakadapt.search.lexicon import Lexicon
 from tests.support import ROOT, contents, load, save
 
 SAMPLES, NEWER = ROOT / "tests/data/v1", ROOT / "tests/data/v2"
@@ -96,9 +96,12 @@ def targets():
         Accumulator(loaded, Silence(), second_order=True)([frames])
         assert np.isfinite(loaded.pdf_variances).all()
 
+    def spell(graph):
+        return Lexicon(graph).spell([Slot(2), Slot(3)], Unknown(), None)
+
     def use_tree(path):
         expand = HmmExpander(read_object(path, read_tree), model.hmms(), 1, 0.1)
-        expand(Lexicon(lexicon).spell([2, 3]))
+        expand(spell(lexicon))
 
     matrix, ids = np.random.default_rng(0).normal(size=(12, 3)).astype("f4"), np.arange(1, 9)
     tables = [
@@ -128,7 +131,7 @@ def targets():
         model.save("good", binary=not form)
         yield "model", contents("good"), use_model
         good = encode_graph(lexicon, b"const" if form else b"vector")
-        yield "graph", good, lambda path: Lexicon(read_object(path, read_graph)).spell([2, 3])
+        yield "graph", good, lambda path: spell(read_object(path, read_graph))
     with native.CompressedMatrixWriter("ark:good") as writer:
         for method in ("kSpeechFeature", "kTwoByteAuto", "kOneByteAuto"):
             writer.write(method, matrix, getattr(native.CompressionMethod, method))

@@ -10,8 +10,11 @@ export CC=gcc SPEAKADAPT_CFLAGS='-g -fsanitize=address,undefined -fno-sanitize-r
 "$python" speakadapt/native/build.py
 # Python itself is not built with the sanitizers, and it frees little when it exits.
 preload="$(gcc -print-file-name=libasan.so) $(gcc -print-file-name=libstdc++.so)"
+runs=()
 for set in $sets; do
   SPEAKADAPT_VECTORS=$set LD_PRELOAD=$preload ASAN_OPTIONS=detect_leaks=0 "$python" -m pytest -q \
     tests/native/test_kernels.py tests/search/test_{decoder,lattices,random_graphs}.py \
-    tests/acoustic/test_statistics.py tests/frontend/test_pitch.py "$@"
+    tests/acoustic/test_statistics.py tests/frontend/test_pitch.py "$@" &
+  runs+=($!)
 done
+for run in "${runs[@]}"; do wait "$run"; done

@@ -12,7 +12,7 @@ from speakadapt.experiment.features import DataFeatures
 from speakadapt.experiment.system import System, SystemFiles
 from speakadapt.kaldi.datadir import DataDir, group
 from speakadapt.kaldi.sequences import read_integers
-from speakadapt.recognise.passes import BEAM
+from speakadapt.search.decoder import BEAM
 from tests.support import AN4, ROOT, STEPS, load, needs_data, sh
 
 CONFS = [path for path in sorted(ROOT.glob("conf/*/*.conf")) if path.name != "dict.conf"]

@@ -13,7 +13,7 @@ from speakadapt.acoustic.accumulate import Frames, gaussian_posteriors_of, stati
 from speakadapt.acoustic.model import Model
 from speakadapt.acoustic.transforms import identity, transform
 from speakadapt.bootstrap.corpus import read_lexicon
-from speakadapt.bootstrap.lang import Lang
+from speakadapt.bootstrap.lang import new_lang, word_loop
 from speakadapt.kaldi.datadir import DataDir, group
 from speakadapt.kaldi.fst import encode_graph
 from speakadapt.kaldi.gmm import Gmms
@@ -22,6 +22,7 @@ from speakadapt.kaldi.sequences import encode_integer_list
 from speakadapt.kaldi.streams import read_object, write_object
 from speakadapt.kaldi.transitions import TransitionModel
 from speakadapt.kaldi.tree import read_tree
+from speakadapt.lang.builder import GRAPH_FILES
 from speakadapt.methods.fmllr import Fmllr
 from speakadapt.search.graphs import HmmExpander
 from speakadapt.search.timing import phone_starts
@@ -93,12 +94,12 @@ def build(toy_folder, folder):
 
 
 def build_here():
-    lang, mono = Lang(read_lexicon("data/lexicon.txt")), Model.load(toy.MODEL)
-    lang.write_symbols(f"{EXP}/graph")
+    lang, mono = new_lang(read_lexicon("data/lexicon.txt")), Model.load(toy.MODEL)
+    lang.write(f"{EXP}/graph", only=GRAPH_FILES)
     tree, pdfs = write_tree(), np.arange(5 * PHONES)
     tuples = np.column_stack([pdfs // 5 + 1, np.tile(STATE_OF_PDF, PHONES), pdfs, pdfs])
     log_probs = np.log(np.r_[1, np.tile([0.67, 0.33], len(pdfs))]).astype("f4")
-    hmms = TransitionModel(lang.topology, tuples, log_probs)
+    hmms = TransitionModel(lang.phones.topology, tuples, log_probs)
     old = speakadapt.read_alignments("ark:gunzip -c exp/mono/ali.1.gz |")
     alignments = {key: convert(mono, tree, ids) for key, ids in old}
     save("tri.ali", alignments, encode_integer_list)
@@ -129,7 +130,7 @@ def build_here():
     twin.save(f"{EXP}/final.alimdl")
     save(f"{EXP}/trans.1", {name: matrix.astype("f4") for name, matrix in matrices.items()})
     costs = dict.fromkeys([0, *(lang.words[word] for word in toy.LEXICON)], np.log(7))
-    graph = HmmExpander(tree, hmms, 1.0, 0.1)(lang.word_loop(costs))
+    graph = HmmExpander(tree, hmms, 1.0, 0.1)(word_loop(lang, costs))
     Path(f"{EXP}/graph/HCLG.fst").write_bytes(encode_graph(graph, b"const"))
 
     centres, names = toy.phone_centres(np.random.default_rng(0)), ["di", "ed", "flo", "gus"]

@@ -1,5 +1,6 @@
 """The public Python names. docs/python.md describes them."""
 
+from ..align.result import Alignment, Interval
 from ..kaldi.errors import InputError
 from ..search.timing import Word
 from .functions import (
@@ -18,7 +19,9 @@ from .functions import (
 from .objects import Speaker, System
 
 __all__ = [
+    "Alignment",
     "InputError",
+    "Interval",
     "Speaker",
     "System",
     "Word",

@@ -8,6 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..align.result import Alignment
+from ..align.search import AlignmentOptions
+from ..align.speaker import align_speaker
+from ..align.utterance import SpeakerSpool
 from ..experiment import system as parts
 from ..experiment.features import DataFeatures
 from ..experiment.step_outputs import AlignmentFolder
@@ -19,13 +23,14 @@ from ..kaldi.matrix import encode_array, single
 from ..kaldi.progress import progress
 from ..kaldi.tables import write_table
 from ..kaldi.tally import Notice
+from ..lang.written import report_unknown, tokens_of
 from ..recognise.enrolment import enrol_on, matching_recordings
-from ..recognise.passes import BEAM, Recogniser
+from ..recognise.passes import Recogniser
 from ..recognise.settings import Settings, model_methods
 from ..recognise.speaker import SpeakerState
 from ..recognise.task import AdaptationData, Task
 from ..recognise.transcription import Speech, Transcription, read_speech, transcribe
-from ..search.decoder import UNLIMITED
+from ..search.decoder import BEAM, UNLIMITED
 from ..search.timing import Word
 from ..training.dictionary import Builder
 from ..training.from_alignments import build_dictionaries
@@ -41,7 +46,7 @@ class Results(NamedTuple):
 
 
 class System:
-    """A Kaldi experiment folder, with a graph to recognise by and a lang folder to enrol by."""
+    """A Kaldi experiment folder or an MFA model. Recognising needs a graph, and aligning a lang."""
 
     def __init__(
         self,
@@ -84,6 +89,22 @@ class System:
         found = load_profile(os.fspath(profile))
         with located(os.fspath(profile)):
             return Speaker(recogniser, found, self._audio)
+
+    def align(
+        self, transcribed: Iterable[tuple[Speech, str]], *, strict: bool = False
+    ) -> list[Alignment]:
+        """Align each (speech, its text) of one speaker, adapting as speakadapt align does."""
+        system, utterances = self._parts, []
+        spool, vocabulary = SpeakerSpool(system.pipeline), system.lang.vocabulary
+        for number, pair in enumerate(progress(transcribed, "files")):
+            if not (isinstance(pair, tuple | list) and len(pair) == 2 and isinstance(pair[1], str)):
+                raise InputError("align takes a list of (speech, text): put the one pair in [ ]")
+            recording = read_speech(system, pair[0], number, Cut.DIGITAL_SILENCE, self._audio[1])
+            utterances.append(spool.utterance(recording, pair[1], tokens_of(vocabulary, pair[1])))
+        report_unknown(vocabulary, (own.tokens for own in utterances), "the text")
+        options = AlignmentOptions().following(strict)
+        speaker = align_speaker(system, self._settings.learner(system), utterances, options)
+        return [own.alignment for own in speaker.utterances]
 
     def recognise_folder(
         self,
@@ -168,7 +189,7 @@ class Speaker:
     def transcribe(self, speech: Iterable[Speech], *, learn: bool = True) -> list[list[Word]]:
         """As `recognise`, with each word's time in its recording and its confidence."""
         if self._system.paths.graph:
-            _ = self._system.word_aligner  # If word times cannot be found, say so before the work.
+            _ = self._system.word_timer  # If word times cannot be found, say so before the work.
         return [own.timed_words() for own in self._transcripts(speech, learn)]
 
     def _transcripts(self, speech: Iterable[Speech], learn: bool) -> list[Transcription]:

@@ -73,7 +73,9 @@ class Structure:
         return tree._replace(leaf_of_point=leaves)
 
 
-structure_of = lru_cache(maxsize=2)(Structure)
+structure_of = lru_cache(maxsize=3)(
+    Structure
+)  # A SAT system's two models, and alignment's summary.
 
 
 def indicators(groups: Array, gaussians: Array) -> Array:

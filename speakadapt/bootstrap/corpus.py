@@ -5,11 +5,11 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from ..experiment.lexicons import read_pronunciations
 from ..kaldi.datadir import group, write_lines
 from ..kaldi.errors import InputError
 from ..kaldi.streams import write_file
 from ..kaldi.text import decode, encode, read_lines
+from ..lang.lexicons import read_pronunciations
 
 Entry = tuple[str, ...]  # A word, then its phones.
 

@@ -20,11 +20,15 @@ from ..kaldi.streams import write_file
 from ..kaldi.text import encode
 from ..kaldi.transitions import TransitionModel
 from ..kaldi.tree import PDF_CLASS, Branch, Node, Tree
-from ..search.decoder import Beam, align
+from ..lang.builder import GRAPH_FILES, LexiconLang
+from ..lang.lang import Pronunciations
+from ..lang.spelling import Slot
+from ..lang.vocabulary import SYMBOL
+from ..search.aligner import Aligner, Scales
+from ..search.decoder import Beam
 from ..search.graphs import HmmExpander
-from ..search.lexicon import Lexicon
 from ..training.reestimate import mix_up, reestimate
-from .lang import SILENCE_ID, Lang
+from .lang import SILENCE_ID, UNKNOWN, word_loop
 
 log = logging.getLogger(__name__)
 
@@ -48,17 +52,17 @@ def _tree(num_phones: int) -> tuple[Tree, bytes]:
     return Tree(1, 0, root), (text + "EndContextDependency ").encode()
 
 
-def _transitions(lang: Lang, counts: Array) -> TransitionModel:
+def _transitions(lang: LexiconLang, counts: Array) -> TransitionModel:
     """From (pdfs, 2) counts of staying and leaving."""
     pdfs = np.arange(len(counts))
     tuples = np.column_stack([pdfs // _STATES + 1, pdfs % _STATES, pdfs, pdfs])
     log_probs = np.r_[0, np.log(counts / counts.sum(axis=1, keepdims=True)).ravel()]
-    return TransitionModel(lang.topology, tuples, log_probs.astype(np.float32))
+    return TransitionModel(lang.phones.topology, tuples, log_probs.astype(np.float32))
 
 
-def _even_frames(spelling: dict[int, list[int]], utterance: Utterance) -> Frames:
+def _even_frames(spelling: Pronunciations, utterance: Utterance) -> Frames:
     """The flat start: each state of the transcript gets an equal share of the frames."""
-    phones = [SILENCE_ID, *(p for word in utterance.words for p in spelling[word]), SILENCE_ID]
+    phones = [SILENCE_ID, *(p for word in utterance.words for p in spelling[word][0]), SILENCE_ID]
     pdfs = (_STATES * (np.array(phones)[:, None] - 1) + np.arange(_STATES)).ravel()
     length = len(utterance.features)
     return Frames(
@@ -67,12 +71,12 @@ def _even_frames(spelling: dict[int, list[int]], utterance: Utterance) -> Frames
 
 
 def train(
-    lang: Lang, corpus: dict[str, Utterance], num_gaussians: int
+    lang: LexiconLang, corpus: dict[str, Utterance], num_gaussians: int
 ) -> tuple[Model, dict[str, Array]]:
     """The model, and the alignments of the utterances that it could align."""
     if len({utterance.features.shape[1] for utterance in corpus.values()}) > 1:
         raise InputError("the utterances' features differ in dimension")
-    num_pdfs = _STATES * (len(lang.phones) - 1)
+    num_pdfs = _STATES * len(lang.phones.numbers)
     prior = np.tile([3.0, 1.0], (num_pdfs, 1))
     hmms = _transitions(lang, prior)
     sample = np.vstack([utterance.features for utterance in list(corpus.values())[:200]])
@@ -81,16 +85,20 @@ def train(
         np.arange(num_pdfs + 1), np.ones(num_pdfs, "f4"), sample.mean(axis=0) * inverse, inverse
     )
     model = Model(flat, hmms)
-    lexicon = Lexicon(lang.word_loop())
-    expand = HmmExpander(_tree(num_pdfs // _STATES)[0], hmms, 1.0, 0.1)
-    graphs = {key: expand(lexicon.spell(utterance.words)) for key, utterance in corpus.items()}
-    spelling = dict(reversed(lang.spellings))
+    words = {word for utterance in corpus.values() for word in utterance.words}
+    lexicon, spelling = lang.lexicon(words), lang.pronunciations(words)
+    aligner = Aligner(model, _tree(num_pdfs // _STATES)[0], Scales())
+    graphs = {k: aligner.graph(lexicon, list(map(Slot, own.words))) for k, own in corpus.items()}
     frames = [_even_frames(spelling, utterance) for utterance in corpus.values()]
     alignments: dict[str, Array] = {}
     for iteration in range(_ITERATIONS):
         if iteration in _REALIGN:
-            paths = {k: align(model, graphs[k], corpus[k].features, _BEAMS) for k in corpus}
-            alignments = {key: path.alignment for key, path in paths.items() if path}
+            alignments = {
+                key: path.ids
+                for key, graph in graphs.items()
+                if graph
+                and (path := aligner.search(model.gmms, corpus[key].features, graph, _BEAMS))
+            }
             if not alignments:
                 raise InputError("no transcript fits its speech")
             frames = [
@@ -117,18 +125,18 @@ def train(
 
 def write_experiment(
     folder: str,
-    lang: Lang,
+    lang: LexiconLang,
     corpus: dict[str, Utterance],
     model: Model,
     alignments: dict[str, Array],
 ) -> None:
     """The files of a Kaldi experiment, with a graph under the training text's unigram."""
-    tree, tree_text = _tree(len(lang.phones) - 1)
+    tree, tree_text = _tree(len(lang.phones.numbers))
     counts = Counter(word for utterance in corpus.values() for word in [*utterance.words, 0])
-    counts.update({lang.words[entry[0]] for entry in lang.lexicon})
+    counts.update(n for w, n in lang.words.items() if w != UNKNOWN and not SYMBOL.fullmatch(w))
     costs = {word: math.log(counts.total() / count) for word, count in counts.items()}
-    graph = HmmExpander(tree, model.hmms(), 1.0, 0.1)(lang.word_loop(costs))
-    lang.write_symbols(f"{folder}/graph")
+    graph = HmmExpander(tree, model.hmms(), 1.0, 0.1)(word_loop(lang, costs))
+    lang.write(f"{folder}/graph", only=GRAPH_FILES)
     entries = (
         encode(key) + b" " + encode_integer_list(ids, False) for key, ids in alignments.items()
     )

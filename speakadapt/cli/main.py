@@ -124,7 +124,7 @@ def main(arguments: list[str] | None = None) -> int:
         return 1
 
 
-def _reuse_memory(most_bytes: int) -> None:
+def _reuse_memory(most_bytes: int = 1 << 25) -> None:
     """By default glibc returns each large array to the system, and page faults fetch the next."""
     import ctypes
 
@@ -142,7 +142,7 @@ def _dispatch(name: str, arguments: list[str]) -> int:
         command = load(name)
         gc.freeze()
         gc.enable()
-        _reuse_memory(1 << 20 if name == "align" else 1 << 25)  # It may hold hours of speech.
+        _reuse_memory()
         return run(command, arguments)
     if name == "--version":
         from .. import __version__

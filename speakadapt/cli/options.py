@@ -99,16 +99,21 @@ def silence_phones(help: str) -> Decorator:
     )
 
 
-def _job(_context: click.Context, _option: click.Parameter, text: str) -> tuple[int, int]:
+def _share(_context: click.Context, option: click.Parameter, text: str) -> tuple[int, int]:
     match = re.fullmatch("([0-9]{1,7})/([0-9]{1,7})", text)
     if not match or not 1 <= int(match[1]) <= int(match[2]):
-        raise InputError(f"--job={text}: expected a job and the number of jobs, such as 2/4")
+        raise InputError(
+            f"--{option.name}={text}: expected a {option.name} and the number of {option.name}s, "
+            "such as 2/4"
+        )
     return int(match[1]), int(match[2])
 
 
-job = click.option(
-    "--job", default="1/1", metavar="J/N", callback=_job, help="Only the speakers of job J, of N."
-)
+def share(flag: str, help: str) -> Decorator:
+    return click.option(flag, default="1/1", metavar="J/N", callback=_share, help=help)
+
+
+job = share("--job", "Only the speakers of job J, of N.")
 mfcc_config = file("--mfcc-config", "For audio: by default the experiment's conf/mfcc.conf.")
 dictionary = file("--dict", "The speaker dictionary, from build-dict.", "dict_path")
 binary = switch("--binary", "Write the model in binary form.", default=True)

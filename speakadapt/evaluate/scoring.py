@@ -9,7 +9,7 @@ from ..kaldi.specifiers import as_rspecifier
 from ..kaldi.tables import read_table
 from ..kaldi.tally import some_of
 from ..kaldi.text import decode, is_utf8, read_lines
-from ..search.vocabulary import Vocabulary
+from ..lang.vocabulary import Vocabulary
 from .errors import Score, Transcripts, characters
 from .filters import filtered
 

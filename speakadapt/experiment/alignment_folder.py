@@ -14,7 +14,6 @@ from ..kaldi.tables import read_table
 from ..kaldi.tally import require_some
 from ..kaldi.text import encode
 from ..search.aligner import TranscriptGraph
-from ..search.fit import Fit
 from .checks import check_labels
 
 LATTICE_DETERMINISER = "lattice-determinize-phone-pruned"
@@ -41,12 +40,3 @@ def write_compressed(path: str) -> Iterator[Callable[[str, bytes], None]]:
             archive.write(encode(key) + b" " + data)
 
         yield write
-
-
-def fit_line(key: str, fit: Fit | None, is_doubtful: bool) -> bytes:
-    """A line of fit.txt: the key, the verdict, the gain, that of the worst stretch, the margin."""
-    if fit is None:
-        return encode(f"{key} lost - - -\n")
-    margin = "-" if fit.margin is None else f"{fit.margin:.2f}"
-    verdict = "doubtful" if is_doubtful else "ok"
-    return encode(f"{key} {verdict} {fit.gain:.2f} {fit.worst:.2f} {margin}\n")

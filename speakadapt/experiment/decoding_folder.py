@@ -15,8 +15,8 @@ from ..kaldi.sequences import encode_integer_list, encode_posterior, encode_toke
 from ..kaldi.streams import open_output
 from ..kaldi.tables import write_table
 from ..kaldi.text import encode
+from ..lang.vocabulary import Vocabulary
 from ..search.decoder import BestPath
-from ..search.vocabulary import Vocabulary
 
 Write = Callable[[str, BestPath], None]
 

@@ -8,43 +8,24 @@ from ..kaldi.errors import InputError
 from ..kaldi.fst import Graph, encode_graph, read_graph
 from ..kaldi.streams import read_object, write_file
 from ..kaldi.text import decode, read_lines
+from ..lang.builder import GRAPH_FILES, LexiconLang
+from ..lang.lexicon_fst import SilenceModel, Spelling, lexicon_graph
+from ..lang.ngrams import Ngrams, grammar_graph
+from ..lang.vocabulary import Vocabulary
+from ..lang.written import report_unknown, tokens_of
 from ..search.hclg import compile_graph
-from ..search.lexicon_fst import SilenceModel, Spelling, lexicon_graph
-from ..search.ngrams import Ngrams, grammar_graph
-from ..search.timing import read_align_lexicon
-from ..search.vocabulary import Vocabulary
-from ..search.written import report_unknown, tokens_of
+from .published import scratch_folder
 from .system import System
-
-_COPIED = (
-    "words.txt",
-    "phones.txt",
-    *(
-        f"phones/{name}"
-        for name in (
-            "align_lexicon.int",
-            "align_lexicon.txt",
-            "word_boundary.int",
-            "word_boundary.txt",
-            "disambig.int",
-            "disambig.txt",
-            "optional_silence.csl",
-            "optional_silence.int",
-            "optional_silence.txt",
-            "silence.csl",
-        )
-    ),
-)
 
 
 def lexicon_of_words(system: System, words: Collection[int]) -> tuple[Graph, int]:
-    """An L_disambig.fst of some words, from phones/align_lexicon.int, and its back-off word."""
-    lexicon = read_align_lexicon(f"{system.paths.lang}/phones/align_lexicon.int")
+    """An L_disambig.fst of some words, with no probabilities, and its back-off word."""
+    lexicon = system.lang.pronunciations(words)
     spellings = [
         Spelling(word, phones) for word in sorted(words) for phones in lexicon.get(word, ())
     ]
     backoff = 1 + max(system.model.hmms().topology.hmm_of_phone), 1 + max(lexicon)
-    silence = SilenceModel(system.aligner.optional_silence[0])
+    silence = SilenceModel(system.lang.optional_silence[0])
     return lexicon_graph(spellings, silence, backoff), backoff[1]
 
 
@@ -63,7 +44,9 @@ def read_sentences(path: str, vocabulary: Vocabulary) -> list[list[int]]:
 
 def write_graph_folder(system: System, ngrams: Ngrams | None, folder: str) -> Graph:
     """With no `ngrams`, the language model is the lang folder's G.fst."""
-    lang, numbers = system.paths.lang, system.aligner.vocabulary.numbers
+    lang, numbers = system.paths.lang, system.lang.vocabulary.numbers
+    if isinstance(system.lang, LexiconLang):
+        system.lang.write(lang := str(scratch_folder(lang)))
     for name, path in (("lang", lang), ("model's", system.paths.exp)):
         if os.path.exists(folder) and os.path.samefile(folder, path):
             raise InputError(f"the graph folder must not be the {name} folder")
@@ -74,7 +57,7 @@ def write_graph_folder(system: System, ngrams: Ngrams | None, folder: str) -> Gr
     grammar = grammar_graph(ngrams, backoff) if ngrams else read_object(f"{lang}/G.fst", read_graph)
     graph = compile_graph(lexicon, grammar, system.tree, system.model.hmms())
     os.makedirs(f"{folder}/phones", exist_ok=True)
-    for name in _COPIED:
+    for name in GRAPH_FILES:
         if os.path.exists(f"{lang}/{name}"):
             write_file(f"{folder}/{name}", Path(lang, name).read_bytes())
         else:

@@ -16,7 +16,7 @@ from ..frontend.settings import find_front_end, write_front_end
 from ..kaldi.errors import InputError
 from ..kaldi.streams import SCRATCH_PREFIX, open_output, write_file
 from ..kaldi.text import encode
-from .phones import model_phones
+from ..lang.phones import model_phones
 
 _MODELS = ("final.mdl", "final.alimdl", "final.occs")
 

@@ -19,11 +19,11 @@ from ..kaldi.sequences import Posterior, read_integers, read_posterior, read_tok
 from ..kaldi.tables import Read, read_table
 from ..kaldi.tally import Skip, require_some
 from ..kaldi.text import read_numbers
+from ..lang.phones import check_phones
 from ..methods.learner import LabelledUtterance, frames_of
 from ..search.decoder import BestPath
 from . import checks
 from .features import DataFeatures
-from .phones import check_phones
 from .system import System
 
 T = TypeVar("T")
@@ -119,10 +119,10 @@ class AlignmentFolder(NamedTuple):
             features = corpus(name).features(system.pipeline)
             speech = list(labelled_by(self.alignments, features, skip))
             plain = moved = frames_of(system.model, speech, silence)
-            if self.transforms:
-                moved = [
-                    f._replace(features=transform(f.features, self.transforms[name])) for f in plain
-                ]
+            if self.transforms:  # Of whole utterances, so that they round as in prepare-feats.
+                matrix = self.transforms[name]
+                speech = [own._replace(features=transform(own.features, matrix)) for own in speech]
+                moved = frames_of(system.model, speech, silence)
             yield name, plain, moved
 
 

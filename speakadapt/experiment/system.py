@@ -1,6 +1,5 @@
 """A Kaldi system's parts, opened and checked against each other in this one place."""
 
-import copy
 import os
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -17,14 +16,16 @@ from ..kaldi.fst import read_graph
 from ..kaldi.streams import read_object
 from ..kaldi.text import read_numbers
 from ..kaldi.tree import Tree, read_tree
+from ..lang.builder import LexiconLang
+from ..lang.lang import Lang, LangFolder
+from ..lang.ngrams import looks_like_arpa
+from ..lang.phones import check_phones
+from ..lang.vocabulary import Vocabulary
 from ..search.aligner import Aligner, Scales
 from ..search.decoder import BestPath, Search
-from ..search.ngrams import looks_like_arpa
-from ..search.timing import Word, WordAligner
-from ..search.vocabulary import Vocabulary
+from ..search.filler import Filler
+from ..search.timing import Word, WordTimer
 from . import checks
-from .lang import lang_folder
-from .phones import check_phones
 from .published import experiment_folder
 from .sat_models import load_models, twin_dictionary
 
@@ -63,16 +64,19 @@ class System(Models):
         models = load_models(exp, paths.final_model, paths.adapt_model, paths.alignment_model)
         super().__init__(*models, None, None, ())
         _check_is_graph_folder(paths.graph)
-        paths = self.paths = replace(self.paths, lang=lang_folder(paths.lang, exp, self.model))
-        check_phones(self.model, exp, *filter(None, (paths.graph, paths.lang)))
+        is_lexicon = os.path.isfile(paths.lang)
+        folders = [path for path in (paths.graph, "" if is_lexicon else paths.lang) if path]
+        if is_lexicon:
+            self.silence_phones = self.lang.silence_phones
+        check_phones(self.model, exp, *folders)
         if paths.dictionary:
             self.dictionary = Dictionary.load(paths.dictionary, self.model)
             twin = twin_dictionary(paths.dictionary) if self.is_sat else None
             fits = twin and twin.fingerprint.matches(self.plain_model.fingerprint)
             wanted = set(self.dictionary.parts) - {"fmllr"}
             self.plain_dictionary = twin if twin and fits and wanted <= set(twin.parts) else None
-        if folder := paths.graph or paths.lang:
-            path = f"{folder}/phones/silence.csl"
+        if folders:
+            path = f"{folders[0]}/phones/silence.csl"
             self.silence_phones = read_numbers(path)
             with located(path):
                 self.model.gaussians_of_phones(self.silence_phones)
@@ -83,13 +87,6 @@ class System(Models):
             self.vocabulary.check_covers(graph)
             self.search = Search(self.model, graph)
 
-    def with_lang(self, lang: str) -> "System":
-        """The same models with a lang folder that is known to be for them."""
-        other = copy.copy(self)
-        other.paths = replace(self.paths, lang=lang)
-        other.silence_phones = read_numbers(f"{lang}/phones/silence.csl")
-        return other
-
     @cached_property
     def tree(self) -> Tree:
         tree = read_object(f"{self.paths.exp}/tree", read_tree)
@@ -97,21 +94,33 @@ class System(Models):
         return tree
 
     @cached_property
-    def aligner(self) -> Aligner:
+    def lang(self) -> Lang:
         if not self.paths.lang:
             raise InputError("aligning a transcript needs a lang folder or a lexicon: give --lang")
-        return Aligner(self.paths.lang, self.tree, self.model, self.silence_phones, self.scales)
+        if os.path.isfile(self.paths.lang):
+            return LexiconLang.load(self.paths.lang, self.paths.exp, self.model)
+        return LangFolder(self.paths.lang, self.model)
 
     @cached_property
-    def word_aligner(self) -> WordAligner:
-        return WordAligner(self.model, self.paths.graph)
+    def aligner(self) -> Aligner:
+        return Aligner(self.model, self.tree, self.scales)
+
+    @cached_property
+    def filler(self) -> Filler:
+        return Filler(self.model, self.silence_phones)
+
+    @cached_property
+    def word_timer(self) -> WordTimer:
+        return WordTimer.load(self.model, self.paths.graph)
 
     def timed_words(self, path: BestPath, frame_shift: float) -> list[Word]:
         """The words of a path that has a lattice, with their times in its utterance."""
         if not len(path.alignment):
             return []
         assert path.confidences is not None
-        spans = self.word_aligner(path.words.tolist(), path.alignment, path.complete)
+        spans = self.word_timer.spans(path.words.tolist(), path.alignment, path.complete)
+        if spans is None:
+            raise InputError(f"{self.word_timer.name} does not describe the graph's words")
         return [
             Word(word, span.start * frame_shift, (span.stop - span.start) * frame_shift, p)
             for word, span, p in zip(

@@ -38,10 +38,15 @@ def runs_of(mask: Array) -> Array:
 
 def digital_silence(samples: Array, rate: int) -> Array:
     """(N,) mask. The features of such samples lie far from any that a model was trained on."""
-    from scipy import ndimage
-
     size, peak = int(_DEAD_SECONDS * rate) | 1, float(np.ptp(samples)) / 2
     limit = min(max(_DEAD_RANGE, peak * 10 ** (-_DEAD_DB / 20)), peak / 100)
+    # A flat window holds a whole block of half its size. Most recordings have none, and end here.
+    blocks = samples[: len(samples) - len(samples) % (size // 2)].reshape(-1, size // 2)
+    unsure = blocks[np.ptp(blocks[:, :: size // 16], axis=1) <= limit]
+    if not (np.ptp(unsure, axis=1) <= limit).any():
+        return np.zeros(len(samples), bool)
+    from scipy import ndimage
+
     ranges = ndimage.maximum_filter1d(samples, size) - ndimage.minimum_filter1d(samples, size)
     is_flat = ranges <= limit
     is_flat[: size // 2] = is_flat[-(size // 2) :] = False  # There, the window is not whole.

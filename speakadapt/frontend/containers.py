@@ -27,6 +27,7 @@ _SIGNATURES = {
     "caf": rb"caff",
     "ogg": rb"OggS",
 }
+_FLAC_STREAM = re.compile(rb"fLaC[\0\x80]\0\0\x22")
 _PLACEHOLDER = 0x7F000000  # Programs that write to a pipe state a length of this or more.
 
 
@@ -46,6 +47,8 @@ def self_contained_parts(data: bytes, start: int, name: str, streamed: bool) -> 
             return _wav_parts(data, streamed)
         if head.startswith(b"OggS"):
             return _ogg_parts(data, start, name)
+        if head.startswith(b"fLaC"):
+            return _flac_parts(data, start)
         if container_of(head) is None and (parts := mp3_parts(data, start, name)):
             return parts
         if len(data) < (stated := _stated_size(data, head)) and not streamed:
@@ -71,6 +74,12 @@ def _wav_parts(data: bytes, streamed: bool) -> list[bytes]:
             return [data[:end], *(_wav_parts(data[end:], streamed) or [data[end:]])]
         at += 8 + size + size % 2
     return []
+
+
+def _flac_parts(data: bytes, start: int) -> list[bytes]:
+    """Each stream begins with the format's mark and the header of a 34-byte STREAMINFO block."""
+    starts = [match.start() for match in _FLAC_STREAM.finditer(data, start)]
+    return [data[a:b] for a, b in pairwise([*starts, len(data)])] if starts[1:] else []
 
 
 def _ogg_parts(data: bytes, at: int, name: str) -> list[bytes]:

@@ -1,8 +1,8 @@
 """MFCCs as Kaldi's compute-mfcc-feats makes them, from its own config file."""
 
-import math
 import zlib
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,46 +10,47 @@ import numpy as np
 from ..kaldi.errors import InputError, located
 from ..kaldi.reader import Array
 from ..kaldi.text import parse_like, read_config, read_lines
+from .cepstra import Cepstra
 from .resampling import resample, resample_as_kaldi, resample_as_mfa
 
-# Kaldi's option: its default, and its place among kaldi-native-fbank's, if it has one.
-_OPTIONS: dict[str, tuple[Any, str]] = {
-    "sample-frequency": (16000.0, "frame_opts.samp_freq"),
-    "frame-length": (25.0, "frame_opts.frame_length_ms"),
-    "frame-shift": (10.0, "frame_opts.frame_shift_ms"),
-    "preemphasis-coefficient": (0.97, "frame_opts.preemph_coeff"),
-    "remove-dc-offset": (True, "frame_opts.remove_dc_offset"),
-    "window-type": ("povey", "frame_opts.window_type"),
-    "blackman-coeff": (0.42, "frame_opts.blackman_coeff"),
-    "round-to-power-of-two": (True, "frame_opts.round_to_power_of_two"),
-    "snip-edges": (True, "frame_opts.snip_edges"),
-    "num-mel-bins": (23, "mel_opts.num_bins"),
-    "low-freq": (20.0, "mel_opts.low_freq"),
-    "high-freq": (0.0, "mel_opts.high_freq"),
-    "num-ceps": (13, "num_ceps"),
-    "use-energy": (True, "use_energy"),
-    "energy-floor": (0.0, "energy_floor"),
-    "raw-energy": (True, "raw_energy"),
-    "cepstral-lifter": (22.0, "cepstral_lifter"),
-    "htk-compat": (False, "htk_compat"),
-    "dither": (1.0, ""),
-    "channel": (-1, ""),
-    "subtract-mean": (False, ""),
-    "vtln-warp": (1.0, ""),
-    "vtln-low": (100.0, ""),
-    "vtln-high": (-500.0, ""),
-    "allow-downsample": (False, ""),
-    "allow-upsample": (False, ""),
-    "min-duration": (0.0, ""),
-    "vtln-map": ("", ""),
+# Kaldi's options, with their defaults.
+_OPTIONS: dict[str, Any] = {
+    "sample-frequency": 16000.0,
+    "frame-length": 25.0,
+    "frame-shift": 10.0,
+    "preemphasis-coefficient": 0.97,
+    "remove-dc-offset": True,
+    "window-type": "povey",
+    "blackman-coeff": 0.42,
+    "round-to-power-of-two": True,
+    "snip-edges": True,
+    "num-mel-bins": 23,
+    "low-freq": 20.0,
+    "high-freq": 0.0,
+    "num-ceps": 13,
+    "use-energy": True,
+    "energy-floor": 0.0,
+    "raw-energy": True,
+    "cepstral-lifter": 22.0,
+    "htk-compat": False,
+    "dither": 1.0,
+    "channel": -1,
+    "subtract-mean": False,
+    "vtln-warp": 1.0,
+    "vtln-low": 100.0,
+    "vtln-high": -500.0,
+    "allow-downsample": False,
+    "allow-upsample": False,
+    "min-duration": 0.0,
+    "vtln-map": "",
     # These do not change the features.
-    "max-feature-vectors": (-1, ""),
-    "debug-mel": (False, ""),
-    "output-format": ("kaldi", ""),
-    "write-utt2dur": ("", ""),
-    "utt2spk": ("", ""),
-    "verbose": (0, ""),
-    "print-args": (True, ""),
+    "max-feature-vectors": -1,
+    "debug-mel": False,
+    "output-format": "kaldi",
+    "write-utt2dur": "",
+    "utt2spk": "",
+    "verbose": 0,
+    "print-args": True,
 }
 _OTHER_FRONT_ENDS = {
     "PLP": ("lpc-order", "compress-factor", "cepstral-scale"),
@@ -57,7 +58,6 @@ _OTHER_FRONT_ENDS = {
     "pitch": ("min-f0", "max-f0", "resample-frequency", "nccf-ballast", "add-pov-feature"),
 }
 _WINDOWS = ("povey", "hamming", "hanning", "rectangular", "sine", "blackman")
-_CHUNK = 1 << 18
 # A comment in conf/mfcc.conf, which keeps this fact when a model is written in Kaldi's form.
 MFA_MARK = "# From the Montreal Forced Aligner, which resamples with libsoxr."
 
@@ -70,7 +70,7 @@ def _parse(name: str, text: str) -> Any:
             )
     if name not in _OPTIONS:
         raise InputError("not an option of compute-mfcc-feats that is supported")
-    return parse_like(_OPTIONS[name][0], text)
+    return parse_like(_OPTIONS[name], text)
 
 
 @dataclass(frozen=True)
@@ -102,10 +102,9 @@ class Mfcc:
         return "".join(f"{line}\n" for line in lines)
 
     def __getitem__(self, name: str) -> Any:
-        return self.changed.get(name, _OPTIONS[name][0])
+        return self.changed.get(name, _OPTIONS[name])
 
     def __post_init__(self) -> None:
-        """The library ends the process on a bad option, so none may reach it."""
         rate, high = self["sample-frequency"], self["high-freq"]
         window, shift = (rate * self[name] / 1000 for name in ("frame-length", "frame-shift"))
         rules = {
@@ -125,23 +124,15 @@ class Mfcc:
         }
         for name in (name for name, holds in rules.items() if not holds):
             raise InputError(f"{self.name}: cannot make MFCCs with --{name}={self[name]}")
-        if not self._fills_every_bin():
+        if not self._cepstra.fills_every_bin:
             raise InputError(
                 f"{self.name}: --num-mel-bins={self['num-mel-bins']} is too many: as in Kaldi, "
                 "every bin must hold a point of the spectrum"
             )
 
-    def _fills_every_bin(self) -> bool:
-        size = int(self.rate * self["frame-length"] / 1000)
-        size = 1 << (size - 1).bit_length() if self["round-to-power-of-two"] else size
-        high = self["high-freq"] + self.rate / 2 * (self["high-freq"] <= 0)
-        points = np.log1p(np.arange(size // 2) * self.rate / size / 700)  # On the mel scale.
-        low, high = (math.log1p(hertz / 700) for hertz in (self["low-freq"], high))
-        edges = np.linspace(low, high, self["num-mel-bins"] + 2)
-        inside = np.searchsorted(points, edges[2:] - 1e-6) - np.searchsorted(
-            points, edges[:-2] + 1e-6
-        )
-        return bool(inside.all())
+    @cached_property
+    def _cepstra(self) -> Cepstra:
+        return Cepstra(self.__getitem__)
 
     @property
     def rate(self) -> int:
@@ -161,25 +152,12 @@ class Mfcc:
 
     def __call__(self, samples: Array, rate: int) -> Array:
         """(N,) -> (T, --num-ceps). The dither is seeded by the samples, so runs agree."""
-        import kaldi_native_fbank as fbank
-
-        options = fbank.MfccOptions()
-        options.frame_opts.dither = 0
-        for name, (_, place) in _OPTIONS.items():
-            if place:
-                group, _, leaf = place.rpartition(".")
-                setattr(getattr(options, group) if group else options, leaf, self[name])
         if len(samples) < self["min-duration"] * rate:
             samples = samples[:0]
         samples = np.ascontiguousarray(self.resampled(samples, rate), np.float32)
-        random = np.random.default_rng(zlib.crc32(samples.data))
-        computer = fbank.OnlineMfcc(options)
-        for start in range(0, len(samples), _CHUNK):
-            chunk = samples[start : start + _CHUNK]
-            if self["dither"]:
-                chunk = chunk + self["dither"] * random.standard_normal(len(chunk), np.float32)
-            computer.accept_waveform(self.rate, chunk.tolist())
-        computer.input_finished()
-        frames = [computer.get_frame(index) for index in range(computer.num_frames_ready)]
-        features = np.array(frames, np.float32).reshape(-1, self["num-ceps"])
-        return features - features.mean(axis=0) if self["subtract-mean"] and frames else features
+        if self["dither"]:
+            random = np.random.default_rng(zlib.crc32(samples.data))
+            samples = samples + self["dither"] * random.standard_normal(len(samples), np.float32)
+        features = self._cepstra(samples)
+        is_centred = self["subtract-mean"] and len(features)
+        return features - features.mean(axis=0) if is_centred else features

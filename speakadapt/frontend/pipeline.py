@@ -144,6 +144,11 @@ class Pipeline:
                 raise InputError("--norm-vars=true needs --norm-means=true")
         return pipeline
 
+    @property
+    def reach(self) -> int:
+        """How many frames on either side a frame's features depend on."""
+        return self.delta_order * self.delta_window if self.lda is None else max(self.context)
+
     def output_dim(self, raw_dim: int) -> int | None:
         """None if final.mat does not fit such features."""
         if self.lda is None:

@@ -45,11 +45,13 @@ class Recording(NamedTuple):
     frame_shift: float  # In seconds.
     cut_seconds: float = 0.0
     channel: int = 0  # Counted from 0.
+    span: tuple[float, float] = (0.0, math.inf)  # What was read, in seconds.
 
-    def joined(self) -> tuple[Array, Timeline]:
-        """All its speech as one utterance. It must have some."""
+    @property
+    def timeline(self) -> Timeline:
+        """Of all its speech as one utterance."""
         seconds = [len(raw) * self.frame_shift for raw in self.raws]
-        return np.vstack(self.raws), Timeline.join(self.timelines, seconds)
+        return Timeline.join(self.timelines, seconds) if seconds else Timeline.uncut(self.span[0])
 
 
 @dataclass(frozen=True)
@@ -107,7 +109,8 @@ class FrontEnd:
             message = "%s is clipped (%.1f%% of its samples): record it at a lower gain"
             log.warning(message, audio.name, 100 * clipped / kept_samples)
         cut_seconds = (len(span) - kept_samples) / rate
-        return Recording(audio.name, raws, timelines, mfcc.frame_shift, cut_seconds, channel)
+        read = (span.start / rate, span.stop / rate)
+        return Recording(audio.name, raws, timelines, mfcc.frame_shift, cut_seconds, channel, read)
 
     def _kept(self, samples: Array, rate: int, cut: Cut) -> Array:
         """(N,) mask of the samples that may be speech."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..kaldi.reader import Array
 
-_LONGEST_CUT_IN_A_WORD = 1.0  # In seconds.
+_LONGEST_CUT_IN_A_WORD = 0.3  # In seconds. A noise gate can silence a stop's closure.
 
 
 class Timeline(NamedTuple):
@@ -40,6 +40,8 @@ class Timeline(NamedTuple):
 
     def span(self, start: float, end: float) -> tuple[float, float]:
         """A word's times in the recording. One that only touches a cut does not reach across it."""
+        if len(self.in_speech) == 1:  # Nothing was cut.
+            return float(start + self.in_recording[0]), float(end + self.in_recording[0])
         slack = min(0.1, (end - start) / 3)
         first, last = np.searchsorted(self.in_speech[1:], [start + slack, end - slack])
         shifts = self.in_recording - self.in_speech
@@ -47,9 +49,19 @@ class Timeline(NamedTuple):
         end = min([end, *self.in_speech[last + 1 : last + 2]])
         return float(start + shifts[first]), float(end + shifts[last])
 
-    def word_span(self, start: float, end: float) -> tuple[float, float]:
-        """As `span`. No word reaches across a long cut: it stays on the side with most of it."""
+    def unbroken(self, start: float, end: float) -> tuple[float, float]:
+        """No word reaches across a long cut. This is the side that has most of it."""
         is_long = np.diff(self.in_recording - self.in_speech) > _LONGEST_CUT_IN_A_WORD
         cuts = self.in_speech[1:][is_long]
         edges = [start, *cuts[(start < cuts) & (cuts < end)], end]
-        return self.span(*max(pairwise(edges), key=lambda side: side[1] - side[0]))
+        return max(pairwise(edges), key=lambda side: side[1] - side[0])
+
+    def word_span(self, start: float, end: float) -> tuple[float, float]:
+        """As `span`, of the part that is `unbroken`."""
+        return self.span(*self.unbroken(start, end))
+
+    def speech_time(self, seconds: float) -> float:
+        """Where a time in the recording lies in the speech. One within a cut lies at that cut."""
+        run = max(int(np.searchsorted(self.in_recording, seconds, "right")) - 1, 0)
+        within = self.in_speech[run] + max(seconds - self.in_recording[run], 0)
+        return float(min([within, *self.in_speech[run + 1 : run + 2]]))

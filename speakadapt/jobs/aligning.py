@@ -1,15 +1,20 @@
 """The work of one job of align.sh, align_adapted.sh or align_adapted_lats.sh."""
 
 import logging
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
+from ..align.score import mean_of
+from ..align.search import AlignmentOptions, ModelSearch
+from ..align.speaker import AlignedSpeaker, AlignedUtterance, align_speaker
+from ..align.utterance import Utterance
 from ..auto.learner import AutoLearner, FinalTransformLearner
 from ..experiment.alignment_folder import (
     LATTICE_DETERMINISER,
-    fit_line,
     read_graphs,
     write_compressed,
 )
@@ -17,7 +22,6 @@ from ..experiment.decoding_folder import write_lattices
 from ..experiment.features import DataFeatures
 from ..experiment.step_outputs import read_transforms
 from ..experiment.system import System
-from ..experiment.transcripts import transcript_graph
 from ..formats.adapted import AdaptedModel
 from ..formats.profile import Profile
 from ..kaldi.datadir import DataDir
@@ -29,12 +33,11 @@ from ..kaldi.sequences import encode_integer_list
 from ..kaldi.streams import open_output
 from ..kaldi.tables import write_table
 from ..kaldi.tally import Notice, Tally
+from ..kaldi.text import encode
+from ..lang.written import has_words, tokens_of
 from ..methods.learner import Learner
-from ..recognise.alignment import SpeakerAligner
-from ..recognise.speaker_search import AlignedSpeaker, AlignmentOptions
-from ..search.aligner import Alignment, TranscriptGraph
+from ..search.aligner import ForcedPath, TranscriptGraph
 from ..search.decoder import Beam
-from ..search.written import tokens_of
 
 log = logging.getLogger(__name__)
 
@@ -45,44 +48,60 @@ def _transcribed(
     name: str,
     given: Mapping[str, TranscriptGraph] | None,
     tally: Tally,
-) -> tuple[list[str], list[Array], list[TranscriptGraph]]:
-    """A speaker's utterances that can be aligned: their keys, features and graphs."""
-    aligner, text = system.aligner, corpus.data.text
-    features, graphs = corpus(name).features(system.pipeline), {}
-    for key in features:
+) -> dict[str, Utterance]:
+    """A speaker's utterances that have something to be aligned with."""
+    text, utterances = corpus.data.text, {}
+    for key, features in corpus(name).features(system.pipeline).items():
         if key not in (text if given is None else given):
             tally.skip(key, f"it has no {'transcript' if given is None else 'graph'}")
         elif given is not None:
-            graphs[key] = given[key]
-        elif graph := transcript_graph(
-            aligner, key, tokens_of(aligner.vocabulary, text[key]), tally.skip
-        ):
-            graphs[key] = graph
-    return list(graphs), [features[key] for key in graphs], list(graphs.values())
+            utterances[key] = Utterance(features, "", (), graph=given[key])
+        elif has_words(tokens := tokens_of(system.lang.vocabulary, text[key])):
+            utterances[key] = Utterance(features, text[key], tokens)
+        else:
+            tally.skip(key, "its transcript is empty")
+    return utterances
 
 
-def _encode_alignment(alignment: Alignment) -> bytes:
-    return BINARY_MARK + encode_integer_list(alignment.ids, True)
+def _encode_path(path: ForcedPath) -> bytes:
+    return BINARY_MARK + encode_integer_list(path.ids, True)
+
+
+def _fit_line(key: str, aligned: AlignedUtterance | None) -> bytes:
+    """A line of fit.txt: the key, the verdict, the evidence of an average frame and of one in the
+    worst stretch, a dash, and the score."""
+    if aligned is None or (fit := aligned.pieces[0].fit) is None:
+        return encode(f"{key} lost - - - -\n")
+    worst = aligned.calibration.worst(fit).frames
+    means = np.nan_to_num([fit.mean, mean_of(fit.evidence[worst])])
+    verdict = "ok" if aligned.fits(aligned.pieces[0]) else "doubtful"
+    score = aligned.calibration.score(fit.mean)
+    return encode(f"{key} {verdict} {means[0]:.2f} {means[1]:.2f} - {score:.4f}\n")
 
 
 def align_plainly(
     system: System, data: DataDir, job: int, fmllr: bool, folder: str, tally: Tally
 ) -> None:
     """align.sh: with Kaldi's beams and the model as it is, or under one transform if `fmllr`."""
-    corpus, options = DataFeatures(system, data, tally.skip), AlignmentOptions(gives_up=True)
-    start, matrices = AdaptedModel.of(system, None), {}
+    corpus, matrices = DataFeatures(system, data, tally.skip), dict[str, Array]()
     learner = (FinalTransformLearner if fmllr else AutoLearner)(system, system.pipeline)
+
+    def paths_after(rounds: int, utterances: list[Utterance]) -> list[ForcedPath | None]:
+        options = AlignmentOptions(rounds=rounds, is_plain=True, divides=False, departs=False)
+        speaker = align_speaker(system, learner, utterances, options)
+        if rounds:
+            matrices[name] = learner.kaldi_transform((), speaker.adaptation.adapted)
+        return [own.pieces[0].path for own in speaker.utterances]
+
     with write_compressed(f"{folder}/ali.{job}.gz") as write:
         for name in progress(corpus.speakers, "speakers"):
-            keys, features, graphs = _transcribed(system, corpus, name, None, tally)
-            aligner = SpeakerAligner(system, learner, features, graphs, options)
-            first = second = aligner.search.align(start)
-            if fmllr or not all(first.alignments):  # Without it, only what failed is taken anew.
-                second = aligner.adapt(start, first, [True] * len(keys))
-            matrices[name] = learner.kaldi_transform((), second.adapted)
-            for key, plain, adapted in zip(keys, first.alignments, second.alignments, strict=True):
-                if alignment := (adapted or plain) if fmllr else (plain or adapted):
-                    write(key, _encode_alignment(alignment))
+            utterances = _transcribed(system, corpus, name, None, tally)
+            paths = others = paths_after(int(fmllr), list(utterances.values()))
+            if not all(paths):  # Only what has failed is taken from the other model.
+                others = paths_after(int(not fmllr), list(utterances.values()))
+            for key, path, other in zip(utterances, paths, others, strict=True):
+                if found := path or other:
+                    write(key, _encode_path(found))
                     tally.done += 1
                 else:
                     tally.skip(key, "the transcript does not fit the speech")
@@ -124,44 +143,53 @@ class AdaptedAlignment:
                 lattices = f"{folder}/lat.{job}.gz"
                 write_lattice = enter(write_lattices(lattices, self._determiniser()))
             for name in progress(corpus.speakers, "speakers"):
-                keys, features, graphs = _transcribed(system, corpus, name, given, tally)
-                aligned, alignments = self._align(features, graphs, transforms.get(name))
-                log.info("%s: %d rounds; %s", name, aligned.rounds, aligned.adapted.note)
-                matrix = self.learner.kaldi_transform(aligned.speech, aligned.adapted)
-                write_transform(name, single(matrix))
-                results = zip(keys, graphs, alignments, aligned.fits, aligned.doubtful, strict=True)
-                for key, transcript, alignment, fit, is_doubtful in results:
-                    graph = system.aligner.for_kaldi(transcript, bool(self.lattice_beam))
-                    write_graph(key, encode_graph(graph))
-                    fits.write(fit_line(key, fit if alignment else None, is_doubtful))
-                    if alignment is None:
-                        tally.skip(key, self._why_lost())
+                utterances = _transcribed(system, corpus, name, given, tally)
+                speaker = self._align(list(utterances.values()), transforms.get(name))
+                adapted, speech, rounds = speaker.adaptation
+                log.info("%s: %d rounds; %s", name, rounds, adapted.note)
+                write_transform(name, single(self.learner.kaldi_transform(speech, adapted)))
+                search = ModelSearch(system, adapted, replace(self.options, careful=False))
+                for key, aligned in zip(utterances, speaker.utterances, strict=True):
+                    piece, graph, path, _ = aligned.pieces[0]
+                    if graph:
+                        kaldis = system.aligner.for_kaldi(graph, bool(self.lattice_beam))
+                        write_graph(key, encode_graph(kaldis))
+                    if beam := self.lattice_beam:
+                        beams = self._lattice_beams(beam, speaker.is_wide)
+                        path = search(piece.features(), graph, beams, beam.beam)
+                    fits.write(_fit_line(key, aligned if path else None))
+                    if path is None:
+                        tally.skip(key, self._why_lost(graph))
                         continue
-                    if is_doubtful:
+                    if not aligned.fits(aligned.pieces[0]):
                         Notice.Doubtful.give(key, "the transcript may not be that of the speech")
                     if self.with_alignments:
-                        write_alignment(key, _encode_alignment(alignment))
-                    if alignment.lattice:
-                        write_lattice(key, alignment.lattice)
+                        write_alignment(key, _encode_path(path))
+                    if path.lattice:
+                        write_lattice(key, path.lattice)
                     tally.done += 1
-                for key in sorted(set(corpus.speakers[name]) - set(keys)):
-                    fits.write(fit_line(key, None, False))
+                for key in sorted(set(corpus.speakers[name]) - set(utterances)):
+                    fits.write(_fit_line(key, None))
 
-    def _align(
-        self, features: list[Array], graphs: list[TranscriptGraph], transform: Array | None
-    ) -> tuple[AlignedSpeaker, Iterable[Alignment | None]]:
-        """One speaker, and the alignments to write. A given `transform` replaces adaptation."""
-        system, options, start = self.system, self.options, None
+    def _align(self, utterances: list[Utterance], transform: Array | None) -> AlignedSpeaker:
+        """Each utterance whole and as it is written. A given `transform` replaces adaptation."""
+        system, start = self.system, None
+        options = replace(self.options, divides=False, departs=False)
         if transform is not None:
             options = replace(options, rounds=0)
             start = Profile(system.model.fingerprint, transform=single(transform))
-        aligner = SpeakerAligner(system, self.learner, features, graphs, options)
-        aligned = aligner.run(AdaptedModel.of(system, start))
-        if self.lattice_beam:
-            return aligned, aligner.search.lattices(aligned.adapted, self.lattice_beam)
-        return aligned, aligned.alignments
+        model = AdaptedModel.of(system, start)
+        return align_speaker(system, self.learner, utterances, options, model)
 
-    def _why_lost(self) -> str:
+    def _lattice_beams(self, beam: Beam, is_wide: bool) -> list[Beam]:
+        """The lattices' own, and any wider ones for where that finds no path."""
+        retries = [*self.options.beams(is_wide=True), *self.options.last_resort]
+        wider = [other for other in retries if other.beam > beam.beam]
+        return wider if is_wide and wider else [beam, *wider]
+
+    def _why_lost(self, graph: TranscriptGraph | None) -> str:
+        if graph is None:
+            return "the lexicon cannot spell its transcript"
         if self.options.careful or not self.options.retry_beam:
             return "the transcript does not fit the speech within the beam"
         return "the speech is too short for its transcript"

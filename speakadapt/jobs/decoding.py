@@ -5,7 +5,6 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..experiment.ctm import Ctm
 from ..experiment.decoding_folder import DETERMINISER, Write, write_pass, write_words
 from ..formats.profile import encode_profile, read_profile
 from ..kaldi.matrix import encode_array, read_matrix
@@ -14,6 +13,7 @@ from ..kaldi.tables import read_table, write_table
 from ..kaldi.tally import Notice, Tally
 from ..recognise.passes import BestPaths
 from ..recognise.task import Task
+from .ctm import Ctm
 
 log = logging.getLogger(__name__)
 

@@ -11,7 +11,6 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..auto.catalogue import MethodName
-from ..experiment import ctm
 from ..experiment.features import DataFeatures
 from ..experiment.step_outputs import AlignmentFolder, job_files, pass_files, read_pass
 from ..experiment.system import System
@@ -27,19 +26,21 @@ from ..kaldi.text import encode
 from ..methods.base import flag_of
 from ..recognise.settings import model_methods
 from ..recognise.task import Task
-from ..search.timing import WordAligner
+from ..search.timing import WordTimer
+from . import ctm
 from .digest import digest, files_named
 
 log = logging.getLogger(__name__)
 
 
-def _system_files(system: System) -> list[str]:
-    exp, graph, lang = system.paths.exp, system.paths.graph, system.paths.lang
+def system_files(system: System) -> list[str]:
+    """Its models' and its graph's."""
+    exp, graph = system.paths.exp, system.paths.graph
     files = [model.name for model in (system.model, system.adapt_model, system.plain_model)]
     files += [f"{exp}/{name}" for name in ("tree", "final.mat", "lda.mat", "common.mat")]
     if graph:
-        files += [f"{graph}/HCLG.fst", f"{graph}/words.txt", *WordAligner.files(graph)]
-    return files + [f"{lang}/{name}" for name in ("L.fst", "words.txt", "oov.txt") if lang]
+        files += [f"{graph}/HCLG.fst", f"{graph}/words.txt", *WordTimer.files(graph)]
+    return files
 
 
 def data_files(system: System, data: DataDir, *more: str) -> list[str]:
@@ -67,7 +68,9 @@ def begin(
     ]
     for scrap in Path(folder).glob(".*.tmp"):  # What a killed run was writing.
         scrap.unlink()
-    write_file(f"{folder}/inputs", digest(words, [*_system_files(system), *files]).encode() + b"\n")
+    lang = [system.paths.lang + name for name in ("", "/L.fst", "/words.txt", "/oov.txt")]
+    files = [*system_files(system), *(lang if system.paths.lang else ()), *files]
+    write_file(f"{folder}/inputs", digest(words, files).encode() + b"\n")
     return parts
 
 
@@ -91,7 +94,7 @@ def plan_decoding(task: Task, folder: str, nj: int, files: Iterable[str], spare:
 
 def check_word_times(task: Task) -> None:
     """Refuse what a decoding's CTM could not be written from, or warn that there will be none."""
-    files = WordAligner.files(task.system.paths.graph)
+    files = WordTimer.files(task.system.paths.graph)
     if any(map(os.path.exists, files)):
         ctm.Ctm(task.system, task.corpus)
     else:
@@ -108,6 +111,8 @@ def write_tools(task: Task, folder: str) -> None:
         values = dict(task.settings.method_options.get(place, {}))
         if name.partition(".")[0] == "auto":
             values["unsupervised"] = task.enrolment is None and values.get("unsupervised", True)
+        if not place and task.enrolment is not None and task.settings.enrolment_frames:
+            values["min_frames"] = task.settings.enrolment_frames
         conf = "".join(f"{flag_of(key)}={value}\n" for key, value in values.items())
         if "#" in conf:
             raise InputError(f"an option of {name} holds a #, which a conf file cannot")

@@ -18,6 +18,8 @@ from ..solvers.solution import OUT_OF_ITERATIONS, Solution
 from .evidence import Evidence
 from .learner import Labels
 
+ONE_WORD_FRAMES = 150.0  # The few phones of a lone word mislead some methods about all the others.
+
 
 def option(
     default: Any, help: str, choices: tuple[str, ...] = (), positive: bool = False, alias: str = ""
@@ -87,6 +89,8 @@ class Method(Options):
     min_count: ClassVar[float] = 0.01
     # Whether silence is kept from the method, as it must be where Gaussians share parameters.
     speech_only: ClassVar[bool] = True
+    # Where it comes first in a chain, an enrolment's default for `min_frames`, if it has its own.
+    enrolment_frames: ClassVar[float] = 0.0
     # The options that tune_method.sh searches, unless it is given others.
     tunable: ClassVar[tuple[str, ...]] = ()
 

@@ -9,7 +9,7 @@ from ..formats.dictionary_parts import Eigenphones
 from ..solvers.linear import solve_ridge, weighted_grams
 from ..solvers.proximal import Penalty, proximal_descent
 from ..solvers.solution import CONVERGED, Solution
-from .base import Estimate, Method, convergence_warning, option
+from .base import ONE_WORD_FRAMES, Estimate, Method, convergence_warning, option
 from .evidence import Evidence
 
 
@@ -25,6 +25,7 @@ class Eigenphone(Method):
     gap: float = option(1e-6, "Stop at this relative size of a subgradient.", positive=True)
     max_iters: int = option(5000, "Give up after this many solver steps.", positive=True)
 
+    enrolment_frames = ONE_WORD_FRAMES
     tunable = ("lambda2", "lambda3")
 
     def needs(self) -> tuple[str, ...]:

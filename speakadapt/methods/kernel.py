@@ -8,7 +8,7 @@ from ..formats.parts import Affine, KernelOffsets, Part, gaussian_kernel, mask_o
 from ..formats.voices import NO_CLASS
 from ..kaldi.reader import Array
 from ..solvers.linear import solve_ridge, weighted_grams
-from .base import Estimate, Method, option
+from .base import ONE_WORD_FRAMES, Estimate, Method, option
 from .evidence import Evidence
 from .regression import regressors_of
 
@@ -34,6 +34,7 @@ class Kernel(Method):
         "With --literal, measure distances as without it, so that --sigma suits any features.",
     )
 
+    enrolment_frames = ONE_WORD_FRAMES
     tunable = ("sigma", "beta")
 
     def estimate(self, evidence: Evidence) -> Estimate:

@@ -11,7 +11,7 @@ from ..kaldi.errors import InputError
 from ..kaldi.reader import Array
 from ..solvers.clustering import ClusterTree
 from ..solvers.linear import solve_ridge
-from .base import Estimate, Method, option
+from .base import ONE_WORD_FRAMES, Estimate, Method, option
 from .evidence import Evidence
 from .regression import Regressors, regressors_of
 
@@ -28,6 +28,7 @@ class Mllr(Method):
     blocks: int = option(3, "Blocks of --type=block.", positive=True)
     prior_scale: float = option(10.0, "Weight of the eigenvalue prior of --type=eigen; 0 for none.")
 
+    enrolment_frames = ONE_WORD_FRAMES
     tunable = ("tau",)
 
     def __post_init__(self) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from ..kaldi.reader import Array
 from ..solvers.pursuit import matching_pursuit
 from .atoms import Quadratic, SparseAtoms
-from .base import option
+from .base import ONE_WORD_FRAMES, option
 from .evidence import Evidence
 
 
@@ -16,6 +16,7 @@ class Mp(SparseAtoms):
     delta: float = option(20.0, "Stop when the best atom gains less log-likelihood than this.")
     eta: float = option(0.2, "At most this many atoms a frame.")
 
+    enrolment_frames = ONE_WORD_FRAMES
     tunable = ("delta",)
 
     def choose(self, problem: Quadratic, evidence: Evidence) -> tuple[Array, str, str]:

@@ -9,6 +9,7 @@ from ..formats.profile import Profile, encode_profile
 from ..solvers.projection import project_l1
 from .base import Estimate, Method, option
 from .evidence import Evidence
+from .map import Map
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class Snep(Method):
     )
 
     speech_only = False
+    enrolment_frames = Map.enrolment_frames
     tunable = ("tau",)
 
     def estimate(self, evidence: Evidence) -> Estimate:

@@ -1,1 +1,1 @@
-"""One speaker's passes: decoding, aligning and enrolling, and a task over many speakers."""
+"""One speaker's decoding passes and enrolment, and a task over many speakers."""

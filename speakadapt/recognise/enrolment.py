@@ -5,18 +5,21 @@ Recordings, arrays and data folders all pass through `matching_speech`, and so t
 
 import copy
 from collections.abc import Sequence
-from functools import partial
 from typing import NamedTuple
 
 import kaldialign
+import numpy as np
 
 from ..acoustic.accumulate import Frames, Silence
+from ..align.search import AlignmentOptions, ModelSearch
+from ..align.speaker import align_speaker
+from ..align.utterance import Utterance
 from ..auto.learner import AutoLearner
 from ..experiment.checks import check_alignments, check_disjoint
 from ..experiment.features import DataFeatures
 from ..experiment.step_outputs import labelled_by
 from ..experiment.system import System
-from ..experiment.transcripts import check_transcripts, transcript_graph
+from ..experiment.transcripts import check_transcripts
 from ..frontend.recordings import Cut, Recording
 from ..kaldi.datadir import DataDir
 from ..kaldi.errors import InputError
@@ -24,13 +27,10 @@ from ..kaldi.reader import Array
 from ..kaldi.sequences import Posterior, read_integers
 from ..kaldi.tables import read_table
 from ..kaldi.tally import Notice, Skip, require_some
+from ..lang.written import Token, has_words, report_unknown, tokens_of
 from ..methods.learner import LabelledUtterance, frames_of
 from ..search.aligner import TranscriptGraph
-from ..search.written import Token, report_unknown, tokens_of
-from .alignment import SpeakerAligner
-from .anchors import divide
 from .speaker import SpeakerState
-from .speaker_search import AlignmentOptions, SpeakerSearch
 
 _HOLD_OUT_EVERY = 4
 
@@ -45,31 +45,30 @@ class Example(NamedTuple):
 
 
 def matching_speech(
-    speaker: SpeakerState,
-    transcribed: Sequence[tuple[str, Array, Array, Sequence[Token]]],
-    skip: Skip,
+    speaker: SpeakerState, transcribed: Sequence[tuple[str, Array, Array, str]], skip: Skip
 ) -> list[Example]:
-    """Of each (name, raw features, model's features, words), those that fit their transcripts."""
-    system = speaker.recogniser.system
-    pieces = []
-    for name, raw, plain, tokens in transcribed:  # One mismatch must not lose a long recording.
-        parts = divide(system, speaker.adapted, plain, tokens)
-        for frames, words in parts:
-            span = f", frames {frames.start} to {frames.stop}" if len(parts) > 1 else ""
-            pieces.append((name + span, raw[frames], plain[frames], tokens[words]))
-    pairs = ((own, transcript_graph(system.aligner, own[0], own[3], skip)) for own in pieces)
-    usable = [(own, graph) for own, graph in pairs if graph is not None]
-    features, graphs = [own[2] for own, _ in usable], [graph for _, graph in usable]
-    # Every method gets the same labels, so the default's adaptation finds them.
-    helper = AutoLearner(system, system.pipeline)
-    aligner = SpeakerAligner(system, helper, features, graphs, AlignmentOptions())
-    aligned = aligner.run(speaker.adapted)
-    examples = []
-    for number, ((name, raw, _, tokens), graph) in enumerate(usable):
-        if (alignment := aligned.alignments[number]) is None or aligned.doubtful[number]:
-            skip(name, "the transcript does not fit the speech")
+    """Of each (name, raw features, model's features, text), what fits its transcript.
+
+    A long recording counts by its pieces, so that one mismatch does not lose it all.
+    """
+    system, named, utterances = speaker.recogniser.system, [], []
+    for name, raw, features, text in transcribed:
+        if has_words(tokens := tokens_of(system.lang.vocabulary, text)):
+            named.append((name, raw))
+            utterances.append(Utterance(features, text, tokens))
         else:
-            examples.append(Example(raw, tokens, graph, alignment.posterior))
+            skip(name, "its transcript is empty")
+    # Every method gets the same labels, so the default's adaptation finds them.
+    learner, options = AutoLearner(system, system.pipeline), AlignmentOptions(departs=False)
+    results, examples = align_speaker(system, learner, utterances, options, speaker.adapted), []
+    for (name, raw), aligned in zip(named, results.utterances, strict=True):
+        for own in aligned.pieces:
+            (_, frames, _), graph, path, _ = own
+            if graph and path and aligned.fits(own):
+                examples.append(Example(raw[frames], own.piece.tokens, graph, path.posterior))
+            else:
+                span = f", frames {frames.start} to {frames.stop}" if aligned.pieces[1:] else ""
+                skip(name + span, "the transcript does not fit the speech")
     return examples
 
 
@@ -77,15 +76,12 @@ def matching_recordings(
     speaker: SpeakerState, transcribed: Sequence[tuple[Recording, str]], source: str = "the text"
 ) -> list[Example]:
     """It warns of each recording that is left out. If none is left, that is an error."""
-    vocabulary = speaker.recogniser.system.aligner.vocabulary
-    texts = [tokens_of(vocabulary, text) for _, text in transcribed]
-    report_unknown(vocabulary, texts, source)
-    spoken = [
-        (own, tokens) for (own, _), tokens in zip(transcribed, texts, strict=True) if own.raws
-    ]
-    raws = [own.joined()[0] for own, _ in spoken]
+    vocabulary = speaker.recogniser.system.lang.vocabulary
+    report_unknown(vocabulary, (tokens_of(vocabulary, text) for _, text in transcribed), source)
+    spoken = [(own, text) for own, text in transcribed if own.raws]
+    raws = [np.vstack(own.raws) for own, _ in spoken]
     triples = zip(spoken, raws, speaker.features_of(raws), strict=True)
-    utterances = [(own.name, raw, features, tokens) for (own, tokens), raw, features in triples]
+    utterances = [(own.name, raw, features, text) for (own, text), raw, features in triples]
     if not (examples := matching_speech(speaker, utterances, Notice.Skipping.give)):
         raise InputError("no transcript of the enrolment fits its speech")
     return examples
@@ -116,10 +112,11 @@ def _words(example: Example) -> list[str]:
 
 def _quality(speaker: SpeakerState, examples: Sequence[Example]) -> Quality:
     system, raws = speaker.recogniser.system, [example.raw for example in examples]
-    features, graphs = speaker.features_of(raws), [example.graph for example in examples]
-    search = SpeakerSearch(system, features, graphs, AlignmentOptions())
-    pairs = zip(search.align(speaker.adapted).alignments, examples, strict=True)
-    labels = [alignment.posterior if alignment else example.labels for alignment, example in pairs]
+    features, options = speaker.features_of(raws), AlignmentOptions()
+    search, labels = ModelSearch(system, speaker.adapted, options), []
+    for own, example in zip(features, examples, strict=True):
+        path = search(own, example.graph, [*options.beams(is_wide=False), *options.last_resort])
+        labels.append(path.posterior if path else example.labels)
     speech = list(map(LabelledUtterance, features, labels))
     frames, errors = Frames.join(frames_of(system.model, speech, Silence())), None
     if system.paths.graph:
@@ -187,10 +184,7 @@ class EnrolmentFolder:
             return
         features, text = own.features(self._system.pipeline), self.corpus.data.text
         if self.alignments is None:
-            words = partial(tokens_of, self._system.aligner.vocabulary)
-            utterances = [
-                (key, x, x, words(text[key])) for key, x in features.items() if key in text
-            ]
+            utterances = [(key, x, x, text[key]) for key, x in features.items() if key in text]
             examples = matching_speech(speaker, utterances, self._skip)
             speech = [LabelledUtterance(example.raw, example.labels) for example in examples]
         else:

@@ -1,4 +1,4 @@
-"""The loop over one speaker's passes: decode, adapt to the words, and decode again."""
+"""One speaker's decoding passes: decode, adapt to the words, and decode again."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -12,14 +12,13 @@ from ..formats.adapted import AdaptedModel
 from ..kaldi.progress import progress
 from ..kaldi.reader import Array
 from ..kaldi.sequences import Posterior
-from ..methods.learner import LabelledUtterance, Labels, Learner
+from ..lang.lang import Pronunciations
+from ..methods.learner import LabelledUtterance, Learner
+from ..methods.loop import adapt_until_settled
 from ..search import confidence
-from ..search.decoder import Beam, BestPath, rescore
-from ..search.timing import Pronunciations
+from ..search.decoder import BEAM, Beam, BestPath, rescore
 
-BEAM = Beam(13.0, 7000, 200, 0.083333)  # As in Kaldi's steps/decode.sh.
 LATTICE_BEAM = 6.0
-FIRST_MAX_ACTIVE = 2000  # As in Kaldi's steps/decode_fmllr.sh.
 
 _SETTLED = 0.01  # A pass that changes no more than this share of the words is the last.
 _STALE = 0.15  # If rescoring changes more of the words than this, the graph is searched again.
@@ -107,6 +106,47 @@ def _share_changed(before: list[list[int]], after: list[list[int]]) -> float:
     return edits / max(sum(max(len(a), len(b)) for a, b in pairs), 1)
 
 
+class _Decoding:
+    """The speaker's loop, with the decoding graph.
+
+    The first adapted pass searches the whole graph. The default's later ones rescore the lattices
+    of the last search, unless that changes so many words that the best paths may lie outside them.
+    """
+
+    def __init__(
+        self,
+        recogniser: Recogniser,
+        features: Sequence[Array],
+        paths: BestPaths,
+        is_adapted: bool,
+        buffered: Sequence[LabelledUtterance],
+    ) -> None:
+        self._recogniser, self._features, self._buffered = recogniser, features, buffered
+        self._is_narrow = recogniser.learner.count_folds(features) > 0  # Another pass will follow.
+        self.paths, self.searched = paths, paths if is_adapted else []
+        self.seen, self.changes = [_words(paths)], list[str]()
+
+    def labels(self) -> list[LabelledUtterance]:
+        if not any(self.paths):
+            return []
+        is_soft = self._recogniser.learner.soft_labels
+        labelled = self._recogniser.labelled(self._features, self.paths, is_soft)
+        self.paths = []  # Free the old lattices first.
+        return [*self._buffered, *labelled]
+
+    def repeat(self, adapted: AdaptedModel) -> bool:
+        recogniser, kind = self._recogniser, "rescoring"
+        if self.searched and recogniser.learner.rescores:
+            self.paths = recogniser.rescore(adapted, self._features, self.searched)
+        if not self.paths or _share_changed(_words(self.searched), _words(self.paths)) > _STALE:
+            self.paths, self.searched, kind = [], [], "search"
+            self.paths = self.searched = recogniser.decode(adapted, self._features, self._is_narrow)
+        share = _share_changed(self.seen[-1], words := _words(self.paths))
+        self.changes.append(f"{share:.1%} ({kind})")
+        self.seen.append(words)
+        return share <= _SETTLED or words in self.seen[:-1]  # Or they repeat in a cycle.
+
+
 def run_passes(
     recogniser: Recogniser,
     features: Sequence[Array],
@@ -117,30 +157,16 @@ def run_passes(
 ) -> PassResults:
     """Go on from the `paths` that `adapted` gave, until the words settle.
 
-    Each pass adds to `prior` what these utterances and the `buffered` earlier ones show. The first
-    adapted pass searches the whole graph. The default's later ones rescore the lattices of the last
-    search, unless that changes so many words that the best paths may lie outside them.
+    Each pass adds to `prior` what these utterances and the `buffered` earlier ones show.
     """
     learner, folds = recogniser.learner, recogniser.learner.count_folds(features)
-    seen, changes, speech = [_words(paths)], list[str](), list(buffered)
-    searched = paths if adapted.profile.is_adapted else []
-    for number in range(learner.passes - (folds > 0) if any(paths) else 0):
-        speech = [*buffered, *recogniser.labelled(features, paths, learner.soft_labels)]
-        paths = []  # Free the old lattices first.
-        adapted = learner.update(speech, prior, adapted, Labels.RECOGNISED, is_first=number == 0)
-        if searched and learner.rescores:
-            paths = recogniser.rescore(adapted, features, searched)
-        if not paths or _share_changed(_words(searched), _words(paths)) > _STALE:
-            paths = searched = []
-            paths = searched = recogniser.decode(adapted, features, narrow=folds > 0)
-        share = _share_changed(seen[-1], words := _words(paths))
-        changes.append(f"{share:.1%} ({'search' if paths is searched else 'rescoring'})")
-        is_settled = share <= _SETTLED or words in seen  # Or they repeat in a cycle.
-        seen.append(words)
-        if (is_settled and number + 1 >= learner.least_passes) or not any(paths):
-            break
+    decoding = _Decoding(recogniser, features, paths, adapted.profile.is_adapted, buffered)
+    most = learner.passes - (folds > 0)
+    adapted, speech, _ = adapt_until_settled(learner, decoding, prior, adapted, most)
+    paths, seen, changes = decoding.paths, decoding.seen, decoding.changes
+    del decoding
     if folds and any(paths):
-        labels, paths, searched = recogniser.labels(features, paths, soft=False), [], []
+        labels, paths = recogniser.labels(features, paths, soft=False), []
 
         def learn(speech: list[LabelledUtterance]) -> AdaptedModel:
             return learner.for_held_out([*buffered, *speech], prior, adapted)
@@ -150,4 +176,4 @@ def run_passes(
         )
         adapted = learn(recogniser.labelled(features, paths, soft=False))
         changes.append(f"{_share_changed(seen[-1], _words(paths)):.1%} (search in {folds} folds)")
-    return PassResults(paths, adapted, speech, changes)
+    return PassResults(paths, adapted, speech or list(buffered), changes)

@@ -15,14 +15,14 @@ from ..experiment.step_outputs import transforms_for
 from ..experiment.system import System
 from ..kaldi.errors import InputError
 from ..kaldi.streams import read_object
+from ..lang.lang import read_align_lexicon
 from ..methods.base import Method, option
 from ..methods.fmllr import Fmllr
 from ..methods.learner import Learner
-from ..search.decoder import Beam
+from ..search.decoder import BEAM, FIRST_MAX_ACTIVE, Beam
 from ..search.threads import in_order
-from ..search.timing import read_align_lexicon
 from .chain import Chain, ChainTransform
-from .passes import BEAM, FIRST_MAX_ACTIVE, LATTICE_BEAM, Recogniser
+from .passes import LATTICE_BEAM, Recogniser
 from .transform_stage import ESTIMATORS, TransformStage
 
 log = logging.getLogger(__name__)
@@ -122,7 +122,13 @@ class Settings:
         silence = Silence(system.silence_phones, self.silence_weight or 0.0)
         stage = self._transform_stage(system, silence) if with_fmllr else None
         rounds = 1 if self.passes is None else self.passes
-        return Chain(system, methods, silence, stage, self.iters, rounds)
+        return Chain(system, methods, silence, stage, self.iters, rounds, self.enrolment_frames)
+
+    @property
+    def enrolment_frames(self) -> float:
+        """The first method's own `min_frames` for an enrolment, unless the user has given one."""
+        names, is_given = model_methods(self.method), "min_frames" in self.method_options.get(0, {})
+        return method_class(names[0]).enrolment_frames if names and not is_given else 0.0
 
     def _method(self, system: System, name: str, place: int) -> Method:
         kind = method_class(name)

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..experiment.subtitles import subtitles
+from ..corpus.ctm import ctm_line
+from ..corpus.subtitles import subtitles
+from ..corpus.turn import Turn
 from ..experiment.system import System
-from ..experiment.transcript_files import Turn
 from ..frontend.audio import Audio
 from ..frontend.pipeline import defect
 from ..frontend.recordings import Cut, Recording
@@ -21,7 +22,7 @@ from ..kaldi.matrix import single
 from ..kaldi.progress import progress
 from ..kaldi.reader import Array
 from ..search.decoder import BestPath
-from ..search.timing import USUAL_FRAME_SHIFT, Word, ctm_line, in_recording
+from ..search.timing import USUAL_FRAME_SHIFT, Word, in_recording
 from .speaker import SpeakerState
 
 log = logging.getLogger(__name__)
@@ -62,7 +63,8 @@ def read_speech(system: System, speech: Speech, number: int, cut: Cut, channel: 
         audio = Audio.of_array(np.asarray(speech[0]), int(speech[1]), name)
     else:
         return _reported(_of_features(system, single(np.asarray(speech)), name))
-    return _reported(system.front_end.read(audio, cut, channel))
+    found = system.front_end.read(audio, cut, channel)
+    return found if cut is Cut.DIGITAL_SILENCE else _reported(found)
 
 
 class Transcription(NamedTuple):

@@ -7,8 +7,9 @@ import numpy as np
 from ..acoustic.model import Model
 from ..kaldi.reader import Array
 from ..kaldi.sequences import Posterior
+from ..lang.lang import Pronunciations
 from .decoder import BestPath
-from .timing import Pronunciations, word_spans
+from .timing import WordTimer
 
 Rated = list[tuple[float, slice]]  # Each word's confidence and frames.
 
@@ -27,7 +28,7 @@ def acoustic_confidence(model: Model, alignment: Array, log_likelihoods: Array) 
 
 def rate_path(model: Model, lexicon: Pronunciations, path: BestPath) -> Rated:
     """By the posterior of the path's phones. A path that the lexicon cannot spell has no words."""
-    spans = word_spans(model, lexicon, path.words.tolist(), path.alignment) or []
+    spans = WordTimer(model, lexicon).spans(path.words.tolist(), path.alignment) or []
     scores = lattice_confidence(model, path.alignment, path.posterior)
     return [(float(scores[span].mean()), span) for span in spans]
 

@@ -1,6 +1,5 @@
 """Viterbi beam search through a graph, giving the best path and a lattice."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +22,10 @@ class Beam(NamedTuple):
     max_active: int = UNLIMITED
     min_active: int = 20
     acoustic_scale: float = 0.1
+
+
+BEAM = Beam(13.0, 7000, 200, 0.083333)  # As in Kaldi's steps/decode.sh.
+FIRST_MAX_ACTIVE = 2000  # As in Kaldi's steps/decode_fmllr.sh.
 
 
 class BestPath(NamedTuple):
@@ -81,10 +84,3 @@ def rescore(
     search = Search(model, earlier.lattice.without_acoustics())
     path = search(model, features, Beam(np.inf, acoustic_scale=beam.acoustic_scale), lattice_beam)
     return None if path is None else path._replace(complete=earlier.complete)
-
-
-def align(model: Model, graph: Graph, features: Array, beams: Sequence[Beam]) -> BestPath | None:
-    """The first complete path that one of the beams finds."""
-    search = Search(model, graph)
-    paths = (search(model, features, beam) for beam in beams)
-    return next((path for path in paths if path and path.complete), None)

@@ -10,10 +10,7 @@ from ..kaldi.fst import Arc, Graph, arc_table
 from ..kaldi.reader import Array
 from ..kaldi.transitions import NO_PDF, HmmState, TransitionModel
 from ..kaldi.tree import Tree
-
-# Labels of a phone graph beyond the phones themselves:
-BREAK = -1  # Ends the phonetic context, as the end of an utterance does.
-VARIANT = 1 << 24  # The phone p + k * VARIANT is p, with k * num_ids added to its transition-ids.
+from ..lang.spelling import BREAK, VARIANT
 
 
 def transition_costs(hmms: TransitionModel, transition_scale: float, loop_scale: float) -> Array:

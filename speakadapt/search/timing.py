@@ -1,7 +1,6 @@
-"""When each recognised word was said."""
+"""When each phone and word of a path was said."""
 
 import os
-from collections import defaultdict
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -13,8 +12,7 @@ from ..frontend.timeline import Timeline
 from ..kaldi.errors import InputError
 from ..kaldi.reader import Array
 from ..kaldi.text import decode, read_lines
-
-Pronunciations = dict[int, list[tuple[int, ...]]]  # Word 0 is the optional silence.
+from ..lang.lang import Pronunciations, read_align_lexicon
 
 USUAL_FRAME_SHIFT = 0.01  # Seconds.
 _POSITIONS = ("begin", "internal", "end", "singleton", "nonword")
@@ -35,22 +33,6 @@ def in_recording(word: Word, timeline: Timeline) -> Word:
     # Rounding both ends, and not the duration, keeps neighbouring words from overlapping.
     start, end = round(start, 2), round(end, 2)
     return Word(word.word, start, round(end - start, 2), round(word.confidence, 4))
-
-
-def ctm_line(word: Word, recording: str, channel: str = "1") -> str:
-    times = f"{word.start:.2f} {word.duration:.2f}"
-    return f"{recording} {channel} {times} {word.word} {word.confidence:.2f}\n"
-
-
-def read_align_lexicon(rxfilename: str) -> Pronunciations:
-    """phones/align_lexicon.int: lines of 'word word phone...'."""
-    lexicon = defaultdict(list)
-    for number, line in read_lines(rxfilename):
-        fields = line.split()
-        if len(fields) < 3 or not all(field.isdigit() and len(field) < 10 for field in fields):
-            raise InputError(f"{rxfilename}, line {number}: expected 'word word phone...' as ids")
-        lexicon[int(fields[0])].append(tuple(map(int, fields[2:])))
-    return dict(lexicon)
 
 
 def read_word_boundary(rxfilename: str) -> dict[int, str]:
@@ -76,9 +58,15 @@ def phone_starts(model: Model, alignment: Array) -> Array:
     return np.unique(np.r_[0, after[hmms.ends_phone[alignment[forward]]], len(alignment)])
 
 
-def _phones(model: Model, alignment: Array) -> tuple[list[int], tuple[int, ...]]:
-    starts = phone_starts(model, alignment).tolist()
-    return starts, tuple(model.phone_of_id[alignment[starts[:-1]]].tolist())
+def group_phones(begins_word: Sequence[bool], is_pause: Sequence[bool]) -> list[tuple[int, int]]:
+    """Each word's first phone, and the one after its last. A pause within a word belongs to it."""
+    words: list[tuple[int, int]] = []
+    for place, (begins, pauses) in enumerate(zip(begins_word, is_pause, strict=True)):
+        if begins:
+            words.append((place, place + 1))
+        elif words and not pauses:
+            words[-1] = (words[-1][0], place + 1)
+    return words
 
 
 def _match_lexicon(
@@ -103,57 +91,45 @@ def _match_lexicon(
     return spans[::-1], stop
 
 
-def _match_positions(positions: dict[int, str], phones: tuple[int, ...]) -> list[tuple[int, int]]:
-    """The phones of each word that ends."""
-    spans, start = [], 0
-    for at, position in enumerate(map(positions.get, phones)):
-        if position in ("begin", "singleton"):
-            start = at
-        if position in ("end", "singleton"):
-            spans.append((start, at + 1))
-    return spans
+class WordTimer(NamedTuple):
+    """Finds a decoded path's words as Kaldi does: by its phones' positions, or by the lexicon."""
 
-
-def word_spans(
-    model: Model, lexicon: Pronunciations, words: Sequence[int], alignment: Array
-) -> list[slice] | None:
-    """Each word's frames; None if the lexicon cannot spell the aligned phones."""
-    starts, phones = _phones(model, alignment)
-    spans, stop = _match_lexicon(lexicon, words, phones)
-    if len(spans) < len(words) or stop < len(phones):
-        return None
-    return [slice(starts[first], starts[end]) for first, end in spans]
-
-
-class WordAligner:
-    """Finds a path's word boundaries from a graph folder's phones/, as Kaldi's get_ctm.sh does."""
-
-    def __init__(self, model: Model, graph_dir: str) -> None:
-        self._model = model
-        boundary, lexicon = self.files(graph_dir)
-        self._positions = read_word_boundary(boundary) if os.path.exists(boundary) else None
-        if self._positions is None and not os.path.exists(lexicon):
-            raise InputError(f"word times need {boundary} or {lexicon}, and there is neither")
-        self._lexicon = read_align_lexicon(lexicon) if self._positions is None else {}
-        self._name = lexicon if self._positions is None else boundary
+    model: Model
+    lexicon: Pronunciations
+    positions: dict[int, str] | None = None
+    name: str = "the lexicon"
 
     @staticmethod
     def files(graph_dir: str) -> list[str]:
         return [f"{graph_dir}/phones/{name}.int" for name in ("word_boundary", "align_lexicon")]
 
-    def __call__(self, words: Sequence[int], alignment: Array, complete: bool) -> list[slice]:
-        """Each word's frames.
+    @classmethod
+    def load(cls, model: Model, graph_dir: str) -> "WordTimer":
+        boundary, lexicon = cls.files(graph_dir)
+        if os.path.exists(boundary):
+            return cls(model, {}, read_word_boundary(boundary), boundary)
+        if not os.path.exists(lexicon):
+            raise InputError(f"word times need {boundary} or {lexicon}, and there is neither")
+        return cls(model, read_align_lexicon(lexicon), None, lexicon)
+
+    def spans(
+        self, words: Sequence[int], alignment: Array, complete: bool = True
+    ) -> list[slice] | None:
+        """Each word's frames, or None if the phones do not spell the words.
 
         A path that is not `complete` may end inside a word, or after the label of a word that has
         not begun. Such words share the frames that are left.
         """
-        starts, phones = _phones(self._model, alignment)
-        if self._positions is None:
-            spans, stop = _match_lexicon(self._lexicon, words, phones)
+        starts = phone_starts(self.model, alignment).tolist()
+        phones = tuple(self.model.phone_of_id[alignment[starts[:-1]]].tolist())
+        if self.positions is None:
+            spans, stop = _match_lexicon(self.lexicon, words, phones)
         else:
-            spans, stop = _match_positions(self._positions, phones), len(phones)
+            places = [self.positions.get(phone, "nonword") for phone in phones]
+            begins = [place in ("begin", "singleton") for place in places]
+            spans, stop = group_phones(begins, [p == "nonword" for p in places]), len(phones)
         if complete and (len(spans) != len(words) or stop < len(phones)):
-            raise InputError(f"{self._name} does not describe the graph's words")
+            return None
         frames = [slice(starts[first], starts[end]) for first, end in spans[: len(words)]]
         rest = np.linspace(
             frames[-1].stop if frames else 0, starts[-1], len(words) - len(frames) + 1

@@ -49,7 +49,7 @@ def test_the_subcommands_examples_run(work):
         "convert-model",
     )  # They need the demo or a zip.
     for name in (name for name in SUBCOMMANDS if name not in tested_elsewhere):
-        is_quiet = name.startswith("check-") or name in ("resume", "next-setting")
+        is_quiet = name.startswith("check-") or name in ("resume", "next-setting", "name-methods")
         assert "Done" in sh(load_tool(name).example).stderr or is_quiet
     assert contents("an4-data/test/text") == b"fash-an251 A\n"
 

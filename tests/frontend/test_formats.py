@@ -45,7 +45,7 @@ def onset(audio):
         ("a.amr", "sox -V1 in.wav -r 8000 -t amr-nb a.amr", 1),
         *(
             (f"two.{end}", f"{{f}} a.{end}; cat a.{end} a.{end} >two.{end}", 2)
-            for end in ("mp3", "ogg", "wav")
+            for end in ("flac", "mp3", "ogg", "wav")
         ),
         ("both.aac", "{f} a.aac -ac 2 b.aac; cat a.aac b.aac >both.aac", 2),
         ("late.mka", "{f} -output_ts_offset 100 late.mka", 1),

@@ -7,6 +7,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from speakadapt.formats.profile import read_profile
+from speakadapt.kaldi.datadir import DataDir, group, write_lines
+from speakadapt.kaldi.sequences import read_integers
 from speakadapt.kaldi.tables import read_table
 from tests.support import (
     AN4,
@@ -15,6 +17,7 @@ from tests.support import (
     contents,
     error_rates,
     fails,
+    load,
     needs_data,
     needs_kaldi,
     sh,
@@ -84,7 +87,12 @@ def test_enrolment_of_some_speakers_from_transcripts_or_alignments(sat):
     sh("make-trials --protocol=first --amounts=6 data/test t; sed -i /-ann/d t/adapt_6/*")
     options = "--method fmllr --enrol-data t/adapt_6 --nj 3 --si-dir none"
     sh(step("pipeline", options, data="t/test", exp="exp/sat"))
-    given = f"{options} --enrol-ali ark:out/labels.ark"
+    doubtful = Path("out/enrol_ali/doubtful.txt").read_text().split()
+    labels = load("out/labels.ark", read_integers)
+    write_lines(
+        "labels", {k: " ".join(map(str, v)) for k, v in labels.items() if k not in doubtful}
+    )
+    given = f"{options} --enrol-ali ark:labels"
     sh(step("adapted", given, "whole", "t/test", "exp/sat"))
     assert_same_result("out", "whole")
     assert sorted(profiles("out")) == ["t1-bob", "t1-cy"] and not Path("out.si").exists()
@@ -128,11 +136,15 @@ def test_what_cannot_run_is_refused_before_any_job(work, options, cause):
 @pytest.mark.parametrize("system", ["tri1", "tri2b", "tri3b"])
 def test_delta_lda_and_sat_systems(tmp_path, system):
     exp, options = f"exp/{system}", f"--method l1 --beam 11 --dict-dir {tmp_path}/dict"
+    for part, count in (("train", 20), ("test", 3)):
+        data = DataDir.read(AN4 / "data" / part)
+        speakers = list(group(data.utt2spk).values())[:count]
+        data.keep(key for keys in speakers for key in keys).write(tmp_path / part)
     commands = [
-        f"'{STEPS}/build_dict.sh' --nj 1 --dict-opts --parts=speakers data/train data/lang {exp} "
-        f"{tmp_path}/dict",
+        f"'{STEPS}/build_dict.sh' --nj 1 --dict-opts --parts=speakers {tmp_path}/train "
+        f"data/lang {exp} {tmp_path}/dict",
         *(
-            step(name, options, tmp_path / name, exp=exp, graph=f"{exp}/graph")
+            step(name, options, tmp_path / name, tmp_path / "test", exp, f"{exp}/graph")
             for name in ("pipeline", "adapted")
         ),
     ]

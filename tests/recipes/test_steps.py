@@ -34,7 +34,7 @@ def results(folder):
     [
         "--acwt 0.25",  # The toy has a tenth of the usual dimensions.
         "--acwt 0.25 --iters 2 --drop-words 0.3 --dict-dir ''",
-        "--method fmllr+mllr+map",
+        "--acwt 0.25 --method fmllr+mllr+map",
         "--method l1+snep+nmf",
     ],
 )

@@ -63,3 +63,13 @@ def test_fmllr_on_each_utterance_is_no_worse_than_none():
         for options in ("--method=unadapted", "--method=fmllr --per-utt")
     )
     assert after <= before + 0.3  # Two words of 773.
+
+
+@pytest.mark.parametrize(("options", "is_adapted"), [("", False), ("--min-frames=10", True)])
+def test_map_is_not_enrolled_on_a_few_words_unless_that_is_asked_for(work, options, is_adapted):
+    sh(
+        "make-trials --protocol=first --amounts=2 --ali=ark:ali.ark data/test t; recognise-adapted "
+        f"--method=map --adapt-opts='{options}' --enrol-data=t/adapt_2 "
+        "--enrol-ali=ark:t/adapt_2/ali.ark exp/mono exp/mono/graph t/test ark:words ark:p"
+    )
+    assert {profile.is_adapted for profile in load("p", read_profile).values()} == {is_adapted}

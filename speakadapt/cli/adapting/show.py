@@ -7,10 +7,10 @@ import click
 from ...acoustic.model import Model
 from ...evaluate.description import Description
 from ...evaluate.drawing import bar_charts, can_draw
-from ...experiment.phones import phone_names
 from ...formats.dictionary import Dictionary
 from ...kaldi.errors import InputError
 from ...kaldi.streams import write_file
+from ...lang.phones import phone_names
 from .. import options
 from ..command import log, tool
 

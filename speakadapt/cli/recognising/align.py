@@ -13,9 +13,9 @@ from ...kaldi.streams import read_object
 from ...kaldi.tables import lookup_table, write_table
 from ...kaldi.tally import Tally
 from ...kaldi.tree import read_tree
-from ...search.decoder import Beam, align
-from ...search.graphs import HmmExpander
-from ...search.lexicon import Lexicon
+from ...lang.spelling import Lexicon, Slot
+from ...search.aligner import Aligner, Scales
+from ...search.decoder import Beam
 from .. import options
 from ..command import tool
 
@@ -59,11 +59,10 @@ def align_adapted(
     """Align transcripts to speech, with the defaults of Kaldi's steps/align_si.sh."""
     base, transformer = Model.load(model), Transformer(transformed)
     lexicon = Lexicon.load(l_fst, base)
-    expand = HmmExpander(
-        read_object(tree, read_tree), base.hmms(), transition_scale, self_loop_scale
-    )
+    scales = Scales(transition_scale, acoustic_scale, self_loop_scale)
+    aligner = Aligner(base, read_object(tree, read_tree), scales)
     adapter = Adapter(base, dict_path, profiles)
-    beams = [Beam(width, acoustic_scale=acoustic_scale) for width in (beam, retry_beam)]
+    beams = [Beam(beam), Beam(retry_beam)]
     read = words_reader(word_symbol_table, oov)
     tally = Tally("utterances", f"{feats_rspec} with {transcripts_rspec}")
     frames, log_likelihood = 0, 0.0
@@ -75,19 +74,18 @@ def align_adapted(
             if (words := transcripts(key)) is None:
                 tally.skip(key, "no transcript")
                 continue
-            phones = lexicon.spell(words.tolist())
-            if not (phones.finals < float("inf")).any():
+            with located(tree):
+                graph = aligner.graph(lexicon, [Slot(word) for word in words.tolist()])
+            if graph is None:
                 tally.skip(key, f"a word of the transcript is not in {l_fst}; see --oov")
                 continue
-            with located(f"{l_fst} with {tree} and {model}"):
-                graph = expand(phones)
             speaker = found.find(key)
             own = adapter(*speaker)
-            path = align(own, graph, transformer(*speaker, own, features), beams)
+            path = aligner.search(own.gmms, transformer(*speaker, own, features), graph, beams)
             if path is None:
                 tally.skip(key, "the transcript does not fit the speech within --retry-beam")
                 continue
-            write(key, path.alignment)
+            write(key, path.ids)
             tally.done += 1
             frames, log_likelihood = frames + len(features), log_likelihood + path.log_likelihood
         tally.check()

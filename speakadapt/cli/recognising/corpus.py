@@ -4,14 +4,14 @@ from typing import Any
 
 import click
 
-from ...experiment.annotations import FORMAT_SUFFIXES
+from ...align.search import AlignmentOptions
+from ...corpus.writers import FORMATS
 from ...experiment.system import System, SystemFiles
-from ...recognise.corpus_alignment import CorpusAlignment
-from ...recognise.speaker_search import AlignmentOptions
+from ...jobs.corpus_alignment import CorpusAlignment, CorpusSettings
 from ...search.threads import count_cores
 from .. import options
 from ..command import tool
-from .settings import method_options, method_settings
+from .settings import method_options, method_settings, option_files
 
 
 @tool(
@@ -22,7 +22,7 @@ from .settings import method_options, method_settings
     "--format",
     "form",
     default="textgrid",
-    type=click.Choice(list(FORMAT_SUFFIXES), case_sensitive=False),
+    type=click.Choice(list(FORMATS), case_sensitive=False),
     help="Of each recording's output.",
 )
 @click.option(
@@ -31,6 +31,8 @@ from .settings import method_options, method_settings
     type=click.IntRange(0),
     help="A file's speaker is so many first characters of its name; 0 makes it the file's folder.",
 )
+@options.switch("--strict", "Follow the transcript exactly: skip no word, and leave no speech out.")
+@options.share("--shard", "Align share J of N of the speakers. All N may run at once.")
 @click.option("--num-threads", default=0, type=click.IntRange(0), help="0 uses every core.")
 @click.option("--beam", default=10.0, type=options.POSITIVE, help="It widens where it must.")
 @click.option("--boost-silence", default=1.0, type=options.POSITIVE, help="As in Kaldi.")
@@ -41,19 +43,25 @@ def align(corpus: str, lang_or_lexicon: str, model: str, out_dir: str, **values:
     """Align recordings with their transcripts, adapting to each speaker, and write TextGrids.
 
     <corpus> has a folder for each speaker, with a .lab, .txt, .TextGrid, .srt or .vtt file beside
-    each recording. It may also be flat, or a Kaldi data folder. <model> is an experiment folder, or
-    a model of the Montreal Forced Aligner.
+    each recording. It may also be flat, one recording, or a Kaldi data folder. <model> is an
+    experiment folder, or a model of the Montreal Forced Aligner.
     """
-    system = System(
-        SystemFiles(model, dictionary=values["dict_path"], mfcc_config=values["mfcc_config"])
+    files = SystemFiles(
+        model, "", lang_or_lexicon, values["dict_path"], mfcc_config=values["mfcc_config"]
     )
-    work = CorpusAlignment(
-        system, lang_or_lexicon, corpus, values["speaker_characters"], out_dir, values["form"]
-    )
+    system, method = System(files), method_settings(values)
     threads, beam = values["num_threads"] or count_cores(), values["beam"]
     search = AlignmentOptions(beam, 4 * beam, values["boost_silence"], num_threads=threads)
-    work.run(method_settings(values).learner(work.system), search, values["channel"])
-    work.tally.summarise()
+    settings = CorpusSettings(
+        FORMATS[values["form"]],
+        values["speaker_characters"],
+        values["channel"],
+        search.following(values["strict"]),
+        [repr(method)],
+        option_files(values),
+    )
+    work = CorpusAlignment(system, method.learner(system), corpus, out_dir, settings)
+    work.run(values["shard"])
     if work.failures:
         raise click.exceptions.Exit(1)
 

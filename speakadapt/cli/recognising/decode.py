@@ -16,9 +16,9 @@ from ...kaldi.sequences import encode_integer_list, encode_tokens
 from ...kaldi.streams import read_object
 from ...kaldi.tables import write_table
 from ...kaldi.tally import Tally
+from ...lang.vocabulary import Vocabulary
 from ...search.decoder import UNLIMITED, Beam, BestPath, Search
 from ...search.threads import in_order
-from ...search.vocabulary import Vocabulary
 from .. import options
 from ..command import log, tool
 

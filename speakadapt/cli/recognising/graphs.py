@@ -6,14 +6,14 @@ import click
 
 from ...acoustic.model import Model
 from ...bootstrap.corpus import read_lexicon
-from ...bootstrap.lang import Lang
+from ...bootstrap.lang import new_lang
 from ...experiment.graph_folder import read_sentences, write_graph_folder
-from ...experiment.lang import ModelLang, lang_folder
 from ...experiment.published import experiment_folder
 from ...experiment.system import System, SystemFiles
 from ...kaldi.errors import InputError
-from ...search.ngrams import estimate_ngrams, read_arpa
-from ...search.vocabulary import SYMBOL
+from ...lang.builder import LexiconLang
+from ...lang.ngrams import estimate_ngrams, read_arpa
+from ...lang.vocabulary import SYMBOL
 from .. import options
 from ..command import log, tool
 
@@ -26,12 +26,11 @@ def make_lang(model: str, lexicon: str, lang_dir: str) -> None:
     The lexicon may be Kaldi's lexicon.txt or lexiconp.txt, CMUdict, or a dictionary of the Montreal
     Forced Aligner. Without --model, the phones are numbered for a new system of train-mono's.
     """
-    lang: Lang | ModelLang
     if model:
         exp = experiment_folder(model)
-        lang = ModelLang.load(lexicon, exp, Model.load(f"{exp}/final.mdl"))
+        lang = LexiconLang.load(lexicon, exp, Model.load(f"{exp}/final.mdl"))
     else:
-        lang = Lang(read_lexicon(lexicon))
+        lang = new_lang(read_lexicon(lexicon))
     lang.write(lang_dir)
     log.info("Done %d words, 0 with errors", sum(not SYMBOL.fullmatch(word) for word in lang.words))
 
@@ -55,14 +54,10 @@ def make_graph(
     """
     if bool(sentences) == bool(arpa) and (arpa or not os.path.exists(f"{lang_or_lexicon}/G.fst")):
         raise InputError("give either --sentences or --arpa")
-    exp = experiment_folder(model)
-    lang = lang_folder(
-        lang_or_lexicon, exp, Model.load(f"{exp}/final.mdl"), with_disambiguation=True
-    )
-    system, ngrams = System(SystemFiles(exp, lang=lang)), None
+    system, ngrams = System(SystemFiles(model, lang=lang_or_lexicon)), None
     if sentences:
-        ngrams = estimate_ngrams(read_sentences(sentences, system.aligner.vocabulary), order)
+        ngrams = estimate_ngrams(read_sentences(sentences, system.lang.vocabulary), order)
     elif arpa:
-        ngrams = read_arpa(arpa, system.aligner.vocabulary)
+        ngrams = read_arpa(arpa, system.lang.vocabulary)
     graph = write_graph_folder(system, ngrams, graph_dir)
     log.info("Done: %s has %d states and %d arcs", graph_dir, len(graph.finals), len(graph.arcs))

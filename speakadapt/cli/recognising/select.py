@@ -20,8 +20,10 @@ from ...kaldi.sequences import (
 )
 from ...kaldi.tables import write_table
 from ...kaldi.tally import Tally
+from ...lang.lang import read_align_lexicon
 from ...native.gaussians import log_likelihoods
-from ...search import confidence, timing
+from ...search import confidence
+from ...search.timing import WordTimer
 from .. import options
 from ..command import tool
 
@@ -57,7 +59,7 @@ def select_words(
 
     Without --post, a word's confidence is how close its pdfs come to the best of each frame.
     """
-    base, lexicon = Model.load(model), timing.read_align_lexicon(align_lexicon)
+    base, lexicon = Model.load(model), read_align_lexicon(align_lexicon)
     tally = Tally("utterances", f"{feats_rspec} with {ali_rspec}")
 
     def rated() -> Iterator[_Rated]:
@@ -73,7 +75,7 @@ def select_words(
                 continue
             with located(f"{ali_rspec} {post}: key {key}"):
                 base.check_ids(np.r_[alignment, posterior.ids])
-            spans = timing.word_spans(base, lexicon, words.tolist(), alignment)
+            spans = WordTimer(base, lexicon).spans(words.tolist(), alignment)
             if spans is None:
                 tally.skip(key, f"{align_lexicon} cannot spell the aligned phones")
                 continue

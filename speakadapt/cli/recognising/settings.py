@@ -11,9 +11,9 @@ from ...auto.catalogue import MethodName, conf_name, method_class
 from ...experiment.system import System, SystemFiles
 from ...jobs.digest import files_named
 from ...kaldi.errors import InputError
-from ...recognise.passes import BEAM, LATTICE_BEAM
+from ...recognise.passes import LATTICE_BEAM
 from ...recognise.settings import FmllrStageOptions, Settings, model_methods
-from ...search.decoder import UNLIMITED, Beam
+from ...search.decoder import BEAM, UNLIMITED, Beam
 from .. import options
 from ..command import log
 from ..options import read_options

@@ -4,8 +4,8 @@ from typing import Any
 
 import click
 
-from ...experiment.names import find_transcripts, keys_of
-from ...experiment.transcript_files import Turn
+from ...corpus.names import find_transcripts, keys_of
+from ...corpus.turn import Turn
 from ...frontend.recordings import Cut
 from ...kaldi.errors import InputError
 from ...recognise import transcription
@@ -52,7 +52,7 @@ def transcribe(
     system = open_system(exp_dir, graph_dir, "", values)
     recogniser = settings_of(values).recogniser(system)
     if form != "text":
-        _ = system.word_aligner  # If word times cannot be found, say so before the work.
+        _ = system.word_timer  # If word times cannot be found, say so before the work.
     recordings = read_files(
         system, ((path, [Turn("")]) for path in audio), *_audio_settings(values)
     )

@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from ...align.search import AlignmentOptions
 from ...experiment.alignment_folder import LATTICE_DETERMINISER
 from ...experiment.decoding_folder import has_kaldi
 from ...experiment.step_outputs import job_files
@@ -13,7 +14,6 @@ from ...jobs.aligning import AdaptedAlignment
 from ...jobs.plans import plan_alignment
 from ...kaldi.datadir import DataDir
 from ...kaldi.tally import Tally
-from ...recognise.speaker_search import AlignmentOptions
 from ...search.aligner import Scales
 from ...search.decoder import Beam
 from .. import options

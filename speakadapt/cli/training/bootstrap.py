@@ -5,7 +5,7 @@ import os
 import click
 
 from ...bootstrap import corpus, monophone, voices
-from ...bootstrap.lang import UNKNOWN, Lang
+from ...bootstrap.lang import new_lang
 from ...frontend.audio import Audio
 from ...frontend.data_folder import write_features
 from ...frontend.mfcc import Mfcc
@@ -17,6 +17,7 @@ from ...kaldi.progress import progress
 from ...kaldi.sequences import read_tokens
 from ...kaldi.tables import read_table
 from ...kaldi.tally import Tally
+from ...lang.vocabulary import SYMBOL
 from .. import options
 from ..command import log, tool
 
@@ -76,14 +77,16 @@ def train_mono(
 
     All features are held in memory: it is for an hour or two of speech.
     """
-    lang, text = Lang(corpus.read_lexicon(lexicon)), dict(read_table(text_rspec, read_tokens))
+    lang, text = new_lang(corpus.read_lexicon(lexicon)), dict(read_table(text_rspec, read_tokens))
     tally = Tally("utterances", f"{feats_rspec} with {text_rspec}")
     usable: dict[str, monophone.Utterance] = {}
     for key, features in read_table(feats_rspec, read_matrix):
         if reason := defect(features) if key in text else "no transcript":
             tally.skip(key, reason)
         else:
-            words = [lang.words.get(word) or lang.words[UNKNOWN] for word in text[key]]
+            words = [
+                lang.oov if SYMBOL.fullmatch(w) else lang.words.get(w, lang.oov) for w in text[key]
+            ]
             usable[key] = monophone.Utterance(single(features), words)
     tally.done = len(usable)
     tally.check()

@@ -1,6 +1,5 @@
 """speakadapt align, make-lang and make-graph, on the demo's synthetic voices."""
 
-import json
 import os
 from pathlib import Path
 
@@ -9,29 +8,11 @@ import pytest
 import soundfile
 from praatio import textgrid
 
-from speakadapt.experiment.lexicons import read_pronunciations
 from speakadapt.kaldi.datadir import DataDir, write_lines
-from speakadapt.search.ngrams import END, estimate_ngrams
+from speakadapt.lang.lexicons import read_pronunciations
+from speakadapt.lang.ngrams import END, estimate_ngrams
+from tests.corpora import ALIGN, put, tier
 from tests.support import ROOT, contents, error_rates, fails, sh
-
-ALIGN = "speakadapt align {} corpus data/lexicon.txt exp/mono out"
-
-
-@pytest.fixture
-def said(demo):
-    """Each of one voice's sentences, with its samples."""
-    Path("corpus/v02").mkdir(parents=True)
-    text = DataDir.read("data/test").text
-    return [(text[k], *soundfile.read(f"data/wav/{k}.wav")) for k in text if k.startswith("v02")]
-
-
-def put(name, text, samples, rate, suffix="lab"):
-    soundfile.write(f"corpus/{name}.wav", samples, rate)
-    Path(f"corpus/{name}.{suffix}").write_text(text)
-
-
-def tier(name, tier="words"):
-    return textgrid.openTextgrid(f"out/{name}.TextGrid", False).getTier(tier).entries
 
 
 def test_textgrids_hold_the_words_and_phones_whatever_the_threads(said):
@@ -71,7 +52,7 @@ def test_an_unknown_word_does_not_shift_its_neighbours(said):
 def test_a_long_recording_with_a_rough_transcript(said):
     rate, repeated = (
         said[0][2],
-        [said[n] for n in (0, 1, 2, 3, 4, 5, 6, 7, 2, 0, 5, 1, 7, 4, 6, 3) * 2],
+        [said[n] for n in (0, 1, 2, 3, 4, 5, 6, 7, 2, 0, 5, 1, 7, 4, 6, 3) * 3],
     )
     lines = [text for text, *_ in repeated]
     starts = np.cumsum([0, *(len(samples) / rate for _, samples, _ in repeated)])
@@ -106,7 +87,7 @@ def test_a_tier_and_a_channel_for_each_speaker(said):
     assert {line.split()[1] for line in contents("out/call.ctm").splitlines()} == {b"1", b"2"}
 
 
-@pytest.mark.parametrize("form", ["json", "srt", "vtt"])
+@pytest.mark.parametrize("form", ["srt", "vtt"])
 def test_subtitles_in_and_other_formats_out(said, form):
     text, samples, rate = said[0]
     cue = f"1\n00:00:03,000 --> 00:00:06,000\n<i>{text}</i>\n"
@@ -119,7 +100,7 @@ def test_subtitles_in_and_other_formats_out(said, form):
     )
     sh(ALIGN.format(f"--format={form}"))
     output = Path(f"out/v02/a.{form}").read_text()
-    assert json.loads(output) if form == "json" else text in output and "00:00:03" in output
+    assert text in output and "00:00:03" in output
 
 
 def test_one_bad_recording_fails_alone(said):

@@ -9,8 +9,8 @@ import pytest
 import speakadapt
 from speakadapt.cli.main import load as load_tool
 from speakadapt.kaldi.datadir import DataDir, write_lines
-from speakadapt.search.vocabulary import Vocabulary
-from speakadapt.search.written import tokens_of
+from speakadapt.lang.vocabulary import Vocabulary
+from speakadapt.lang.written import tokens_of
 from tests.support import contents, fails, load, sh
 
 ENROL = "speakadapt enrol --profile={} exp/mono data/lang {} data/wav/v02-*.wav"

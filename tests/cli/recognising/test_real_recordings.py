@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 
 import speakadapt
-from speakadapt.experiment.names import keys_of
+from speakadapt.corpus.names import keys_of
 from speakadapt.experiment.system import System, SystemFiles
 from speakadapt.formats.profile import load_profile
 from speakadapt.frontend import recordings

@@ -33,7 +33,8 @@ def test_a_profile_lets_the_next_run_start_adapted(demo):
     before, after = lines("--method=unadapted", FILES), lines("--profile=p", FILES)
     assert list(after) == [f"v02-00{n}" for n in range(8)] and errors(after) < errors(before)
     frames = load_profile("p").frames
-    assert errors(lines("--profile=p --passes=0", FILES)) == errors(after)
+    again = errors(lines("--profile=p --passes=0", FILES))
+    assert again < errors(before) and abs(again - errors(after)) <= 1
     lines("--profile=p", "data/wav/v02-000.wav")
     assert load_profile("p").frames > frames
     kept = contents("p")

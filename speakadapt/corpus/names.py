@@ -8,8 +8,9 @@ from pathlib import Path
 
 from ..kaldi.errors import InputError
 from ..kaldi.text import decode, read_lines
-from ..search.vocabulary import plain_form
-from .transcript_files import Turn, read_turns, transcript_in
+from ..lang.vocabulary import plain_form
+from .transcript_files import read_turns, transcript_in
+from .turn import Turn
 
 
 def _key(*parts: str) -> str:

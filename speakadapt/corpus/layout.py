@@ -1,11 +1,10 @@
-"""A corpus to align: folders of recordings beside their transcripts, or a Kaldi data folder."""
+"""A corpus to align: recordings beside their transcripts, or a Kaldi data folder."""
 
 import math
 import os
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,7 +12,8 @@ from ..frontend.audio import Audio
 from ..kaldi.datadir import DataDir
 from ..kaldi.errors import InputError
 from ..kaldi.tally import Skip
-from .transcript_files import Turn, read_turns, transcript_in
+from .transcript_files import read_turns, transcript_in
+from .turn import Turn
 
 AUDIO_SUFFIXES = {
     *(".wav", ".flac", ".mp3", ".ogg", ".oga", ".opus", ".aif", ".aiff", ".aifc", ".au", ".sph"),
@@ -22,7 +22,7 @@ AUDIO_SUFFIXES = {
 }
 
 
-class Utterance(NamedTuple):
+class SpeakerTurn(NamedTuple):
     speaker: str
     turn: Turn
     channel: int = -1  # -1 if none is named.
@@ -34,8 +34,19 @@ class Sound(NamedTuple):
 
     name: str  # Its path in the corpus without the suffix, which its outputs have too.
     source: str  # For messages.
-    open: Callable[[], Audio]
-    utterances: list[Utterance]
+    audio: str  # Its file, or its entry of wav.scp.
+    transcript: str  # Its file. In a Kaldi data folder it has none.
+    utterances: list[SpeakerTurn]
+
+    def open(self) -> Audio:
+        return Audio.of_file(self.audio) if self.transcript else Audio.read(self.audio)
+
+    @property
+    def speakers(self) -> list[str]:
+        return list(dict.fromkeys(own.speaker for own in self.utterances))
+
+    def utterances_of(self, speaker: str) -> list[SpeakerTurn]:
+        return [own for own in self.utterances if own.speaker == speaker]
 
 
 def safe_name(key: str) -> str:
@@ -49,11 +60,11 @@ def _of_data_folder(folder: str, skip: Skip) -> list[Sound]:
         name, start, end, channel = data.segments.get(key, (key, 0.0, -1.0, -1))
         if key in data.text:
             turn = Turn(data.text[key], start, math.inf if end < 0 else end)
-            utterances[name].append(Utterance(speaker, turn, channel))
+            utterances[name].append(SpeakerTurn(speaker, turn, channel))
         else:
             skip(key, f"it has no line in {folder}/text")
     return [
-        Sound(safe_name(name), name, partial(Audio.read, data.recordings[name]), own)
+        Sound(safe_name(name), name, data.recordings[name], "", own)
         for name, own in utterances.items()
     ]
 
@@ -73,13 +84,16 @@ def _audio_files(root: Path) -> Iterator[Path]:
 def read_corpus(folder: str, speaker_characters: int, skip: Skip, fail: Skip) -> list[Sound]:
     """A speaker is a TextGrid's tier, or so many first characters of a name, or else a folder.
 
+    One recording can stand for the folder.
     `skip` is told of a recording with no transcript, and `fail` of one that cannot be read.
     """
     if os.path.exists(f"{folder}/wav.scp"):
         return _of_data_folder(folder, skip)
-    if not (root := Path(folder)).is_dir():
-        raise InputError(f"{folder}: no such corpus folder")
-    if not (paths := list(_audio_files(root))):
+    if (root := Path(folder)).is_file():
+        root, paths = root.parent, [root]
+    elif not root.is_dir():
+        raise InputError(f"{folder}: no such corpus folder or recording")
+    elif not (paths := list(_audio_files(root))):
         cause = "; for a feats.scp, use align_adapted.sh" if (root / "feats.scp").exists() else ""
         raise InputError(f"{folder} holds no recordings{cause}")
     stems, sounds = Counter(path.with_suffix("") for path in paths), []
@@ -98,7 +112,9 @@ def read_corpus(folder: str, speaker_characters: int, skip: Skip, fail: Skip) ->
         )
         # As in MFA, the first half of the tiers are on the left channel.
         sides = {t: int(2 * n >= len(tiers)) if tiers[1:] else -1 for n, t in enumerate(tiers)}
-        utterances = [Utterance(turn.tier or speaker, turn, -1, sides[turn.tier]) for turn in turns]
+        utterances = [
+            SpeakerTurn(turn.tier or speaker, turn, -1, sides[turn.tier]) for turn in turns
+        ]
         name = inner.with_suffix("") if stems[path.with_suffix("")] == 1 else inner
-        sounds.append(Sound(str(name), str(path), partial(Audio.of_file, str(path)), utterances))
+        sounds.append(Sound(str(name), str(path), str(path), str(transcript), utterances))
     return sounds

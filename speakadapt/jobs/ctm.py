@@ -4,6 +4,9 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
+from ..corpus.ctm import ctm_line
+from ..experiment.features import DataFeatures
+from ..experiment.system import System
 from ..frontend.timeline import Timeline
 from ..kaldi.datadir import DataDir, read_segments
 from ..kaldi.errors import InputError
@@ -13,9 +16,7 @@ from ..kaldi.tables import read_table
 from ..kaldi.tally import Notice
 from ..kaldi.text import encode, read_lines
 from ..search.decoder import BestPath
-from ..search.timing import USUAL_FRAME_SHIFT, ctm_line, in_recording
-from .features import DataFeatures
-from .system import System
+from ..search.timing import USUAL_FRAME_SHIFT, in_recording
 
 FILES = ("segments", "reco2file_and_channel", "frame_shift")  # A data folder may have these.
 

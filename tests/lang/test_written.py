@@ -5,8 +5,8 @@ import random
 import pytest
 
 from speakadapt.kaldi.errors import InputError
-from speakadapt.search.vocabulary import Vocabulary
-from speakadapt.search.written import report_unknown, tokens_of
+from speakadapt.lang.vocabulary import Vocabulary
+from speakadapt.lang.written import report_unknown, tokens_of
 
 
 def vocabulary(words):
@@ -23,7 +23,10 @@ def read(words, text):
     ("words", "text", "wanted"),
     [
         ("one two [noise]", "One, [noise] two (laughs) {cough} <unk>!", "one [noise] two ~ ~ ~"),
-        ("one two", "Interviewer: one\nSpeaker 2: two", "one two"),
+        ("one two", "Interviewer: one\nSpeaker 2: two", "~ one ~ ~ two"),
+        ("one two", "One two. Dr. Jane Smith:two at 10:30", "one two ~ ~ ~ two ? ?"),
+        ("ali one never", "ali- one <cutoff-one> (never) (one never)", "? one ? never one never"),
+        ("나 는 학교 에 가 \u11b8니다", "나는 학교에 갑니다", "나 는 학교 에 가 \u11b8니다"),
         ("ONE TWO", "<s> one two </s> (an4-key)", "ONE TWO"),
         ("don't", "Don\u2019t", "don't"),
         ("don\u2019t", "don't", "don\u2019t"),
@@ -48,6 +51,28 @@ def test_the_users_spelling_is_kept():
     assert [token.written for token in tokens] == ["Don\u2019t", "go"]
 
 
+def test_the_parts_of_a_written_word_share_its_place():
+    text = "There's Latter-day\u2014yes,no 학교에 Oh: (go)"
+    tokens = tokens_of(vocabulary("there 's latter day yes no 학교 에 oh go"), text)
+    places = dict.fromkeys(token.span for token in tokens)
+    assert len(tokens) == 10 and [t.written for t in tokens if t.is_optional] == ["(go)"]
+    assert [text[a:b] for a, b in places] == [
+        "There's",
+        "Latter-day",
+        "yes",
+        "no",
+        "학교에",
+        "Oh",
+        "(go)",
+    ]
+
+
+@pytest.mark.parametrize("text", ["Oh: no", "Oh : no", "no\noh: no"])
+def test_a_word_before_a_colon_is_optional_and_not_lost(text):
+    tokens = tokens_of(vocabulary("oh no"), text)
+    assert [token.word for token in tokens if token.is_optional] == ["oh"]
+
+
 @pytest.mark.parametrize(("word", "encoding"), [("café", "cp1252"), ("你好", "gbk")])
 def test_another_encoding_is_named_as_the_likely_cause(word, encoding):
     known, text = vocabulary(word), word.encode(encoding).decode(errors="surrogateescape")
@@ -59,5 +84,11 @@ def test_any_text_gives_tokens_that_are_known_or_marked():
     known, chance = vocabulary("a b ab l' 's 你 你好 [x]"), random.Random(0)
     pieces = [*"ab l's-.,:()[]{}<>\n1\u00ad\u0301\u2019你好\udce9", "[x]", "</s>"]
     for _ in range(3000):
-        for token in tokens_of(known, "".join(chance.choices(pieces, k=chance.randrange(12)))):
+        text = "".join(chance.choices(pieces, k=chance.randrange(12)))
+        tokens, covered = tokens_of(known, text), set()
+        for token in tokens:
             assert token.written and (token.word is None or token.word in known.numbers)
+            assert token.written in text[slice(*token.span)] or "s>" in text
+            covered.update(range(*token.span))
+        assert [token.span for token in tokens] == sorted(token.span for token in tokens)
+        assert "s>" in text or {n for n, c in enumerate(text) if c.isalnum()} <= covered, text

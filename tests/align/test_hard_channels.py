@@ -8,14 +8,15 @@ import pytest
 import soundfile
 from scipy import signal
 
+import speakadapt
+from speakadapt.align.search import AlignmentOptions
+from speakadapt.align.speaker import align_speaker
+from speakadapt.align.utterance import Utterance
 from speakadapt.experiment.system import System, SystemFiles
-from speakadapt.formats.adapted import AdaptedModel
 from speakadapt.frontend.pipeline import cmvn_statistics
 from speakadapt.kaldi.datadir import DataDir, write_lines
-from speakadapt.recognise.anchors import divide
-from speakadapt.recognise.rough import AlignedWord, loud_pauses
-from speakadapt.search.fit import Fit, Typical, margins_agree
-from speakadapt.search.written import tokens_of
+from speakadapt.lang.written import tokens_of
+from speakadapt.recognise.settings import Settings
 from tests.support import DATA, STEPS, sh
 
 LIBRISPEECH = DATA / "librispeech"
@@ -72,10 +73,14 @@ def test_a_long_recording_is_divided_in_a_hall(reading):
     samples, words, starts = as_one_recording(reading[:16], in_a_hall)
     raw = system.front_end.features(samples * 32768, RATE)
     features = system.pipeline(raw, cmvn_statistics(raw))
-    tokens = tokens_of(system.aligner.vocabulary, " ".join(words))
-    pieces = divide(system, AdaptedModel.of(system, None), features, tokens)
+    utterance = Utterance(
+        features, text := " ".join(words), tokens_of(system.lang.vocabulary, text)
+    )
+    learner, options = Settings("unadapted").learner(system), AlignmentOptions(is_plain=True)
+    (aligned,) = align_speaker(system, learner, [utterance], options).utterances
+    pieces = [own.piece for own in aligned.pieces]
     assert len(pieces) >= 5
-    assert all(abs(p.frames.start / 100 - starts[p.tokens.start]) < 1 for p in pieces[1:])
+    assert all(abs(p.frames.start / 100 - starts[p.words.start]) < 1 for p in pieces[1:])
 
 
 def test_a_step_tells_a_long_right_transcript_from_one_that_lacks_a_sentence(reading):
@@ -89,21 +94,49 @@ def test_a_step_tells_a_long_right_transcript_from_one_that_lacks_a_sentence(rea
     assert Path("ali/doubtful.txt").read_text() == "lacking\n"
 
 
-def fits(*margins):
-    return [Fit(1.0, 0.0, 300, margin=margin) for margin in margins]
+@pytest.fixture
+def system(reading):
+    return speakadapt.System(
+        LIBRISPEECH / "exp/tri3b",
+        lang=LIBRISPEECH / "data/lang",
+        mfcc_config=LIBRISPEECH / "conf/mfcc.conf",
+    )
 
 
-def test_a_few_wrong_transcripts_do_not_discredit_a_speaker_in_a_hard_room():
-    assert margins_agree(fits(-0.3, -0.1, 0.1, *np.linspace(0.3, 0.8, 15)))
-    assert margins_agree(fits(0.1, 1.5, 2.0))
-    assert not margins_agree(fits(*np.random.default_rng(0).normal(0.3, 0.6, 100)))
-    assert not margins_agree(fits(*[0.0] * 12, *[8.0] * 6))
+def test_replaced_words_get_the_lowest_scores(reading, system):
+    random, pool = np.random.default_rng(0), [word for _, words, _ in reading for word in words]
+    wrong = [random.random(len(words)) < 0.05 for _, words, _ in reading]
+    texts = (
+        " ".join(np.where(mask, random.choice(pool, len(words)), words))
+        for mask, (_, words, _) in zip(wrong, reading, strict=True)
+    )
+    results = system.align(zip(((x, RATE) for x, *_ in reading), texts, strict=True), strict=True)
+    scores = np.array([word.score for result in results for word in result.words])
+    assert np.mean(scores[np.concatenate(wrong)] <= np.quantile(scores, 0.1)) >= 0.8
 
 
-def test_an_unknown_word_of_several_seconds_is_doubtful():
-    typical = Typical(gain=8.0, margin=None)
-    assert not typical.doubts(Fit(8.0, 2.0, 500, longest_unknown=120))
-    assert typical.doubts(Fit(8.0, 2.0, 500, longest_unknown=500))
+def test_a_clip_that_is_unlike_its_speakers_others_keeps_its_words(reading, system):
+    """A simulated whisper: white noise, with the spectral envelope of the speech."""
+    samples, words, starts = reading[3]
+    spectra = signal.stft(samples, nperseg=128)[2]
+    phases = np.exp(2j * np.pi * np.random.default_rng(0).random(spectra.shape))
+    whisper = np.diff(signal.istft(abs(spectra) * phases)[1]) / 10
+    others = [((x, RATE), " ".join(own)) for x, own, _ in reading[4:9]]
+    *_, result = system.align([*others, ((whisper, RATE), " ".join(words))])
+    assert [word.label for word in result.words] == words
+    assert np.median(abs(np.subtract([word.start for word in result.words], starts))) < 0.05
+
+
+def test_speech_that_the_text_lacks_is_marked(reading, system):
+    """Whether it could hide in a pause or in an unknown word."""
+    (one, first, _), (two, _, _), (three, last, _) = reading[1:4]
+    speech, middle = (np.r_[one, two, three], RATE), (len(one) + len(two) / 2) / RATE
+    results = system.align([(speech, " ".join([*first, gap, *last])) for gap in ("", "zorb")])
+    for result in results:
+        assert [
+            word.label for word in result.words if word.span and word.label != "zorb"
+        ] == first + last
+        assert any(doubt.start < middle < doubt.end for doubt in result.doubts)
 
 
 def test_a_speaker_with_much_speech_is_adapted_on_a_sample_and_judged_on_all(reading):
@@ -119,9 +152,3 @@ def test_a_speaker_with_much_speech_is_adapted_on_a_sample_and_judged_on_all(rea
     log = sh(f"'{STEPS}/align_adapted.sh' --nj 1 data {SYSTEM} ali").stderr
     assert "aligned 92 of 92" in log
     assert Path("ali/doubtful.txt").read_text().split() == [first, second]
-
-
-def test_a_pause_as_loud_as_speech_is_found():
-    energies = np.repeat([0, 10, 1, 12, 1, 9, 12, 0], [50, 100, 20, 80, 20, 100, 20, 50])
-    words = [AlignedWord(0, slice(50, 150), []), AlignedWord(1, slice(270, 370), [])]
-    assert loud_pauses(words, energies) == [slice(170, 250)]

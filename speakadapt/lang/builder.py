@@ -1,9 +1,8 @@
-"""Making a lang folder for a given model, with the files that Kaldi's prepare_lang.sh writes."""
+"""The lang of a lexicon in a model's phones, and the folder that prepare_lang.sh makes of it."""
 
 import os
 from collections import defaultdict
-from collections.abc import Collection, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterable, Iterator
 from functools import cached_property
 from pathlib import Path
 
@@ -12,25 +11,38 @@ from ..kaldi.fst import encode_graph
 from ..kaldi.streams import write_file
 from ..kaldi.text import encode
 from ..kaldi.transitions import encode_topology
-from ..search.lexicon_fst import SilenceModel, Spelling, disambiguation_numbers, lexicon_graph
-from ..search.vocabulary import SYMBOL
+from .lang import Lang, Pronunciations
+from .lexicon_fst import SilenceModel, Spelling, disambiguation_numbers, lexicon_graph
 from .lexicons import Pronunciation, for_phones, read_pronunciations
 from .phones import POSITIONS, PhoneSet, without_position
-from .published import scratch_folder
+from .spelling import Lexicon
+from .vocabulary import SYMBOL, Vocabulary
 
 _OOV_WORDS = ("<unk>", "<UNK>", "<oov>", "<OOV>", "<SPOKEN_NOISE>")
+# The files of a lang folder that a graph folder has too.
+GRAPH_FILES = (
+    *("words.txt", "phones.txt", "phones/silence.csl", "phones/optional_silence.csl"),
+    *(
+        f"phones/{name}.{suffix}"
+        for name in ("align_lexicon", "word_boundary", "disambig", "optional_silence")
+        for suffix in ("int", "txt")
+    ),
+)
 
 
-@dataclass(frozen=True)
-class ModelLang:
-    """A lexicon in a model's phones."""
-
-    phones: PhoneSet
-    entries: list[Pronunciation]
-    oov: str
+class LexiconLang(Lang):
+    def __init__(self, phones: PhoneSet, entries: list[Pronunciation], oov: str, name: str) -> None:
+        self.phones, self.name, self._entries, self._oov_word = phones, name, entries, oov
+        spoken = sorted({entry.word for entry in entries}, key=encode)
+        self.words = {word: n for n, word in enumerate(["<eps>", *spoken, "#0", "<s>", "</s>"])}
+        self.vocabulary, self.oov = Vocabulary(self.words, name), self.words[oov]
+        self.silence_phones = tuple(
+            sorted(n for p, n in phones.numbers.items() if without_position(p) in phones.silence)
+        )
+        self.optional_silence = (phones.numbers[phones.silence[0]],)
 
     @classmethod
-    def load(cls, lexicon: str, exp: str, model: Model) -> "ModelLang":
+    def load(cls, lexicon: str, exp: str, model: Model) -> "LexiconLang":
         phones = PhoneSet.of(exp, model)
         entries = for_phones(read_pronunciations(lexicon, phones.names), phones.names, lexicon)
         entries = [entry for entry in entries if not SYMBOL.fullmatch(entry.word)]
@@ -38,23 +50,45 @@ class ModelLang:
         oov = next((word for word in _OOV_WORDS if word in held), _OOV_WORDS[not phones.meta])
         if oov not in held:
             entries.append(Pronunciation(oov, (phones.noise,)))
-        return cls(phones, entries, oov)
-
-    def only(self, words: Collection[str]) -> "ModelLang":
-        return replace(
-            self, entries=[e for e in self.entries if e.word in words or e.word == self.oov]
-        )
+        return cls(phones, entries, oov, lexicon)
 
     @cached_property
-    def words(self) -> dict[str, int]:
-        spoken = sorted({entry.word for entry in self.entries}, key=encode)
-        return {word: n for n, word in enumerate(["<eps>", *spoken, "#0", "<s>", "</s>"])}
+    def phone_names(self) -> dict[int, str]:
+        numbers, has_positions = self.phones.numbers, self.phones.has_positions
+        return {n: without_position(p) if has_positions else p for p, n in numbers.items()}
+
+    @cached_property
+    def _by_word(self) -> dict[int, list[Pronunciation]]:
+        table = defaultdict(list)
+        for entry in self._entries:
+            table[self.words[entry.word]].append(entry)
+        return table
+
+    def _entries_of(self, words: Collection[int]) -> list[Pronunciation]:
+        return [entry for word in sorted(words) for entry in self._by_word.get(word, ())]
+
+    def _spellings(self, entries: Iterable[Pronunciation]) -> list[Spelling]:
+        return [Spelling(self.words[w], self.phones.spell(p), given) for w, p, given in entries]
+
+    def lexicon(self, words: Collection[int]) -> Lexicon:
+        spellings = self._spellings(self._entries_of(words))
+        return Lexicon(lexicon_graph(spellings, self._silence_model))
+
+    def pronunciations(self, words: Collection[int]) -> Pronunciations:
+        table: Pronunciations = {0: [self.optional_silence]}
+        for word, phones, _ in self._spellings(self._entries_of(words)):
+            table.setdefault(word, []).append(phones)
+        return table
+
+    def facts(self, words: Collection[int]) -> list[str]:
+        facts = (self.phones.numbers, self._silence_model, *self._entries_of(words))
+        return list(map(repr, facts))
 
     @property
     def _silence_model(self) -> SilenceModel:
         meta = self.phones.meta
         return SilenceModel(
-            self.phones.numbers[self.phones.silence[0]],
+            self.optional_silence[0],
             meta.get("silence_probability") or 0.5,
             meta.get("initial_silence_probability") or 0.5,
             (
@@ -63,13 +97,17 @@ class ModelLang:
             ),
         )
 
-    def write(self, folder: str, with_disambiguation: bool = True) -> None:
-        """Aligning needs no L_disambig.fst."""
+    def write(self, folder: str, only: Collection[str] = ()) -> None:
+        """The whole lang folder, or `only` some of its files."""
         os.makedirs(f"{folder}/phones", exist_ok=True)
-        words, silence = self.words, self._silence_model
-        spellings = [
-            Spelling(words[w], self.phones.spell(p), given) for w, p, given in self.entries
-        ]
+        for suffix in () if self.phones.has_positions else ("txt", "int"):
+            Path(folder, f"phones/word_boundary.{suffix}").unlink(missing_ok=True)
+        for name, data in self._files():
+            if name in only or not only:
+                write_file(f"{folder}/{name}", data)
+
+    def _files(self) -> Iterator[tuple[str, bytes]]:
+        words, silence, spellings = self.words, self._silence_model, self._spellings(self._entries)
         first = max(self.phones.numbers.values()) + 1
         marks = range(max(disambiguation_numbers(spellings)) + 2)
         numbers = {"<eps>": 0} | self.phones.numbers | {f"#{n}": first + n for n in marks}
@@ -78,8 +116,8 @@ class ModelLang:
         files: dict[str, Iterable[Iterable[object]]] = {
             "words.txt": words.items(),
             "phones.txt": sorted(numbers.items(), key=lambda item: item[1]),
-            "oov.txt": [[self.oov]],
-            "oov.int": [[words[self.oov]]],
+            "oov.txt": [[self._oov_word]],
+            "oov.int": [[self.oov]],
             "phones/align_lexicon.int": ((w, w, *phones) for w, phones in lexicon),
             "phones/align_lexicon.txt": (
                 (word_of[w], word_of[w], *map(phone_of.get, phones)) for w, phones in lexicon
@@ -93,16 +131,14 @@ class ModelLang:
             files[f"phones/{name}.int"] = [[numbers.get(x, x) for x in row] for row in rows]
             if name not in ("sets", "roots", "extra_questions", "word_boundary"):
                 files[f"phones/{name}.csl"] = [[":".join(str(numbers[phone]) for (phone,) in rows)]]
-        for suffix in () if self.phones.has_positions else ("txt", "int"):
-            Path(folder, f"phones/word_boundary.{suffix}").unlink(missing_ok=True)
         for name, lines in files.items():
-            text = "".join(" ".join(map(str, line)) + "\n" for line in lines)
-            write_file(f"{folder}/{name}", encode(text))
-        write_file(f"{folder}/topo", encode_topology(self.phones.topology, binary=False))
-        if with_disambiguation:
-            graph = lexicon_graph(spellings, silence, (first, words["#0"]))
-            write_file(f"{folder}/L_disambig.fst", encode_graph(graph))
-        write_file(f"{folder}/L.fst", encode_graph(lexicon_graph(spellings, silence)))
+            yield name, encode("".join(" ".join(map(str, line)) + "\n" for line in lines))
+        yield "topo", encode_topology(self.phones.topology, binary=False)
+        yield (
+            "L_disambig.fst",
+            encode_graph(lexicon_graph(spellings, silence, (first, words["#0"]))),
+        )
+        yield "L.fst", encode_graph(lexicon_graph(spellings, silence))
 
     def _phone_lists(self, marks: list[str]) -> dict[str, list[list[str]]]:
         """The rows of the files in phones/ that list phones."""
@@ -131,12 +167,3 @@ class ModelLang:
                 [p for p in own if position[p] == at] for own in (speech, silence) for at in places
             ]
         return lists | {"extra_questions": list(filter(None, questions))}
-
-
-def lang_folder(path: str, exp: str, model: Model, with_disambiguation: bool = False) -> str:
-    """`path` itself or, for a lexicon, a lang folder that lasts as long as this process."""
-    if not os.path.isfile(path):
-        return path
-    folder = str(scratch_folder(path))
-    ModelLang.load(path, exp, model).write(folder, with_disambiguation)
-    return folder

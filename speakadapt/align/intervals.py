@@ -1,0 +1,194 @@
+"""From the paths of an utterance's pieces to its words and phones, in seconds and with scores."""
+
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
+from itertools import groupby, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from ..experiment.system import System
+from ..kaldi.errors import InputError
+from ..kaldi.reader import Array
+from ..lang.spelling import WORD_START
+from ..lang.written import Kind
+from ..search.timing import group_phones, phone_starts
+from .policy import POLICY
+from .result import UNTRANSCRIBED, AlignedWord, Alignment, Interval, Line, Omission, Span
+from .rounds import AlignedPiece
+from .score import Calibration, mean_of
+from .utterance import Utterance
+
+_NOT_SPOKEN = {
+    Kind.WORD: "text that was not spoken",
+    Kind.FRAGMENT: "text that was not spoken",
+    Kind.ASIDE: "an aside that was not spoken",
+    Kind.LABEL: "a label that was not spoken",
+    Kind.MARK: "a mark with no sound of its own",
+}
+
+
+class _Phone(NamedTuple):
+    number: int
+    start: int  # In the utterance's frames.
+    end: int
+    is_noise: bool
+
+
+def _words_of(system: System, aligned: AlignedPiece) -> Iterator[tuple[Span | None, list[_Phone]]]:
+    """The place in the text and the phones of each word of the path. The filler has no place."""
+    piece, path, tokens = aligned.piece, aligned.path, aligned.piece.tokens
+    if path is None:
+        return
+    starts = phone_starts(system.model, path.ids)
+    numbers = system.model.phone_of_id[path.ids[starts[:-1]]].tolist()
+    edges = pairwise((piece.frames.start + starts).tolist())
+    kinds = zip(numbers, edges, path.is_noise[starts[:-1]].tolist(), strict=True)
+    phones = [_Phone(number, *frames, is_noise) for number, frames, is_noise in kinds]
+    begins = (path.variants[starts[:-1]] >= WORD_START).tolist()
+    groups = group_phones(begins, [number in system.lang.optional_silence for number in numbers])
+    if len(groups) != len(path.labels):
+        raise InputError(f"{system.lang.name} has a word that does not begin with a phone")
+    for label, (first, stop) in zip(path.labels.tolist(), groups, strict=True):
+        yield (tokens[label - 1].span if label <= len(tokens) else None), phones[first:stop]
+
+
+class _Intervals:
+    def __init__(
+        self,
+        system: System,
+        utterance: Utterance,
+        pieces: Sequence[AlignedPiece],
+        calibration: Calibration,
+    ) -> None:
+        self._system, self._utterance, self._pieces = system, utterance, pieces
+        self._calibration = calibration
+        self._evidence = np.full(len(utterance.features), np.nan, np.float32)
+        self._is_speech = np.zeros(len(utterance.features), bool)
+        for piece, _, _, fit in pieces:
+            if fit:
+                self._evidence[piece.frames], self._is_speech[piece.frames] = (
+                    fit.evidence,
+                    fit.is_speech,
+                )
+
+    def _seconds(self, start: float, end: float) -> tuple[float, float]:
+        """From frames."""
+        shift = self._utterance.frame_shift
+        start, end = self._utterance.timeline.span(start * shift, end * shift)
+        return round(start, 3), min(round(end, 3), self._utterance.end)
+
+    def _score(self, evidence: float) -> float:
+        return round(self._calibration.score(evidence), 4)
+
+    def _speech_score(self, start: int, end: int) -> float:
+        return self._score(mean_of(self._evidence[start:end][self._is_speech[start:end]]))
+
+    def _edges(self, phones: list[_Phone]) -> Array:
+        """The phones' boundaries in frames, pressed into one side of any long digital silence."""
+        edges, shift = (
+            np.array([phones[0].start, *(p.end for p in phones)]),
+            self._utterance.frame_shift,
+        )
+        first, last = self._utterance.timeline.unbroken(edges[0] * shift, edges[-1] * shift)
+        room = np.arange(len(edges)) / 2
+        return edges.clip(first / shift + room, last / shift - room[::-1])
+
+    def _word(self, span: Span, phones: list[_Phone]) -> AlignedWord:
+        names, label = self._system.lang.phone_names, self._utterance.text[slice(*span)]
+        means = np.array([mean_of(self._evidence[phone.start : phone.end]) for phone in phones])
+        intervals = [
+            Interval(names[phone.number], *self._seconds(*frames), self._score(mean))
+            for phone, frames, mean in zip(
+                phones, pairwise(self._edges(phones)), means, strict=True
+            )
+        ]
+        if label[0] + label[-1] == "()" and not phones[0].is_noise:  # It was said as a word.
+            label = label if self._system.lang.vocabulary.find(label) else label[1:-1]
+        start, end, score = intervals[0].start, intervals[-1].end, self._score(mean_of(means))
+        return AlignedWord(label, start, end, score, span, intervals)
+
+    def _untranscribed(self, start: int, end: int, phone: int | None) -> AlignedWord:
+        times = self._seconds(start, end)
+        phones = (
+            [] if phone is None else [Interval(self._system.lang.phone_names[phone], *times, 0)]
+        )
+        return AlignedWord(UNTRANSCRIBED, *times, 0.0, None, phones)
+
+    def words(self) -> Iterator[tuple[AlignedWord, slice]]:
+        """With their frames. The parts of one written word are joined, and so are fillers."""
+        for aligned in self._pieces:
+            if aligned.path is None:
+                frames = aligned.piece.frames
+                yield self._untranscribed(frames.start, frames.stop, None), frames
+            for span, parts in groupby(_words_of(self._system, aligned), lambda word: word[0]):
+                phones = [phone for _, own in parts for phone in own]
+                start, end = phones[0].start, phones[-1].end
+                if span:
+                    yield self._word(span, phones), slice(start, end)
+                elif end - start >= POLICY.word_frames:
+                    yield self._untranscribed(start, end, phones[0].number), slice(start, end)
+
+    def omitted(self, words: list[AlignedWord]) -> Iterator[Omission]:
+        utterance, ends = self._utterance, {word.span: word.end for word in words}
+        runs = [(own.piece.frames.start, own.piece.tokens, own.path) for own in self._pieces]
+        for frame, tokens, path in runs or [(0, utterance.tokens, None)]:
+            time = self._seconds(frame, frame)[0]
+            for span, kind in {token.span: token.kind for token in tokens}.items():
+                if span in ends:
+                    time = ends[span]
+                    continue
+                cause = "text that could not be aligned" if runs else "no sound for"
+                reason = _NOT_SPOKEN[kind] if path else cause
+                yield Omission(utterance.text[slice(*span)], time, span, reason)
+
+    def lines(self, words: list[tuple[AlignedWord, slice]]) -> Iterator[Line]:
+        placed = [(word.span[0], word, frames) for word, frames in words if word.span]
+        places = [place for place, *_ in placed]
+        for span in self._utterance.lines:
+            text = self._utterance.text[slice(*span)]
+            if own := placed[bisect_left(places, span[0]) : bisect_left(places, span[1])]:
+                (_, first, head), (_, last, tail) = own[0], own[-1]
+                score = self._speech_score(head.start, tail.stop)
+                yield Line(text, first.start, last.end, score, span)
+            else:
+                yield Line(text, None, None, 0.0, span)
+
+    def doubts(self, words: list[tuple[AlignedWord, slice]]) -> Iterator[Interval]:
+        in_word = np.zeros(len(self._evidence), bool)
+        for word, frames in words:
+            in_word[frames] = True
+            is_unknown = np.isnan(self._evidence[frames]).all()
+            if word.span is None:
+                yield Interval("speech that the transcript lacks", word.start, word.end, word.score)
+            elif is_unknown and frames.stop - frames.start > POLICY.longest_unknown:
+                yield Interval("the transcript fits poorly", word.start, word.end, word.score)
+        for piece, _, _, fit in self._pieces:
+            if fit and self._calibration.is_doubtful(fit):
+                is_all = self._calibration.score(fit.mean) < 0.5
+                worst = slice(0, piece.length) if is_all else self._calibration.worst(fit).frames
+                start, end = piece.frames.start + worst.start, piece.frames.start + worst.stop
+                is_pause = not is_all and in_word[start:end].mean() < 0.5
+                reason = (
+                    "a pause that may hold speech" if is_pause else "the transcript fits poorly"
+                )
+                yield Interval(reason, *self._seconds(start, end), self._speech_score(start, end))
+
+    def alignment(self) -> Alignment:
+        framed = list(self.words())
+        words = [word for word, _ in framed]
+        has_text = any(word.span for word in words)
+        return Alignment(
+            self._utterance.text,
+            self._speech_score(0, len(self._evidence)) if has_text else 0.0,
+            words,
+            list(self.omitted(words)),
+            list(self.lines(framed)),
+            sorted(self.doubts(framed), key=lambda doubt: doubt.start),
+        )
+
+
+def alignment_of(
+    system: System, utterance: Utterance, pieces: Sequence[AlignedPiece], calibration: Calibration
+) -> Alignment:
+    return _Intervals(system, utterance, pieces, calibration).alignment()

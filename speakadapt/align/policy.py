@@ -1,0 +1,47 @@
+"""Every constant of alignment. docs/alignment.md gives the model that they belong to.
+
+Evidence is a log-likelihood ratio, in nats, scaled to features of 40 dimensions. Graph costs are at
+an acoustic scale of 0.1.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Policy:
+    # Adaptation. The first round changes the phone of about 3% of the frames of clean speech, which
+    # gains nothing from another.
+    rounds: int = 8  # The most.
+    settled_at_first: float = 0.05  # A first round that changes no more of the frames is the last.
+    settled: float = 0.02  # The same for a later round.
+    sample_frames: int = 30000  # The rounds are on an even sample of about this size at most.
+
+    # The score.
+    background_size: int = 128  # The Gaussians of the mixture that stands for any speech.
+    most_evidence: float = 8.0  # Of one frame, for or against, since a click can fit nothing.
+    clear_evidence: float = 4.5  # If a speaker's typical frame has less, the model suits them ill.
+    even_share: float = 0.55  # A score is 0.5 so far along the way from chance to typical...
+    lone_margin: float = 2.4  # ...or so far above chance, if typical is no better than chance.
+    least_tolerance: float = 100.0  # A stretch with so much more against it is doubtful...
+    most_tolerance: float = 600.0  # ...and one with so much is, whatever is usual.
+    longest_unknown: int = 300  # Frames. A longer unknown word has taken in other speech.
+
+    # Departures from the text. In noise a quiet word can fit silence better than its own phones, so
+    # skipping it must not be cheap.
+    optional_cost: float = 2.0  # Of taking a token such as [noise] or a label.
+    departure_cost: float = 18.0  # Of leaving the text once, or of taking an unknown label.
+    skip_cost: float = 2.0  # Of each word that is then skipped.
+    most_replaced: float = 0.5  # The share of an utterance's words that the filler may replace.
+    word_frames: int = 25  # A quick word. Less speech than this is a click or a breath.
+    largest_search: float = 2e7  # Frames times words. With no anchor in so much, nothing matches.
+
+    # Long recordings.
+    longest_utterance: int = 6000  # Frames. A longer one is divided...
+    longest_piece: int = 2000  # ...into pieces of about half this length or more.
+    anchor_words: int = 2  # A cut needs so many matching words on each side.
+    undivided_share: float = 0.25  # If more of the speech has no cut, it adapts and tries again...
+    strict_order: int = 4  # ...with this n-gram in place of a bigram...
+    strict_acoustic_scale: float = 0.06  # ...and with less trust in the acoustics.
+
+
+POLICY = Policy()

@@ -1,0 +1,177 @@
+"""How well a path's labels fit their frames, under a model that has not learnt from those frames.
+
+A forced alignment succeeds with most wrong transcripts, and an adapted model then fits them. So the
+frames are scored by the starting model and by its summary, which has one Gaussian for each pdf and
+is adapted on other utterances. Frame t, which the path gives to the pdf q_t, has the evidence
+
+    e_t = log(p_start(x_t | q_t) + p_summary(x_t | q_t)) - log p_background(x_t)
+
+The background is a mixture that stands for any sound. Some frames have the score
+
+    sigmoid(mean of e_t - even)
+
+where `even` is the evidence at which a label of this speaker's is as likely wrong as right.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..acoustic.accumulate import Frames
+from ..acoustic.likelihood import frame_log_likelihoods
+from ..acoustic.model import Model
+from ..auto.learner import AutoLearner
+from ..experiment.system import System
+from ..formats.adapted import AdaptedModel, Models
+from ..kaldi.gmm import Gmms
+from ..kaldi.reader import Array
+from ..methods.learner import LabelledUtterance, Labels
+from ..native.gaussians import log_likelihoods
+from ..search.aligner import ForcedPath
+from ..search.filler import Filler
+from .policy import POLICY
+
+
+def scale_of(model: Model) -> float:
+    """A model with fewer dimensions tells phones apart by smaller ratios."""
+    return math.sqrt(40 / model.dim)
+
+
+class Fit(NamedTuple):
+    """Of one path."""
+
+    evidence: Array  # (T,). It is NaN where the path has an unknown word or the filler.
+    is_pause: Array  # (T,)
+
+    @property
+    def is_speech(self) -> Array:
+        """(T,): the frames of known words, and those of pauses that do not fit."""
+        return np.where(self.is_pause, self.evidence < 0, ~np.isnan(self.evidence))
+
+    @property
+    def mean(self) -> float:
+        """The evidence of an average frame of speech, or NaN if there is none."""
+        return mean_of(self.evidence[self.is_speech])
+
+
+def mean_of(evidence: Array) -> float:
+    known = evidence[~np.isnan(evidence)]
+    return float(known.sum()) / len(known) if len(known) else math.nan
+
+
+class Stretch(NamedTuple):
+    frames: slice
+    mismatch: float  # The sum of the log-odds against its frames.
+
+
+class Calibration(NamedTuple):
+    """Turns one speaker's evidence into scores."""
+
+    typical: float = POLICY.clear_evidence  # The median of their utterances' mean evidence.
+    chance: float | None = None  # What a wrong transcript would have, if that has been measured.
+    tolerance: float = POLICY.least_tolerance  # The mismatch that a right transcript may have.
+
+    @classmethod
+    def of(cls, fits: Iterable[Fit | None], chance: float | None) -> "Calibration":
+        """A clear utterance is counted too, so that a lone one is not its own standard."""
+        spoken = [fit for fit in fits if fit and fit.is_speech.any()]
+        own = cls(float(np.median([POLICY.clear_evidence, *(fit.mean for fit in spoken)])), chance)
+        usual = float(np.median([0, *(own.worst(fit).mismatch for fit in spoken)]))
+        return own._replace(tolerance=min(own.tolerance + 3 * usual, POLICY.most_tolerance))
+
+    @property
+    def is_clear(self) -> bool:
+        """Whether the model suits the speaker, and most of their transcripts are right."""
+        return self.typical >= POLICY.clear_evidence
+
+    @property
+    def even(self) -> float:
+        """If the typical transcript is near chance, most are wrong, and each needs more."""
+        chance = self.chance or 0.0
+        lead = self.typical - chance
+        return chance + max(POLICY.even_share * lead, POLICY.lone_margin - max(lead, 0))
+
+    def score(self, evidence: float) -> float:
+        """From the mean over some frames. With no evidence, as for an unknown word, it is 0.5."""
+        return 0.5 if math.isnan(evidence) else 1 / (1 + math.exp(self.even - evidence))
+
+    def log_odds(self, fit: Fit) -> Array:
+        """(T,): for each frame's label. A pause need only beat the background."""
+        return np.nan_to_num(fit.evidence - self.even * ~fit.is_pause)
+
+    def worst(self, fit: Fit) -> Stretch:
+        totals = np.r_[0, np.cumsum(self.log_odds(fit), dtype=np.float64)]
+        stop = int(np.argmax(np.maximum.accumulate(totals) - totals))
+        start = stop - int(np.argmax(totals[stop::-1]))
+        return Stretch(slice(start, stop), float(totals[start] - totals[stop]))
+
+    def has_mismatch(self, fit: Fit) -> bool:
+        return self.worst(fit).mismatch > self.tolerance
+
+    def is_doubtful(self, fit: Fit) -> bool:
+        return self.score(fit.mean) < 0.5 or self.has_mismatch(fit)
+
+    def is_usable_for_adaptation(self, fit: Fit) -> bool:
+        """Until the scores can be trusted, only what falls far below the rest is left out."""
+        if self.is_clear or self.chance is not None:
+            return not self.is_doubtful(fit)
+        return not self.typical - fit.mean > POLICY.clear_evidence
+
+
+@lru_cache(maxsize=1)
+def _summary_of(model: Model, silence_phones: tuple[int, ...]) -> tuple[Models, Filler]:
+    """One Gaussian for each pdf, and the clusters of those of speech."""
+    means, variances = model.pdf_moments
+    gmms = Gmms(
+        np.arange(len(means) + 1), np.ones(len(means), "f4"), means / variances, 1 / variances
+    )
+    small = Model(gmms, model.transitions, model.name)
+    background = Filler(model, silence_phones, POLICY.background_size)
+    return Models(small, small, small, False, None, None, silence_phones), background
+
+
+def _lone_pdf(gmms: Gmms, rows: Array) -> Gmms:
+    """The sum of the Gaussians of an (M,) mask, with their weights as they are."""
+    arrays = (gmms.weights, gmms.means_invvars, gmms.inv_vars)
+    return Gmms(np.array([0, rows.sum()]), *(values[rows] for values in arrays))
+
+
+class Scorer:
+    """The summary of the model `start`, adapted on some other utterances than it will score."""
+
+    def __init__(
+        self, system: System, start: AdaptedModel, speech: Sequence[LabelledUtterance] = ()
+    ) -> None:
+        models, filler = _summary_of(start.model, system.silence_phones)
+        self._start, self._adapted = start, AdaptedModel.of(models, None)
+        if speech:
+            learner = AutoLearner(models, system.pipeline, form="none")
+            moved = [own._replace(features=start.transformed(own.features)) for own in speech]
+            self._adapted = learner.update(moved, self._adapted, self._adapted, Labels.RECOGNISED)
+        model = self._adapted.model
+        self._is_silence = model.gaussians_of_phones(system.silence_phones)
+        self._pauses = _lone_pdf(model.gmms, self._is_silence)
+        self._speech = filler.of(model)
+
+    def __call__(self, features: Array, path: ForcedPath) -> Fit:
+        """From (T, D) plain features.
+
+        A pause is scored by the summary's silence alone, since a large model's can fit speech too.
+        """
+        summary, features = self._adapted.model, self._start.transformed(features)
+        frames = Frames(features, summary.pdf_of_id[path.ids], np.ones(len(features), "f4"))
+        is_silence = self._is_silence[frames.pdfs]
+        pause, speech = (log_likelihoods(g, features)[:, 0] for g in (self._pauses, self._speech))
+        models = (self._start.model, summary)
+        spoken = np.logaddexp(*(frame_log_likelihoods(model, frames) for model in models))
+        aligned = np.where(is_silence, pause, spoken)
+        background = np.logaddexp(pause - math.log(len(self._pauses.weights)), speech) - math.log(2)
+        scale = scale_of(summary)
+        evidence = (scale * (aligned - background)).clip(
+            -POLICY.most_evidence, POLICY.most_evidence
+        )
+        evidence[path.is_noise] = np.nan
+        return Fit(evidence, is_silence)

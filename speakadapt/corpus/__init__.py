@@ -1,0 +1,1 @@
+"""Users' recordings and transcripts, and the formats that alignments are written in."""

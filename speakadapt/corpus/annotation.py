@@ -1,0 +1,84 @@
+"""One recording's alignments, as the tiers that every output format is written from."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import accumulate, groupby
+from typing import NamedTuple, TypeVar
+
+from ..align.result import AlignedWord, Alignment, Interval
+
+T = TypeVar("T", bound=Interval)
+
+
+class Remark(NamedTuple):
+    """Something to check by ear."""
+
+    start: float
+    end: float
+    what: str
+
+
+class AlignedTurn(NamedTuple):
+    channel: int  # Counted from 0.
+    alignment: Alignment
+
+
+def _without_overlap(intervals: Iterable[T], seconds: float) -> list[T]:
+    """In order, within the recording, and with no overlap, as Praat demands."""
+    kept: list[T] = []
+    for own in sorted(intervals, key=lambda own: (own.start, own.end)):
+        start, end = max(own.start, kept[-1].end if kept else 0), min(own.end, seconds)
+        if start < end:
+            is_whole = (start, end) == (own.start, own.end)
+            kept.append(own if is_whole else replace(own, start=start, end=end))
+    return kept
+
+
+@dataclass
+class SpeakerTiers:
+    """One speaker's part of a recording that lasts so many `seconds`."""
+
+    seconds: float
+    turns: list[AlignedTurn]
+
+    @property
+    def channel(self) -> int:
+        return self.turns[0].channel
+
+    @property
+    def alignments(self) -> list[Alignment]:
+        return [turn.alignment for turn in self.turns]
+
+    @property
+    def words(self) -> list[AlignedWord]:
+        return _without_overlap((w for own in self.alignments for w in own.words), self.seconds)
+
+    @property
+    def phones(self) -> list[Interval]:
+        return _without_overlap((p for own in self.alignments for p in own.phones), self.seconds)
+
+    @property
+    def unspoken(self) -> list[tuple[float, str]]:
+        """The text that has no interval, by the time at which it would have been."""
+        points = defaultdict(list)
+        for omission in (omission for own in self.alignments for omission in own.omitted):
+            points[min(omission.time, self.seconds)].append(omission.label)
+        return [(at, " ".join(texts)) for at, texts in sorted(points.items())]
+
+    def remarks(self) -> Iterator[Remark]:
+        for own in self.alignments:
+            yield from (Remark(doubt.start, doubt.end, doubt.label) for doubt in own.doubts)
+            for (at, reason), run in groupby(own.omitted, lambda word: (word.time, word.reason)):
+                yield Remark(at, at, f"{reason}: {' '.join(word.label for word in run)}")
+        words = sorted((w.start, w.end, w.label) for own in self.alignments for w in own.words)
+        ends = accumulate((end for _, end, _ in words), max)
+        for (start, end, label), reached in zip(words[1:], ends, strict=False):
+            if end <= reached:
+                yield Remark(start, end, f"left out, since two segments overlap: {label}")
+
+
+class Annotation(NamedTuple):
+    name: str  # The recording's path in the corpus, without its suffix.
+    seconds: float
+    speakers: dict[str, SpeakerTiers]

@@ -1,0 +1,105 @@
+"""The arithmetic of Kaldi's MFCCs, on blocks of frames. mfcc.py reads and checks the options."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..kaldi.reader import Array
+
+Option = Callable[[str], Any]  # From the name of an option of compute-mfcc-feats to its value.
+
+_BLOCK = 256  # Frames. So many stay in the processor's cache.
+_FLOOR = np.finfo(np.float32).eps  # Under every logarithm.
+
+
+def _window(kind: str, size: int, blackman: float) -> Array:
+    angles = np.linspace(0, 2 * np.pi, size)
+    hanning = 0.5 - 0.5 * np.cos(angles)
+    shapes = {
+        "povey": hanning**0.85,
+        "hamming": 0.54 - 0.46 * np.cos(angles),
+        "hanning": hanning,
+        "rectangular": np.ones(size),
+        "sine": np.sin(angles / 2),
+        "blackman": blackman - 0.5 * np.cos(angles) + (0.5 - blackman) * np.cos(2 * angles),
+    }
+    return shapes[kind].astype(np.float32)
+
+
+def _mel_filters(option: Option, padded: int) -> Array:
+    """(padded / 2, bins): triangles that are evenly spaced on the mel scale."""
+    rate, high = option("sample-frequency"), option("high-freq")
+    first, last = np.log1p(np.array([option("low-freq"), high + rate / 2 * (high <= 0)]) / 700)
+    edges, step = np.linspace(first, last, option("num-mel-bins") + 2, retstep=True)
+    points = np.log1p(np.arange(padded // 2) * rate / padded / 700)
+    return np.maximum(1 - abs(points[:, None] - edges[1:-1]) / step, 0).astype(np.float32)
+
+
+def _cosines(option: Option) -> Array:
+    """(bins, ceps): the orthonormal discrete cosine transform, and then the lifter."""
+    bins, orders, lifter = option("num-mel-bins"), np.arange(option("num-ceps")), 1.0
+    if width := option("cepstral-lifter"):
+        lifter = 1 + width / 2 * np.sin(np.pi * orders / width)
+    basis = np.cos(np.pi / bins * (np.arange(bins)[:, None] + 0.5) * orders)
+    return (basis * np.sqrt(np.where(orders, 2, 1) / bins) * lifter).astype(np.float32)
+
+
+class Cepstra:
+    def __init__(self, option: Option) -> None:
+        self._option, rate = option, option("sample-frequency")
+        self._size, self._shift = (
+            int(rate * option(name) / 1000) for name in ("frame-length", "frame-shift")
+        )
+        is_rounded = option("round-to-power-of-two")
+        self._padded = 1 << (self._size - 1).bit_length() if is_rounded else self._size
+        self._window = _window(option("window-type"), self._size, option("blackman-coeff"))
+        self._filters, self._cosines = _mel_filters(option, self._padded), _cosines(option)
+
+    @property
+    def fills_every_bin(self) -> bool:
+        return bool((self._filters.max(axis=0) > 1e-5).all())
+
+    def _frames(self, samples: Array) -> Array:
+        """(N,) -> a (T, size) view. Without --snip-edges, the samples are mirrored at each end."""
+        size, shift = self._size, self._shift
+        is_snipped = self._option("snip-edges")
+        count = (len(samples) + (shift - size if is_snipped else shift // 2)) // shift
+        if count <= 0:
+            return np.zeros((0, size), np.float32)
+        if not is_snipped:
+            samples = np.pad(samples, size + shift, "symmetric")
+            samples = samples[size + shift + shift // 2 - size // 2 :]
+        return sliding_window_view(samples, size)[::shift][:count]
+
+    def _of_block(self, frames: Array) -> Array:
+        from scipy.fft import rfft
+
+        option = self._option
+        if option("remove-dc-offset"):
+            frames = frames - frames.mean(axis=1, keepdims=True)
+        windowed = np.zeros((len(frames), self._padded), np.float32)
+        used = windowed[:, : self._size]
+        used[:, 0], used[:, 1:] = frames[:, 0], frames[:, :-1]
+        used *= -option("preemphasis-coefficient")
+        used += frames
+        used *= self._window
+        spectrum = rfft(windowed)[:, : len(self._filters)]
+        energies = (spectrum.real**2 + spectrum.imag**2) @ self._filters
+        cepstra = np.log(np.maximum(energies, _FLOOR)) @ self._cosines
+        if option("use-energy"):
+            source = frames if option("raw-energy") else used
+            floor = max(_FLOOR, option("energy-floor"))
+            cepstra[:, 0] = np.log(np.maximum(np.einsum("tn,tn->t", source, source), floor))
+        elif option("htk-compat"):
+            cepstra[:, 0] *= 2**0.5
+        return np.roll(cepstra, -1, axis=1) if option("htk-compat") else cepstra
+
+    def __call__(self, samples: Array) -> Array:
+        """(N,) float32 -> (T, --num-ceps)"""
+        frames = self._frames(samples)
+        cepstra = np.empty((len(frames), self._cosines.shape[1]), np.float32)
+        for start in range(0, len(frames), _BLOCK):
+            cepstra[start : start + _BLOCK] = self._of_block(frames[start : start + _BLOCK])
+        return cepstra
