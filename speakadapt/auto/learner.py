@@ -92,20 +92,20 @@ class AutoLearner(Learner):
         frames = Frames.join(frames_of(models.model, speech, Silence()))
         if not (later and len(frames.pdfs)):
             return super().enrol(speech, prior, later)
-        learn = partial(self._learn, prior=prior, current=prior, labels=Labels.TRANSCRIPT)
-        base, sample = None, sample_of(later)
-        if bases := self._rival_bases(prior, len(frames.pdfs)):
-            spoken = without_silence(models, sample)
-            rivals = ((own, learn(speech, base=own)) for own in bases)
-            base, enrolled = max(rivals, key=lambda rival: unlabelled_fit(spoken, rival[1]))
-        else:
-            enrolled = learn(speech)
-        if "session offset" in self.policy.without:
-            return enrolled
-        directions = self.pipeline.offset_directions(models.model.dim)
-        offset = session_offset(models.plain_model, frames, directions)
-        centred = [own._replace(features=own.features - offset) for own in speech]
-        return max(enrolled, learn(centred, base=base), key=partial(unlabelled_fit, sample))
+        sample, versions = sample_of(later), [speech]
+        if "session offset" not in self.policy.without:
+            directions = self.pipeline.offset_directions(models.model.dim)
+            offset = session_offset(models.plain_model, frames, directions)
+            versions.append([own._replace(features=own.features - offset) for own in speech])
+
+        def best_on(base: AdaptedModel | None) -> AdaptedModel:
+            learnt = (self._learn(own, prior, prior, Labels.TRANSCRIPT, base) for own in versions)
+            return max(learnt, key=partial(unlabelled_fit, sample))
+
+        if not (bases := self._rival_bases(prior, len(frames.pdfs))):
+            return best_on(None)
+        spoken = without_silence(models, sample)
+        return max(map(best_on, bases), key=partial(unlabelled_fit, spoken))
 
     def kaldi_transform(self, speech: Sequence[LabelledUtterance], adapted: AdaptedModel) -> Array:
         is_final = self.models.model_for(adapted.profile.fingerprint) is self.models.model
