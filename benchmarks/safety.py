@@ -8,6 +8,7 @@ runs on different corpora can share one output folder. A run on all of them prin
 
 import json
 import os
+import shutil
 import sys
 from collections.abc import Iterator
 from contextlib import chdir
@@ -20,7 +21,7 @@ from benchmarks.timing import STEPS, link_experiment, measure, row
 from speakadapt.auto.catalogue import NAMES, method_class
 from speakadapt.evaluate.errors import Score
 from speakadapt.experiment.system import System, SystemFiles
-from speakadapt.kaldi.datadir import DataDir
+from speakadapt.kaldi.datadir import DataDir, group
 from speakadapt.recognise.settings import Settings
 from speakadapt.recognise.task import AdaptationData, Task
 from speakadapt.search.decoder import Beam
@@ -28,6 +29,7 @@ from speakadapt.search.decoder import Beam
 METHODS = (*NAMES, "fmllr")
 # Each sentence adapted to alone, enrolment on so many others, and all of a speaker's test speech.
 AMOUNTS = ("alone", "1", "2", "4", "all")
+_FEWER = ("alone", "1", "all")  # For the corpora that are slow to decode.
 
 
 class Corpus(NamedTuple):
@@ -38,16 +40,25 @@ class Corpus(NamedTuple):
     beam: Beam = Beam(13.0, 1000, 200, 0.083333)
     lang: str = "data/lang"
     enrolment: str = ""  # By default, each half of a speaker's test speech enrols for the other.
+    every: int = 1  # To save time, only every so many of the test speakers are taken...
+    sentences: int | None = None  # ...or only so many of each one's sentences.
+    amounts: tuple[str, ...] = AMOUNTS
 
 
 CORPORA = {
     "an4": Corpus("mono tri1 tri2b tri3b", "data/test"),
     "mandarin": Corpus("tri1 tri3b"),
     "speechocean": Corpus(
-        "tri1 tri3b", graph="graph_phone", text="text.phone", beam=Beam(10.0, 500, 200, 0.125)
+        "tri1 tri3b",
+        "data/dev",
+        "graph_phone",
+        "text.phone",
+        Beam(10.0, 500, 200, 0.125),
+        every=9,
+        amounts=_FEWER,
     ),
-    "librispeech": Corpus("tri1 tri3b", enrolment="data/dev_enrol"),
-    "thchs": Corpus("tri1 tri3b", enrolment="data/dev_enrol"),
+    "librispeech": Corpus("tri1 tri3b", enrolment="data/dev_enrol", sentences=6, amounts=_FEWER),
+    "thchs": Corpus("tri1 tri3b", enrolment="data/dev_enrol", sentences=12, amounts=_FEWER),
     "pretrained": Corpus(
         "english_mfa", "data/an4", "graph_an4", "text", Beam(10.0, 1000, 200, 0.05), "data/lang_an4"
     ),
@@ -58,6 +69,13 @@ class Bench:
     """One system and its test set, in the current folder."""
 
     def __init__(self, corpus: Corpus, system: str) -> None:
+        if corpus.every > 1 or corpus.sentences:
+            data = DataDir.read(corpus.test)
+            folder = f"{corpus.test}_{corpus.sentences or corpus.every}"
+            speakers = list(group(data.utt2spk).values())[:: corpus.every]
+            data.keep(key for keys in speakers for key in keys[: corpus.sentences]).write(folder)
+            shutil.copyfile(f"{corpus.test}/{corpus.text}", f"{folder}/{corpus.text}")
+            corpus = corpus._replace(test=folder)
         self._corpus, self._exp = corpus, f"exp/{system}"
         self._out = f"safety/{system}_{os.path.basename(corpus.test)}"
         self._test = DataDir.read(corpus.test, corpus.text)
@@ -79,11 +97,11 @@ class Bench:
         if dictionary and not os.path.exists(dictionary):
             measure(f"{STEPS}/build_dict.sh --nj 1 data/train data/lang {exp} {exp}_dict")
         if not os.path.exists(f"{out}/trials/test/utt2real"):
-            design = f"--enrol-data={corpus.enrolment} --protocol=draws --draws=8 --divide-test"
+            design = f"--enrol-data={corpus.enrolment} --protocol=draws --draws=3 --divide-test"
             measure(
                 f"{STEPS}/align.sh --nj 1 {corpus.enrolment or corpus.test} {corpus.lang} {exp} "
                 f"{out}/ali && make-trials {design if corpus.enrolment else ''} --exp-dir={exp} "
-                f"--amounts={','.join(filter(str.isdigit, AMOUNTS))} --ali-dir={out}/ali "
+                f"--amounts={','.join(filter(str.isdigit, corpus.amounts))} --ali-dir={out}/ali "
                 f"{corpus.test} {out}/trials"
             )
         return System(SystemFiles(exp, f"{exp}/{corpus.graph}", dictionary=dictionary))
@@ -127,12 +145,13 @@ class Cell(NamedTuple):
 
 def cells_of(name: str) -> Iterator[Cell]:
     """In the corpus's folder."""
+    amounts = CORPORA[name].amounts
     for system in CORPORA[name].systems.split():
         bench = Bench(CORPORA[name], system)
         unadapted = bench("unadapted", "all")
-        row(f"{name} {system}, {sum(unadapted.score.errors.values())} errors", *AMOUNTS)
+        row(f"{name} {system}, {sum(unadapted.score.errors.values())} errors", *amounts)
         for method in bench.methods:
-            gains = ((amount, bench(method, amount).gain(unadapted)) for amount in AMOUNTS)
+            gains = ((amount, bench(method, amount).gain(unadapted)) for amount in amounts)
             cells = [Cell(f"{name} {system}", method, *pair) for pair in gains]
             row(method, *cells)
             yield from cells

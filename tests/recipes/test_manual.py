@@ -60,14 +60,14 @@ def test_the_tutorial_prints_what_it_shows(egs):
 
 
 def test_the_readme(egs):
-    """Its last block runs the demo, as the fixture has done, and these tests."""
-    *commands, last = blocks("README.md", "sh")
-    assert [line.split()[0] for line in last.splitlines()] == [
+    """Its first block runs the demo, as the fixture has done, and these tests."""
+    first, tools, *commands = blocks("README.md", "sh")
+    assert [line.split()[0] for line in first.splitlines()] == [
         "recipes/demo/run.sh",
         "tests/run.sh",
     ]
     Path("recipes").symlink_to(ROOT / "recipes")
-    sh("cp data/lang/phones.txt exp/mono; cp -r exp/mono/conf .")
+    sh("cp data/lang/phones.txt exp/mono; cp -r exp/mono/conf .; cp -r exp/mono exp/tri1")
     shutil.make_archive("english_mfa", "zip", "exp", "mono")
     sh(
         "cp data/lexicon.txt english.dict; cut -d ' ' -f 2- data/train/text >sentences.txt; "
@@ -75,10 +75,17 @@ def test_the_readme(egs):
         "while read -r key words; do echo $words >corpus/first/$key.lab; done <text"
     )
     output = sh("".join(commands).replace(".sh ", ".sh --nj 1 ")).stdout
-    assert len(error_rates(output)) == 2 and Path("me.profile").exists()
+    assert len(error_rates(output)) == 4 and Path("me.profile").exists()
     assert len(list(Path("aligned/first").glob("*.TextGrid"))) == 6
     assert "a line of CTM" in map(shape, output.splitlines())
     assert Path("exp/tri3b_ali/ali.1.gz").exists()
+    sh(
+        "prepare-feats exp/tri1 data/test ark:feats.ark; "
+        "align-adapted --word-symbol-table=data/lang/words.txt exp/tri1/tree exp/tri1/final.mdl "
+        "data/lang/L.fst ark:feats.ark ark:data/test/text ark:ali.ark"
+    )
+    speakers = len(Path("data/test/spk2utt").read_text().splitlines())
+    assert f"(apply-adapt) Done {speakers} speakers" in sh(tools).stderr
 
 
 def test_the_manuals_links_lead_somewhere():
