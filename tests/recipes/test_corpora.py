@@ -71,6 +71,7 @@ def rows(name):
     return re.findall(r"^\| (\S+) +\| +\d+\.\d\d ", table, re.MULTILINE)
 
 
+@pytest.mark.slow
 def test_wsj(lay_out):
     systems = {
         "tri2b": ("tri2b", "graph_nosp_tgpr"),
