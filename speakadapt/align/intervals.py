@@ -68,7 +68,7 @@ class _Intervals:
         for piece, _, _, fit in pieces:
             if fit:
                 self._evidence[piece.frames], self._is_speech[piece.frames] = (
-                    fit.evidence,
+                    calibration.over_chance(fit),
                     fit.is_speech,
                 )
 
@@ -165,7 +165,7 @@ class _Intervals:
                 yield Interval("the transcript fits poorly", word.start, word.end, word.score)
         for piece, _, _, fit in self._pieces:
             if fit and self._calibration.is_doubtful(fit):
-                is_all = self._calibration.score(fit.mean) < 0.5
+                is_all = self._calibration.score_of(fit) < 0.5
                 worst = slice(0, piece.length) if is_all else self._calibration.worst(fit).frames
                 start, end = piece.frames.start + worst.start, piece.frames.start + worst.stop
                 is_pause = not is_all and in_word[start:end].mean() < 0.5

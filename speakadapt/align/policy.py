@@ -19,9 +19,10 @@ class Policy:
     # The score.
     background_size: int = 128  # The Gaussians of the mixture that stands for any speech.
     most_evidence: float = 8.0  # Of one frame, for or against, since a click can fit nothing.
-    clear_evidence: float = 4.5  # If a speaker's typical frame has less, the model suits them ill.
-    even_share: float = 0.55  # A score is 0.5 so far along the way from chance to typical...
-    lone_margin: float = 2.4  # ...or so far above chance, if typical is no better than chance.
+    clear_evidence: float = 3.5  # If a speaker's typical frame has less, the model suits them ill.
+    clear_share: float = 0.85  # Then, or under this share of typical, a margin is measured.
+    shuffles: tuple[int, ...] = (2, 3, 5)  # It reverses the speech in so many blocks.
+    least_margin: float = 1.2  # A wrong transcript seldom has more.
     least_tolerance: float = 100.0  # A stretch with so much more against it is doubtful...
     most_tolerance: float = 600.0  # ...and one with so much is, whatever is usual.
     longest_unknown: int = 300  # Frames. A longer unknown word has taken in other speech.

@@ -1,17 +1,15 @@
 """Searching a piece again, where its score says that the first path is wrong."""
 
 from functools import cached_property
-from statistics import fmean
 
 import numpy as np
 
 from ..experiment.system import System
 from ..formats.adapted import AdaptedModel
 from ..kaldi.reader import Array
-from ..search.aligner import ForcedPath
 from .policy import POLICY
 from .rounds import AlignedPiece, ForcedSearch
-from .score import Scorer, scale_of
+from .score import Scorer, mean_of, scale_of
 from .search import UNLIMITED_BEAM, AlignmentOptions, ModelSearch, TranscriptGraphs
 from .utterance import Piece
 
@@ -29,41 +27,36 @@ class Reviser:
     ) -> None:
         self._system, self._graphs, self._sample = system, graphs, sample
         self._start, self._options, self._calibration = start, options, sample.calibration
-        self._widest = [*options.beams(is_wide=True), *options.last_resort]
         # The filler takes what fits the words no better than even, however broad the model's are.
         even = self._calibration.even / scale_of(system.model)
         self._rough_search = ModelSearch(system, sample.search.adapted, options, even)
 
     def of_sampled(self, number: int) -> AlignedPiece:
         sample = self._sample
-        if not sample.scorers:
-            return sample.aligned[number]
-        scorer = sample.scorers[number % 2]
-        return self._revised(sample.aligned[number], sample.features[number], scorer)
+        return self._revised(sample.aligned[number], sample.features[number], number % 2)
 
     def of_new(self, piece: Piece) -> AlignedPiece:
         sample, features, graph = self._sample, piece.features(), self._graphs.exact(piece)
         path = sample.search(features, graph, self._options.beams(sample.is_wide))
-        if not sample.scorers:
-            return AlignedPiece(piece, graph, path)
-        aligned = _with_path(AlignedPiece(piece, graph), path, features, sample.scorers[0])
-        return self._revised(aligned, features, sample.scorers[0])
+        aligned = AlignedPiece(piece, graph, path)
+        if sample.scorers:
+            aligned = aligned.with_path(path, features, sample.scorers[0])
+        return self._revised(sample.with_margin(aligned, features, 0), features, 0)
 
-    def _revised(self, aligned: AlignedPiece, features: Array, scorer: Scorer) -> AlignedPiece:
-        if aligned.fits(self._calibration):
+    def _revised(self, aligned: AlignedPiece, features: Array, half: int) -> AlignedPiece:
+        """The models for that `half` of the sample have not learnt from the piece."""
+        sample, graph = self._sample, aligned.graph
+        if not sample.scorers or aligned.fits(self._calibration):
             return aligned
-        search, graph = self._sample.search, aligned.graph
-        if aligned.path is None:
-            path = search(features, graph, self._options.last_resort)
-            aligned = _with_path(aligned, path, features, scorer)
-        elif not (aligned.path.is_retry or self._sample.is_wide):
-            # The first beam can lose the best path for seconds, and still reach the end.
-            aligned = _with_path(aligned, search(features, graph, self._widest), features, scorer)
-        if aligned.path and not aligned.fits(self._calibration):
-            if self._calibration.is_clear:
-                alone = self._as_another_session(aligned, features)
-            else:
-                alone = self._against_own_chance(aligned, features, scorer)
+        scorer = sample.scorers[half]
+        # The first beam can lose the best path for seconds, and still reach the end.
+        if not (aligned.path and (aligned.path.is_retry or sample.is_wide)):
+            beams = self._options.widest if aligned.path else self._options.last_resort
+            if path := sample.search(features, graph, beams):
+                aligned = aligned.with_path(path, features, scorer)
+                aligned = sample.with_margin(aligned, features, half)
+        if self._calibration.is_clear and aligned.path and not aligned.fits(self._calibration):
+            alone = self._as_another_session(aligned, features)
             aligned = alone if alone.fits(self._calibration) else aligned
         if graph is None or not self._options.departs:
             return aligned
@@ -72,18 +65,8 @@ class Reviser:
             return aligned
         # Where the text and the speech part, the best path can lag far behind for seconds.
         path = self._rough_search(features, self._graphs.rough(aligned.piece), [UNLIMITED_BEAM])
-        rough = _with_path(aligned, path, features, scorer)
+        rough = aligned.with_path(path, features, scorer)
         return rough if self._is_credible(rough, aligned) else aligned
-
-    def _against_own_chance(
-        self, aligned: AlignedPiece, features: Array, scorer: Scorer
-    ) -> AlignedPiece:
-        """A model that suits a speaker ill suits some of their speech worse, whatever the words."""
-        means, fit = list(self._sample.by_chance(aligned, features, scorer)), aligned.fit
-        if fit is None or not means:
-            return aligned
-        shift = (self._calibration.chance or 0.0) - fmean(means)
-        return aligned._replace(fit=fit._replace(evidence=fit.evidence + shift * ~fit.is_pause))
 
     @cached_property
     def _unadapted(self) -> tuple[ModelSearch, Scorer, Array]:
@@ -99,10 +82,10 @@ class Reviser:
         """
         search, scorer, mean = self._unadapted
         features = features - features.mean(axis=0) + mean
-        kept = _with_path(aligned, aligned.path, features, scorer)
+        kept = aligned.with_path(aligned.path, features, scorer)
         path = search(features, aligned.graph, self._options.beams(is_wide=False))
-        found = _with_path(kept, path, features, scorer)
-        return found if self._gain(found, kept) > POLICY.least_tolerance else kept
+        found = kept.with_path(path, features, scorer)
+        return found if path and self._gain(found, kept) > POLICY.least_tolerance else kept
 
     def _gain(self, new: AlignedPiece, old: AlignedPiece) -> float:
         """In log-odds, summed over the frames."""
@@ -124,10 +107,5 @@ class Reviser:
         needed = [n for n, token in enumerate(piece.tokens, 1) if not token.is_optional]
         is_most = sum(n not in taken for n in needed) > POLICY.most_replaced * len(needed)
         has_filler = len(piece.tokens) + 1 in taken
-        return self._calibration.score(rough.fit.mean) > 0.5 and not (is_most and has_filler)
-
-
-def _with_path(
-    aligned: AlignedPiece, path: ForcedPath | None, features: Array, scorer: Scorer
-) -> AlignedPiece:
-    return aligned._replace(path=path, fit=scorer(features, path)) if path else aligned
+        speech = self._calibration.over_chance(rough.fit)[rough.fit.is_speech]
+        return self._calibration.score(mean_of(speech)) > 0.5 and not (is_most and has_filler)

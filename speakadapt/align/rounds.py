@@ -1,21 +1,20 @@
 """The speaker's loop with their transcripts' graphs: align, score, and learn from what fits."""
 
-import math
-from collections.abc import Iterator, Sequence
-from itertools import islice
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from ..auto.learner import AutoLearner
 from ..auto.policy import POLICY as AUTO_POLICY
 from ..experiment.system import System
 from ..formats.adapted import AdaptedModel
 from ..kaldi.reader import Array
-from ..kaldi.sequences import Posterior
-from ..methods.learner import LabelledUtterance
+from ..methods.learner import LabelledUtterance, Labels
 from ..search.aligner import ForcedPath, TranscriptGraph
 from ..search.decoder import Beam
 from ..search.threads import in_order
+from .margin import margin_of
 from .policy import POLICY
 from .score import Calibration, Fit, Scorer
 from .search import AlignmentOptions, ModelSearch, TranscriptGraphs
@@ -28,12 +27,16 @@ class AlignedPiece(NamedTuple):
     path: ForcedPath | None = None  # None if the search found none.
     fit: Fit | None = None  # None too if nothing is scored.
 
+    def with_path(self, path: ForcedPath | None, features: Array, scorer: Scorer) -> "AlignedPiece":
+        """Scored again. What chance gives its transcript does not depend on the path."""
+        fit = path and scorer(features, path)
+        if fit and self.fit:
+            fit = fit._replace(chance=self.fit.chance, margin=self.fit.margin)
+        return self._replace(path=path, fit=fit)
+
     @property
-    def labels(self) -> Posterior | None:
-        """To learn from. Silence must not learn speech that has slipped into a pause."""
-        if self.path is None or self.fit is None:
-            return self.path and self.path.posterior
-        return self.path.posterior.at(~(self.fit.is_pause & self.fit.is_speech))
+    def margin(self) -> float | None:
+        return self.fit.margin if self.fit else None
 
     @property
     def has_long_unknown(self) -> bool:
@@ -64,21 +67,23 @@ class ForcedSearch:
         self.search = ModelSearch(system, start, options)
         self.scorers = [] if options.is_plain else [Scorer(system, start)] * 2
         self.calibration, self._rounds = Calibration(), 0
-        self._chance: float | None = None  # Until it has been measured.
+        self._held_out: list[ModelSearch] = []  # For the margins of each half.
         self._adaptation_set = [True] * len(pieces)
         self._align(options.beams(is_wide=False))
         found = sum(own.piece.length for own in self.aligned if own.path)
         if found < AUTO_POLICY.enough_frames:  # Otherwise the slow last resort can wait.
             self._align(options.last_resort, only_lost=True)
         self._score()
-        self.is_wide = not self.calibration.is_clear  # Whether searches start at the retry beam.
+        retries = sum(own.path is None or own.path.is_retry for own in self.aligned)
+        # Whether searches start at the retry beam.
+        self.is_wide = retries > len(pieces) / 10 or not self.calibration.is_clear
 
     def _align(self, beams: list[Beam], only_lost: bool = False) -> None:
         def align(number: int) -> AlignedPiece:
             own = self.aligned[number]
             if only_lost and own.path:
                 return own
-            return own._replace(path=self.search(self.features[number], own.graph, beams), fit=None)
+            return own._replace(path=self.search(self.features[number], own.graph, beams))
 
         numbers = range(len(self.aligned))
         self.aligned = list(in_order(align, numbers, self._options.num_threads))
@@ -86,16 +91,17 @@ class ForcedSearch:
     def _score(self) -> None:
         def score(number: int) -> AlignedPiece:
             own, scorer = self.aligned[number], self.scorers[number % 2]
-            return own._replace(fit=own.path and scorer(self.features[number], own.path))
+            fit, margin = own.path and scorer(self.features[number], own.path), own.margin
+            return own._replace(fit=fit.with_margin(margin) if fit and margin is not None else fit)
 
         if self.scorers:
             numbers = range(len(self.aligned))
             self.aligned = list(in_order(score, numbers, self._options.num_threads))
-            self.calibration = Calibration.of((own.fit for own in self.aligned), self._chance)
+            self.calibration = Calibration.of(own.fit for own in self.aligned)
 
     def _labelled(self, numbers: range) -> list[LabelledUtterance]:
-        found = ((n, self.aligned[n].labels) for n in numbers if self._adaptation_set[n])
-        speech = [LabelledUtterance(self.features[n], labels) for n, labels in found if labels]
+        found = ((n, self.aligned[n].path) for n in numbers if self._adaptation_set[n])
+        speech = [LabelledUtterance(self.features[n], path.posterior) for n, path in found if path]
         return [own for own in speech if len(own.posterior.ids)]
 
     def _usable(self) -> list[bool]:
@@ -108,44 +114,42 @@ class ForcedSearch:
         pairs = zip(self._adaptation_set, self._usable(), strict=True)
         return any(was_used and not is_usable for was_used, is_usable in pairs)
 
+    def _other_half(self, half: int) -> list[LabelledUtterance]:
+        return self._labelled(range(1 - half, len(self.aligned), 2))
+
     def score_held_out(self) -> None:
         def learn(half: int) -> Scorer:
-            others = self._labelled(range(1 - half, len(self.aligned), 2))
-            return Scorer(self._system, self._start, others)
+            return Scorer(self._system, self._start, self._other_half(half))
 
         if self.scorers:
             self.scorers = list(in_order(learn, range(2), self._options.num_threads))
             self._score()
 
-    def by_chance(self, own: AlignedPiece, features: Array, scorer: Scorer) -> Iterator[float]:
-        """The mean evidence for a transcript, for each of several wrong orders of its speech.
+    def with_margin(self, own: AlignedPiece, features: Array, half: int) -> AlignedPiece:
+        """If it needs one. The model for that `half` of the sample has not learnt from it."""
+        if not ((fit := own.fit) and self.calibration.needs_margin(fit)):
+            return own
+        search, beams = self._held_out[half], self._options.widest
+        margin = margin_of(search, features, fit.is_speech, own.graph, beams)
+        return own._replace(fit=fit.with_margin(margin))
 
-        In a room even wrong words beat the background, and by how much depends on the model too.
-        """
-        beams = [*self._options.beams(is_wide=True), *self._options.last_resort]
-        spoken = np.flatnonzero(own.fit.is_speech if own.fit else [])
-        for blocks in (4, 5, 3) if len(spoken) else ():
-            shuffled = features.copy()
-            speech = shuffled[spoken[0] : spoken[-1] + 1]
-            speech[:] = np.vstack(np.array_split(speech, blocks)[::-1])
-            path = self.search(shuffled, own.graph, beams)
-            if path and not math.isnan(mean := scorer(shuffled, path).mean):
-                yield mean
+    def measure_margins(self) -> None:
+        """The starting model will do for a clear speaker. Any other has each half adapted."""
+        system, start, threads = self._system, self._start, self._options.num_threads
 
-    def measure_chance(self) -> None:
-        """On the first pieces that are not clear, each in one wrong order, or a lone one in all."""
-        fits = enumerate(own.fit for own in self.aligned)
-        unclear = [number for number, fit in fits if fit and fit.mean < POLICY.clear_evidence]
-        if not self.scorers or (self.calibration.is_clear and not unclear):
-            return
-        frames, means, each = 0, list[float](), 1 if unclear[1:] else None
-        for number in unclear:
-            own, features = self.aligned[number], self.features[number]
-            if frames < POLICY.longest_piece:
-                means += islice(self.by_chance(own, features, self.scorers[number % 2]), each)
-                frames += len(features)
-        self._chance = float(np.median(means or [0]))
-        self.calibration = Calibration.of((own.fit for own in self.aligned), self._chance)
+        def learn(half: int) -> ModelSearch:
+            adapted, learner = start, AutoLearner(system, system.pipeline)
+            if not self.calibration.is_clear and (others := self._other_half(half)):
+                adapted = learner.update(others, start, self.search.adapted, Labels.RECOGNISED)
+            return ModelSearch(system, adapted, self._options)
+
+        def measure(number: int) -> AlignedPiece:
+            return self.with_margin(self.aligned[number], self.features[number], number % 2)
+
+        if self.scorers:
+            self._held_out = list(in_order(learn, range(2), threads))
+            self.aligned = list(in_order(measure, range(len(self.aligned)), threads))
+            self.calibration = Calibration.of(own.fit for own in self.aligned)
 
     def labels(self) -> list[LabelledUtterance]:
         self._adaptation_set = self._usable()

@@ -8,9 +8,10 @@ is adapted on other utterances. Frame t, which the path gives to the pdf q_t, ha
 
 The background is a mixture that stands for any sound. Some frames have the score
 
-    sigmoid(mean of e_t - even)
+    sigmoid(mean of e_t - chance - even)
 
-where `even` is the evidence at which a label of this speaker's is as likely wrong as right.
+where `chance` is the evidence of a wrong transcript, and `even` is that at which a label of this
+speaker's is as likely wrong as right.
 """
 
 import math
@@ -45,6 +46,15 @@ class Fit(NamedTuple):
 
     evidence: Array  # (T,). It is NaN where the path has an unknown word or the filler.
     is_pause: Array  # (T,)
+    chance: float = 0.0  # The evidence of a frame of speech if the transcript were a wrong one.
+    margin: float | None = None  # As in margin.py. Without it, chance is taken to be 0.
+
+    def with_margin(self, margin: float) -> "Fit":
+        """The margin becomes the mean. In clean speech even a wrong transcript's can be large, so
+        some of it counts only as far as the evidence bears it out."""
+        borne_out = self.raw_mean + POLICY.least_margin
+        lead = float(np.clip(borne_out, margin - POLICY.clear_evidence, margin))
+        return self._replace(chance=self.raw_mean - lead, margin=margin)
 
     @property
     def is_speech(self) -> Array:
@@ -52,9 +62,13 @@ class Fit(NamedTuple):
         return np.where(self.is_pause, self.evidence < 0, ~np.isnan(self.evidence))
 
     @property
-    def mean(self) -> float:
+    def raw_mean(self) -> float:
         """The evidence of an average frame of speech, or NaN if there is none."""
         return mean_of(self.evidence[self.is_speech])
+
+    @property
+    def mean(self) -> float:
+        return self.raw_mean - self.chance
 
 
 def mean_of(evidence: Array) -> float:
@@ -71,36 +85,57 @@ class Calibration(NamedTuple):
     """Turns one speaker's evidence into scores."""
 
     typical: float = POLICY.clear_evidence  # The median of their utterances' mean evidence.
-    chance: float | None = None  # What a wrong transcript would have, if that has been measured.
+    margin_frames: int = 0  # The frames of speech whose margins have been measured.
     tolerance: float = POLICY.least_tolerance  # The mismatch that a right transcript may have.
 
     @classmethod
-    def of(cls, fits: Iterable[Fit | None], chance: float | None) -> "Calibration":
-        """A clear utterance is counted too, so that a lone one is not its own standard."""
+    def of(cls, fits: Iterable[Fit | None]) -> "Calibration":
         spoken = [fit for fit in fits if fit and fit.is_speech.any()]
-        own = cls(float(np.median([POLICY.clear_evidence, *(fit.mean for fit in spoken)])), chance)
+        # A clear utterance is counted too, so that a lone one is not its own standard.
+        own = cls(float(np.median([POLICY.clear_evidence, *(fit.raw_mean for fit in spoken)])))
+        if not own.is_clear and (measured := [fit for fit in spoken if fit.margin is not None]):
+            frames = sum(int(fit.is_speech.sum()) for fit in measured)
+            own, spoken = cls(float(np.median([fit.mean for fit in measured])), frames), measured
         usual = float(np.median([0, *(own.worst(fit).mismatch for fit in spoken)]))
         return own._replace(tolerance=min(own.tolerance + 3 * usual, POLICY.most_tolerance))
 
     @property
     def is_clear(self) -> bool:
         """Whether the model suits the speaker, and most of their transcripts are right."""
-        return self.typical >= POLICY.clear_evidence
+        return not self.margin_frames and self.typical >= POLICY.clear_evidence
 
     @property
     def even(self) -> float:
-        """If the typical transcript is near chance, most are wrong, and each needs more."""
-        chance = self.chance or 0.0
-        lead = self.typical - chance
-        return chance + max(POLICY.even_share * lead, POLICY.lone_margin - max(lead, 0))
+        """Halfway from chance to typical, unless typical may itself be chance.
+
+        Then most transcripts are wrong, and a right one must be far above chance. The median of
+        margins is the more exact the more speech it has, up to that of a long piece.
+        """
+        frames = min(self.margin_frames, POLICY.longest_piece)
+        doubt = POLICY.least_margin / math.sqrt(1 + 2 * frames / POLICY.longest_piece)
+        return self.typical / 2 if self.typical > doubt else 2 * POLICY.least_margin
+
+    def needs_margin(self, fit: Fit) -> bool:
+        """Whether the evidence alone leaves the transcript in doubt."""
+        is_clear = self.is_clear and fit.mean >= POLICY.clear_share * self.typical
+        return fit.margin is None and bool(fit.is_speech.any()) and not is_clear
 
     def score(self, evidence: float) -> float:
         """From the mean over some frames. With no evidence, as for an unknown word, it is 0.5."""
         return 0.5 if math.isnan(evidence) else 1 / (1 + math.exp(self.even - evidence))
 
+    def score_of(self, fit: Fit) -> float:
+        """Of a whole piece. A clear speaker's margins are few, and so have no typical size."""
+        has_own_standard = self.is_clear and fit.margin is not None
+        return self.score(fit.mean + has_own_standard * (self.even - POLICY.least_margin))
+
+    def over_chance(self, fit: Fit) -> Array:
+        """(T,): the evidence. A clear speaker's margin says little about any one frame."""
+        return fit.evidence - (0 if self.is_clear else fit.chance) * ~fit.is_pause
+
     def log_odds(self, fit: Fit) -> Array:
         """(T,): for each frame's label. A pause need only beat the background."""
-        return np.nan_to_num(fit.evidence - self.even * ~fit.is_pause)
+        return np.nan_to_num(self.over_chance(fit) - self.even * ~fit.is_pause)
 
     def worst(self, fit: Fit) -> Stretch:
         totals = np.r_[0, np.cumsum(self.log_odds(fit), dtype=np.float64)]
@@ -112,13 +147,14 @@ class Calibration(NamedTuple):
         return self.worst(fit).mismatch > self.tolerance
 
     def is_doubtful(self, fit: Fit) -> bool:
-        return self.score(fit.mean) < 0.5 or self.has_mismatch(fit)
+        return self.score_of(fit) < 0.5 or self.has_mismatch(fit)
 
     def is_usable_for_adaptation(self, fit: Fit) -> bool:
-        """Until the scores can be trusted, only what falls far below the rest is left out."""
-        if self.is_clear or self.chance is not None:
+        """Until its margin is known, a piece is left out only if it falls far below the rest."""
+        if not self.needs_margin(fit):
             return not self.is_doubtful(fit)
-        return not self.typical - fit.mean > POLICY.clear_evidence
+        is_far_below = self.typical - fit.mean > POLICY.clear_evidence
+        return not (is_far_below or (self.is_clear and self.has_mismatch(fit)))
 
 
 @lru_cache(maxsize=1)

@@ -57,6 +57,10 @@ class AlignmentOptions:
         gives_up = self.is_plain or self.careful or not self.retry_beam
         return [] if gives_up else [UNLIMITED_BEAM]
 
+    @property
+    def widest(self) -> list[Beam]:
+        return [*self.beams(is_wide=True), *self.last_resort]
+
 
 class TranscriptGraphs:
     """Makes the graphs of pieces whose words are among `tokens`."""

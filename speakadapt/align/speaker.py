@@ -69,7 +69,7 @@ def align_speaker(
     adaptation = adapt_until_settled(learner, sample, start, start, most_rounds)
     if not adaptation.rounds:
         sample.score_held_out()
-    sample.measure_chance()
+    sample.measure_margins()
     if adaptation.rounds and sample.has_misled:  # The last model learns from nothing doubtful.
         last = adapt_until_settled(learner, sample, start, adaptation.adapted, 1, is_resumed=True)
         adaptation = last._replace(rounds=adaptation.rounds + 1) if last.rounds else adaptation
@@ -110,7 +110,8 @@ def _adapted_to_ends(
     options: AlignmentOptions,
 ) -> AdaptedModel:
     """In a reverberant room, forced alignment succeeds where unadapted decoding finds nothing."""
-    wide = AlignmentOptions(40.0, 80.0, is_plain=True, num_threads=options.num_threads)
+    beam = AlignmentOptions().retry_beam
+    wide = AlignmentOptions(beam, 2 * beam, is_plain=True, num_threads=options.num_threads)
     search = ForcedSearch(system, graphs, ends_of(utterance), start, wide)
     learner = AutoLearner(system, system.pipeline)
     return adapt_until_settled(learner, search, start, start, POLICY.rounds).adapted

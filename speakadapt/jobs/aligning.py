@@ -69,14 +69,15 @@ def _encode_path(path: ForcedPath) -> bytes:
 
 def _fit_line(key: str, aligned: AlignedUtterance | None) -> bytes:
     """A line of fit.txt: the key, the verdict, the evidence of an average frame and of one in the
-    worst stretch, a dash, and the score."""
+    worst stretch, the margin if it was measured, and the score."""
     if aligned is None or (fit := aligned.pieces[0].fit) is None:
         return encode(f"{key} lost - - - -\n")
     worst = aligned.calibration.worst(fit).frames
-    means = np.nan_to_num([fit.mean, mean_of(fit.evidence[worst])])
+    means = np.nan_to_num([fit.raw_mean, mean_of(fit.evidence[worst])])
     verdict = "ok" if aligned.fits(aligned.pieces[0]) else "doubtful"
-    score = aligned.calibration.score(fit.mean)
-    return encode(f"{key} {verdict} {means[0]:.2f} {means[1]:.2f} - {score:.4f}\n")
+    score = aligned.calibration.score_of(fit)
+    margin = "-" if fit.margin is None else f"{fit.margin:.2f}"
+    return encode(f"{key} {verdict} {means[0]:.2f} {means[1]:.2f} {margin} {score:.4f}\n")
 
 
 def align_plainly(
@@ -183,8 +184,7 @@ class AdaptedAlignment:
 
     def _lattice_beams(self, beam: Beam, is_wide: bool) -> list[Beam]:
         """The lattices' own, and any wider ones for where that finds no path."""
-        retries = [*self.options.beams(is_wide=True), *self.options.last_resort]
-        wider = [other for other in retries if other.beam > beam.beam]
+        wider = [other for other in self.options.widest if other.beam > beam.beam]
         return wider if is_wide and wider else [beam, *wider]
 
     def _why_lost(self, graph: TranscriptGraph | None) -> str:
