@@ -28,7 +28,7 @@ class Reviser:
         self._system, self._graphs, self._sample = system, graphs, sample
         self._start, self._options, self._calibration = start, options, sample.calibration
         # The filler takes what fits the words no better than even, however broad the model's are.
-        even = self._calibration.even / scale_of(system.model)
+        even = (self._calibration.chance + self._calibration.even) / scale_of(system.model)
         self._rough_search = ModelSearch(system, sample.search.adapted, options, even)
 
     def of_sampled(self, number: int) -> AlignedPiece:

@@ -86,6 +86,7 @@ class Calibration(NamedTuple):
 
     typical: float = POLICY.clear_evidence  # The median of their utterances' mean evidence.
     margin_frames: int = 0  # The frames of speech whose margins have been measured.
+    chance: float = 0.0  # The median of those utterances' chance.
     tolerance: float = POLICY.least_tolerance  # The mismatch that a right transcript may have.
 
     @classmethod
@@ -95,7 +96,8 @@ class Calibration(NamedTuple):
         own = cls(float(np.median([POLICY.clear_evidence, *(fit.raw_mean for fit in spoken)])))
         if not own.is_clear and (measured := [fit for fit in spoken if fit.margin is not None]):
             frames = sum(int(fit.is_speech.sum()) for fit in measured)
-            own, spoken = cls(float(np.median([fit.mean for fit in measured])), frames), measured
+            typical, chance = np.median([(fit.mean, fit.chance) for fit in measured], axis=0)
+            own, spoken = cls(float(typical), frames, float(chance)), measured
         usual = float(np.median([0, *(own.worst(fit).mismatch for fit in spoken)]))
         return own._replace(tolerance=min(own.tolerance + 3 * usual, POLICY.most_tolerance))
 
@@ -117,8 +119,11 @@ class Calibration(NamedTuple):
 
     def needs_margin(self, fit: Fit) -> bool:
         """Whether the evidence alone leaves the transcript in doubt."""
-        is_clear = self.is_clear and fit.mean >= POLICY.clear_share * self.typical
-        return fit.margin is None and bool(fit.is_speech.any()) and not is_clear
+        if fit.margin is not None or not fit.is_speech.any():
+            return False
+        # The mean is lowered again by the worst stretch, since a few wrong words can hide in it.
+        least = fit.mean - self.worst(fit).mismatch / int(fit.is_speech.sum())
+        return not self.is_clear or least < POLICY.clear_share * self.typical
 
     def score(self, evidence: float) -> float:
         """From the mean over some frames. With no evidence, as for an unknown word, it is 0.5."""
