@@ -95,7 +95,10 @@ def build(toy_folder, folder):
 
 def build_here():
     lang, mono = new_lang(read_lexicon("data/lexicon.txt")), Model.load(toy.MODEL)
-    lang.write(f"{EXP}/graph", only=GRAPH_FILES)
+    for name, data in lang.files_of_folder():
+        if name in GRAPH_FILES:
+            Path(EXP, "graph", name).parent.mkdir(parents=True, exist_ok=True)
+            Path(EXP, "graph", name).write_bytes(data)
     tree, pdfs = write_tree(), np.arange(5 * PHONES)
     tuples = np.column_stack([pdfs // 5 + 1, np.tile(STATE_OF_PDF, PHONES), pdfs, pdfs])
     log_probs = np.log(np.r_[1, np.tile([0.67, 0.33], len(pdfs))]).astype("f4")

@@ -21,7 +21,7 @@ if [ -f "$given" ]; then dir=${dir%.zip} zip=$dir.zip; fi
 [[ ! $given -ef $dir && ! $given -ef $zip ]] || die "<new-exp-dir> must not be <exp-dir>"
 [ "$iters" -ge 1 ] || die "--iters must be 1 or more"
 exp=$(kaldi_form "$given" "$dir")
-lang=$(lang_form "$lang" "$exp" "$dir")
+lang=$(lang_form "$lang" "$exp" "$dir" "$data/text")
 
 align=("$steps/align.sh" --nj "$nj" --cmd "$cmd" --fmllr true --mfcc-config "$mfcc_config" "$data" "$lang")
 

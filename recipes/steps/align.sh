@@ -17,13 +17,14 @@ mfcc_config= # For a data folder with only wav.scp; by default conf/mfcc.conf.
 data=$1 lang=$2 exp=$3 dir=${4%/}
 [ "$stage" -le 0 ] || { require_jobs "$dir" ali.JOB.gz final.mdl tree && exit; }
 exp=$(kaldi_form "$exp" "$dir")
-lang=$(lang_form "$lang" "$exp" "$dir")
+lang=$(lang_form "$lang" "$exp" "$dir" "$data/text")
 
 options=(--print-args=false --alignment-model="$model" --mfcc-config="$mfcc_config")
 nj=$(speakadapt check-transcribed "${options[@]}" --nj="$nj" "$data" "$lang" "$exp" "$dir")
 speakadapt resume --cmd="$cmd" --reads="$dir/inputs" --makes="$dir/ali.JOB.gz" \
-  --publishes="$dir" --replaces='ali trans fsts fit lat' JOB=1:"$nj" "$dir/log/align.JOB.log" \
+  --publishes="$dir" --unfinished --replaces='ali trans fsts fit lat' JOB=1:"$nj" "$dir/log/align.JOB.log" \
   speakadapt align-data "${options[@]}" --job=JOB/"$nj" --fmllr="$fmllr" \
   "$data" "$lang" "$exp" "$dir/.new/JOB"
 rm -f "$dir"/{fit,doubtful}.txt
 copy_models "$exp" "$lang" "$dir"
+finish "$dir"

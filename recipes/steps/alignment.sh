@@ -9,19 +9,20 @@ if [ "$stage" -eq 3 ]; then
   options+=(--transform-dir="$dir")
 fi
 exp=$(kaldi_form "$exp" "$dir")
-lang=$(lang_form "$lang" "$exp" "$dir")
+lang=$(lang_form "$lang" "$exp" "$dir" "$data/text")
 options+=(--print-args=false --beam="$beam" --retry-beam="$retry_beam" --boost-silence="$boost_silence"
   --fmllr-update-type="$fmllr_update_type" --method="$method" --dict="${dict_dir:+$dict_dir/dict}"
   --conf-dir="$conf_dir" --adapt-opts="$adapt_opts" --mfcc-config="$mfcc_config")
 
 nj=$(speakadapt check-alignment "${options[@]}" --nj="$nj" "$data" "$lang" "$exp" "$dir")
 speakadapt resume --cmd="$cmd" --reads="$dir/inputs" "${outputs[@]/#/--makes=$dir/}" \
-  --publishes="$dir" --replaces='ali trans fsts fit lat' JOB=1:"$nj" "$dir/log/align.JOB.log" \
+  --publishes="$dir" --unfinished --replaces='ali trans fsts fit lat' JOB=1:"$nj" "$dir/log/align.JOB.log" \
   speakadapt align-job "${options[@]}" --job=JOB/"$nj" "$data" "$lang" "$exp" "$dir/.new/JOB"
 copy_models "$exp" "$lang" "$dir"
 
 gather "$nj" "$dir/fit.JOB" | sort | publish "$dir/fit.txt"
 awk '$2 == "doubtful" { print $1 }' "$dir/fit.txt" | publish "$dir/doubtful.txt"
+finish "$dir"
 aligned=$(awk '$2 != "lost"' "$dir/fit.txt" | wc -l)
 [ "$aligned" -gt 0 ] || die "no utterance of $data could be aligned: see $dir/log"
 say "aligned $aligned of $(wc -l <"$dir/fit.txt") utterances"

@@ -19,7 +19,7 @@ mfcc_config=     # For a data folder with only wav.scp; by default conf/mfcc.con
 data=$1 lang=$2 exp=$3 dir=${4%/}
 : "${ali_dir:=$exp}"
 exp=$(kaldi_form "$exp" "$dir")
-lang=$(lang_form "$lang" "$exp" "$dir")
+lang=$(lang_form "$lang" "$exp" "$dir" "/dev/null")
 
 nj=$(speakadapt check-aligned --print-args=false --nj="$nj" --lang="$lang" \
   --alignment-model="$alignment_model" --mfcc-config="$mfcc_config" \

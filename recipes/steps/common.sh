@@ -26,9 +26,17 @@ require() {
   for file; do [ -e "$file" ] || die "no such file: $file"; done
 }
 
+# require_finished <dir>: no step was stopped between its `resume --unfinished` and its `finish`.
+require_finished() {
+  [ ! -e "$1/.unfinished" ] ||
+    die "$1 is unfinished, and may mix old and new files: run the step that writes it again, from its first stage"
+}
+finish() { rm -f "$1/.unfinished"; }
+
 # require_jobs <dir> <name>...: an earlier run has left each of these files, named with JOB.
 require_jobs() {
   local job name
+  require_finished "$1"
   [ -f "$1/num_jobs" ] || die "no such file: $1/num_jobs; the run that --stage would keep did not finish"
   for ((job = 1; job <= $(cat "$1/num_jobs"); job++)); do
     for name in "${@:2}"; do require "$1/${name//JOB/$job}"; done
@@ -81,10 +89,10 @@ copy_models() {
   [ "$1" != "$3/source" ] || rm -r "$1"
 }
 
-# lang_form <lang-dir-or-lexicon> <exp-dir> <dir>: prints a lang folder, made in <dir> if need be.
+# lang_form <lang-dir-or-lexicon> <exp-dir> <dir> <text>: prints a lang folder, made in <dir> if need be.
 lang_form() {
   if [ -f "$1" ]; then
-    speakadapt make-lang --print-args=false --model="$2" "$1" "$3/lang" && echo "$3/lang"
+    speakadapt make-lang --print-args=false --model="$2" --text="$4" "$1" "$3/lang" && echo "$3/lang"
   else
     echo "$1"
   fi
@@ -117,6 +125,12 @@ name_methods() {
 describe_decoding() {
   publish "$1/method" <<<"$2"
   echo $(($(cat "${@:3}" | wc -c) / $(wc -l <"$1/profiles.scp"))) | publish "$1/profile_bytes"
+}
+
+# finish_decoding <decode-dir>: the scores of its earlier words are removed.
+finish_decoding() {
+  rm -f "$1"/[wc]er_*
+  finish "$1"
 }
 
 # score_passes <data-dir> <graph-dir> <first-pass-dir or none> <decode-dir>, by a decoding step's options.

@@ -99,7 +99,7 @@ else
   fi
   "${run[@]}" --makes="$dir/words.JOB" ${new_first:+--makes="$new_first/words.JOB"} \
     ${profiles:+--makes="$dir/profiles.JOB"} ${ctm:+--makes="$dir/$ctm"} \
-    --publishes="$dir" ${new_first:+--publishes="$new_first"} \
+    --publishes="$dir" ${new_first:+--publishes="$new_first"} --unfinished \
     --replaces="words ctm ali post trans lat ${profiles:+profiles}" \
     JOB=1:"$nj" "$dir/log/adapt.JOB.log" \
     recognise-adapted "${options[@]}" --check=false --job=JOB/"$nj" --common="ark:$dir/common.ark" \
@@ -119,5 +119,6 @@ else
   rm -f "$dir"/{,pre_}trans.{,*.}scp # Kaldi's scripts read all of trans.*.
   if [ "$stage" -ge 3 ] && [ -f "$dir/method" ]; then full_name=$(cat "$dir/method"); fi
   describe_decoding "$dir" "$full_name" "$dir"/profiles.*[0-9]
+  for out in ${new_first:+"$new_first"} "$dir"; do finish_decoding "$out"; done
 fi
 score_passes "$data" "$graphdir" "$first" "$dir"

@@ -47,6 +47,7 @@ if [ -z "$si_dir" ]; then
   say "first pass"
   run_pass "$first" decode-adapted "${search[@]}" --max-active=$((max_active < 2000 ? max_active : 2000)) \
     "$si_model" "$graph/HCLG.fst" "$feats" "ark,t:$first/.new/JOB/words.JOB" "ark:$first/.new/JOB/ali.JOB"
+  finish_decoding "$first"
 fi
 
 # The speech to adapt on, and its labels: the first pass's alignments, or those of the enrolment.
@@ -105,4 +106,5 @@ else
     "$model" "$graph/HCLG.fst" "$feats" "ark,t:$new/words.JOB" "ark:$new/ali.JOB"
 fi
 describe_decoding "$dir" "$method" "$dir"/profiles.*.ark
+finish_decoding "$dir"
 score_passes "$data" "$graph" "$first" "$dir"

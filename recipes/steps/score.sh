@@ -16,6 +16,7 @@ label=          # Ends the line.
 [ $# -eq 3 ] || usage
 data=$1 graphdir=$2 dir=${3%/}
 require "$data/text" "$dir"
+require_finished "$dir"
 
 best_path() {
   score-adapt --print-args=false --cer="$cer" --filter-dir=local \

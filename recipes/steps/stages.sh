@@ -23,9 +23,10 @@ run() {
 }
 
 # run_pass <folder> <command>...: the same for a decoder, whose words then become <folder>/hyp.txt.
+# The folder is left for finish_decoding.
 run_pass() {
   "${resume[@]}" --makes="$1/words.JOB" --publishes="$1" --replaces='words ali lat post ctm trans' \
-    JOB=1:"$nj" "$1/log/decode.JOB.log" "${@:2}"
+    --unfinished JOB=1:"$nj" "$1/log/decode.JOB.log" "${@:2}"
   gather "$nj" "$1/words.JOB" |
     awk 'NR == FNR { word[$2] = $1; next } { $1 = $1; for (i = 2; i <= NF; i++) $i = word[$i] } 1' \
       <(clean_text "$graph/words.txt") - | publish "$1/hyp.txt"

@@ -13,12 +13,14 @@ import numpy as np
 from ..frontend.pipeline import Pipeline, cmvn_statistics
 from ..frontend.recordings import Recording
 from ..frontend.timeline import Timeline
+from ..kaldi.errors import InputError
 from ..kaldi.reader import Array
 from ..lang.written import Token
 from ..search.aligner import TranscriptGraph
 from ..search.timing import USUAL_FRAME_SHIFT
 from .result import Span
 
+_SPARE_WORDS, _WORDS_A_SECOND = 1000, 20
 _IN_MEMORY = 1 << 23  # Bytes, or about half an hour. More features wait in a temporary file.
 
 
@@ -49,10 +51,27 @@ class Utterance(NamedTuple):
     cues: Sequence[Cue] = ()
     graph: TranscriptGraph | None = None  # Kaldi's, in place of a text.
 
+    def checked(self) -> "Utterance":
+        check_length(self.tokens, len(self.features) * self.frame_shift)
+        return self
+
     @property
     def lines(self) -> list[Span]:
         lines = re.finditer(r"\S(?:[^\n\r]*\S)?", self.text)
         return [cue.span for cue in self.cues] or [line.span() for line in lines]
+
+
+def check_length(tokens: Sequence[Token], seconds: float) -> None:
+    """The memory of a search grows with the words, so refuse what cannot be this speech's text."""
+    words, most = (
+        len({token.span for token in tokens}),
+        _SPARE_WORDS + int(_WORDS_A_SECOND * seconds),
+    )
+    if words > most:
+        raise InputError(
+            f"its transcript has {words:,} words for {seconds:.1f} s of speech, and the limit is "
+            f"{_SPARE_WORDS:,} and {_WORDS_A_SECOND} more for each second"
+        )
 
 
 class Piece(NamedTuple):

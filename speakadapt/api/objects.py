@@ -95,12 +95,15 @@ class System:
     ) -> list[Alignment]:
         """Align each (speech, its text) of one speaker, adapting as speakadapt align does."""
         system, utterances = self._parts, []
+        cut = Cut.for_alignment(self._audio[0] is not Cut.NOTHING)
         spool, vocabulary = SpeakerSpool(system.pipeline), system.lang.vocabulary
         for number, pair in enumerate(progress(transcribed, "files")):
             if not (isinstance(pair, tuple | list) and len(pair) == 2 and isinstance(pair[1], str)):
                 raise InputError("align takes a list of (speech, text): put the one pair in [ ]")
-            recording = read_speech(system, pair[0], number, Cut.DIGITAL_SILENCE, self._audio[1])
-            utterances.append(spool.utterance(recording, pair[1], tokens_of(vocabulary, pair[1])))
+            recording = read_speech(system, pair[0], number, cut, self._audio[1])
+            with located(recording.name):
+                tokens = tokens_of(vocabulary, pair[1])
+                utterances.append(spool.utterance(recording, pair[1], tokens).checked())
         report_unknown(vocabulary, (own.tokens for own in utterances), "the text")
         options = AlignmentOptions().following(strict)
         speaker = align_speaker(system, self._settings.learner(system), utterances, options)

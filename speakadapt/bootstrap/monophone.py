@@ -11,8 +11,8 @@ import numpy as np
 
 from ..acoustic.accumulate import Accumulator, Frames, Silence
 from ..acoustic.model import Model
+from ..experiment.graph_folder import write_graph
 from ..kaldi.errors import InputError
-from ..kaldi.fst import encode_graph
 from ..kaldi.gmm import Gmms
 from ..kaldi.reader import Array
 from ..kaldi.sequences import encode_integer_list
@@ -20,7 +20,7 @@ from ..kaldi.streams import write_file
 from ..kaldi.text import encode
 from ..kaldi.transitions import TransitionModel
 from ..kaldi.tree import PDF_CLASS, Branch, Node, Tree
-from ..lang.builder import GRAPH_FILES, LexiconLang
+from ..lang.builder import LexiconLang
 from ..lang.lang import Pronunciations
 from ..lang.spelling import Slot
 from ..lang.vocabulary import SYMBOL
@@ -136,14 +136,12 @@ def write_experiment(
     counts.update(n for w, n in lang.words.items() if w != UNKNOWN and not SYMBOL.fullmatch(w))
     costs = {word: math.log(counts.total() / count) for word, count in counts.items()}
     graph = HmmExpander(tree, model.hmms(), 1.0, 0.1)(word_loop(lang, costs))
-    lang.write(f"{folder}/graph", only=GRAPH_FILES)
+    write_graph(f"{folder}/graph", lang.files_of_folder(), graph, model)
     entries = (
         encode(key) + b" " + encode_integer_list(ids, False) for key, ids in alignments.items()
     )
     files = {
         "ali.1.gz": gzip.compress(b"".join(entries), mtime=0),
-        "graph/HCLG.fst": encode_graph(graph, b"const"),
-        "graph/num_pdfs": b"%d\n" % model.num_pdfs,
         "tree": tree_text,
         "num_jobs": b"1\n",
         "cmvn_opts": b"\n",

@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 import click
 
 from ..jobs import REPORT_VARIABLE
-from ..kaldi.errors import InputError, located
+from ..kaldi.errors import InputError, Terminated, located
 from ..kaldi.streams import SCRATCH_PREFIX
 from ..kaldi.text import parse_boolean, read_config
 
@@ -144,7 +144,7 @@ class _Formatter(logging.Formatter):
 
 
 def _terminate(number: int, _: object) -> NoReturn:
-    raise SystemExit(128 + number)  # Unwinds, so that half-written files are removed.
+    raise Terminated(128 + number)
 
 
 def run(command: click.Command, arguments: list[str]) -> int:

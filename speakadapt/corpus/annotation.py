@@ -1,12 +1,14 @@
 """One recording's alignments, as the tiers that every output format is written from."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate, groupby
 from typing import NamedTuple, TypeVar
 
 from ..align.result import AlignedWord, Alignment, Interval
+from .praat import Tier
+from .turn import Turn
 
 T = TypeVar("T", bound=Interval)
 
@@ -22,6 +24,7 @@ class Remark(NamedTuple):
 class AlignedTurn(NamedTuple):
     channel: int  # Counted from 0.
     alignment: Alignment
+    turn: Turn  # As the transcript has it.
 
 
 def _without_overlap(intervals: Iterable[T], seconds: float) -> list[T]:
@@ -59,6 +62,11 @@ class SpeakerTiers:
         return _without_overlap((p for own in self.alignments for p in own.phones), self.seconds)
 
     @property
+    def utterances(self) -> list[Interval]:
+        whole = (Interval(own.text, turn.start, turn.end, own.score) for _, own, turn in self.turns)
+        return _without_overlap(whole, self.seconds)
+
+    @property
     def unspoken(self) -> list[tuple[float, str]]:
         """The text that has no interval, by the time at which it would have been."""
         points = defaultdict(list)
@@ -80,5 +88,10 @@ class SpeakerTiers:
 
 class Annotation(NamedTuple):
     name: str  # The recording's path in the corpus, without its suffix.
+    key: str  # A name with no blanks, which no other recording of the corpus has.
     seconds: float
     speakers: dict[str, SpeakerTiers]
+    parts: Sequence[str | Tier]  # The speakers, among the user's other tiers, in the user's order.
+    names_tiers: bool  # Whether a speaker's tiers bear their name.
+    with_text: bool  # Whether each speaker has a tier of their text as it was written.
+    preamble: str  # Of the user's subtitles.

@@ -45,6 +45,6 @@ def annotation_json(annotation: Annotation) -> str:
             "unspoken": tiers.unspoken,
             "utterances": tiers.alignments,
         }
-        for name, tiers in sorted(annotation.speakers.items())
+        for name, tiers in annotation.speakers.items()
     }
     return to_json({"file": annotation.name, "duration": annotation.seconds, "speakers": speakers})

@@ -4,7 +4,8 @@ import math
 import os
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
+from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,8 +13,10 @@ from ..frontend.audio import Audio
 from ..kaldi.datadir import DataDir
 from ..kaldi.errors import InputError
 from ..kaldi.tally import Skip
-from .transcript_files import read_turns, transcript_in
-from .turn import Turn
+from .names import keys_of
+from .praat import Tier
+from .transcript_files import TRANSCRIPT_SUFFIXES, read_transcript, transcript_in
+from .turn import Transcript, Turn
 
 AUDIO_SUFFIXES = {
     *(".wav", ".flac", ".mp3", ".ogg", ".oga", ".opus", ".aif", ".aiff", ".aifc", ".au", ".sph"),
@@ -22,8 +25,23 @@ AUDIO_SUFFIXES = {
 }
 
 
+class Layout(NamedTuple):
+    """The options that say how a folder is read."""
+
+    speaker_characters: str = "0"  # A number or, as in MFA, prosodylab.
+    tiers: Sequence[str] = ()
+    audio_directory: str = ""
+
+    def speaker_of(self, path: Path) -> str:
+        """Empty unless the file's name is to give it."""
+        if self.speaker_characters == "prosodylab":
+            return path.stem.split("_")[1] if "_" in path.stem else path.stem
+        return path.stem[: int(self.speaker_characters)]
+
+
 class SpeakerTurn(NamedTuple):
-    speaker: str
+    speaker: str  # Whose adaptation it has.
+    voice: str  # Whose tiers it is written in. One speaker may have several in a recording.
     turn: Turn
     channel: int = -1  # -1 if none is named.
     stereo_channel: int = -1  # The one that it has if the recording has just two.
@@ -33,10 +51,14 @@ class Sound(NamedTuple):
     """A recording, with what was said in it."""
 
     name: str  # Its path in the corpus without the suffix, which its outputs have too.
+    key: str  # In a CTM.
     source: str  # For messages.
     audio: str  # Its file, or its entry of wav.scp.
     transcript: str  # Its file. In a Kaldi data folder it has none.
     utterances: list[SpeakerTurn]
+    parts: Sequence[str | Tier] = ()  # Its voices, among the tiers that are copied.
+    written: Transcript = Transcript(())  # What else its transcript says.
+    error: str = ""  # Why its transcript could not be read.
 
     def open(self) -> Audio:
         return Audio.of_file(self.audio) if self.transcript else Audio.read(self.audio)
@@ -60,16 +82,17 @@ def _of_data_folder(folder: str, skip: Skip) -> list[Sound]:
         name, start, end, channel = data.segments.get(key, (key, 0.0, -1.0, -1))
         if key in data.text:
             turn = Turn(data.text[key], start, math.inf if end < 0 else end)
-            utterances[name].append(SpeakerTurn(speaker, turn, channel))
+            utterances[name].append(SpeakerTurn(speaker, speaker, turn, channel))
         else:
             skip(key, f"it has no line in {folder}/text")
-    return [
-        Sound(safe_name(name), name, data.recordings[name], "", own)
+    sounds = (
+        Sound(safe_name(name), name, name, data.recordings[name], "", own)
         for name, own in utterances.items()
-    ]
+    )
+    return [sound._replace(parts=sorted(sound.speakers)) for sound in sounds]
 
 
-def _audio_files(root: Path) -> Iterator[Path]:
+def _files(root: Path, suffixes: Collection[str]) -> Iterator[Path]:
     seen = set()
     for folder, folders, files in os.walk(root, followlinks=True):
         if (real := os.path.realpath(folder)) in seen:  # A link may lead back up.
@@ -78,43 +101,87 @@ def _audio_files(root: Path) -> Iterator[Path]:
         seen.add(real)
         folders[:] = sorted(name for name in folders if name[0] != ".")
         paths = (Path(folder, name) for name in sorted(files) if name[0] != ".")
-        yield from (path for path in paths if path.suffix.lower() in AUDIO_SUFFIXES)
+        yield from (path for path in paths if path.suffix.lower() in suffixes)
 
 
-def read_corpus(folder: str, speaker_characters: int, skip: Skip, fail: Skip) -> list[Sound]:
-    """A speaker is a TextGrid's tier, or so many first characters of a name, or else a folder.
+def _recordings(root: Path, audio_folder: str) -> dict[Path, Path]:
+    """Each file by its place in the corpus. One from `audio_folder` has its transcript's place."""
+    found = {path: path for path in _files(root, AUDIO_SUFFIXES)}
+    if not audio_folder:
+        return found
+    if not os.path.isdir(audio_folder):
+        raise InputError(f"{audio_folder}: no such folder of recordings")
+    by_stem, beside = defaultdict(list), {path.with_suffix("") for path in found}
+    for path in _files(Path(audio_folder), AUDIO_SUFFIXES):
+        by_stem[path.stem].append(path)
+    for text in (p for p in _files(root, TRANSCRIPT_SUFFIXES) if p.with_suffix("") not in beside):
+        named, mirror = by_stem[text.stem], Path(audio_folder, text.parent.relative_to(root))
+        if len(named := [path for path in named if path.parent == mirror] or named) > 1:
+            raise InputError(f"{text} may be the transcript of {named[0]} or of {named[1]}")
+        found |= {text.with_name(path.name): path for path in named}
+    return found
 
-    One recording can stand for the folder.
-    `skip` is told of a recording with no transcript, and `fail` of one that cannot be read.
+
+def _output_names(places: Collection[Path]) -> Iterator[str]:
+    """Each keeps its suffix only where it must: b.wav beside b.flac, and b.wav.wav beside that."""
+    claims = Counter(name for place in places for name in (place, place.with_suffix("")))
+    return (str(p if claims[p.with_suffix("")] > 1 else p.with_suffix("")) for p in places)
+
+
+def _folder_speakers(root: Path, folders: Collection[Path]) -> dict[Path, str]:
+    """a/b is the speaker a-b, unless another folder would be too."""
+    top = root.resolve().name
+    short = {folder: "-".join(folder.parts) or top for folder in folders}
+    counts = Counter(short.values())
+    return {f: name if counts[name] == 1 else f"{top}/{f}" for f, name in short.items()}
+
+
+def _with_transcript(sound: Sound, transcript: Transcript, speaker: str, is_set: bool) -> Sound:
+    """`speaker` is that of a nameless voice, or of every voice if it `is_set` by an option."""
+    parts: list[str | Tier] = []
+    for part in transcript.parts:
+        if isinstance(part, Tier):
+            parts.append(part)
+            continue
+        own = speaker if is_set else part.name or speaker
+        first = part.name or speaker if transcript.voices[1:] or transcript.names_tiers else own
+        names = (f"{first} {number}" if number > 1 else first for number in count(1))
+        parts.append(name := next(name for name in names if name not in parts))
+        sound.utterances.extend(SpeakerTurn(own, name, turn, -1, part.side) for turn in part.turns)
+    return sound._replace(parts=parts, written=transcript._replace(parts=()))
+
+
+def read_corpus(folder: str, layout: Layout, skip: Skip) -> list[Sound]:
+    """A speaker is a part of a file's name, or else a TextGrid's tier, or else a folder.
+
+    One recording can stand for the folder. `skip` is told of a recording with no transcript.
     """
     if os.path.exists(f"{folder}/wav.scp"):
         return _of_data_folder(folder, skip)
     if (root := Path(folder)).is_file():
-        root, paths = root.parent, [root]
+        root, paths = root.parent, {root: root}
     elif not root.is_dir():
         raise InputError(f"{folder}: no such corpus folder or recording")
-    elif not (paths := list(_audio_files(root))):
+    elif not (paths := _recordings(root, layout.audio_directory)):
         cause = "; for a feats.scp, use align_adapted.sh" if (root / "feats.scp").exists() else ""
         raise InputError(f"{folder} holds no recordings{cause}")
-    stems, sounds = Counter(path.with_suffix("") for path in paths), []
-    for path in paths:
-        if (transcript := transcript_in(path.parent, path)) is None:
+    places, sounds = [place.relative_to(root) for place in paths], []
+    speakers = _folder_speakers(root, {place.parent for place in places})
+    names = zip(_output_names(places), keys_of(list(map(str, paths))), strict=True)
+    for place, path, (name, key) in zip(places, paths.values(), names, strict=True):
+        if (file := transcript_in(root / place.parent, place)) is None:
             skip(str(path), "it has no .lab, .txt, .TextGrid, .srt or .vtt file beside it")
             continue
-        try:
-            turns = read_turns(transcript)
-        except (InputError, OSError) as error:
-            fail(str(path), str(error))
-            continue
-        inner, tiers = path.relative_to(root), list(dict.fromkeys(turn.tier for turn in turns))
-        speaker = (
-            path.stem[:speaker_characters] or "-".join(inner.parent.parts) or root.resolve().name
+        sound, given = (
+            Sound(name, key, str(path), str(path), str(file), []),
+            layout.speaker_of(path),
         )
-        # As in MFA, the first half of the tiers are on the left channel.
-        sides = {t: int(2 * n >= len(tiers)) if tiers[1:] else -1 for n, t in enumerate(tiers)}
-        utterances = [
-            SpeakerTurn(turn.tier or speaker, turn, -1, sides[turn.tier]) for turn in turns
-        ]
-        name = inner.with_suffix("") if stems[path.with_suffix("")] == 1 else inner
-        sounds.append(Sound(str(name), str(path), str(path), str(transcript), utterances))
+        try:
+            transcript = read_transcript(file, layout.tiers)
+            sound = _with_transcript(
+                sound, transcript, given or speakers[place.parent], bool(given)
+            )
+        except (InputError, OSError) as error:
+            sound = sound._replace(error=str(error))
+        sounds.append(sound)
     return sounds

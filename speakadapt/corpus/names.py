@@ -9,7 +9,7 @@ from pathlib import Path
 from ..kaldi.errors import InputError
 from ..kaldi.text import decode, read_lines
 from ..lang.vocabulary import plain_form
-from .transcript_files import read_turns, transcript_in
+from .transcript_files import read_transcript, transcript_in
 from .turn import Turn
 
 
@@ -52,10 +52,10 @@ def _in_folder(folder: str, path: str, stem_is_unique: bool) -> list[Turn] | Non
     is_beside = whole.parent == Path(os.path.abspath(folder))
     for start in range(1, len(whole.parts) - 1 + (stem_is_unique or is_beside)):
         if file := transcript_in(Path(folder, *whole.parts[start:-1]), whole):
-            turns = read_turns(file)
-            if len(tiers := sorted({turn.tier for turn in turns})) > 1:
+            voices = read_transcript(file).voices
+            if len(tiers := sorted({voice.name for voice in voices})) > 1:
                 raise InputError(f"{file} has several speakers' tiers: {', '.join(tiers)}")
-            return turns
+            return [turn for voice in voices for turn in voice.turns]
     return None
 
 

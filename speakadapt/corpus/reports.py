@@ -2,25 +2,26 @@
 
 import csv
 import io
+import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from ..kaldi.streams import open_output, write_file
 from ..kaldi.text import encode
 from .annotation import Annotation
 
+LISTS = ("unknown_words.txt", "doubtful.txt", "scores.csv")
 _COLUMNS = ("score", "level", "file", "speaker", "start", "end", "text")
 
 
-def _row(*cells: object) -> bytes:
+def csv_row(*cells: object) -> str:
     csv.writer(line := io.StringIO(), lineterminator="\n").writerow(cells)
-    return encode(line.getvalue())
+    return line.getvalue()
 
 
-def _as_text(cell: str) -> str:
+def as_text(cell: str) -> str:
     """A spreadsheet would take a cell that begins with one of these for a formula."""
-    cell = " ".join(cell.split())
+    cell = re.sub(r"[\t\n\r]+", " ", cell).strip()
     return f"'{cell}" if cell.startswith(("=", "+", "-", "@")) else cell
 
 
@@ -35,10 +36,9 @@ def _score_rows(source: str, annotation: Annotation) -> Iterator[bytes]:
                 start, end = (at, at) if line.start is None else (line.start, line.end or 0)
                 rows.append((line.score, "line", start, end, line.text))
             for score, level, start, end, text in rows:
-                names = map(_as_text, (source, speaker))
-                yield _row(
-                    f"{score:.4f}", level, *names, f"{start:.3f}", f"{end:.3f}", _as_text(text)
-                )
+                names = map(as_text, (source, speaker))
+                times = f"{start:.3f}", f"{end:.3f}"
+                yield encode(csv_row(f"{score:.4f}", level, *names, *times, as_text(text)))
 
 
 @dataclass
@@ -65,15 +65,15 @@ class Report:
     def add_failure(self, source: str, reason: str) -> None:
         self.remarks.append((source, 0, 0, f"not aligned: {reason}"))
 
-    def write(self, folder: str, unknown: Counter[str]) -> None:
-        counts = "".join(f"{word}\t{count}\n" for word, count in unknown.most_common())
-        write_file(f"{folder}/unknown_words.txt", encode(counts))
-        lines = (f"{name}\t{a:.2f}\t{b:.2f}\t{what}\n" for name, a, b, what in sorted(self.remarks))
-        write_file(f"{folder}/doubtful.txt", encode("".join(lines)))
-        self.rows.sort()
-        with open_output(f"{folder}/scores.csv") as file:
-            file.write(_row(*_COLUMNS))
-            file.writelines(self.rows)
+    def files(self, unknown: Counter[str]) -> Iterator[tuple[str, bytes]]:
+        """Each of LISTS, with its contents."""
+        counts = (f"{as_text(word)}\t{count}\n" for word, count in unknown.most_common())
+        remarks = (
+            f"{as_text(name)}\t{start:.2f}\t{end:.2f}\t{as_text(what)}\n"
+            for name, start, end, what in sorted(self.remarks)
+        )
+        scores = b"".join([encode(csv_row(*_COLUMNS)), *sorted(self.rows)])
+        return zip(LISTS, (encode("".join(counts)), encode("".join(remarks)), scores), strict=True)
 
     @property
     def summary(self) -> str:

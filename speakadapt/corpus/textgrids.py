@@ -1,43 +1,55 @@
-"""Praat's TextGrids: reading a transcript's turns, and writing an annotation."""
+"""Writing an annotation as a TextGrid."""
 
-from ..kaldi.errors import InputError
-from .annotation import Annotation
-from .turn import Turn
+from collections.abc import Iterator
+from typing import Any
 
-
-def textgrid_turns(text: str) -> list[Turn]:
-    from praatio.utilities import errors, textgrid_io
-
-    try:
-        tiers = textgrid_io.parseTextgridStr(text + "\n", includeEmptyIntervals=False)["tiers"]
-        turns = []
-        for tier in (tier for tier in tiers if tier["class"] == "IntervalTier"):
-            # An aligned TextGrid's tiers are "words" and "phones", or "NAME - words" and so on.
-            name, _, kind = tier["name"].rpartition(" - ")
-            own = [Turn(label, float(a), float(b), tier["name"]) for a, b, label in tier["entries"]]
-            if kind.lower() == "words" and all(len(turn.text.split()) <= 1 for turn in own):
-                turns.append(Turn(" ".join(turn.text for turn in own), tier=name))
-            elif kind.lower() not in ("phones", "notes", "unspoken"):
-                turns += [turn for turn in own if turn.text.strip()]
-    except (errors.PraatioException, ValueError, LookupError, AttributeError) as error:
-        raise InputError(f"expected a TextGrid ({error})") from None
-    return turns
+from .annotation import Annotation, SpeakerTiers
+from .praat import Entry, Tier
 
 
-def annotation_textgrid(annotation: Annotation) -> str:
+def speaker_tiers(own: SpeakerTiers, with_text: bool) -> Iterator[Tier]:
+    """Without their speaker's name."""
+    if with_text:
+        yield Tier("utterances", [Entry(u.start, u.end, u.label) for u in own.utterances])
+    for name, intervals in (("words", own.words), ("phones", own.phones)):
+        yield Tier(name, [Entry(one.start, one.end, one.label) for one in intervals])
+    if points := own.unspoken:
+        yield Tier("unspoken", [Entry(time, time, text) for time, text in points], True)
+
+
+def tiers_of(annotation: Annotation) -> list[Tier]:
+    """Ours stand where the user's tiers of speech stood. Earlier unspoken text stays listed."""
+    tiers: list[Tier] = []
+    unspoken: dict[str, Tier] = {}
+    for part in annotation.parts:
+        own = [part] if isinstance(part, Tier) else []
+        if isinstance(part, str):
+            prefix = f"{part} - " if annotation.names_tiers else ""
+            made = speaker_tiers(annotation.speakers[part], annotation.with_text)
+            own = [tier._replace(name=prefix + tier.name) for tier in made]
+        for tier in own:
+            if tier.name in unspoken and tier.has_points:
+                points = {*unspoken[tier.name].entries, *tier.entries}
+                unspoken[tier.name].entries[:] = sorted(points)
+                continue
+            tiers.append(tier._replace(entries=list(tier.entries)))
+            if tier.has_points and tier.name.endswith("unspoken"):
+                unspoken[tier.name] = tiers[-1]
+    return tiers
+
+
+def annotation_textgrid(form: str, annotation: Annotation) -> str:
+    """The `form` is long_textgrid or short_textgrid."""
     from praatio.utilities import textgrid_io
 
-    tiers, span = [], {"xmin": 0, "xmax": annotation.seconds}
-    for speaker, own in sorted(annotation.speakers.items()):
-        prefix = f"{speaker} - " if len(annotation.speakers) > 1 else ""
-        for name, intervals in (("words", own.words), ("phones", own.phones)):
-            entries = [(interval.start, interval.end, interval.label) for interval in intervals]
-            tiers.append(
-                {"class": "IntervalTier", "name": prefix + name, "entries": entries} | span
-            )
-        if points := own.unspoken:
-            tiers.append(
-                {"class": "TextTier", "name": f"{prefix}unspoken", "entries": points} | span
-            )
-    text: str = textgrid_io.getTextgridAsStr(span | {"tiers": tiers}, "long_textgrid", True)
+    tiers = tiers_of(annotation)
+    times = [0, annotation.seconds, *(t for own in tiers for e in own.entries for t in e[:2])]
+    span = {"xmin": min(times), "xmax": max(times)}
+
+    def fields(tier: Tier) -> dict[str, Any]:
+        kind = "TextTier" if tier.has_points else "IntervalTier"
+        entries = [entry[tier.has_points :] for entry in tier.entries]
+        return {"class": kind, "name": tier.name, "entries": entries} | span
+
+    text: str = textgrid_io.getTextgridAsStr(span | {"tiers": list(map(fields, tiers))}, form, True)
     return text

@@ -1,6 +1,9 @@
 """The transcript that lies beside a recording: plain text, a TextGrid, or subtitles."""
 
+import math
+from collections.abc import Collection
 from functools import lru_cache
+from itertools import accumulate, pairwise
 from pathlib import Path
 
 from ..align.utterance import Cue
@@ -8,11 +11,14 @@ from ..kaldi.errors import InputError, located
 from ..kaldi.reader import Reader
 from ..kaldi.text import decode, undo_encoding
 from ..lang.vocabulary import plain_form
-from .subtitles import read_cues
-from .textgrids import textgrid_turns
-from .turn import Turn
+from .praat import read_textgrid
+from .segment_table import read_segment_table
+from .subtitles import Caption, read_captions
+from .tiers import transcript_of
+from .turn import Transcript, Turn, Voice
 
-_SUFFIXES = (".lab", ".txt", ".textgrid", ".srt", ".vtt")  # In any case, the first preferred.
+# In any letter case. The first is preferred.
+TRANSCRIPT_SUFFIXES = (".lab", ".txt", ".textgrid", ".srt", ".vtt")
 _SUBTITLE_SLACK = 3.0  # Seconds by which a cue may miss its words.
 
 
@@ -25,30 +31,39 @@ def read_text(path: str | Path) -> str:
     return decode(b"\n".join(data.splitlines()))
 
 
-def _subtitle_turns(cues: list[tuple[float, float, str]]) -> list[Turn]:
+def _subtitle_turns(captions: list[Caption]) -> list[Turn]:
     """A cue's times are only a hint, so neighbouring cues are one turn, with room at its ends."""
-    turns: list[Turn] = []
-    for start, end, text in sorted(cues, key=lambda cue: cue[0]):
-        if not turns or start - _SUBTITLE_SLACK > turns[-1].end:
-            turns.append(Turn("", max(start - _SUBTITLE_SLACK, 0), end))
-        turn = turns[-1]
-        joined = "\n".join(filter(None, (turn.text, text)))
-        cue = Cue((len(joined) - len(text), len(joined)), start)
-        end = max(turn.end, end + _SUBTITLE_SLACK)
-        turns[-1] = turn._replace(text=joined, end=end, cues=(*turn.cues, cue))
+    runs: list[list[Caption]] = []
+    reached = -math.inf
+    for caption in captions:
+        if caption.start - reached > 2 * _SUBTITLE_SLACK:
+            runs.append([])
+        runs[-1].append(caption)
+        reached = max(reached, caption.start, caption.end)
+    turns = []
+    for run in runs:
+        texts = [caption.text for caption in run]
+        places = accumulate((len(text) + 1 for text in texts), initial=0)
+        cues = [
+            Cue((a, b - 1), own.start) for (a, b), own in zip(pairwise(places), run, strict=True)
+        ]
+        start, end = run[0].start, max(max(own.start, own.end) for own in run)
+        span = max(start - _SUBTITLE_SLACK, 0), end + _SUBTITLE_SLACK
+        turns.append(Turn("\n".join(texts), *span, cues, run))
     return turns
 
 
-def read_turns(path: str | Path) -> list[Turn]:
-    suffix, text = Path(path).suffix.lower(), read_text(path)
+def read_transcript(path: str | Path, tiers: Collection[str] = ()) -> Transcript:
+    """`tiers` are those of a TextGrid that hold speech, if the user has said."""
+    if (form := Path(path).suffix.lower()[1:]) == "textgrid":
+        with located(str(path)):
+            return transcript_of(read_textgrid(Path(path).read_bytes()), tiers)
+    text = read_text(path)
     with located(str(path)):
-        if suffix == ".textgrid":
-            return textgrid_turns(text)
-        if suffix not in (".srt", ".vtt"):
-            return [Turn(text)]
-        return _subtitle_turns(
-            [(a, b, own.strip()) for a, b, own in read_cues(text) if own.strip()]
-        )
+        if form not in ("srt", "vtt"):
+            return read_segment_table(text) or Transcript([Voice([Turn(text)])])
+        preamble, captions = read_captions(text, "vtt" if text.startswith("WEBVTT") else form)
+        return Transcript([Voice(_subtitle_turns(captions))], preamble=preamble)
 
 
 @lru_cache(maxsize=16)
@@ -60,6 +75,8 @@ def transcript_in(folder: Path, recording: Path) -> Path | None:
     """The folder's transcript of the same name, in whichever Unicode form either is written."""
     files = _listing(folder, folder.stat().st_mtime_ns) if folder.is_dir() else {}
     keys = (
-        (plain_form(name), end) for end in _SUFFIXES for name in (recording.stem, recording.name)
+        (plain_form(name), end)
+        for end in TRANSCRIPT_SUFFIXES
+        for name in (recording.stem, recording.name)
     )
     return next((files[key] for key in keys if key in files), None)

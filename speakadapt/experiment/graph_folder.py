@@ -1,12 +1,16 @@
 """Making a graph folder from a lang folder and a language model."""
 
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
+import numpy as np
+
+from ..acoustic.model import Model
 from ..kaldi.errors import InputError
+from ..kaldi.folders import check_replaceable, replace_folder
 from ..kaldi.fst import Graph, encode_graph, read_graph
-from ..kaldi.streams import read_object, write_file
+from ..kaldi.streams import read_object
 from ..kaldi.text import decode, read_lines
 from ..lang.builder import GRAPH_FILES, LexiconLang
 from ..lang.lexicon_fst import SilenceModel, Spelling, lexicon_graph
@@ -42,26 +46,41 @@ def read_sentences(path: str, vocabulary: Vocabulary) -> list[list[int]]:
     return [sentence for sentence in found if sentence]
 
 
+def _read_grammar(lang: str, numbers: dict[str, int]) -> Graph:
+    """Where words have been added or removed since, its back-off arcs have another label than #0."""
+    grammar = read_object(f"{lang}/G.fst", read_graph)
+    inputs, outputs = grammar.arcs["ilabel"], grammar.arcs["olabel"]
+    symbols = {0, *(number for word, number in numbers.items() if word.startswith("#"))}
+    backs_off = set(np.unique(inputs[outputs == 0]).tolist()) <= symbols
+    if not backs_off or outputs.max(initial=0) > max(numbers.values()):
+        raise InputError(f"{lang}/G.fst was made for other words than {lang}/words.txt")
+    return grammar
+
+
+def write_graph(
+    folder: str, lang_files: Iterable[tuple[str, bytes]], graph: Graph, model: Model
+) -> None:
+    """With those files of a lang folder that a graph folder has too."""
+    files = {name: data for name, data in lang_files if name in GRAPH_FILES}
+    files |= {"num_pdfs": b"%d\n" % model.num_pdfs, "HCLG.fst": encode_graph(graph, b"const")}
+    replace_folder(folder, "HCLG.fst", files.items(), GRAPH_FILES)
+
+
 def write_graph_folder(system: System, ngrams: Ngrams | None, folder: str) -> Graph:
     """With no `ngrams`, the language model is the lang folder's G.fst."""
     lang, numbers = system.paths.lang, system.lang.vocabulary.numbers
-    if isinstance(system.lang, LexiconLang):
-        system.lang.write(lang := str(scratch_folder(lang)))
     for name, path in (("lang", lang), ("model's", system.paths.exp)):
         if os.path.exists(folder) and os.path.samefile(folder, path):
             raise InputError(f"the graph folder must not be the {name} folder")
+    check_replaceable(folder, "HCLG.fst", GRAPH_FILES)
+    if isinstance(system.lang, LexiconLang):
+        system.lang.write(lang := str(scratch_folder(lang)))
     if ngrams is None or (os.path.exists(f"{lang}/L_disambig.fst") and "#0" in numbers):
         lexicon, backoff = read_object(f"{lang}/L_disambig.fst", read_graph), numbers.get("#0", 0)
     else:
         lexicon, backoff = lexicon_of_words(system, {key[0] for key in ngrams})
-    grammar = grammar_graph(ngrams, backoff) if ngrams else read_object(f"{lang}/G.fst", read_graph)
+    grammar = grammar_graph(ngrams, backoff) if ngrams else _read_grammar(lang, numbers)
     graph = compile_graph(lexicon, grammar, system.tree, system.model.hmms())
-    os.makedirs(f"{folder}/phones", exist_ok=True)
-    for name in GRAPH_FILES:
-        if os.path.exists(f"{lang}/{name}"):
-            write_file(f"{folder}/{name}", Path(lang, name).read_bytes())
-        else:
-            Path(folder, name).unlink(missing_ok=True)
-    write_file(f"{folder}/num_pdfs", b"%d\n" % system.model.num_pdfs)
-    write_file(f"{folder}/HCLG.fst", encode_graph(graph, b"const"))
+    held = (name for name in GRAPH_FILES if os.path.exists(f"{lang}/{name}"))
+    write_graph(folder, ((n, Path(lang, n).read_bytes()) for n in held), graph, system.model)
     return graph

@@ -14,11 +14,21 @@ from ..frontend import mfa
 from ..frontend.pipeline import Pipeline
 from ..frontend.settings import find_front_end, write_front_end
 from ..kaldi.errors import InputError
+from ..kaldi.folders import check_finished
 from ..kaldi.streams import SCRATCH_PREFIX, open_output, write_file
 from ..kaldi.text import encode
 from ..lang.phones import model_phones
 
 _MODELS = ("final.mdl", "final.alimdl", "final.occs")
+
+
+def downloaded(name: str, kind: str) -> str:
+    """The path, if it exists. Otherwise the file that `mfa model download KIND NAME` has left."""
+    if not name or os.path.exists(name) or os.sep in name:
+        return name
+    root = Path(os.environ.get("MFA_ROOT_DIR", "~/Documents/MFA")).expanduser()
+    paths = (root / "pretrained_models" / kind / f"{name}{end}" for end in (".zip", ".dict", ""))
+    return str(next(filter(Path.is_file, paths), name))
 
 
 def _opened(source: str) -> Path:
@@ -82,6 +92,7 @@ def scratch_folder(name: str) -> Path:
 
 def experiment_folder(path: str) -> str:
     """The folder of a model's files: `path`, MFA 3.4's acoustic/ in it, or a zip's, unpacked."""
+    check_finished(path := downloaded(path, "acoustic"))
     if os.path.isfile(path):
         status = os.stat(path)
         return _unzip(os.path.abspath(path), status.st_size, status.st_mtime_ns)

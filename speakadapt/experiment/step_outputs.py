@@ -13,6 +13,7 @@ from ..acoustic.model import Model
 from ..acoustic.transforms import is_singular, transform
 from ..kaldi.datadir import DataDir, group
 from ..kaldi.errors import InputError
+from ..kaldi.folders import check_finished
 from ..kaldi.matrix import read_matrix
 from ..kaldi.reader import Array, Reader
 from ..kaldi.sequences import Posterior, read_integers, read_posterior, read_tokens
@@ -45,6 +46,7 @@ def transforms_for(model: Model) -> Read[Array]:
 
 def job_files(folder: str, name: str) -> list[str]:
     """`name` with each job's number for JOB. The files must all exist, or none of them."""
+    check_finished(folder)
     if not os.path.exists(f"{folder}/num_jobs"):
         raise InputError(f"no such file: {folder}/num_jobs")
     count = read_numbers(f"{folder}/num_jobs")[0]

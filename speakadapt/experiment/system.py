@@ -12,6 +12,7 @@ from ..frontend.recordings import FrontEnd
 from ..frontend.settings import find_front_end
 from ..frontend.speech_frames import speech_frames
 from ..kaldi.errors import InputError, located
+from ..kaldi.folders import check_finished
 from ..kaldi.fst import read_graph
 from ..kaldi.streams import read_object
 from ..kaldi.text import read_numbers
@@ -26,7 +27,7 @@ from ..search.decoder import BestPath, Search
 from ..search.filler import Filler
 from ..search.timing import Word, WordTimer
 from . import checks
-from .published import experiment_folder
+from .published import downloaded, experiment_folder
 from .sat_models import load_models, twin_dictionary
 
 
@@ -59,13 +60,15 @@ class System(Models):
     def __init__(self, paths: SystemFiles, scales: Scales | None = None) -> None:
         self.scales = scales or Scales()  # Of its alignments.
         exp = experiment_folder(paths.exp)
-        self.paths = replace(paths, exp=exp)
+        self.paths = paths = replace(paths, exp=exp, lang=downloaded(paths.lang, "dictionary"))
         self.pipeline = Pipeline.load(exp)
         models = load_models(exp, paths.final_model, paths.adapt_model, paths.alignment_model)
         super().__init__(*models, None, None, ())
         _check_is_graph_folder(paths.graph)
         is_lexicon = os.path.isfile(paths.lang)
         folders = [path for path in (paths.graph, "" if is_lexicon else paths.lang) if path]
+        for folder in folders:
+            check_finished(folder)
         if is_lexicon:
             self.silence_phones = self.lang.silence_phones
         check_phones(self.model, exp, *folders)

@@ -12,9 +12,10 @@ from ..acoustic.model import Model
 from ..acoustic.transforms import is_singular
 from ..kaldi.errors import InputError, excerpt
 from ..kaldi.matrix import encode_array, read_matrix, read_vector, single
-from ..kaldi.reader import Array, Reader, encode_integers
+from ..kaldi.reader import BINARY_MARK, Array, Reader, encode_integers
 from ..kaldi.sniff import unexpected
-from ..kaldi.tables import read_table, write_table
+from ..kaldi.streams import write_file
+from ..kaldi.tables import read_table
 from .arrays import encode_values, read_values
 from .dictionary import Dictionary, sizes_of
 from .dictionary_parts import DictionaryPart
@@ -183,6 +184,10 @@ def load_profile(path: str) -> Profile:
     return found[0]
 
 
+def profile_file(profile: Profile) -> bytes:
+    """The contents of a file of one profile, which is an archive with the key `speaker`."""
+    return b"speaker " + BINARY_MARK + encode_profile(profile, True)
+
+
 def save_profile(path: str, profile: Profile) -> None:
-    with write_table(f"ark:{os.path.join('.', path)}", encode_profile) as write:
-        write("speaker", profile)
+    write_file(os.path.join(".", path), profile_file(profile))

@@ -24,7 +24,7 @@ _MFCC_OPTIONS = {
     "low-freq": ("low_frequency", 20),
     "high-freq": ("high_frequency", 7800),
     "sample-frequency": ("sample_frequency", 16000),
-    "snip-edges": ("snip_edges", True),
+    "snip-edges": ("snip_edges", False),
     "allow-downsample": ("allow_downsample", True),
     "allow-upsample": ("allow_upsample", True),
 }
@@ -34,7 +34,7 @@ _PITCH_OPTIONS = {
     "sample-frequency": ("sample_frequency", 16000),
     "frame-shift": ("frame_shift", 10),
     "frame-length": ("frame_length", 25),
-    "snip-edges": ("snip_edges", True),
+    "snip-edges": ("snip_edges", False),
     "min-f0": ("min_f0", 50),
     "max-f0": ("max_f0", 800),
     "penalty-factor": ("penalty_factor", 0.1),

@@ -35,6 +35,11 @@ class Cut(Enum):
     def of(cls, detect_speech: bool) -> "Cut":
         return cls.NON_SPEECH if detect_speech else cls.NOTHING
 
+    @classmethod
+    def for_alignment(cls, detect_speech: bool) -> "Cut":
+        """A transcript says where there is speech better than a detector can."""
+        return cls.DIGITAL_SILENCE if detect_speech else cls.NOTHING
+
 
 class Recording(NamedTuple):
     """A recording's speech, as utterances that are short enough to search. There may be none."""

@@ -25,6 +25,7 @@ from ..experiment.system import System
 from ..formats.adapted import AdaptedModel
 from ..formats.profile import Profile
 from ..kaldi.datadir import DataDir
+from ..kaldi.errors import InputError
 from ..kaldi.fst import encode_graph
 from ..kaldi.matrix import encode_array, single
 from ..kaldi.progress import progress
@@ -57,7 +58,10 @@ def _transcribed(
         elif given is not None:
             utterances[key] = Utterance(features, "", (), graph=given[key])
         elif has_words(tokens := tokens_of(system.lang.vocabulary, text[key])):
-            utterances[key] = Utterance(features, text[key], tokens)
+            try:
+                utterances[key] = Utterance(features, text[key], tokens).checked()
+            except InputError as error:
+                tally.skip(key, str(error))
         else:
             tally.skip(key, "its transcript is empty")
     return utterances

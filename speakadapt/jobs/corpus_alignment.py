@@ -1,39 +1,36 @@
-"""speakadapt align: which of a corpus's speakers to align, and the files that are then written."""
+"""speakadapt align: which of a corpus's speakers to align, and aligning them."""
 
 import logging
 import os
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
-from pathlib import Path
 
 from .. import __version__
 from ..align.search import AlignmentOptions
 from ..align.speaker import align_speaker
-from ..align.utterance import SpeakerSpool, Utterance
-from ..corpus.annotation import AlignedTurn, Annotation, SpeakerTiers
-from ..corpus.layout import Sound, read_corpus, safe_name
-from ..corpus.reports import Report
+from ..align.utterance import SpeakerSpool, Utterance, check_length
+from ..corpus.layout import Layout, Sound, read_corpus
+from ..corpus.reports import LISTS, Report
 from ..corpus.turn import Turn
 from ..corpus.writers import Format
 from ..experiment.locking import locked
 from ..experiment.system import System
-from ..formats.profile import save_profile
+from ..formats.profile import profile_file
 from ..frontend.recordings import Cut, Recording
-from ..kaldi.errors import InputError
+from ..kaldi.errors import InputError, located
 from ..kaldi.progress import progress
-from ..kaldi.streams import write_file
 from ..kaldi.tally import Notice, some_of
-from ..kaldi.text import encode
 from ..lang.written import Token, report_unknown, tokens_of
 from ..methods.learner import Learner
 from ..search.threads import in_order
+from .corpus_export import CorpusExport
 from .digest import digest, files_named, own_files
+from .output_record import OutputRecord
 from .plans import system_files
-from .speaker_results import Result, Signature, SpeakerResults
+from .speaker_results import AlignedPart, Signature, SpeakerResults
 
 log = logging.getLogger(__name__)
 
@@ -43,7 +40,11 @@ class CorpusSettings:
     """The options of speakadapt align."""
 
     form: Format
-    speaker_characters: int
+    with_text: bool
+    overwrite: bool
+    reuses_results: bool
+    layout: Layout
+    cut: Cut
     channel: int
     search: AlignmentOptions
     method: Sequence[str]  # All that was said of the method, for a rerun to compare...
@@ -57,8 +58,11 @@ class CorpusAlignment:
         self._system, self._learner, self._corpus = system, learner, corpus
         self._out, self._settings, self._report = out, settings, Report()
         self.skipped = self.failures = 0
-        sounds = read_corpus(corpus, settings.speaker_characters, self._skip, self._fail)
-        if not sounds:
+        sounds = read_corpus(corpus, settings.layout, self._skip)
+        self._unreadable = [sound for sound in sounds if sound.error]
+        for sound in self._unreadable:
+            self._fail(sound.source, sound.error)
+        if not (sounds := [sound for sound in sounds if not sound.error]):
             raise InputError(f"no recording of {corpus} has a transcript that can be read")
         self._check_spares(sounds)
         texts = (self._tokens(own.turn) for sound in sounds for own in sound.utterances)
@@ -76,7 +80,10 @@ class CorpusAlignment:
     def _check_spares(self, sounds: list[Sound]) -> None:
         out = os.path.realpath(self._out)
         transcripts = {os.path.realpath(sound.transcript) for sound in sounds if sound.transcript}
-        outputs = (os.path.realpath(self._path_of(sound)) for sound in sounds)
+        names = [f"{sound.name}.{self._settings.form.suffix}" for sound in sounds]
+        for name in set(LISTS).intersection(names):
+            raise InputError(f"a recording's output would be {name}, which is a list: rename it")
+        outputs = (os.path.realpath(f"{out}/{name}") for name in names)
         if out == os.path.realpath(self._corpus) or not transcripts.isdisjoint(outputs):
             raise InputError(
                 "the output folder must not be the corpus, whose files it could replace"
@@ -84,12 +91,6 @@ class CorpusAlignment:
 
     def _tokens(self, turn: Turn) -> list[Token]:
         return tokens_of(self._system.lang.vocabulary, turn.text)
-
-    def _path_of(self, sound: Sound) -> Path:
-        return Path(self._out, f"{sound.name}.{self._settings.form.suffix}")
-
-    def _profile_of(self, speaker: str) -> str:
-        return f"{self._out}/profiles/{safe_name(speaker)}.profile"
 
     def _skip(self, name: str, reason: str) -> None:
         Notice.Skipping.give(name, reason)
@@ -104,7 +105,12 @@ class CorpusAlignment:
     @cached_property
     def _common_digest(self) -> str:
         system, settings = self._system, self._settings
-        facts = [__version__, *settings.method, str(settings.channel), system.mfcc.config()]
+        facts = [
+            __version__,
+            *settings.method,
+            repr((settings.cut, settings.channel)),
+            system.mfcc.config(),
+        ]
         facts += map(repr, (replace(settings.search, num_threads=1), system.front_end.pitch))
         facts += [repr(replace(system.pipeline, lda=None)), str(system.silence_phones)]
         facts += [d.identity for d in (system.dictionary, system.plain_dictionary) if d]
@@ -125,14 +131,20 @@ class CorpusAlignment:
     def _read(self, speaker: str, sound: Sound) -> tuple[float, list[Recording]] | str:
         """The recording's length in seconds and the speaker's turns in it, or else its error."""
         try:
-            audio, turns = sound.open(), []
+            audio, turns, settings = sound.open(), [], self._settings
+            is_by_tier = audio.channels == 2 and settings.channel < 0
+            if is_by_tier and (doubt := sound.written.doubt) and speaker == sound.speakers[0]:
+                log.warning("%s: %s. Choose the speakers' with --tiers", sound.transcript, doubt)
             for own in sound.utterances_of(speaker):
-                by_tier = own.stereo_channel if audio.channels == 2 else -1
-                side = next(
-                    (n for n in (own.channel, self._settings.channel, by_tier) if n >= 0), -1
+                side = own.stereo_channel if is_by_tier else settings.channel
+                side, span = (
+                    side if own.channel < 0 else own.channel,
+                    (own.turn.start, own.turn.end),
                 )
-                span = (own.turn.start, own.turn.end)
-                turns.append(self._system.front_end.read(audio, Cut.DIGITAL_SILENCE, side, span))
+                with located(sound.source):
+                    seconds = max(min(span[1], audio.seconds) - span[0], 0)
+                    check_length(self._tokens(own.turn), seconds)
+                turns.append(self._system.front_end.read(audio, settings.cut, side, span))
         except InputError as error:
             return str(error)
         return (audio.seconds, turns) if audio.length else f"{sound.source} has no samples"
@@ -142,7 +154,7 @@ class CorpusAlignment:
         sounds, results = self._by_speaker[speaker], SpeakerResults(self._out, speaker)
         audio = digest([], (path for sound in sounds for path in files_named([sound.audio])))
         signature = Signature(self._text_digest(speaker), audio)
-        if results.signature == signature and os.path.exists(self._profile_of(speaker)):
+        if self._settings.reuses_results and results.signature == signature:
             log.debug("%s is as an earlier run left them", speaker)
             yield from sounds
             return
@@ -165,44 +177,16 @@ class CorpusAlignment:
             self._system, self._learner, utterances, options
         )
         log.debug("%s: %d rounds; %s", speaker, rounds, adapted.note)
-        with results.writer(signature) as write:
+        has_speech = any(len(own.features) for own in utterances)
+        profile = profile_file(replace(adapted.profile, cmvn=spool.cmvn)) if has_speech else b""
+        with results.writer(signature, profile) as write:
             for number, (sound, outline) in enumerate(zip(sounds, outlines, strict=True)):
                 if isinstance(outline, str):
                     write(number, outline)
                 else:
                     pairs = zip(outline[1], islice(aligned, len(outline[1])), strict=True)
-                    own_turns = [AlignedTurn(side, own.alignment) for side, own in pairs]
-                    write(number, SpeakerTiers(outline[0], own_turns))
+                    write(number, AlignedPart(outline[0], [(n, own.alignment) for n, own in pairs]))
                 yield sound
-            if any(len(own.features) for own in utterances):
-                os.makedirs(f"{self._out}/profiles", exist_ok=True)
-                save_profile(self._profile_of(speaker), replace(adapted.profile, cmvn=spool.cmvn))
-
-    def _export(self, finished: set[str]) -> None:
-        """Write each recording whose speakers are all `finished`, unless its file is current."""
-        numbers = {
-            (speaker, sound.name): number
-            for speaker in finished
-            for number, sound in enumerate(self._by_speaker[speaker])
-        }
-        with ExitStack() as stack:
-            readers: dict[str, Callable[[int], Result]] = {}
-            for sound in (sound for sound in self._sounds if finished >= set(sound.speakers)):
-                if not readers.keys() >= set(sound.speakers):
-                    stack.close()  # A corpus may have more speakers than files can be open.
-                    kept = {name: SpeakerResults(self._out, name) for name in sound.speakers}
-                    readers = {name: stack.enter_context(kept[name].reader()) for name in kept}
-                parts = {name: readers[name](numbers[name, sound.name]) for name in sound.speakers}
-                tiers = {name: own for name, own in parts.items() if not isinstance(own, str)}
-                if errors := [own for own in parts.values() if isinstance(own, str)]:
-                    self._fail(sound.source, errors[0])
-                    continue
-                annotation = Annotation(sound.name, next(iter(tiers.values())).seconds, tiers)
-                self._report.add(sound.source, annotation)
-                path, data = self._path_of(sound), encode(self._settings.form.write(annotation))
-                if not (path.is_file() and path.read_bytes() == data):
-                    path.parent.mkdir(parents=True, exist_ok=True)
-                    write_file(str(path), data)
 
     def run(self, shard: tuple[int, int]) -> None:
         """Align share J of N of the speakers. The last to finish writes the corpus's lists."""
@@ -221,10 +205,20 @@ class CorpusAlignment:
                 for name in sorted(set(speakers) - set(own))
                 if (found := stored[name]) is None or found.text != self._text_digest(name)
             ]
-            self._export(set(own) if waiting else set(speakers))
-            if not waiting:
-                self._report.write(self._out, self._unknown)
+            self._export(own if waiting else speakers, is_last=not waiting)
         self._summarise(waiting, len(speakers))
+
+    def _export(self, speakers: list[str], is_last: bool) -> None:
+        settings = self._settings
+        record = OutputRecord(self._out, os.path.realpath(self._corpus), settings.overwrite)
+        export = CorpusExport(self._out, record, self._report, self._fail)
+        export.write_speakers(self._sounds, set(speakers), settings.form, settings.with_text)
+        if is_last:
+            export.write_lists(self._unknown)
+            names = [sound.name for sound in (*self._sounds, *self._unreadable)]
+            export.remove_stale(names, speakers)
+        record.save()
+        export.warn_of_edits()
 
     def _summarise(self, waiting: list[str], speakers: int) -> None:
         report, out, errors = self._report, self._out, self.skipped + self.failures

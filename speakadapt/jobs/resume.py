@@ -54,10 +54,11 @@ def run_missing(
     folders: Sequence[str] = (),
     families: Sequence[str] = (),
     reads_arguments: bool = False,
+    is_unfinished: bool = False,
 ) -> int:
     """Run the jobs that are not done with these words and files, and count them.
 
-    Then publish what they have staged for `folders`; `families` are as for `publish`.
+    Then publish what they have staged for `folders`; `families` and `is_unfinished` are for that.
     With `reads_arguments`, the work also depends on the files that its words name.
     """
     array = JobArray.parse(job, 1)
@@ -122,7 +123,7 @@ def run_missing(
         raise InputError(f"{causes[0]}; see {array.fill(array.log, first)}")
     sys.stderr.buffer.write(said)
     for folder in folders:
-        publish(folder, array.numbers, families)
+        publish(folder, array.numbers, families, is_unfinished)
     for number in array.numbers if folders else ():
         if not mark(number, ".published").exists():
             mark(number, ".published").write_text(outputs(number))

@@ -20,3 +20,7 @@ def located(place: str) -> Iterator[None]:
 def excerpt(data: bytes) -> str:
     """The start of some unexpected bytes, safe to print on one line."""
     return repr(data[:24])[1:]
+
+
+class Terminated(SystemExit):
+    """Raised on SIGTERM. It unwinds the stack, so that half-written files are removed."""

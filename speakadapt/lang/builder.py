@@ -7,9 +7,10 @@ from functools import cached_property
 from pathlib import Path
 
 from ..acoustic.model import Model
+from ..kaldi.errors import InputError
+from ..kaldi.folders import check_replaceable, replace_folder
 from ..kaldi.fst import encode_graph
-from ..kaldi.streams import write_file
-from ..kaldi.text import encode
+from ..kaldi.text import encode, read_symbols
 from ..kaldi.transitions import encode_topology
 from .lang import Lang, Pronunciations
 from .lexicon_fst import SilenceModel, Spelling, disambiguation_numbers, lexicon_graph
@@ -19,6 +20,7 @@ from .spelling import Lexicon
 from .vocabulary import SYMBOL, Vocabulary
 
 _OOV_WORDS = ("<unk>", "<UNK>", "<oov>", "<OOV>", "<SPOKEN_NOISE>")
+_LANGUAGE_MODELS = ("G.fst", "G.carpa")
 # The files of a lang folder that a graph folder has too.
 GRAPH_FILES = (
     *("words.txt", "phones.txt", "phones/silence.csl", "phones/optional_silence.csl"),
@@ -44,13 +46,16 @@ class LexiconLang(Lang):
     @classmethod
     def load(cls, lexicon: str, exp: str, model: Model) -> "LexiconLang":
         phones = PhoneSet.of(exp, model)
-        entries = for_phones(read_pronunciations(lexicon, phones.names), phones.names, lexicon)
+        entries = read_pronunciations(lexicon, phones.names)
+        entries, unspelt = for_phones(entries, phones.names, lexicon)
         entries = [entry for entry in entries if not SYMBOL.fullmatch(entry.word)]
         held = {entry.word for entry in entries}
         oov = next((word for word in _OOV_WORDS if word in held), _OOV_WORDS[not phones.meta])
         if oov not in held:
             entries.append(Pronunciation(oov, (phones.noise,)))
-        return cls(phones, entries, oov, lexicon)
+        lang = cls(phones, entries, oov, lexicon)
+        lang.vocabulary.refuse({word: why for word, why in unspelt.items() if word != oov})
+        return lang
 
     @cached_property
     def phone_names(self) -> dict[int, str]:
@@ -92,21 +97,25 @@ class LexiconLang(Lang):
             meta.get("silence_probability") or 0.5,
             meta.get("initial_silence_probability") or 0.5,
             (
-                meta.get("final_silence_correction") or 1,
-                meta.get("final_non_silence_correction") or 1,
+                min(meta.get("final_silence_correction") or 1, 1),  # MFA ignores any above 1.
+                min(meta.get("final_non_silence_correction") or 1, 1),
             ),
         )
 
-    def write(self, folder: str, only: Collection[str] = ()) -> None:
-        """The whole lang folder, or `only` some of its files."""
-        os.makedirs(f"{folder}/phones", exist_ok=True)
-        for suffix in () if self.phones.has_positions else ("txt", "int"):
-            Path(folder, f"phones/word_boundary.{suffix}").unlink(missing_ok=True)
-        for name, data in self._files():
-            if name in only or not only:
-                write_file(f"{folder}/{name}", data)
+    def write(self, folder: str) -> None:
+        """A language model in the folder is the user's, and holds the numbers of its words."""
+        check_replaceable(folder, "L.fst", ["words.txt"])
+        table = f"{folder}/words.txt"
+        for model in (path for name in _LANGUAGE_MODELS if (path := Path(folder, name)).exists()):
+            if os.path.exists(table) and read_symbols(table) != self.words:
+                raise InputError(
+                    f"{model} was made for the words of {table}, which would change: move it "
+                    "away, or give another folder"
+                )
+        replace_folder(folder, "L.fst", self.files_of_folder(), GRAPH_FILES)
 
-    def _files(self) -> Iterator[tuple[str, bytes]]:
+    def files_of_folder(self) -> Iterator[tuple[str, bytes]]:
+        """Each one's name and contents."""
         words, silence, spellings = self.words, self._silence_model, self._spellings(self._entries)
         first = max(self.phones.numbers.values()) + 1
         marks = range(max(disambiguation_numbers(spellings)) + 2)

@@ -69,6 +69,12 @@ class LangFolder(Lang):
         if oov is not None and oov not in self.vocabulary.numbers:
             raise InputError(f"{self.vocabulary.name} has no word {oov}, which {path} names")
         self.oov = -1 if oov is None else self.vocabulary.numbers[oov]
+        if (
+            oov
+            and os.path.exists(path := f"{folder}/oov.int")
+            and self.oov not in read_numbers(path)
+        ):
+            raise InputError(f"{path} was made for other words than {self.vocabulary.name}")
         self.silence_phones = read_numbers(f"{folder}/phones/silence.csl")
         has_optional = os.path.exists(path := f"{folder}/phones/optional_silence.csl")
         self.optional_silence = read_numbers(path) if has_optional else self.silence_phones[:1]

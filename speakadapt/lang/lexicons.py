@@ -1,7 +1,9 @@
 """Pronunciation lexicons: Kaldi's lexicon.txt and lexiconp.txt, CMUdict, and MFA's dictionaries."""
 
+import logging
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Collection
 from functools import cache
 from itertools import takewhile
@@ -10,6 +12,10 @@ from typing import NamedTuple
 from ..kaldi.errors import InputError
 from ..kaldi.text import decode, read_lines
 
+log = logging.getLogger(__name__)
+
+
+MOST_PRONUNCIATIONS = 200  # Of one word. Published lexicons have up to a few dozen.
 _DECIMAL = re.compile(r"\d*\.\d+(?:[eE][-+]?\d+)?|\d+[eE][-+]?\d+|\d+\.")
 _VARIANT = re.compile(r"(?<=.)\(\d+\)$")  # CMUdict's, as in A(2).
 
@@ -45,13 +51,22 @@ def read_pronunciations(path: str, phones: Collection[str] = ()) -> list[Pronunc
         entries.setdefault((word, spelling), Pronunciation(word, spelling, given))
     if not entries:
         raise InputError(f"{path} is empty")
+    [(word, count)] = Counter(word for word, _ in entries).most_common(1)
+    if count > MOST_PRONUNCIATIONS:
+        raise InputError(
+            f"{path}: the word {word} has {count} pronunciations, and the limit is "
+            f"{MOST_PRONUNCIATIONS}"
+        )
     return list(entries.values())
 
 
 def for_phones(
     entries: list[Pronunciation], phones: Collection[str], path: str
-) -> list[Pronunciation]:
-    """The entries in the model's phones. CMUdict's stress marks go if the model has none."""
+) -> tuple[list[Pronunciation], dict[str, str]]:
+    """The entries in the model's phones, and the error for each word that is left with none.
+
+    CMUdict's stress marks go if the model has none. Published lexicons have a few stray phones.
+    """
     composed = {unicodedata.normalize("NFC", phone): phone for phone in phones}
     stress_marks = "" if any(phone[-1].isdigit() for phone in phones) else "012"
     forms = {}
@@ -60,20 +75,34 @@ def for_phones(
         forms[phone] = (
             phone if phone in phones else next(filter(None, map(composed.get, tried)), "")
         )
-    if lacking := sorted(phone for phone, form in forms.items() if not form):
-
-        def named(phone: str) -> str:
-            words = list(dict.fromkeys(entry.word for entry in entries if phone in entry.phones))
-            others = f" and {len(words) - 3} more" if len(words) > 3 else ""
-            return f"{phone} (in {', '.join(words[:3])}{others})"
-
-        more = f", nor {len(lacking) - 5} others" if len(lacking) > 5 else ""
-        raise InputError(
-            f"{path}: the model has no phone {', '.join(map(named, lacking[:5]))}{more}"
-        )
     if all(phone == form for phone, form in forms.items()):
-        return entries
-    changed = [
-        entry._replace(phones=tuple(map(forms.__getitem__, entry.phones))) for entry in entries
-    ]
-    return list({entry[:2]: entry for entry in reversed(changed)}.values())[::-1]
+        return entries, {}
+    spelt: dict[tuple[str, tuple[str, ...]], Pronunciation] = {}
+    lacking: dict[str, list[str]] = {}  # The words that have each of the other phones.
+    for entry in entries:
+        if all(own := tuple(map(forms.__getitem__, entry.phones))):
+            spelt.setdefault((entry.word, own), entry._replace(phones=own))
+        for phone in dict.fromkeys(phone for phone in entry.phones if not forms[phone]):
+            lacking.setdefault(phone, []).append(entry.word)
+    held = {word for word, _ in spelt}
+    unspelt = {
+        word: _lacking_message(path, {phone: [word]})
+        for phone, words in lacking.items()
+        for word in words
+        if word not in held
+    }
+    if len(unspelt) >= len(held):
+        raise InputError(_lacking_message(path, lacking))
+    if lacking:
+        log.warning("%s. Those pronunciations are left out", _lacking_message(path, lacking))
+    return list(spelt.values()), unspelt
+
+
+def _lacking_message(path: str, lacking: dict[str, list[str]]) -> str:
+    def named(phone: str) -> str:
+        words = list(dict.fromkeys(lacking[phone]))
+        others = f" and {len(words) - 3} more" if len(words) > 3 else ""
+        return f"{phone} (in {', '.join(words[:3])}{others})"
+
+    more = f", nor {len(lacking) - 5} others" if len(lacking) > 5 else ""
+    return f"{path}: the model has no phone {', '.join(map(named, sorted(lacking)[:5]))}{more}"

@@ -1,5 +1,6 @@
 """Back-off n-gram language models: reading ARPA files, estimating from sentences, and G.fst."""
 
+import codecs
 import gzip
 import io
 import logging
@@ -43,11 +44,15 @@ def read_arpa(path: str, vocabulary: Vocabulary) -> Ngrams:
     """N-grams with a word that the vocabulary lacks are left out, with a warning."""
     ngrams: Ngrams = {}
     ids: dict[bytes, int] = {b"<s>": START, b"</s>": END, b"<S>": START, b"</S>": END}
-    order, has_ended = 0, False
+    order, has_begun, has_ended = 0, False, False  # Anything may come before \data\.
     try:
         with _open(path) as file:
             for number, line in enumerate(file, 1):
-                if heading := re.fullmatch(rb"\\(\d)-grams:|\\end\\", line.strip()):
+                if line.strip().removeprefix(codecs.BOM_UTF8) == b"\\data\\":
+                    has_begun = True
+                elif not has_begun:
+                    continue
+                elif heading := re.fullmatch(rb"\\(\d)-grams:|\\end\\", line.strip()):
                     order, has_ended = int(heading[1] or 0), not heading[1]
                 elif order and (fields := line.split()):
                     for word in (word for word in fields[1 : order + 1] if word not in ids):

@@ -11,7 +11,7 @@ import numpy as np
 from ..kaldi.errors import InputError, located
 from ..kaldi.fst import Graph, blocks_of
 from ..kaldi.reader import Array
-from ..kaldi.text import read_symbols
+from ..kaldi.text import encode, is_utf8, read_symbols
 
 log = logging.getLogger(__name__)
 
@@ -37,6 +37,17 @@ def _folded(word: str, is_turkish: bool) -> str:
 class Vocabulary:
     def __init__(self, numbers: dict[str, int], name: str) -> None:
         self.numbers, self.name = numbers, name
+        self._refused: dict[str, str] = {}
+
+    def refuse(self, reasons: dict[str, str]) -> None:
+        """Note the lexicon's words that the model cannot spell, each with its error."""
+        self._refused = {_folded(word, False): reason for word, reason in reasons.items()}
+
+    def check_spelt(self, unknown: Iterable[str] | None = None) -> None:
+        """It is an error if any of these words is refused, or by default if any at all is."""
+        words = self._refused if unknown is None else (_folded(word, False) for word in unknown)
+        for word in filter(self._refused.__contains__, words):
+            raise InputError(self._refused[word])
 
     @classmethod
     def load(cls, path: str) -> "Vocabulary":
@@ -55,6 +66,9 @@ class Vocabulary:
         for is_turkish, table in tables.items():
             for word in (word for word in self.numbers if not SYMBOL.fullmatch(word)):
                 table.setdefault(_folded(word, is_turkish), []).append(word)
+                if not (word.isascii() or is_utf8(word)):  # Praat's Latin-1 is decoded when read.
+                    latin = encode(word).decode("latin-1")
+                    table.setdefault(_folded(latin, is_turkish), []).append(word)
         return tables
 
     def spell(self, numbers: Array) -> list[str]:
@@ -84,7 +98,10 @@ class Vocabulary:
         if word in self.numbers:
             return word
         forms = self._by_fold[False].get(_folded(word, False), [word])
-        forms = [form for form in forms if plain_form(form) == plain_form(word)][:1] or forms
+        # A capital at the start alone is that of a sentence, so Us is us and not US.
+        wanted = [word, word.lower()] if word == word.capitalize() else [word]
+        same = [f for own in wanted for f in forms if plain_form(f) == plain_form(own)]
+        forms = same[:1] or forms
         if len(forms) > 1:
             raise InputError(
                 f"{word} is in another letter case than {self.name}, which has both "

@@ -217,6 +217,7 @@ def report_unknown(
     for tokens in texts:
         unknown.update(token.written for token in tokens if token.is_unknown)
         total += sum(not token.is_optional for token in tokens)
+    vocabulary.check_spelt(unknown)
     share = unknown.total() / (total or 1)
     message = (
         f"{name}: {unknown.total()} of {total} words, or {share:.1%}, are not in {vocabulary.name}"

@@ -5,7 +5,7 @@ import os
 import sys
 import traceback
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, redirect_stdout
 from dataclasses import dataclass, field, make_dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -18,7 +18,7 @@ from ..acoustic.change import Change
 from ..acoustic.model import Model, read_only
 from ..formats.parts import Offsets, Part, VarianceFactors, WeightFactors
 from ..formats.profile import Profile
-from ..kaldi.errors import InputError
+from ..kaldi.errors import InputError, Terminated
 from .base import Estimate, Method, option
 from .evidence import Evidence
 
@@ -41,12 +41,32 @@ def parts_of(change: Change, model: Model) -> list[Part]:
 
 
 @contextmanager
-def _blamed_on(path: str) -> Iterator[None]:
-    """An exception in the user's file becomes one error that names its line."""
+def _apart_from_our_output() -> Iterator[None]:
+    """Whatever the user's code prints, by any means, goes to standard error.
+
+    Its modules leave no bytecode, which would hide an edit that is made within the second.
+    """
+    sys.stdout.flush()
+    output, writes_none, sys.dont_write_bytecode = os.dup(1), sys.dont_write_bytecode, True
     try:
-        yield
-    except Exception as error:
-        if not path or isinstance(error, np.linalg.LinAlgError | MemoryError):
+        os.dup2(2, 1)
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(output, 1)
+        os.close(output)
+        sys.dont_write_bytecode = writes_none
+
+
+@contextmanager
+def _blamed_on(path: str) -> Iterator[None]:
+    """An exception in the user's file, or its sys.exit(), becomes one error that names its line."""
+    try:
+        with _apart_from_our_output() if path else nullcontext():
+            yield
+    except (Exception, SystemExit) as error:
+        if not path or isinstance(error, np.linalg.LinAlgError | MemoryError | Terminated):
             raise
         lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == path]
         place = f"{path}, line {lines[-1]}" if lines else path

@@ -54,8 +54,11 @@ def matching_speech(
     system, named, utterances = speaker.recogniser.system, [], []
     for name, raw, features, text in transcribed:
         if has_words(tokens := tokens_of(system.lang.vocabulary, text)):
-            named.append((name, raw))
-            utterances.append(Utterance(features, text, tokens))
+            try:
+                utterances.append(Utterance(features, text, tokens).checked())
+                named.append((name, raw))
+            except InputError as error:
+                skip(name, str(error))
         else:
             skip(name, "its transcript is empty")
     # Every method gets the same labels, so the default's adaptation finds them.

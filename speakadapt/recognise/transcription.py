@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..corpus.ctm import ctm_line
-from ..corpus.subtitles import subtitles
+from ..corpus.subtitles import gathered, subtitles
 from ..corpus.turn import Turn
 from ..experiment.system import System
 from ..frontend.audio import Audio
@@ -95,7 +95,7 @@ class Transcription(NamedTuple):
         if form == "ctm":
             return "".join(ctm_line(word, key, str(self.recording.channel + 1)) for word in words)
         if form != "json":
-            return subtitles([(w.start, w.start + w.duration, w.word) for w in words], form)
+            return subtitles(gathered((w.start, w.start + w.duration, w.word) for w in words), form)
         entry = {"key": key, "file": self.recording.name, "text": " ".join(self.words())}
         return (
             json.dumps(entry | {"words": [w._asdict() for w in words]}, ensure_ascii=False) + "\n"

@@ -1,17 +1,29 @@
 """speakadapt align."""
 
+import logging
+import os
+import tempfile
 from typing import Any
 
 import click
 
 from ...align.search import AlignmentOptions
+from ...corpus.layout import Layout
 from ...corpus.writers import FORMATS
 from ...experiment.system import System, SystemFiles
+from ...frontend.recordings import Cut
 from ...jobs.corpus_alignment import CorpusAlignment, CorpusSettings
 from ...search.threads import count_cores
 from .. import options
-from ..command import tool
+from ..command import log, tool
+from .mfa_flags import translate
 from .settings import method_options, method_settings, option_files
+
+
+def _speaker_characters(_context: click.Context, _option: click.Parameter, text: str) -> str:
+    if not (text.isdecimal() or text == "prosodylab"):
+        raise click.BadParameter(f"{text!r} is neither a number nor prosodylab.")
+    return text
 
 
 @tool(
@@ -25,18 +37,30 @@ from .settings import method_options, method_settings, option_files
     type=click.Choice(list(FORMATS), case_sensitive=False),
     help="Of each recording's output.",
 )
+@options.switch("--include-original-text", "Add a tier of each speaker's text as it was written.")
+@options.switch("--overwrite", "Replace earlier output even where it has been edited since.")
+@options.switch("--clean", "Align every speaker again, even those whose inputs are unchanged.")
 @click.option(
     "--speaker-characters",
-    default=0,
-    type=click.IntRange(0),
+    default="0",
+    metavar="N",
+    callback=_speaker_characters,
     help="A file's speaker is so many first characters of its name; 0 makes it the file's folder.",
 )
+@click.option(
+    "--tiers", default="", metavar="A,B", help="Only these tiers are speech; others are copied."
+)
+@options.folder("--audio-directory", "Look here too for each transcript's recording.")
 @options.switch("--strict", "Follow the transcript exactly: skip no word, and leave no speech out.")
 @options.share("--shard", "Align share J of N of the speakers. All N may run at once.")
 @click.option("--num-threads", default=0, type=click.IntRange(0), help="0 uses every core.")
 @click.option("--beam", default=10.0, type=options.POSITIVE, help="It widens where it must.")
+@click.option("--retry-beam", default=0.0, type=options.Real(0), help="By default four beams.")
 @click.option("--boost-silence", default=1.0, type=options.POSITIVE, help="As in Kaldi.")
+@options.switch("--detect-speech", "Cut digital silence out of the recordings.", default=True)
 @options.channel
+@options.folder("--temporary-directory", "For large speakers' features; by default $TMPDIR.")
+@options.switch("--quiet", "Log only warnings and errors.")
 @options.mfcc_config
 @method_options
 def align(corpus: str, lang_or_lexicon: str, model: str, out_dir: str, **values: Any) -> None:
@@ -44,17 +68,28 @@ def align(corpus: str, lang_or_lexicon: str, model: str, out_dir: str, **values:
 
     <corpus> has a folder for each speaker, with a .lab, .txt, .TextGrid, .srt or .vtt file beside
     each recording. It may also be flat, one recording, or a Kaldi data folder. <model> is an
-    experiment folder, or a model of the Montreal Forced Aligner.
+    experiment folder, or a model of the Montreal Forced Aligner (MFA), whose flags are accepted.
     """
+    if values["quiet"]:
+        log.setLevel(logging.WARNING)
+    if scratch := values["temporary_directory"]:
+        os.makedirs(scratch, exist_ok=True)
+        tempfile.tempdir = os.path.abspath(scratch)
     files = SystemFiles(
         model, "", lang_or_lexicon, values["dict_path"], mfcc_config=values["mfcc_config"]
     )
     system, method = System(files), method_settings(values)
     threads, beam = values["num_threads"] or count_cores(), values["beam"]
-    search = AlignmentOptions(beam, 4 * beam, values["boost_silence"], num_threads=threads)
+    retry_beam = values["retry_beam"] if values["retry_beam"] > beam else 4 * beam  # As in MFA.
+    search = AlignmentOptions(beam, retry_beam, values["boost_silence"], num_threads=threads)
+    tiers = [name.strip() for name in values["tiers"].split(",") if name.strip()]
     settings = CorpusSettings(
         FORMATS[values["form"]],
-        values["speaker_characters"],
+        values["include_original_text"],
+        values["overwrite"],
+        not values["clean"],
+        Layout(values["speaker_characters"], tiers, values["audio_directory"]),
+        Cut.for_alignment(values["detect_speech"]),
         values["channel"],
         search.following(values["strict"]),
         [repr(method)],
@@ -67,3 +102,4 @@ def align(corpus: str, lang_or_lexicon: str, model: str, out_dir: str, **values:
 
 
 align.takes_late_options = True
+align.translate = translate

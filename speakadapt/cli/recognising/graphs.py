@@ -8,27 +8,37 @@ from ...acoustic.model import Model
 from ...bootstrap.corpus import read_lexicon
 from ...bootstrap.lang import new_lang
 from ...experiment.graph_folder import read_sentences, write_graph_folder
-from ...experiment.published import experiment_folder
+from ...experiment.published import downloaded, experiment_folder
 from ...experiment.system import System, SystemFiles
 from ...kaldi.errors import InputError
+from ...kaldi.text import decode, read_lines
 from ...lang.builder import LexiconLang
 from ...lang.ngrams import estimate_ngrams, read_arpa
 from ...lang.vocabulary import SYMBOL
+from ...lang.written import tokens_of
 from .. import options
 from ..command import log, tool
 
 
 @tool("<lexicon> <lang-dir>", "speakadapt make-lang --model=exp/mono data/lexicon.txt lang")
 @options.file("--model", "An experiment folder, or a published model as a zip or a folder.")
-def make_lang(model: str, lexicon: str, lang_dir: str) -> None:
+@options.file("--text", "A Kaldi text file. Only its words must be in the model's phones.")
+def make_lang(model: str, text: str, lexicon: str, lang_dir: str) -> None:
     """Make a lang folder from a lexicon, in a model's phones.
 
     The lexicon may be Kaldi's lexicon.txt or lexiconp.txt, CMUdict, or a dictionary of the Montreal
     Forced Aligner. Without --model, the phones are numbered for a new system of train-mono's.
     """
+    lexicon = downloaded(lexicon, "dictionary")
     if model:
         exp = experiment_folder(model)
         lang = LexiconLang.load(lexicon, exp, Model.load(f"{exp}/final.mdl"))
+        if not text:
+            lang.vocabulary.check_spelt()
+        elif os.path.exists(text):  # A step that needs the file says that it is missing.
+            lines = (decode(line).split()[1:] for _, line in read_lines(text))
+            tokens = (t for words in lines for t in tokens_of(lang.vocabulary, " ".join(words)))
+            lang.vocabulary.check_spelt(token.written for token in tokens if token.is_unknown)
     else:
         lang = new_lang(read_lexicon(lexicon))
     lang.write(lang_dir)

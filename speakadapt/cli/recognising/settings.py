@@ -11,6 +11,7 @@ from ...auto.catalogue import MethodName, conf_name, method_class
 from ...experiment.system import System, SystemFiles
 from ...jobs.digest import files_named
 from ...kaldi.errors import InputError
+from ...methods.imports import imported_files
 from ...recognise.passes import LATTICE_BEAM
 from ...recognise.settings import FmllrStageOptions, Settings, model_methods
 from ...search.decoder import BEAM, UNLIMITED, Beam
@@ -178,8 +179,9 @@ def open_system(exp: str, graph: str, lang: str, values: dict[str, Any]) -> Syst
 def option_files(values: dict[str, Any]) -> list[str]:
     """The files that `method_options` name, on which a rerun depends."""
     words = f"{values['adapt_opts']} {values['fmllr_opts']}".replace("=", " ")
+    plugins = (MethodName.parse(name).file for name in model_methods(values["method"]))
     return [
         *conf_files(values["method"], values["conf_dir"]).values(),
-        *filter(None, (MethodName.parse(name).file for name in model_methods(values["method"]))),
+        *(file for plugin in plugins if plugin for file in imported_files(plugin)),
         *files_named([f"{words} |"]),
     ]

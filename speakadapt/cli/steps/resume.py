@@ -26,6 +26,7 @@ from ..command import log, tool
     "--publishes", multiple=True, metavar="DIR", help="The jobs write its files to DIR/.new/JOB."
 )
 @click.option("--replaces", default="", help="Those files' first names, such as 'ali trans'.")
+@options.switch("--unfinished", "Mark those folders so, until the step has written the rest.")
 def resume(
     cmd: str,
     reads: tuple[str, ...],
@@ -34,6 +35,7 @@ def resume(
     makes: tuple[str, ...],
     publishes: tuple[str, ...],
     replaces: str,
+    unfinished: bool,
     job: tuple[str, ...],
 ) -> None:
     """Run the jobs that are not done with these words, these files and this speakadapt.
@@ -42,7 +44,8 @@ def resume(
     """
     for script in reads_entries:
         reads += (script, *files_named(read_script(script).values()))
-    count = run_missing(cmd, reads, makes, job, publishes, replaces.split(), reads_arguments)
+    families = replaces.split()
+    count = run_missing(cmd, reads, makes, job, publishes, families, reads_arguments, unfinished)
     log.debug("Done %d jobs, 0 with errors", count)
 
 

@@ -1,0 +1,130 @@
+"""The one rule for a TextGrid's tiers: which are speech, whose they are, and on which channel.
+
+It is MFA 3.4's, but for the tiers of P2FA and FAVE, and in that only speech counts towards the
+channels. docs/transcripts.md sets it out.
+"""
+
+import math
+import re
+from bisect import bisect_left, bisect_right
+from collections.abc import Collection, Iterator
+from enum import Enum, auto
+from itertools import pairwise
+from typing import NamedTuple
+
+from ..align.result import UNTRANSCRIBED
+from ..kaldi.errors import InputError
+from .praat import Entry, Tier
+from .turn import Transcript, Turn, Voice
+
+_NAMELESS = re.compile(r"(?i)(?:(.*) - )?(?:utterances?|texts?)|")
+_ALIGNED = re.compile(r"(?is)(?:(.*) - |(.*?)[\s_.:-]*)(words|phones|(?<![a-z])(?:word|phone))")
+_NOTES = ("notes", "style")
+_PAUSES = ("sp", "sil", "<eps>", "<sil>")
+_ROOM = 0.75  # Seconds around a run of aligned words, in which its edges may move.
+
+
+class _Kind(Enum):
+    SEGMENTS = auto()  # Each interval is a turn.
+    WORDS = auto()  # Of an earlier alignment.
+    PHONES = auto()
+    OTHER = auto()
+
+
+class _Reading(NamedTuple):
+    tier: Tier
+    kind: _Kind
+    owner: str
+    is_replaced: bool = False  # Whether a new alignment of its speaker takes its place.
+
+    @property
+    def labelled(self) -> list[Entry]:
+        pauses = _PAUSES if self.kind is _Kind.WORDS else ()
+        return [entry for entry in self.tier.entries if entry.label.strip() not in ("", *pauses)]
+
+    def is_one_of(self, names: Collection[str]) -> bool:
+        return self.tier.name.strip() in names or self.owner in names
+
+
+def _readings(tiers: list[Tier], chosen: Collection[str]) -> Iterator[_Reading]:
+    matches = [None if tier.has_points else _ALIGNED.fullmatch(tier.name.strip()) for tier in tiers]
+    # A lone tier such as ORT_words names no speaker, but Ann_words beside Bob_words does.
+    names_speakers = sum(bool(match and "word" in match[3].lower()) for match in matches) > 1
+    for tier, match in zip(tiers, matches, strict=True):
+        name = tier.name.strip()
+        if tier.has_points or (name.lower() in _NOTES and name not in chosen):
+            yield _Reading(tier, _Kind.OTHER, "")
+        elif match:
+            kind = _Kind.WORDS if "word" in match[3].lower() else _Kind.PHONES
+            owner = match[1] or (names_speakers and match[2]) or ""
+            yield _Reading(tier, kind, owner, bool(owner) or not match[2])  # Keywords are not.
+        else:
+            nameless = _NAMELESS.fullmatch(name)
+            yield _Reading(tier, _Kind.SEGMENTS, (nameless[1] or "") if nameless else name)
+
+
+def _candidates(readings: list[_Reading]) -> list[int]:
+    """The tiers that may be speech. Words are not, if segments hold the same speaker's text."""
+    owners = {own.owner for own in readings if own.kind is _Kind.SEGMENTS and own.labelled}
+
+    def is_candidate(own: _Reading) -> bool:
+        if own.kind is _Kind.WORDS:
+            return own.owner not in owners and not (owners and "" in (own.owner, *owners))
+        return own.kind is _Kind.SEGMENTS
+
+    return [number for number, own in enumerate(readings) if is_candidate(own)]
+
+
+def _turns_of_words(words: list[Entry], others: list[Entry]) -> Iterator[Turn]:
+    """Runs of words become turns, which end at a long pause or where another speaker comes in."""
+    starts = sorted([math.inf, *(entry.start for entry in others)])
+    ends = sorted([-math.inf, *(entry.end for entry in others)])
+
+    def room_between(end: float, start: float) -> tuple[float, float]:
+        """How far a turn may reach after `end`, and the next one before `start`."""
+        later, earlier = starts[bisect_left(starts, end)], ends[bisect_right(ends, start) - 1]
+        return min(end + _ROOM, later), max(start - _ROOM, earlier)
+
+    run, start = [words[0]], room_between(-math.inf, words[0].start)[1]
+    for word, following in pairwise([*words, Entry(math.inf, math.inf, "")]):
+        end, next_start = room_between(word.end, following.start)
+        if end <= next_start and word.end < following.start:
+            text = " ".join(own.label.strip() for own in run if own.label != UNTRANSCRIBED)
+            yield Turn(text, max(start, 0), max(end, 0))
+            run, start = [], next_start
+        run.append(following)
+
+
+def _turns(own: _Reading, others: list[_Reading]) -> list[Turn]:
+    if own.kind is _Kind.WORDS and all(len(entry.label.split()) == 1 for entry in own.labelled):
+        turns = _turns_of_words(own.labelled, [e for other in others for e in other.labelled])
+        return [turn for turn in turns if turn.text]
+    return [Turn(label.strip(), max(start, 0), max(end, 0)) for start, end, label in own.labelled]
+
+
+def transcript_of(tiers: list[Tier], chosen: Collection[str] = ()) -> Transcript:
+    """If some tiers are `chosen`, by their names or their speakers', only those are speech."""
+    readings = list(_readings(tiers, chosen))
+    candidates = speech = _candidates(readings)
+    if chosen:
+        named = [n for n, own in enumerate(readings) if own.is_one_of(chosen)]
+        speech = [named[n] for n in _candidates([readings[n] for n in named])]
+        if not speech:
+            found = ", ".join(tier.name for tier in tiers)
+            raise InputError(f"--tiers names none of its interval tiers; it has {found}")
+    # The first half are on the left. A lone chosen tier has its place among all that could be.
+    counted = candidates if len(speech) == 1 and speech[0] in candidates else speech
+    voices = {n: readings[n] for n in speech if readings[n].labelled}
+    owners = {own.owner for own in voices.values()}
+    parts: list[Voice | Tier] = []
+    for number, own in enumerate(readings):
+        if number in voices:
+            side = int(2 * counted.index(number) >= len(counted)) if counted[1:] else -1
+            others = [other for n, other in voices.items() if n != number]
+            parts.append(Voice(_turns(own, others), own.owner, side))
+        elif not (own.is_replaced and (own.owner in owners or "" in (own.owner, *owners))):
+            parts.append(own.tier)
+    is_odd = len(counted) > 1 and len(counted) % 2
+    doubt = f"it has {len(counted)} tiers of speech for two channels" if is_odd else ""
+    names_tiers = any(readings[n].labelled for n in candidates if n not in speech)
+    return Transcript(parts, names_tiers, doubt)

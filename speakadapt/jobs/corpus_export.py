@@ -1,0 +1,98 @@
+"""Writing the files of speakadapt align from its speakers' stored results."""
+
+import logging
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import ExitStack
+
+from ..corpus.annotation import AlignedTurn, Annotation, SpeakerTiers
+from ..corpus.layout import Sound, safe_name
+from ..corpus.reports import LISTS, Report
+from ..corpus.writers import FORMATS, Format
+from ..kaldi.errors import InputError
+from ..kaldi.tally import Skip, first_few
+from .output_record import OutputRecord
+from .speaker_results import AlignedPart, Result, SpeakerResults
+
+log = logging.getLogger(__name__)
+
+
+def _profile_name(speaker: str) -> str:
+    return f"profiles/{safe_name(speaker)}.profile"
+
+
+def _annotation(sound: Sound, parts: Mapping[str, AlignedPart], with_text: bool) -> Annotation:
+    seconds = next(iter(parts.values())).seconds
+    voices = {name: SpeakerTiers(seconds, []) for name in sound.parts if isinstance(name, str)}
+    for speaker, part in parts.items():
+        for own, (channel, alignment) in zip(sound.utterances_of(speaker), part.turns, strict=True):
+            voices[own.voice].turns.append(AlignedTurn(channel, alignment, own.turn))
+    names_tiers, preamble = len(voices) > 1 or sound.written.names_tiers, sound.written.preamble
+    return Annotation(
+        sound.name, sound.key, seconds, voices, sound.parts, names_tiers, with_text, preamble
+    )
+
+
+class CorpusExport:
+    """It tells `fail` of each file that cannot be written, and goes on with the others."""
+
+    def __init__(self, out: str, record: OutputRecord, report: Report, fail: Skip) -> None:
+        self._out, self._record, self._report, self._fail = out, record, report, fail
+
+    def _write(self, name: str, data: bytes) -> None:
+        try:
+            self._record.write(name, data)
+        except InputError as error:
+            self._fail(name, str(error))
+
+    def _results(
+        self, sounds: Sequence[Sound], speakers: Collection[str]
+    ) -> Iterator[tuple[Sound, dict[str, Result]]]:
+        """Of each recording that has no other speakers."""
+        numbers = Counter[str]()
+        with ExitStack() as stack:
+            readers: dict[str, Callable[[int], Result]] = {}
+            for sound in sounds:
+                if all(name in speakers for name in sound.speakers):
+                    if not readers.keys() >= set(sound.speakers):
+                        stack.close()  # A corpus may have more speakers than files can be open.
+                        kept = {name: SpeakerResults(self._out, name) for name in sound.speakers}
+                        readers = {name: stack.enter_context(kept[name].reader()) for name in kept}
+                    yield sound, {name: readers[name](numbers[name]) for name in sound.speakers}
+                numbers.update(sound.speakers)
+
+    def write_speakers(
+        self, sounds: Sequence[Sound], speakers: Collection[str], form: Format, with_text: bool
+    ) -> None:
+        """Their recordings and their profiles."""
+        for sound, results in self._results(sounds, speakers):
+            parts = {name: own for name, own in results.items() if not isinstance(own, str)}
+            try:
+                for error in (own for own in results.values() if isinstance(own, str)):
+                    raise InputError(error)
+                annotation = _annotation(sound, parts, with_text)
+                self._record.write(f"{sound.name}.{form.suffix}", form.encoded(annotation))
+                self._report.add(sound.source, annotation)
+            except InputError as error:
+                self._fail(sound.source, str(error))
+        for speaker in sorted(speakers):
+            if profile := SpeakerResults(self._out, speaker).profile:
+                self._write(_profile_name(speaker), profile)
+
+    def write_lists(self, unknown: Counter[str]) -> None:
+        for name, data in self._report.files(unknown):
+            self._write(name, data)
+
+    def remove_stale(self, names: Collection[str], speakers: Collection[str]) -> None:
+        """Remove what was written for other recordings and speakers, in whichever format."""
+        suffixes = {form.suffix for form in FORMATS.values()}
+        outputs = (f"{name}.{suffix}" for name in names for suffix in suffixes)
+        self._record.remove_all_but({*outputs, *map(_profile_name, speakers), *LISTS})
+
+    def warn_of_edits(self) -> None:
+        if edited := [f"{self._out}/{name}" for name in self._record.edited]:
+            log.warning(
+                "Files that may have been edited are kept as they are, and may be out of date. "
+                "--overwrite replaces them. There are %d: %s",
+                *(len(edited), first_few(edited, 5)),
+            )
