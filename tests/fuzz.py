@@ -22,6 +22,8 @@ import numpy as np
 from speakadapt.acoustic.accumulate import Accumulator, Frames, Silence
 from speakadapt.acoustic.model import Model
 from speakadapt.auto.catalogue import NAMES, method_class
+from speakadapt.corpus.subtitles import subtitles
+from speakadapt.corpus.transcript_files import read_transcript
 from speakadapt.formats.dictionary import Dictionary
 from speakadapt.formats.profile import encode_profile, read_profile
 from speakadapt.formats.statistics import read_statistics
@@ -34,6 +36,7 @@ from speakadapt.kaldi.tree import read_tree
 from speakadapt.lang.spelling import Lexicon, Slot, Unknown
 from speakadapt.methods.base import adapt_speaker
 from speakadapt.search.graphs import HmmExpander
+from tests.corpus.samples import TRANSCRIPTS
 from tests.support import ROOT, contents, load, save
 
 SAMPLES, NEWER = ROOT / "tests/data/v1", ROOT / "tests/data/v2"
@@ -99,6 +102,11 @@ def targets():
     def spell(graph):
         return Lexicon(graph).spell([Slot(2), Slot(3)], Unknown(), None)
 
+    def use_transcript(path, name):
+        Path(name).write_bytes(contents(path))
+        for voice in read_transcript(name).voices:
+            subtitles([cue for turn in voice.turns for cue in turn.captions], "vtt")
+
     def use_tree(path):
         expand = HmmExpander(read_object(path, read_tree), model.hmms(), 1, 0.1)
         expand(spell(lexicon))
@@ -137,6 +145,8 @@ def targets():
             writer.write(method, matrix, getattr(native.CompressionMethod, method))
     yield "compressed", contents("good"), load
     yield "tree", contents(SAMPLES / "tree"), use_tree
+    for name, good in TRANSCRIPTS.items():
+        yield name, good, lambda path, name=name: use_transcript(path, name)
     for good in (contents(SAMPLES / "dict"), contents(NEWER / "dict")):
         yield "dictionary", good, lambda path: adapt(stats, Dictionary.load(path, model), path)
     for method in methods:  # Loads the libraries, before the caps on time and memory.

@@ -65,6 +65,7 @@ def fails(command, *causes, **settings):
     assert "Traceback" not in result.stderr and "Warning:" not in result.stderr, result.stderr
     for cause in causes:
         assert cause in errors[0]
+    return result.stderr
 
 
 def load(path, read=read_matrix):

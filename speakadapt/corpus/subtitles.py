@@ -12,6 +12,8 @@ from ..kaldi.errors import InputError
 _TIME = r"(?:(\d{1,4}):)?(\d{1,2}):(\d{1,2})(?:[.,](\d{1,3}))?"
 _TIMING = re.compile(rf"\s*{_TIME}\s*-->\s*{_TIME}(?!\d)(.*)")
 _TIMESTAMP = re.compile(r"<\d[\d:.]*>")
+# The old times of a cue's words, with the bare spans that YouTube puts around those words.
+_WORD_TIMES = re.compile(rf"{_TIMESTAMP.pattern}|<c>([^<]*)</c>")
 _RUBY_TEXT = r"<(rt|rp)\b[^>]*>[^<]*(?:</\1>)?"  # A reading aid, which repeats its base text.
 # Other text in angle brackets, such as <laugh>, is a mark.
 _MARKUP = re.compile(
@@ -54,7 +56,7 @@ def _timings(lines: list[str]) -> Iterator[tuple[int, re.Match[str]]]:
 
 
 def _has_identifier(before: list[str], form: str, expected: str) -> bool:
-    """Whether the last of the lines before a cue's times is its own. A cue's text may be a number."""
+    """Whether the last of the lines before a cue's times is its own, and not text."""
     if not before or not before[-1].strip():
         return False
     begins_block = len(before) > 1 and not before[-2]
@@ -153,7 +155,7 @@ def subtitles(captions: Iterable[Caption], form: str, preamble: str = "") -> str
     for number, cue in enumerate(captions, 1):
         name, timing = str(number), f"{_clock(cue.start, form)} --> {_clock(cue.end, form)}"
         if cue.form == form:
-            lines = _TIMESTAMP.sub("", cue.payload).split("\n")  # Those times are the old ones.
+            lines = _WORD_TIMES.sub(r"\1", cue.payload).split("\n")
             text, timing = "\n".join(filter(str.strip, lines)), f"{timing} {cue.settings}".strip()
             name = (form == "vtt" and cue.identifier) or name
         else:

@@ -15,13 +15,13 @@ from typing import NamedTuple
 from ..align.result import UNTRANSCRIBED
 from ..kaldi.errors import InputError
 from .praat import Entry, Tier
-from .turn import Transcript, Turn, Voice
+from .turn import SLACK, Transcript, Turn, Voice
 
 _NAMELESS = re.compile(r"(?i)(?:(.*) - )?(?:utterances?|texts?)|")
 _ALIGNED = re.compile(r"(?is)(?:(.*) - |(.*?)[\s_.:-]*)(words|phones|(?<![a-z])(?:word|phone))")
 _NOTES = ("notes", "style")
 _PAUSES = ("sp", "sil", "<eps>", "<sil>")
-_ROOM = 0.75  # Seconds around a run of aligned words, in which its edges may move.
+_PAUSE = 0.3  # Seconds.
 
 
 class _Kind(Enum):
@@ -75,22 +75,34 @@ def _candidates(readings: list[_Reading]) -> list[int]:
     return [number for number, own in enumerate(readings) if is_candidate(own)]
 
 
+def _turn_of_words(words: list[Entry], start: float, end: float) -> Turn:
+    """Each run of words with no pause is a cue, so other speech may lie between them."""
+    lines: list[tuple[float, list[str]]] = []
+    written, reached = [word for word in words if word.label != UNTRANSCRIBED], -math.inf
+    for word in written:
+        if word.start - reached > _PAUSE:
+            lines.append((word.start, []))
+        lines[-1][1].append(word.label.strip())
+        reached = word.end
+    turn = Turn.of_cues([(time, " ".join(line)) for time, line in lines], start, end)
+    return turn._replace(untranscribed=[word for word in words if word.label == UNTRANSCRIBED])
+
+
 def _turns_of_words(words: list[Entry], others: list[Entry]) -> Iterator[Turn]:
-    """Runs of words become turns, which end at a long pause or where another speaker comes in."""
+    """A turn ends at a long pause, or where another speaker comes in."""
     starts = sorted([math.inf, *(entry.start for entry in others)])
     ends = sorted([-math.inf, *(entry.end for entry in others)])
 
     def room_between(end: float, start: float) -> tuple[float, float]:
         """How far a turn may reach after `end`, and the next one before `start`."""
         later, earlier = starts[bisect_left(starts, end)], ends[bisect_right(ends, start) - 1]
-        return min(end + _ROOM, later), max(start - _ROOM, earlier)
+        return min(end + SLACK, later), max(start - SLACK, earlier)
 
     run, start = [words[0]], room_between(-math.inf, words[0].start)[1]
     for word, following in pairwise([*words, Entry(math.inf, math.inf, "")]):
         end, next_start = room_between(word.end, following.start)
         if end <= next_start and word.end < following.start:
-            text = " ".join(own.label.strip() for own in run if own.label != UNTRANSCRIBED)
-            yield Turn(text, max(start, 0), max(end, 0))
+            yield _turn_of_words(run, start, end)
             run, start = [], next_start
         run.append(following)
 

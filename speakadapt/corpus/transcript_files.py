@@ -3,10 +3,8 @@
 import math
 from collections.abc import Collection
 from functools import lru_cache
-from itertools import accumulate, pairwise
 from pathlib import Path
 
-from ..align.utterance import Cue
 from ..kaldi.errors import InputError, located
 from ..kaldi.reader import Reader
 from ..kaldi.text import decode, undo_encoding
@@ -15,11 +13,10 @@ from .praat import read_textgrid
 from .segment_table import read_segment_table
 from .subtitles import Caption, read_captions
 from .tiers import transcript_of
-from .turn import Transcript, Turn, Voice
+from .turn import SLACK, Transcript, Turn, Voice
 
 # In any letter case. The first is preferred.
 TRANSCRIPT_SUFFIXES = (".lab", ".txt", ".textgrid", ".srt", ".vtt")
-_SUBTITLE_SLACK = 3.0  # Seconds by which a cue may miss its words.
 
 
 def read_text(path: str | Path) -> str:
@@ -36,20 +33,17 @@ def _subtitle_turns(captions: list[Caption]) -> list[Turn]:
     runs: list[list[Caption]] = []
     reached = -math.inf
     for caption in captions:
-        if caption.start - reached > 2 * _SUBTITLE_SLACK:
+        if caption.start - reached > 2 * SLACK:
             runs.append([])
         runs[-1].append(caption)
         reached = max(reached, caption.start, caption.end)
     turns = []
     for run in runs:
-        texts = [caption.text for caption in run]
-        places = accumulate((len(text) + 1 for text in texts), initial=0)
-        cues = [
-            Cue((a, b - 1), own.start) for (a, b), own in zip(pairwise(places), run, strict=True)
-        ]
-        start, end = run[0].start, max(max(own.start, own.end) for own in run)
-        span = max(start - _SUBTITLE_SLACK, 0), end + _SUBTITLE_SLACK
-        turns.append(Turn("\n".join(texts), *span, cues, run))
+        end = max(max(own.start, own.end) for own in run)
+        turn = Turn.of_cues(
+            [(own.start, own.text) for own in run], run[0].start - SLACK, end + SLACK
+        )
+        turns.append(turn._replace(captions=run))
     return turns
 
 

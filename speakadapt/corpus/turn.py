@@ -2,11 +2,16 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
+from ..align.result import Alignment
 from ..align.utterance import Cue
-from .praat import Tier
+from .praat import Entry, Tier
 from .subtitles import Caption
+
+SLACK = 3.0  # Seconds by which a cue may miss its words.
 
 
 class Turn(NamedTuple):
@@ -17,6 +22,29 @@ class Turn(NamedTuple):
     end: float = math.inf
     cues: Sequence[Cue] = ()  # Of subtitles...
     captions: Sequence[Caption] = ()  # ...and each of those as it was written.
+    untranscribed: Sequence[Entry] | None = None  # Of an earlier alignment, which marked these.
+
+    @classmethod
+    def of_cues(cls, cues: Sequence[tuple[float, str]], start: float, end: float) -> "Turn":
+        """From the time at which each claims to begin, and its text."""
+        spans = pairwise(accumulate((len(text) + 1 for _, text in cues), initial=0))
+        own = [Cue((a, b - 1), time) for (a, b), (time, _) in zip(spans, cues, strict=True)]
+        return cls("\n".join(text for _, text in cues), max(start, 0), max(end, 0), own)
+
+    def within_bounds(self, alignment: Alignment) -> Alignment:
+        """An earlier alignment may have left speech out on purpose, as another speaker's."""
+        if (marked := self.untranscribed) is None:
+            return alignment
+        outside = {
+            (word.start, word.end)
+            for word in alignment.words
+            if not (word.span or any(a < word.end and word.start < b for a, b, _ in marked))
+        }
+        return replace(
+            alignment,
+            words=[word for word in alignment.words if (word.start, word.end) not in outside],
+            doubts=[own for own in alignment.doubts if (own.start, own.end) not in outside],
+        )
 
 
 class Voice(NamedTuple):

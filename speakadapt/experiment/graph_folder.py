@@ -47,7 +47,7 @@ def read_sentences(path: str, vocabulary: Vocabulary) -> list[list[int]]:
 
 
 def _read_grammar(lang: str, numbers: dict[str, int]) -> Graph:
-    """Where words have been added or removed since, its back-off arcs have another label than #0."""
+    """If words have been added or removed since, its back-off arcs have another label than #0."""
     grammar = read_object(f"{lang}/G.fst", read_graph)
     inputs, outputs = grammar.arcs["ilabel"], grammar.arcs["olabel"]
     symbols = {0, *(number for word, number in numbers.items() if word.startswith("#"))}

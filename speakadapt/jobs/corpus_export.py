@@ -26,7 +26,8 @@ def _annotation(sound: Sound, parts: Mapping[str, AlignedPart], with_text: bool)
     voices = {name: SpeakerTiers(seconds, []) for name in sound.parts if isinstance(name, str)}
     for speaker, part in parts.items():
         for own, (channel, alignment) in zip(sound.utterances_of(speaker), part.turns, strict=True):
-            voices[own.voice].turns.append(AlignedTurn(channel, alignment, own.turn))
+            turn = AlignedTurn(channel, own.turn.within_bounds(alignment), own.turn)
+            voices[own.voice].turns.append(turn)
     names_tiers, preamble = len(voices) > 1 or sound.written.names_tiers, sound.written.preamble
     return Annotation(
         sound.name, sound.key, seconds, voices, sound.parts, names_tiers, with_text, preamble

@@ -1,7 +1,7 @@
 """The record of what speakadapt align wrote in a folder, so that it never replaces a user's work.
 
-Each line of the file .written is JSON: a file's path, the SHA-1 of its bytes, and its corpus. A line
-is added before its file is written, so a run that is killed leaves no file of ours unrecorded.
+Each line of the file .written is JSON: a file's path, the SHA-1 of its bytes, and its corpus. A
+line is added before its file is written, so a run that is killed leaves no file of ours unrecorded.
 """
 
 import hashlib
