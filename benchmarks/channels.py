@@ -25,14 +25,36 @@ RATE = 16000
 
 
 def _noisy(x: Array, random: Random, pole: float, decibels: float) -> Array:
-    noise = signal.lfilter([1], [1, -pole], random.standard_normal(len(x)))
-    return x + noise * x.std() / noise.std() * 10 ** (-decibels / 20)
+    return _mixed(x, signal.lfilter([1], [1, -pole], random.standard_normal(len(x))), decibels)
 
 
 def _reverberant(x: Array, random: Random, seconds: float, echo: float) -> Array:
     """The tail falls by 60 dB in `seconds`, and has `echo` times the direct sound's energy."""
     tail = random.standard_normal(int(seconds * RATE)) * np.logspace(0, -3, int(seconds * RATE))
     return signal.fftconvolve(x, np.r_[1, tail * (echo / (tail @ tail)) ** 0.5])[: len(x)]
+
+
+def _mixed(x: Array, noise: Array, decibels: float) -> Array:
+    return x + noise * x.std() / noise.std() * 10 ** (-decibels / 20)
+
+
+def _babble(x: Array, random: Random) -> Array:
+    """Eight copies of the speech itself, each backwards, at another speed and from another place."""
+    steps = (np.arange(len(x)) * random.uniform(0.8, 1.25) for _ in range(8))
+    voices = (np.interp(-(n + random.integers(len(x))) % len(x), range(len(x)), x) for n in steps)
+    return np.sum(list(voices), axis=0)
+
+
+def _hum(x: Array, random: Random) -> Array:
+    angles = 2 * np.pi * 50 * np.arange(len(x)) / RATE
+    return np.sum([np.sin(n * angles + random.uniform(0, 7)) / n for n in range(1, 40)], axis=0)
+
+
+def _passing(x: Array, random: Random) -> Array:
+    """Noise that swells and fades by 20 dB every few seconds, as traffic does."""
+    angles = 2 * np.pi * np.arange(len(x)) / RATE / random.uniform(3, 6) + random.uniform(0, 7)
+    noise = signal.lfilter([1], [1, -0.8], random.standard_normal(len(x)))
+    return noise * 10 ** (np.sin(angles) / 2)
 
 
 def _band(x: Array, low: float, high: float) -> Array:
@@ -47,6 +69,11 @@ CHANNELS: dict[str, Callable[[Array, Random], Array]] = {
     "office": lambda x, random: _noisy(
         _band(_reverberant(x, random, 0.25, 1), 150, 5000), random, 0.7, 22
     ),
+    "church": lambda x, random: _noisy(_reverberant(x, random, 1.5, 4), random, 0.8, 25),
+    "babble": lambda x, random: _mixed(x, _babble(x, random), 10),
+    "hum": lambda x, random: _mixed(x, _hum(x, random), 3),
+    "telephone": lambda x, random: _band(_noisy(x, random, 0, 20), 320, 3300),
+    "traffic": lambda x, random: _mixed(x, _passing(x, random), 7),
 }
 
 
