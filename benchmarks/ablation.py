@@ -100,7 +100,7 @@ def count_errors(
         if kept is not None:
             values = {f.name: getattr(task.recogniser, f.name) for f in fields(Recogniser)}
             task.recogniser = Rescorer(**values, kept=kept)
-        for _, keys, _, passes in task.run():
+        for _, keys, _, passes, _ in task.run():
             for key, path in zip(keys, passes.last, strict=True):
                 words = system.vocabulary.spell(path.words) if path else []
                 errors += kaldialign.edit_distance(data.text[key].split(), words)["total"]

@@ -39,7 +39,7 @@ def _mixed(x: Array, noise: Array, decibels: float) -> Array:
 
 
 def _babble(x: Array, random: Random) -> Array:
-    """Eight copies of the speech itself, each backwards, at another speed and from another place."""
+    """Eight copies of the speech, each backwards, at another speed and from another place."""
     steps = (np.arange(len(x)) * random.uniform(0.8, 1.25) for _ in range(8))
     voices = (np.interp(-(n + random.integers(len(x))) % len(x), range(len(x)), x) for n in steps)
     return np.sum(list(voices), axis=0)

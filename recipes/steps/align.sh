@@ -10,6 +10,7 @@ stage=0      # 1: keep the alignments that are there.
 model=       # By default final.alimdl if there is one, else final.mdl.
 fmllr=false  # Align again with each speaker's transform and write trans.*, as align_fmllr.sh does.
 mfcc_config= # For a data folder with only wav.scp; by default conf/mfcc.conf.
+denoise=true # With --fmllr, remove from such audio as much noise and reverberation as it calls for.
 
 # shellcheck source=recipes/steps/common.sh
 . "$(dirname "$0")/common.sh"
@@ -23,7 +24,7 @@ options=(--print-args=false --alignment-model="$model" --mfcc-config="$mfcc_conf
 nj=$(speakadapt check-transcribed "${options[@]}" --nj="$nj" "$data" "$lang" "$exp" "$dir")
 speakadapt resume --cmd="$cmd" --reads="$dir/inputs" --makes="$dir/ali.JOB.gz" \
   --publishes="$dir" --unfinished --replaces='ali trans fsts fit lat' JOB=1:"$nj" "$dir/log/align.JOB.log" \
-  speakadapt align-data "${options[@]}" --job=JOB/"$nj" --fmllr="$fmllr" \
+  speakadapt align-data "${options[@]}" --job=JOB/"$nj" --fmllr="$fmllr" --denoise="$denoise" \
   "$data" "$lang" "$exp" "$dir/.new/JOB"
 rm -f "$dir"/{fit,doubtful}.txt
 copy_models "$exp" "$lang" "$dir"

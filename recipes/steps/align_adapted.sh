@@ -20,6 +20,7 @@ dict_dir=       # From build_dict.sh.
 conf_dir=       # The method NAME reads <conf-dir>/NAME.conf, if it exists.
 adapt_opts=     # More options for the chain's last method.
 mfcc_config=    # For a data folder with only wav.scp; by default conf/mfcc.conf.
+denoise=true    # With auto, remove from such audio as much noise and reverberation as it calls for.
 
 # shellcheck source=recipes/steps/common.sh
 . "$(dirname "$0")/common.sh"

@@ -12,7 +12,7 @@ exp=$(kaldi_form "$exp" "$dir")
 lang=$(lang_form "$lang" "$exp" "$dir" "$data/text")
 options+=(--print-args=false --beam="$beam" --retry-beam="$retry_beam" --boost-silence="$boost_silence"
   --fmllr-update-type="$fmllr_update_type" --method="$method" --dict="${dict_dir:+$dict_dir/dict}"
-  --conf-dir="$conf_dir" --adapt-opts="$adapt_opts" --mfcc-config="$mfcc_config")
+  --conf-dir="$conf_dir" --adapt-opts="$adapt_opts" --mfcc-config="$mfcc_config" --denoise="$denoise")
 
 nj=$(speakadapt check-alignment "${options[@]}" --nj="$nj" "$data" "$lang" "$exp" "$dir")
 speakadapt resume --cmd="$cmd" --reads="$dir/inputs" "${outputs[@]/#/--makes=$dir/}" \

@@ -27,6 +27,7 @@ use_kaldi=auto   # Whether Kaldi makes lattices. auto: if its programs are on PA
 srcdir=          # The system's folder, if it is not the one above <decode-dir>.
 si_dir=          # An existing first pass, or none not to write one.
 mfcc_config=     # For a data folder with only wav.scp; by default conf/mfcc.conf.
+denoise=true     # With auto, remove from such audio as much noise and reverberation as it calls for.
 detect_speech=true # Cut what is no speech out of such audio.
 channel=-1       # Of such audio, counted from 0; by default the first, unless it is quiet.
 acwt=0.083333
@@ -65,7 +66,7 @@ options=(--print-args=false --method="$method" --dict="${dict_dir:+$dict_dir/dic
   --fmllr-update-type="$fmllr_update_type" --fmllr-opts="$fmllr_opts"
   --enrol-unsupervised="$enrol_unsupervised" --transform-dir="$transform_dir"
   --silence-weight="$silence_weight" --num-threads="$num_threads" --pool="$pool"
-  --detect-speech="$detect_speech" --channel="$channel")
+  --detect-speech="$detect_speech" --channel="$channel" --denoise="$denoise")
 
 # What is kept from earlier work, and what is written.
 [ "$method" != unadapted ] || si_dir=none

@@ -9,6 +9,7 @@ from ..auto.learner import AutoLearner
 from ..experiment.graph_folder import lexicon_of_words
 from ..experiment.system import System
 from ..formats.adapted import AdaptedModel
+from ..frontend.pipeline import Features
 from ..kaldi.reader import Array
 from ..kaldi.sequences import Posterior
 from ..lang.ngrams import estimate_ngrams, grammar_graph
@@ -19,7 +20,6 @@ from ..search.hclg import compile_graph
 from ..search.threads import in_order
 from ..search.timing import WordTimer
 from .policy import POLICY
-from .utterance import Features
 
 END_FRAMES = (
     POLICY.longest_utterance // 2

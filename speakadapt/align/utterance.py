@@ -2,16 +2,10 @@
 
 import math
 import re
-import tempfile
-import threading
-import weakref
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
-import numpy as np
-
-from ..frontend.pipeline import Pipeline, cmvn_statistics
-from ..frontend.recordings import Recording
+from ..frontend.pipeline import Features
 from ..frontend.timeline import Timeline
 from ..kaldi.errors import InputError
 from ..kaldi.reader import Array
@@ -21,15 +15,6 @@ from ..search.timing import USUAL_FRAME_SHIFT
 from .result import Span
 
 _SPARE_WORDS, _WORDS_A_SECOND = 1000, 20
-_IN_MEMORY = 1 << 23  # Bytes, or about half an hour. More features wait in a temporary file.
-
-
-class Features(Protocol):
-    """(T, D), before any transform of the speaker's. An array will do."""
-
-    def __len__(self) -> int: ...
-
-    def __getitem__(self, frames: slice, /) -> Array: ...
 
 
 class Cue(NamedTuple):
@@ -42,7 +27,7 @@ class Cue(NamedTuple):
 class Utterance(NamedTuple):
     """It may be of any length."""
 
-    features: Features
+    features: Features  # Before any transform of the speaker's.
     text: str
     tokens: Sequence[Token]
     timeline: Timeline = Timeline.uncut()
@@ -95,53 +80,3 @@ class Piece(NamedTuple):
 
     def features(self) -> Array:
         return self.utterance.features[self.frames]
-
-
-class SpeakerSpool:
-    """Keeps a speaker's raw features out of memory, and sums their cepstral means.
-
-    The model's features are made from them whenever they are asked for, so add all of them first.
-    """
-
-    def __init__(self, pipeline: Pipeline) -> None:
-        self._pipeline, self._lock = pipeline, threading.Lock()
-        self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
-        weakref.finalize(self, self._file.close)
-        self._rows = self._width = 0
-        self.cmvn: Array | None = None
-
-    def utterance(
-        self, recording: Recording, text: str, tokens: Sequence[Token], cues: Sequence[Cue] = ()
-    ) -> Utterance:
-        first = self._rows
-        self._file.seek(0, 2)
-        for raw in recording.raws:
-            self._file.write(np.ascontiguousarray(raw, np.float32).data)
-            self._rows, self._width = self._rows + len(raw), raw.shape[1]
-            if self._pipeline.norm_means:
-                stats = cmvn_statistics(raw)
-                self.cmvn = stats if self.cmvn is None else self.cmvn + stats
-        features = _Spooled(self, range(first, self._rows))
-        timing = (recording.timeline, recording.frame_shift, recording.span[1])
-        return Utterance(features, text, tokens, *timing, cues)
-
-    def features(self, rows: range, frames: slice) -> Array:
-        """Of some frames of the utterance that has these rows."""
-        wanted, reach = rows[frames], self._pipeline.reach
-        first, last = max(wanted.start - reach, rows.start), min(wanted.stop + reach, rows.stop)
-        with self._lock:
-            self._file.seek(4 * self._width * first)
-            data = self._file.read(4 * self._width * (last - first))
-        raw = np.frombuffer(data, np.float32).reshape(-1, self._width)
-        return self._pipeline(raw, self.cmvn)[wanted.start - first : wanted.stop - first]
-
-
-class _Spooled:
-    def __init__(self, spool: SpeakerSpool, rows: range) -> None:
-        self._spool, self._rows = spool, rows
-
-    def __len__(self) -> int:
-        return len(self._rows)
-
-    def __getitem__(self, frames: slice) -> Array:
-        return self._spool.features(self._rows, frames)

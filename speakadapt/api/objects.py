@@ -1,5 +1,6 @@
 """A system and its speakers: what recognise-adapted and the steps do, in Python."""
 
+import logging
 import math
 import os
 from collections.abc import Iterable, Mapping
@@ -11,11 +12,12 @@ import numpy as np
 from ..align.result import Alignment
 from ..align.search import AlignmentOptions
 from ..align.speaker import align_speaker
-from ..align.utterance import SpeakerSpool
+from ..align.spool import SpeakerSpool
 from ..experiment import system as parts
 from ..experiment.features import DataFeatures
 from ..experiment.step_outputs import AlignmentFolder
-from ..formats.profile import Profile, load_profile, save_profile
+from ..formats.profile import Profile, encode_profile, load_profile, save_profile
+from ..frontend.channel import cleans
 from ..frontend.recordings import Cut
 from ..kaldi.datadir import DataDir
 from ..kaldi.errors import InputError, located
@@ -34,6 +36,8 @@ from ..search.decoder import BEAM, UNLIMITED
 from ..search.timing import Word
 from ..training.dictionary import Builder
 from ..training.from_alignments import build_dictionaries
+
+log = logging.getLogger(__name__)
 
 Path = str | os.PathLike[str]
 
@@ -63,6 +67,7 @@ class System:
         method_options: Mapping[str, Any] | None = None,
         detect_speech: bool = True,
         channel: int = -1,
+        denoise: bool = True,
     ) -> None:
         if not (0 < beam < math.inf and 0 < acoustic_scale < math.inf and max_active >= 2):
             raise InputError("beam and acoustic_scale must be above 0, and max_active 2 or more")
@@ -77,7 +82,8 @@ class System:
         names = model_methods(method)
         if method_options and not names:
             raise InputError(f"the method {method} takes no options")
-        self._settings = Settings(method, {len(names) - 1: method_options or {}}, beam=search)
+        options = {len(names) - 1: method_options or {}}
+        self._settings = Settings(method, options, beam=search, denoise=denoise)
         if self._parts.dictionary is not None:  # Otherwise one may yet be built.
             self._settings.recogniser(self._parts)
 
@@ -96,7 +102,7 @@ class System:
         """Align each (speech, its text) of one speaker, adapting as speakadapt align does."""
         system, utterances = self._parts, []
         cut = Cut.for_alignment(self._audio[0] is not Cut.NOTHING)
-        spool, vocabulary = SpeakerSpool(system.pipeline), system.lang.vocabulary
+        spool, vocabulary = SpeakerSpool(system), system.lang.vocabulary
         for number, pair in enumerate(progress(transcribed, "files")):
             if not (isinstance(pair, tuple | list) and len(pair) == 2 and isinstance(pair[1], str)):
                 raise InputError("align takes a list of (speech, text): put the one pair in [ ]")
@@ -105,8 +111,9 @@ class System:
                 tokens = tokens_of(vocabulary, pair[1])
                 utterances.append(spool.utterance(recording, pair[1], tokens).checked())
         report_unknown(vocabulary, (own.tokens for own in utterances), "the text")
-        options = AlignmentOptions().following(strict)
-        speaker = align_speaker(system, self._settings.learner(system), utterances, options)
+        options, learner = AlignmentOptions().following(strict), self._settings.learner(system)
+        spool.finish(learner)
+        speaker = align_speaker(system, learner, utterances, options)
         return [own.alignment for own in speaker.utterances]
 
     def recognise_folder(
@@ -134,7 +141,7 @@ class System:
         task = Task(self._parts, settings, os.fspath(data_dir), protocol, Notice.Skipping.give)
         task.check()
         results = Results({}, {})
-        for name, keys, state, (_, paths) in task.run():
+        for name, keys, state, (_, paths), _ in task.run():
             results.profiles[name] = state.profile
             for key, path in zip(keys, paths, strict=True):
                 if path is None:
@@ -210,7 +217,10 @@ class Speaker:
         save_profile(os.fspath(path), self.profile)
 
     def export(self, folder: Path, name: str = "speaker") -> None:
-        """Kaldi's files: final.mdl, and under the key `name` trans.1 and cmvn.ark to go with it."""
+        """Kaldi's files: final.mdl, and under the key `name` trans.1 and cmvn.ark to go with it.
+
+        If they are for denoised cepstra, it warns, and writes profiles.ark to make those with.
+        """
         os.makedirs(folder, exist_ok=True)
         adapted, dim = self._state.adapted, self._system.model.dim
         for model in (self._system.model, self._system.plain_model):
@@ -228,3 +238,11 @@ class Speaker:
             if values is not None:
                 with write_table(f"ark:{os.fspath(folder)}/{file}", encode_array) as write:
                     write(name, single(values))
+        if cleans(self.profile.channel):
+            with write_table(f"ark:{os.fspath(folder)}/profiles.ark", encode_profile) as keep:
+                keep(name, self.profile)
+            log.warning(
+                "These files are for denoised speech. Make its features with "
+                "prepare-feats --cepstra --profiles=ark:%s/profiles.ark",
+                os.fspath(folder),
+            )

@@ -37,6 +37,7 @@ class AutoLearner(Learner):
     iters: int = 1  # EM iterations on a pass's labels. A transcript's labels get one more.
     passes: int = POLICY.passes
     pooled: AdaptedModel | None = None  # final.mdl with what the speakers have in common.
+    denoises: bool = True
 
     soft_labels = True
     rescores = True
@@ -244,3 +245,19 @@ class FinalTransformLearner(AutoLearner):
             matrix = single(self.transform_for_final(speech, current))
             current = AdaptedModel(Profile(model.fingerprint, transform=matrix), model, "fMLLR")
         return current
+
+
+def plain_transform(
+    models: Models, pipeline: Pipeline, learner: Learner, speech: Sequence[LabelledUtterance]
+) -> Array:
+    """The entry of trans.JOB for a speaker whose speech was cleaned.
+
+    Kaldi will apply it to features that were not, so `speech` holds those, with the labels that
+    the cleaned ones gave.
+    """
+    form = learner.form if isinstance(learner, AutoLearner) else "full"
+    final = FinalTransformLearner(models, pipeline, form=form)
+    current = AdaptedModel.of(models, None)
+    if speech and final.transforms:
+        current = final.update(speech, current, current, Labels.RECOGNISED)
+    return final.kaldi_transform((), current)

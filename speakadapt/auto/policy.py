@@ -47,6 +47,13 @@ class Policy:
     transform_nu: float = 4.0  # Pseudo-count of the hyperprior on those.
     transform_kappas: tuple[float, float] = (0.15, 4.0)  # With no speech, and at most.
 
+    channel_frames: int = 2000  # The channel is chosen on about this much speech.
+    channel_floors: tuple[float, ...] = (0.15, 0.04, 0.01)  # The least gains that are tried.
+    changing_noise_frames: int = 200  # Noise that comes and goes is steady for so long.
+    channel_linear_share: float = 0.5  # Of a linear mismatch, mended before the comparison.
+    channel_cost: float = 0.25  # The lead, in nats a frame, that a change of channel needs.
+    channel_doubt: float = 2000.0  # So few frames need 1.4 times that, and fewer need more.
+
     pool_speakers: int = 4  # The fewest speakers that are pooled.
     pool_utterances: int = 200  # About how many utterances the pooled speakers have in all.
     pool_passes: int = 2  # The passes that label their speech.

@@ -115,6 +115,11 @@ def share(flag: str, help: str) -> Decorator:
 
 job = share("--job", "Only the speakers of job J, of N.")
 mfcc_config = file("--mfcc-config", "For audio: by default the experiment's conf/mfcc.conf.")
+denoise = switch(
+    "--denoise",
+    "With auto, remove from audio as much noise and reverberation as the speech calls for.",
+    default=True,
+)
 dictionary = file("--dict", "The speaker dictionary, from build-dict.", "dict_path")
 binary = switch("--binary", "Write the model in binary form.", default=True)
 word_symbols = file("--word-symbol-table", "words.txt: words are text rather than numbers.")

@@ -12,6 +12,7 @@ from ..formats.dictionary_parts import Eigenphones, LatentWeights, Voices
 from ..formats.parts import Offsets, SparseOffsets
 from ..formats.profile import Profile, encode_profile, read_profile
 from ..formats.statistics import read_statistics
+from ..frontend.channel import with_channel
 from ..kaldi.errors import InputError
 from ..kaldi.reader import BINARY_MARK, Array, Reader
 from ..kaldi.specifiers import as_rspecifier, is_table
@@ -90,10 +91,11 @@ class Description:
             kinds = (["transform"] if entry.transform is not None else []) + [
                 p.kind for p in entry.parts
             ]
-            yield (
+            yield with_channel(
                 f"{key} profile: {' + '.join(kinds) or 'unadapted'}, "
                 f"{len(encode_profile(entry, True))} bytes, "
-                f"model {entry.fingerprint}, dictionary {entry.dictionary or 'none'}"
+                f"model {entry.fingerprint}, dictionary {entry.dictionary or 'none'}",
+                entry.channel,
             )
             for part in entry.parts:
                 if isinstance(part, SparseOffsets | Offsets):

@@ -9,6 +9,7 @@ from ..acoustic.model import Model
 from ..acoustic.transforms import transform
 from ..formats.dictionary import Dictionary
 from ..formats.profile import Profile
+from ..frontend.channel import cleans
 from ..kaldi.errors import located
 from ..kaldi.reader import Array
 from .sat_models import twin_dictionary, twin_of
@@ -75,10 +76,18 @@ class Transformer:
 
     def __init__(self, transformed: str) -> None:
         self._choice, self._last = transformed, ("", transformed == "true")
+        self._has_warned = transformed == "true"
 
     def __call__(
         self, speaker: str, profile: Profile | None, model: Model, features: Array
     ) -> Array:
+        if profile is not None and cleans(profile.channel) and not self._has_warned:
+            self._has_warned = True
+            log.warning(
+                "The profile of %s is for denoised speech. Its features must come from "
+                "prepare-feats --profiles; say so with --transformed=true",
+                speaker,
+            )
         if profile is None or profile.transform is None:
             return features
         if self._choice == "auto" and speaker != self._last[0]:

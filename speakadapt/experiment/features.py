@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..frontend.channel import Channel, Cleaner, cleans
 from ..frontend.data_folder import features_of, recording_reader
 from ..frontend.pipeline import Pipeline, cmvn_statistics, defect
 from ..frontend.recordings import Cut, FrontEnd, Recording
@@ -28,6 +29,16 @@ class SpeakerFeatures(NamedTuple):
     name: str
     raw: dict[str, Array]
     cmvn: Array | None  # None if the pipeline takes none.
+    channel: Channel | None = None  # What has been removed from them.
+
+    def cleaned(self, cleaner: Cleaner, channel: Channel) -> "SpeakerFeatures":
+        """These must be all the speaker's utterances, since the cepstral means change."""
+        raw = {key: cleaner(own, channel) for key, own in self.raw.items()}
+        cmvn = None if self.cmvn is None else reduce(add, map(cmvn_statistics, raw.values()))
+        return SpeakerFeatures(self.name, raw, cmvn, channel)
+
+    def part(self, name: str, keys: Sequence[str]) -> "SpeakerFeatures":
+        return self._replace(name=name, raw={key: self.raw[key] for key in keys if key in self.raw})
 
     def features(self, pipeline: Pipeline) -> dict[str, Array]:
         return {key: pipeline(raw, self.cmvn) for key, raw in self.raw.items()}
@@ -96,6 +107,16 @@ class RawFeatures:
         if len({stats.shape for stats in usable}) > 1:
             raise InputError(f"{self.data.source}: the features of {name} differ in dimension")
         return SpeakerFeatures(name, raw, reduce(add, usable))
+
+
+def denoised(
+    system: System, own: SpeakerFeatures, chooses: bool, known: Channel | None = None
+) -> SpeakerFeatures:
+    """Without the channel that the speech `chooses`, or else without the `known` one."""
+    channel = system.denoiser.choose(list(own.raw.values()), known) if chooses else known
+    if channel is None or not cleans(channel):
+        return own._replace(channel=channel)
+    return own.cleaned(system.denoiser.clean, channel)
 
 
 class DataFeatures(RawFeatures):

@@ -4,8 +4,10 @@ import os
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
+from ..auto.denoising import Denoiser
 from ..formats.adapted import Models
 from ..formats.dictionary import Dictionary
+from ..frontend.channel import Cleaner
 from ..frontend.mfcc import Mfcc
 from ..frontend.pipeline import Pipeline
 from ..frontend.recordings import FrontEnd
@@ -142,3 +144,7 @@ class System(Models):
     def mfcc(self) -> Mfcc:
         assert self.front_end.mfcc is not None
         return self.front_end.mfcc
+
+    @cached_property
+    def denoiser(self) -> Denoiser:
+        return Denoiser(self, self.pipeline, Cleaner(self.mfcc))

@@ -10,6 +10,7 @@ from ..acoustic.change import Change, adapted_model
 from ..acoustic.fingerprint import Fingerprint
 from ..acoustic.model import Model
 from ..acoustic.transforms import is_singular
+from ..frontend.channel import Channel
 from ..kaldi.errors import InputError, excerpt
 from ..kaldi.matrix import encode_array, read_matrix, read_vector, single
 from ..kaldi.reader import BINARY_MARK, Array, Reader, encode_integers
@@ -23,9 +24,9 @@ from .parts import KINDS, FreePart, Part
 from .schema import check_arrays
 from .statistics import is_statistics
 
-VERSION = 2
+VERSION = 3  # A profile with no channel is written at version 2, which holds all of it.
 _NO_DICTIONARY = "none"
-_EXTRAS = (b"<Transform>", b"<Cmvn>", b"<Frames>")
+_EXTRAS = (b"<Transform>", b"<Cmvn>", b"<Frames>", b"<Channel>")
 _BLOCK = 1 << 14  # Gaussians.
 
 
@@ -44,6 +45,7 @@ class Profile:
     transform: Array | None = None  # (D, D + 1), for the features.
     cmvn: Array | None = None  # The speaker's own statistics, where no data folder has them.
     frames: float = 0.0  # How much speech it was learnt from.
+    channel: Channel | None = None  # What is removed from the cepstra, if that was ever chosen.
 
     @property
     def is_adapted(self) -> bool:
@@ -121,10 +123,12 @@ class Profile:
 
 
 def encode_profile(profile: Profile, binary: bool) -> bytes:
-    out = [b"<Profile> <Version> ", encode_integers([VERSION], binary)]
+    channel = profile.channel
+    out = [b"<Profile> <Version> ", encode_integers([VERSION if channel else 2], binary)]
     out += [b"<Model> ", encode_array(profile.fingerprint.values(), binary)]
     out.append(b"<Dictionary> %s " % (profile.dictionary or _NO_DICTIONARY).encode())
-    extras = (profile.transform, profile.cmvn, np.array(profile.frames) if profile.frames else None)
+    frames = np.array(profile.frames) if profile.frames else None
+    extras = (profile.transform, profile.cmvn, frames, channel.values() if channel else None)
     for token, values in zip(_EXTRAS, extras, strict=True):
         if values is not None:
             narrow = values.dtype == np.float16
@@ -165,15 +169,15 @@ def read_profile(reader: Reader) -> Profile:
             arrays[name] = read_values(reader)
         parts.append(kind(**arrays))
         parts[-1].check(sizes_of(fingerprint))
-    schema = {"transform": "f D D+1", "cmvn": "f 2 X", "frames": "f"}
-    check_arrays(extras, schema, sizes_of(fingerprint) | {"2": 2})
+    schema = {"transform": "f D D+1", "cmvn": "f 2 X", "frames": "f", "channel": "f 5"}
+    check_arrays(extras, schema, sizes_of(fingerprint) | {"2": 2, "5": 5})
     frames = float(extras.get("frames", 0))
     if frames < 0 or ("transform" in extras and is_singular(extras["transform"])):
         raise InputError("corrupt: the transform is singular, or the frames are negative")
     dictionary = None if identity == _NO_DICTIONARY else identity
-    return Profile(
-        fingerprint, dictionary, tuple(parts), extras.get("transform"), extras.get("cmvn"), frames
-    )
+    channel = Channel.from_values(extras["channel"]) if "channel" in extras else None
+    transform, cmvn = extras.get("transform"), extras.get("cmvn")
+    return Profile(fingerprint, dictionary, tuple(parts), transform, cmvn, frames, channel)
 
 
 def load_profile(path: str) -> Profile:

@@ -1,6 +1,7 @@
 """The arithmetic of Kaldi's MFCCs, on blocks of frames. mfcc.py reads and checks the options."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -95,6 +96,37 @@ class Cepstra:
         elif option("htk-compat"):
             cepstra[:, 0] *= 2**0.5
         return np.roll(cepstra, -1, axis=1) if option("htk-compat") else cepstra
+
+    @cached_property
+    def _energy_weights(self) -> Array:
+        """(bins,): how much each band's power adds to the frame's energy."""
+        angles = 2 * np.pi * self._filters.argmax(axis=0) / self._padded
+        emphasis = self._option("preemphasis-coefficient") * self._option("raw-energy")
+        return 1 / np.maximum(1 + emphasis**2 - 2 * emphasis * np.cos(angles), 1e-4)
+
+    @cached_property
+    def _inverse(self) -> Array:
+        """(ceps, bins). The cosines are orthogonal."""
+        return self._cosines.T / np.square(self._cosines, dtype=float).sum(axis=0)[:, None]
+
+    def log_mel(self, cepstra: Array) -> Array:
+        """(T, --num-ceps) -> (T, bins): the smooth spectrum that they encode, up to a constant."""
+        is_htk, has_energy = self._option("htk-compat"), self._option("use-energy")
+        cepstra = np.roll(cepstra, is_htk, axis=1).astype(float)
+        shape = cepstra[:, 1:] @ self._inverse[1:]
+        if has_energy:
+            return shape + (cepstra[:, 0] - np.log(np.exp(shape) @ self._energy_weights))[:, None]
+        return shape + cepstra[:, :1] * self._inverse[0] / 2 ** (is_htk / 2)
+
+    def change(self, power: Array, log_gains: Array) -> Array:
+        """(T, --num-ceps): what (T, bins) gains on that spectrum add to the cepstra."""
+        change, is_htk = log_gains @ self._cosines, self._option("htk-compat")
+        if self._option("use-energy"):
+            weights = self._energy_weights
+            change[:, 0] = np.log((power * np.exp(log_gains)) @ weights / (power @ weights))
+        elif is_htk:
+            change[:, 0] *= 2**0.5
+        return np.roll(change, -is_htk, axis=1)
 
     def __call__(self, samples: Array) -> Array:
         """(N,) float32 -> (T, --num-ceps)"""

@@ -124,14 +124,14 @@ class Mfcc:
         }
         for name in (name for name, holds in rules.items() if not holds):
             raise InputError(f"{self.name}: cannot make MFCCs with --{name}={self[name]}")
-        if not self._cepstra.fills_every_bin:
+        if not self.cepstra.fills_every_bin:
             raise InputError(
                 f"{self.name}: --num-mel-bins={self['num-mel-bins']} is too many: as in Kaldi, "
                 "every bin must hold a point of the spectrum"
             )
 
     @cached_property
-    def _cepstra(self) -> Cepstra:
+    def cepstra(self) -> Cepstra:
         return Cepstra(self.__getitem__)
 
     @property
@@ -158,6 +158,6 @@ class Mfcc:
         if self["dither"]:
             random = np.random.default_rng(zlib.crc32(samples.data))
             samples = samples + self["dither"] * random.standard_normal(len(samples), np.float32)
-        features = self._cepstra(samples)
+        features = self.cepstra(samples)
         is_centred = self["subtract-mean"] and len(features)
         return features - features.mean(axis=0) if is_centred else features

@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -15,6 +16,14 @@ from . import mfa
 
 _LARGEST = 1e6  # Far beyond any real feature; larger ones would overflow sums of squares.
 _MAX_CONTEXT = 1000
+
+
+class Features(Protocol):
+    """(T, D), which need not be in memory. An array will do."""
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, frames: slice, /) -> Array: ...
 
 
 def defect(features: Array) -> str | None:

@@ -51,6 +51,7 @@ class Recording(NamedTuple):
     cut_seconds: float = 0.0
     channel: int = 0  # Counted from 0.
     span: tuple[float, float] = (0.0, math.inf)  # What was read, in seconds.
+    is_audio: bool = True  # False if the user gave the features themselves.
 
     @property
     def timeline(self) -> Timeline:

@@ -12,18 +12,19 @@ from ..align.score import mean_of
 from ..align.search import AlignmentOptions, ModelSearch
 from ..align.speaker import AlignedSpeaker, AlignedUtterance, align_speaker
 from ..align.utterance import Utterance
-from ..auto.learner import AutoLearner, FinalTransformLearner
+from ..auto.learner import AutoLearner, FinalTransformLearner, plain_transform
 from ..experiment.alignment_folder import (
     LATTICE_DETERMINISER,
     read_graphs,
     write_compressed,
 )
 from ..experiment.decoding_folder import write_lattices
-from ..experiment.features import DataFeatures
+from ..experiment.features import DataFeatures, SpeakerFeatures, denoised
 from ..experiment.step_outputs import read_transforms
 from ..experiment.system import System
 from ..formats.adapted import AdaptedModel
 from ..formats.profile import Profile
+from ..frontend.channel import cleans, with_channel
 from ..kaldi.datadir import DataDir
 from ..kaldi.errors import InputError
 from ..kaldi.fst import encode_graph
@@ -36,7 +37,7 @@ from ..kaldi.tables import write_table
 from ..kaldi.tally import Notice, Tally
 from ..kaldi.text import encode
 from ..lang.written import has_words, tokens_of
-from ..methods.learner import Learner
+from ..methods.learner import LabelledUtterance, Learner
 from ..search.aligner import ForcedPath, TranscriptGraph
 from ..search.decoder import Beam
 
@@ -46,13 +47,13 @@ log = logging.getLogger(__name__)
 def _transcribed(
     system: System,
     corpus: DataFeatures,
-    name: str,
+    own: SpeakerFeatures,
     given: Mapping[str, TranscriptGraph] | None,
     tally: Tally,
 ) -> dict[str, Utterance]:
     """A speaker's utterances that have something to be aligned with."""
     text, utterances = corpus.data.text, {}
-    for key, features in corpus(name).features(system.pipeline).items():
+    for key, features in own.features(system.pipeline).items():
         if key not in (text if given is None else given):
             tally.skip(key, f"it has no {'transcript' if given is None else 'graph'}")
         elif given is not None:
@@ -65,6 +66,14 @@ def _transcribed(
         else:
             tally.skip(key, "its transcript is empty")
     return utterances
+
+
+def _plain_transform(
+    system: System, learner: Learner, plain: SpeakerFeatures, paths: Mapping[str, ForcedPath]
+) -> Array:
+    features = plain.features(system.pipeline)
+    speech = [LabelledUtterance(features[key], path.posterior) for key, path in paths.items()]
+    return plain_transform(system, system.pipeline, learner, speech)
 
 
 def _encode_path(path: ForcedPath) -> bytes:
@@ -85,11 +94,12 @@ def _fit_line(key: str, aligned: AlignedUtterance | None) -> bytes:
 
 
 def align_plainly(
-    system: System, data: DataDir, job: int, fmllr: bool, folder: str, tally: Tally
+    system: System, data: DataDir, job: int, fmllr: bool, denoise: bool, folder: str, tally: Tally
 ) -> None:
     """align.sh: with Kaldi's beams and the model as it is, or under one transform if `fmllr`."""
     corpus, matrices = DataFeatures(system, data, tally.skip), dict[str, Array]()
     learner = (FinalTransformLearner if fmllr else AutoLearner)(system, system.pipeline)
+    chooses = fmllr and denoise and bool(data.recordings)
 
     def paths_after(rounds: int, utterances: list[Utterance]) -> list[ForcedPath | None]:
         options = AlignmentOptions(rounds=rounds, is_plain=True, divides=False, departs=False)
@@ -100,7 +110,8 @@ def align_plainly(
 
     with write_compressed(f"{folder}/ali.{job}.gz") as write:
         for name in progress(corpus.speakers, "speakers"):
-            utterances = _transcribed(system, corpus, name, None, tally)
+            own = denoised(system, plain := corpus(name), chooses)
+            utterances = _transcribed(system, corpus, own, None, tally)
             paths = others = paths_after(int(fmllr), list(utterances.values()))
             if not all(paths):  # Only what has failed is taken from the other model.
                 others = paths_after(int(not fmllr), list(utterances.values()))
@@ -110,6 +121,9 @@ def align_plainly(
                     tally.done += 1
                 else:
                     tally.skip(key, "the transcript does not fit the speech")
+            if cleans(own.channel):
+                labels = {key: path for key, path in zip(utterances, paths, strict=True) if path}
+                matrices[name] = _plain_transform(system, learner, plain, labels)
         tally.check()
     Path(f"{folder}/trans.{job}").unlink(missing_ok=True)
     if fmllr:
@@ -148,11 +162,12 @@ class AdaptedAlignment:
                 lattices = f"{folder}/lat.{job}.gz"
                 write_lattice = enter(write_lattices(lattices, self._determiniser()))
             for name in progress(corpus.speakers, "speakers"):
-                utterances = _transcribed(system, corpus, name, given, tally)
+                chooses = self.learner.denoises and bool(data.recordings) and not transforms
+                own, labels = denoised(system, plain := corpus(name), chooses), {}
+                utterances = _transcribed(system, corpus, own, given, tally)
                 speaker = self._align(list(utterances.values()), transforms.get(name))
                 adapted, speech, rounds = speaker.adaptation
-                log.info("%s: %d rounds; %s", name, rounds, adapted.note)
-                write_transform(name, single(self.learner.kaldi_transform(speech, adapted)))
+                log.info("%s: %d rounds; %s", name, rounds, with_channel(adapted.note, own.channel))
                 search = ModelSearch(system, adapted, replace(self.options, careful=False))
                 for key, aligned in zip(utterances, speaker.utterances, strict=True):
                     piece, graph, path, _ = aligned.pieces[0]
@@ -168,6 +183,8 @@ class AdaptedAlignment:
                         continue
                     if not aligned.fits(aligned.pieces[0]):
                         Notice.Doubtful.give(key, "the transcript may not be that of the speech")
+                    elif cleans(own.channel):
+                        labels[key] = path
                     if self.with_alignments:
                         write_alignment(key, _encode_path(path))
                     if path.lattice:
@@ -175,6 +192,11 @@ class AdaptedAlignment:
                     tally.done += 1
                 for key in sorted(set(corpus.speakers[name]) - set(utterances)):
                     fits.write(_fit_line(key, None))
+                if cleans(own.channel):
+                    matrix = _plain_transform(system, self.learner, plain, labels)
+                else:
+                    matrix = self.learner.kaldi_transform(speech, adapted)
+                write_transform(name, single(matrix))
 
     def _align(self, utterances: list[Utterance], transform: Array | None) -> AlignedSpeaker:
         """Each utterance whole and as it is written. A given `transform` replaces adaptation."""

@@ -11,7 +11,8 @@ from itertools import islice
 from .. import __version__
 from ..align.search import AlignmentOptions
 from ..align.speaker import align_speaker
-from ..align.utterance import SpeakerSpool, Utterance, check_length
+from ..align.spool import SpeakerSpool
+from ..align.utterance import Utterance, check_length
 from ..corpus.layout import Layout, Sound, read_corpus
 from ..corpus.reports import LISTS, Report
 from ..corpus.turn import Turn
@@ -19,6 +20,7 @@ from ..corpus.writers import Format
 from ..experiment.locking import locked
 from ..experiment.system import System
 from ..formats.profile import profile_file
+from ..frontend.channel import with_channel
 from ..frontend.recordings import Cut, Recording
 from ..kaldi.errors import InputError, located
 from ..kaldi.progress import progress
@@ -158,7 +160,7 @@ class CorpusAlignment:
             log.debug("%s is as an earlier run left them", speaker)
             yield from sounds
             return
-        options, spool = self._settings.search, SpeakerSpool(self._system.pipeline)
+        options, spool = self._settings.search, SpeakerSpool(self._system)
         utterances, outlines = list[Utterance](), list[tuple[float, list[int]] | str]()
         found = in_order(lambda sound: self._read(speaker, sound), sounds, options.num_threads)
         for sound, read in zip(
@@ -173,13 +175,14 @@ class CorpusAlignment:
                 utterances.append(
                     spool.utterance(recording, turn.text, self._tokens(turn), turn.cues)
                 )
+        spool.finish(self._learner)
         (adapted, _, rounds), _, aligned = align_speaker(
             self._system, self._learner, utterances, options
         )
-        log.debug("%s: %d rounds; %s", speaker, rounds, adapted.note)
+        log.debug("%s: %d rounds; %s", speaker, rounds, with_channel(adapted.note, spool.channel))
         has_speech = any(len(own.features) for own in utterances)
-        profile = profile_file(replace(adapted.profile, cmvn=spool.cmvn)) if has_speech else b""
-        with results.writer(signature, profile) as write:
+        profile = replace(adapted.profile, cmvn=spool.cmvn, channel=spool.channel)
+        with results.writer(signature, profile_file(profile) if has_speech else b"") as write:
             for number, (sound, outline) in enumerate(zip(sounds, outlines, strict=True)):
                 if isinstance(outline, str):
                     write(number, outline)

@@ -70,8 +70,9 @@ def decode_job(
                 write_transform = enter(write_table(f"ark:{folder}/trans.{number}", encode_array))
             else:
                 Path(f"{folder}/trans.{number}").unlink(missing_ok=True)
-        for name, keys, speaker, passes in task.run(job, pooled, bool(first)):
-            log.info("%s: %s; %s", name, speaker.summary, speaker.adapted.note)
+        for result in task.run(job, pooled, bool(first)):
+            name, keys, speaker, passes, _ = result
+            log.info("%s: %s; %s", name, speaker.summary, speaker.note)
             _write_paths(first, keys, passes.first)
             _write_paths(last, keys, passes.last)
             _count_paths(keys, passes.last, tally)
@@ -79,12 +80,12 @@ def decode_job(
                 write_profile(name, speaker.profile)
             if write_transform:
                 write_transform(
-                    name, earlier[name] if name in earlier else speaker.kaldi_transform()
+                    name, earlier[name] if name in earlier else result.kaldi_transform()
                 )
             if adapts and not speaker.profile.is_adapted:
                 Notice.Unadapted.give(name, "too little usable speech, or too strong a penalty")
                 unchanged += 1
-            del speaker, passes  # Two speakers' lattices are never held at once.
+            del result, speaker, passes  # Two speakers' lattices are never held at once.
         if job[1] == 1:  # One of several jobs may well have only a bad speaker.
             tally.check()
     return unchanged

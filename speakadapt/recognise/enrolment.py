@@ -16,10 +16,11 @@ from ..align.speaker import align_speaker
 from ..align.utterance import Utterance
 from ..auto.learner import AutoLearner
 from ..experiment.checks import check_alignments, check_disjoint
-from ..experiment.features import DataFeatures
+from ..experiment.features import DataFeatures, SpeakerFeatures
 from ..experiment.step_outputs import labelled_by
 from ..experiment.system import System
 from ..experiment.transcripts import check_transcripts
+from ..frontend.channel import Channel
 from ..frontend.recordings import Cut, Recording
 from ..kaldi.datadir import DataDir
 from ..kaldi.errors import InputError
@@ -75,23 +76,30 @@ def matching_speech(
     return examples
 
 
+class Enrolment(NamedTuple):
+    examples: list[Example]
+    channel: Channel | None  # What has been removed from them.
+
+
 def matching_recordings(
     speaker: SpeakerState, transcribed: Sequence[tuple[Recording, str]], source: str = "the text"
-) -> list[Example]:
+) -> Enrolment:
     """It warns of each recording that is left out. If none is left, that is an error."""
+    speaker, is_audio = copy.copy(speaker), all(own.is_audio for own, _ in transcribed)
     vocabulary = speaker.recogniser.system.lang.vocabulary
     report_unknown(vocabulary, (tokens_of(vocabulary, text) for _, text in transcribed), source)
     spoken = [(own, text) for own, text in transcribed if own.raws]
-    raws = [np.vstack(own.raws) for own, _ in spoken]
+    raws = speaker.denoised([np.vstack(own.raws) for own, _ in spoken], is_audio)
     triples = zip(spoken, raws, speaker.features_of(raws), strict=True)
     utterances = [(own.name, raw, features, text) for (own, text), raw, features in triples]
     if not (examples := matching_speech(speaker, utterances, Notice.Skipping.give)):
         raise InputError("no transcript of the enrolment fits its speech")
-    return examples
+    return Enrolment(examples, speaker.channel)
 
 
-def enrol_on(speaker: SpeakerState, examples: Sequence[Example]) -> None:
+def enrol_on(speaker: SpeakerState, enrolment: Enrolment) -> None:
     with speaker.guarded():
+        examples, speaker.channel = enrolment
         speaker.enrol([own.raw for own in examples], [own.labels for own in examples])
 
 
@@ -178,10 +186,9 @@ class EnrolmentFolder:
         elif not self._is_unsupervised:
             check_transcripts(self._system, data)
 
-    def enrol(self, speaker: SpeakerState, name: str, later: Sequence[Array]) -> None:
+    def enrol(self, speaker: SpeakerState, own: SpeakerFeatures, later: Sequence[Array]) -> None:
         """`later` holds the features that will then be decoded, if they are known."""
-        own = self.corpus(name)
-        self.corpus.report_cuts(name)
+        self.corpus.report_cuts(own.name)
         if self._is_unsupervised:
             speaker.enrol_untranscribed(list(own.raw.values()), own.cmvn)
             return

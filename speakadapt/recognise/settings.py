@@ -79,6 +79,7 @@ class Settings:
     drop_words: float = 0.0
     silence_weight: float | None = None
     num_threads: int = 1
+    denoise: bool = True
 
     def recogniser(self, system: System, has_transforms: bool = False) -> Recogniser:
         """`has_transforms` says that a SAT system's speakers come with theirs."""
@@ -116,9 +117,8 @@ class Settings:
         if is_auto and isinstance(auto := methods[0], Auto):
             weight = 1.0 if self.silence_weight is None else self.silence_weight
             passes = auto.policy.passes if self.passes is None else self.passes
-            return AutoLearner(
-                system, system.pipeline, auto, weight, self.fmllr_update_type, self.iters, passes
-            )
+            options = (weight, self.fmllr_update_type, self.iters, passes)
+            return AutoLearner(system, system.pipeline, auto, *options, denoises=self.denoise)
         silence = Silence(system.silence_phones, self.silence_weight or 0.0)
         stage = self._transform_stage(system, silence) if with_fmllr else None
         rounds = 1 if self.passes is None else self.passes

@@ -11,12 +11,13 @@ from typing import NamedTuple
 
 from ..formats.adapted import AdaptedModel
 from ..formats.profile import Profile
+from ..frontend.channel import Channel, cleans, with_channel
 from ..frontend.pipeline import cmvn_statistics
 from ..kaldi.errors import InputError
 from ..kaldi.matrix import single
 from ..kaldi.reader import Array
 from ..kaldi.sequences import Posterior
-from ..methods.learner import LabelledUtterance
+from ..methods.learner import LabelledUtterance, Learner
 from .guard import likelihood_loss, tolerated_loss
 from .passes import BestPaths, Recogniser, run_passes
 
@@ -29,6 +30,12 @@ _MOST_FRAMES = 60000  # The passes learn from an even sample of about this size 
 class Passes(NamedTuple):
     first: BestPaths
     last: BestPaths
+
+
+def chooses_channel(learner: Learner, profile: Profile | None, learns: bool) -> bool:
+    """A profile that was learnt with no channel is for the features as they are, and stays so."""
+    is_new = profile is None or not profile.is_adapted
+    return learner.denoises and (bool(profile and profile.channel) or (learns and is_new))
 
 
 class SpeakerState:
@@ -46,6 +53,8 @@ class SpeakerState:
         self.adapted = self._prior = AdaptedModel.of(self._system, profile)
         self._has_fixed_cmvn = cmvn is not None
         self._cmvn = self.adapted.profile.cmvn if cmvn is None else cmvn
+        self._channel = self.adapted.profile.channel
+        self.has_denoised = cleans(self._channel)  # Whether any of its channels has cleaned.
         self._buffer: list[LabelledUtterance] = []  # Raw features that are not yet in the prior.
         self._speech: Sequence[LabelledUtterance] = ()  # What `adapted` was last learnt from.
         self.summary = ""  # How the last passes went.
@@ -53,7 +62,29 @@ class SpeakerState:
 
     @property
     def profile(self) -> Profile:
-        return replace(self.adapted.profile, cmvn=None if self._has_fixed_cmvn else self._cmvn)
+        cmvn = None if self._has_fixed_cmvn else self._cmvn
+        return replace(self.adapted.profile, cmvn=cmvn, channel=self.channel)
+
+    @property
+    def channel(self) -> Channel | None:
+        """What is removed from raw features before any method here is given them."""
+        return self._channel
+
+    @channel.setter
+    def channel(self, channel: Channel | None) -> None:
+        self._channel, self.has_denoised = channel, self.has_denoised or cleans(channel)
+
+    @property
+    def note(self) -> str:
+        return with_channel(self.adapted.note, self.channel)
+
+    def denoised(self, raws: Sequence[Array], is_audio: bool, learns: bool = True) -> list[Array]:
+        """Choose the channel for this speech, which may be from another room, and remove it."""
+        if is_audio and chooses_channel(self._learner, self.profile, learns):
+            self.channel = self._system.denoiser.choose(raws, self.channel)
+        if not cleans(self.channel):
+            return list(raws)
+        return [self._system.denoiser.clean(raw, self.channel) for raw in raws]
 
     def kaldi_transform(self) -> Array:
         """The speaker's entry of trans.JOB, which is for the unadapted final.mdl."""

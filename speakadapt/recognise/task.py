@@ -6,24 +6,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..experiment.features import DataFeatures, SpeakerFeatures
+from ..auto.learner import plain_transform
+from ..experiment.features import DataFeatures, SpeakerFeatures, denoised
 from ..experiment.speaker_labels import check_speaker_labels
 from ..experiment.step_outputs import read_pass, read_transforms
 from ..experiment.system import System
 from ..formats.adapted import AdaptedModel
 from ..formats.profile import Profile, read_profile
+from ..frontend.channel import cleans
 from ..frontend.recordings import Cut
 from ..kaldi.datadir import DataDir
 from ..kaldi.errors import InputError, located
 from ..kaldi.matrix import single
 from ..kaldi.progress import progress
+from ..kaldi.reader import Array
+from ..kaldi.sequences import Posterior
 from ..kaldi.tables import read_table
 from ..kaldi.tally import Skip, require_some
 from ..methods.learner import LabelledUtterance, Learner
 from ..search.decoder import NO_SPEECH, BestPath
 from .enrolment import EnrolmentFolder
 from .settings import Settings, full_name
-from .speaker import Passes, SpeakerState
+from .speaker import Passes, SpeakerState, chooses_channel
 
 
 @dataclass(frozen=True)
@@ -66,6 +70,20 @@ class Recognised(NamedTuple):
     keys: list[str]
     state: SpeakerState
     passes: Passes
+    plain: SpeakerFeatures  # With no channel removed.
+
+    def kaldi_transform(self) -> Array:
+        """The speaker's entry of trans.JOB, for the features that Kaldi would make."""
+        if not self.state.has_denoised:
+            return self.state.kaldi_transform()
+        system, learner = self.state.recogniser.system, self.state.recogniser.learner
+        features = self.plain.features(system.pipeline)
+        speech = [
+            LabelledUtterance(features[key], Posterior.from_alignment(path.alignment))
+            for key, path in zip(self.keys, self.passes.last, strict=True)
+            if path is not None and key in features
+        ]
+        return single(plain_transform(system, system.pipeline, learner, speech))
 
 
 class Task:
@@ -105,6 +123,9 @@ class Task:
         self.first_pass = "" if folder else source.first_pass
         # Enrolment takes the place of the passes, unless they are asked for too.
         self._makes_passes = bool(settings.passes if folder else self.recogniser.learner.passes)
+        folders = [self.corpus, *([self.enrolment.corpus] if self.enrolment else [])]
+        self._is_audio = all(own.data.recordings for own in folders)
+        self._learns = bool(folder) or self._makes_passes
         is_alone = folder or self._priors or source.online or source.per_utt
         self._pooling = self.recogniser.learner.pooling if source.pool and not is_alone else None
         self.pooled_speakers = self._pooling and self._pooling.sample(
@@ -116,6 +137,10 @@ class Task:
         """The method's name, with any fMLLR that precedes it."""
         return full_name(self.settings.method, self.system.is_sat and not self.source.transform_dir)
 
+    def _denoised(self, own: SpeakerFeatures, start: Profile | None) -> SpeakerFeatures:
+        chooses = self._is_audio and chooses_channel(self.recogniser.learner, start, self._learns)
+        return denoised(self.system, own, chooses, start.channel if start else None)
+
     def pooled_profile(self) -> Profile | None:
         """What the folder's speakers have in common, or None if they are not pooled."""
         if not (self._pooling and self.pooled_speakers):
@@ -125,7 +150,7 @@ class Task:
             learner: Learner, name: str, frames: int
         ) -> tuple[list[LabelledUtterance], AdaptedModel]:
             quick = replace(self.recogniser, learner=learner, beam=self.recogniser.first_beam)
-            own = self.corpus(name)
+            own = self._denoised(self.corpus(name), None)
             starts = np.cumsum([0, *map(len, own.raw.values())])[:-1]
             raws = list(own.raw.values())[: np.count_nonzero(starts < frames)]
             speaker = SpeakerState(quick, None, own.cmvn)
@@ -163,43 +188,58 @@ class Task:
             keys = self.corpus.speakers[own.name]
             self.corpus.report_cuts(own.name)
             units = {key: [key] for key in keys} if self.source.per_utt else {own.name: keys}
+            # The channel is the speaker's even with --per-utt, as the cepstral means are.
+            start = next((self._priors[name] for name in units if name in self._priors), None)
+            cleaned = own if self.source.online else self._denoised(own, start)
             for name, members in units.items():
-                raw = {key: own.raw[key] for key in members if key in own.raw}
-                usable = [key for key in members if key in raw or self.corpus.cut_seconds(key)]
+                usable = [key for key in members if key in own.raw or self.corpus.cut_seconds(key)]
                 if usable or not self.source.per_utt:
-                    yield self._results(
-                        SpeakerFeatures(name, raw, own.cmvn), usable, given, baseline
-                    )
+                    parts = (speech.part(name, members) for speech in (own, cleaned))
+                    yield self._results(next(parts), next(parts), usable, given, baseline)
 
     def _results(
-        self, own: SpeakerFeatures, keys: list[str], given: dict[str, BestPath], baseline: bool
+        self,
+        plain: SpeakerFeatures,
+        own: SpeakerFeatures,
+        keys: list[str],
+        given: dict[str, BestPath],
+        baseline: bool,
     ) -> Recognised:
         """`keys` are those of `own`, and those of any recordings that hold no speech."""
-        speaker, passes = self._recognise(own, given, baseline)
+        speaker, passes = self._recognise(own, {} if cleans(own.channel) else given)
+        if baseline and (speaker.has_denoised or not passes.first):
+            unadapted = SpeakerState(self.recogniser, None, plain.cmvn)
+            passes = passes._replace(first=unadapted.decode(list(plain.raw.values()), narrow=True))
 
         def for_all_keys(paths: list[BestPath | None]) -> list[BestPath | None]:
             found = dict(zip(own.raw, paths, strict=True))
             return [found.get(key, NO_SPEECH) for key in keys]
 
         first = for_all_keys(passes.first) if baseline else []
-        return Recognised(own.name, keys, speaker, Passes(first, for_all_keys(passes.last)))
+        return Recognised(own.name, keys, speaker, Passes(first, for_all_keys(passes.last)), plain)
 
     def _recognise(
-        self, own: SpeakerFeatures, given: dict[str, BestPath], baseline: bool
+        self, own: SpeakerFeatures, given: dict[str, BestPath]
     ) -> tuple[SpeakerState, Passes]:
+        """The first pass is empty unless it is that of the unadapted model."""
         raws = list(own.raw.values())
         start = self._priors.get(own.name)
         online = self.source.online
         speaker = SpeakerState(self.recogniser, start, None if online else own.cmvn)
         if self.enrolment is not None:
+            earlier = self._denoised(self.enrolment.corpus(own.name), start)
+            speaker.channel = earlier.channel
             if online:
-                speaker.add_cmvn(self.enrolment.corpus(own.name).cmvn)
-            self.enrolment.enrol(speaker, own.name, [] if online else speaker.features_of(raws))
+                speaker.add_cmvn(earlier.cmvn)
+            self.enrolment.enrol(speaker, earlier, [] if online else speaker.features_of(raws))
+        if not online:
+            speaker.channel = own.channel
         if online:
             last = []
             for raw in raws:
                 with speaker.guarded():
-                    last += speaker.recognise([raw]).last
+                    cleaned = speaker.denoised([raw], self._is_audio, self._learns)
+                    last += speaker.recognise(cleaned).last
         elif not self._makes_passes:
             last = speaker.decode(raws)
         else:
@@ -208,8 +248,7 @@ class Task:
             if start is None and self.enrolment is None:
                 return speaker, passes
             last = passes.last
-        unadapted = SpeakerState(self.recogniser, None, own.cmvn)
-        return speaker, Passes(unadapted.decode(raws, narrow=True) if baseline else [], last)
+        return speaker, Passes([], last)
 
 
 def _fitting(path: BestPath | None, length: int) -> BestPath | None:

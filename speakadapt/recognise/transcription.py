@@ -1,5 +1,6 @@
 """From one speaker's recordings, or arrays of their features, to their words."""
 
+import copy
 import json
 import logging
 import os
@@ -39,7 +40,8 @@ def _of_features(system: System, raw: Array, name: str) -> Recording:
     if len(raw) and (reason := defect(raw)):
         raise InputError(f"{name}: {reason}")
     count = min(len(raw), 1)
-    return Recording(name, [raw] * count, [Timeline.uncut()] * count, USUAL_FRAME_SHIFT)
+    timelines = [Timeline.uncut()] * count
+    return Recording(name, [raw] * count, timelines, USUAL_FRAME_SHIFT, is_audio=False)
 
 
 def _reported(found: Recording) -> Recording:
@@ -106,11 +108,14 @@ def transcribe(
     system: System, speaker: SpeakerState, recordings: Sequence[Recording], learn: bool = True
 ) -> list[Transcription]:
     raws = [raw for recording in recordings for raw in recording.raws]
+    is_audio = all(own.is_audio for own in recordings)
     if learn and raws:
         with speaker.guarded():
-            paths = iter(speaker.recognise(raws).last)
+            learns = bool(speaker.recogniser.learner.passes)
+            paths = iter(speaker.recognise(speaker.denoised(raws, is_audio, learns)).last)
     else:
-        paths = iter(speaker.decode(raws))
+        unchanged = copy.copy(speaker)
+        paths = iter(unchanged.decode(unchanged.denoised(raws, is_audio, learns=False)))
     transcripts = [
         Transcription(system, own, [next(paths) for _ in own.raws]) for own in recordings
     ]

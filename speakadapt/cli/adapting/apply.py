@@ -11,6 +11,7 @@ from ...acoustic.model import Model
 from ...experiment.adapter import Adapter
 from ...experiment.tables import open_profiles
 from ...formats.profile import Profile, read_profile
+from ...frontend.channel import cleans
 from ...kaldi.errors import InputError
 from ...kaldi.gmm import encode_gmms
 from ...kaldi.matrix import encode_array, single
@@ -75,7 +76,7 @@ def apply_adapt(
     """
     base = Model.load(model)
     adapter, matrices = Adapter(base, dict_path, profiles_rspec), dict[str, Array | None]()
-    tally = Tally("speakers", profiles_rspec)
+    tally, denoised = Tally("speakers", profiles_rspec), False
     if speaker:
         with lookup_table(profiles_rspec, read_profile, once=True) as lookup:
             found = lookup(speaker)
@@ -83,7 +84,7 @@ def apply_adapt(
             raise InputError(f"{profiles_rspec} has no profile for {speaker}")
         adapter(speaker, found).save(gmms_wspec_or_model_out, binary)
         tally.done, unchanged = 1, int(not found.is_adapted)
-        matrices[speaker] = found.transform
+        matrices[speaker], denoised = found.transform, cleans(found.channel)
     else:
         entries = _listed(profiles_rspec, spk2utt) if spk2utt else _in_key_order(profiles_rspec)
         last, unchanged, in_order = b"", 0, True
@@ -94,10 +95,13 @@ def apply_adapt(
                 unchanged += profile is None or not profile.is_adapted
                 if write_transforms or (profile and profile.transform is not None and not matrices):
                     matrices[key] = profile.transform if profile else None
+                denoised |= profile is not None and cleans(profile.channel)
                 tally.done += 1
             tally.check()
         if not in_order:
             log.warning("The keys are not sorted: give --spk2utt, or read these models without 's'")
+    if denoised and not transformed:
+        log.warning("These models are for denoised speech: see prepare-feats --profiles")
     if write_transforms:
         with write_table(write_transforms, encode_array) as write_matrix:
             for key, matrix in matrices.items():

@@ -51,6 +51,7 @@ method_options = options.combine(
         help="The transform's form.",
     ),
     click.option("--fmllr-opts", default="", help="In a chain, more options of adapt-fmllr."),
+    options.denoise,
 )
 audio_options = options.combine(
     options.switch(
@@ -142,6 +143,7 @@ def method_settings(values: dict[str, Any]) -> Settings:
         method_options=_method_options(values),
         fmllr_options=read_options(FmllrStageOptions, shlex.split(values["fmllr_opts"]), "fmllr"),
         fmllr_update_type=values["fmllr_update_type"],
+        denoise=values["denoise"],
     )
 
 

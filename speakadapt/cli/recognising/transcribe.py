@@ -62,7 +62,7 @@ def transcribe(
         transcripts = transcription.transcribe(system, speaker, list(read.values()))
         texts = [own.formatted(form, key) for key, own in zip(read, transcripts, strict=True)]
     print(*texts, sep="", end="")
-    log.info("%s; %s", speaker.summary or "no speech", speaker.adapted.note)
+    log.info("%s; %s", speaker.summary or "no speech", speaker.note)
     _finish(len(read), len(audio) - len(read), len(read) == len(audio))
 
 
@@ -126,12 +126,12 @@ def enrol(
     said = (turn.text for turns in known.values() for turn in turns)
     read = list(zip((own for turns in recordings for own in turns or ()), said, strict=True))
     with speaker_of(recogniser, profile) as speaker:
-        examples = matching_recordings(speaker, read, text)
-        trial = hold_out(speaker, examples)
-        enrol_on(speaker, examples)
+        enrolment = matching_recordings(speaker, read, text)
+        trial = hold_out(speaker, examples := enrolment.examples)
+        enrol_on(speaker, enrolment)
     print(_report(trial, len(examples)))
     if speaker.updates:
         seconds = sum(len(example.raw) for example in examples) * system.mfcc.frame_shift
         print(f"{profile} is now enrolled on all {len(examples)}, which last {seconds:.0f} s.")
-    log.info("%s", speaker.adapted.note)
+    log.info("%s", speaker.note)
     _finish(len(examples), max(len(texts) - len(examples), 0), is_whole=True)

@@ -24,11 +24,13 @@ from ..command import log, tool
 @options.switch("--fmllr", "In a SAT system, align again with each speaker's transform.")
 @options.file("--alignment-model", "By default final.alimdl if there is one.")
 @options.mfcc_config
+@options.denoise
 def align_data(
     job: tuple[int, int],
     fmllr: bool,
     alignment_model: str,
     mfcc_config: str,
+    denoise: bool,
     data_dir: str,
     lang_dir: str,
     exp_dir: str,
@@ -42,7 +44,7 @@ def align_data(
     )
     tally, data = Tally("utterances", f"{data_dir} with {lang_dir}"), DataDir.read(data_dir)
     os.makedirs(ali_dir, exist_ok=True)
-    align_plainly(system, data.job(*job), job[0], fmllr and system.is_sat, ali_dir, tally)
+    align_plainly(system, data.job(*job), job[0], fmllr and system.is_sat, denoise, ali_dir, tally)
     tally.summarise()
 
 

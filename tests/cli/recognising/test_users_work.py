@@ -106,7 +106,7 @@ def test_a_script_for_mfa_runs(said):
     home = Path("mfa/pretrained_models")
     (home / "dictionary").mkdir(parents=True)
     shutil.copy("data/lexicon.txt", home / "dictionary/words.dict")
-    sh("cp -rL exp/mono copy; cp data/lang/phones.txt copy")
+    sh("cp -rL exp/mono copy; cp -rL data/lang/phones.txt conf copy")
     shutil.make_archive(str(home / "acoustic/voices"), "zip", "copy")
     align = "MFA_ROOT_DIR=mfa speakadapt align {} corpus words voices out"
     flags = "--clean -j 2 --single_speaker --retry_beam 100 --no_use_mp --verbose -s 1 -t tmp"
