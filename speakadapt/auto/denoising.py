@@ -106,5 +106,5 @@ class Denoiser:
         if evidence(best) < evidence(Channel()):
             return best
         best = best_of(best._replace(floor=floor) for floor in POLICY.channel_floors)
-        changing = Channel(best.floor, POLICY.changing_noise_frames)
-        return best_of([best, Channel(best.floor), changing, with_room(changing)])
+        noises = [Channel(best.floor), Channel(best.floor, POLICY.changing_noise_frames)]
+        return best_of([*noises, *map(with_room, noises)])

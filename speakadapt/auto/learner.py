@@ -38,6 +38,7 @@ class AutoLearner(Learner):
     passes: int = POLICY.passes
     pooled: AdaptedModel | None = None  # final.mdl with what the speakers have in common.
     denoises: bool = True
+    adapts_model: bool = True  # Otherwise it estimates only the transform.
 
     soft_labels = True
     rescores = True
@@ -213,6 +214,9 @@ class AutoLearner(Learner):
         labels: Labels,
         note: str,
     ) -> AdaptedModel:
+        if not self.adapts_model:
+            profile = start.after(prior.profile, frames.count)
+            return AdaptedModel.of(self.models, profile, f"{note}; on {frames.count:.0f} frames")
         base = self.models.model_for(start.fingerprint)
         outcome = adapt_speaker(
             self.method.for_labels(labels),

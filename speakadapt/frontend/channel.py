@@ -21,7 +21,8 @@ _KAPPA = 0.2  # The share of a frame's power that is new to the reverberation.
 _POWER_BLUR, _GAIN_BLUR = 1.0, 2.5  # The deviations, in frames, of two Gaussian windows.
 
 _REGIONS = 3  # Low, middle and high bands each have a reverberation time.
-_LAGS = (8, 16)  # The frames after which a decay is measured.
+_LAGS = (6, 12)  # The frames after which a decay is measured.
+_NOISE_MEAN = 1.25  # As a multiple of its quantile.
 _STEEPEST, _DEEPEST = 0.1, 1e-4  # The quantile of the decays that is taken, and their least.
 _ABOVE_NOISE, _LONGEST_DECAY = 20.0, 4.0  # A decay starts this far above noise. Seconds.
 
@@ -103,7 +104,7 @@ class Cleaner:
             noise = _noise(power, noise_frames)
             starts = np.where(power > _ABOVE_NOISE * noise, power, np.nan)
             for found, lag in zip(ratios, _LAGS, strict=True):
-                found.append((power - 1.5 * noise)[lag:] / starts[:-lag])
+                found.append((power - _NOISE_MEAN * noise)[lag:] / starts[:-lag])
         times = []
         regions = (np.array_split(np.vstack(found), _REGIONS, axis=1) for found in ratios)
         for region in zip(*regions, strict=True):

@@ -200,13 +200,16 @@ class AdaptedAlignment:
 
     def _align(self, utterances: list[Utterance], transform: Array | None) -> AlignedSpeaker:
         """Each utterance whole and as it is written. A given `transform` replaces adaptation."""
-        system, start = self.system, None
+        system, learner, start = self.system, self.learner, None
         options = replace(self.options, divides=False, departs=False)
         if transform is not None:
             options = replace(options, rounds=0)
             start = Profile(system.model.fingerprint, transform=single(transform))
         model = AdaptedModel.of(system, start)
-        return align_speaker(system, self.learner, utterances, options, model)
+        if isinstance(learner, AutoLearner) and learner.transforms:
+            # A model of silence that is adapted to loud noise takes the quiet ends of words too.
+            learner = replace(learner, adapts_model=False)
+        return align_speaker(system, learner, utterances, options, model)
 
     def _lattice_beams(self, beam: Beam, is_wide: bool) -> list[Beam]:
         """The lattices' own, and any wider ones for where that finds no path."""

@@ -1,5 +1,7 @@
 """Files of every released format version must keep their meaning. Never regenerate them."""
 
+import re
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -9,11 +11,13 @@ from speakadapt.formats.dictionary import PARTS
 from speakadapt.formats.parts import KINDS
 from speakadapt.formats.profile import read_profile
 from speakadapt.formats.statistics import read_statistics
+from speakadapt.frontend.channel import Channel, Cleaner
+from speakadapt.frontend.mfcc import Mfcc
 from speakadapt.kaldi.errors import InputError
 from speakadapt.kaldi.gmm import read_gmms
 from tests.support import ROOT, contents, fails, load, save
 
-V1, V2 = ROOT / "tests/data/v1", ROOT / "tests/data/v2"
+V1, V2, V3 = (ROOT / f"tests/data/v{number}" for number in (1, 2, 3))
 V1_KINDS = KINDS.keys() - {"linear", "tied"}
 
 
@@ -48,7 +52,25 @@ def test_version_2_profiles_give_the_models_and_transforms_that_they_gave(model,
         assert_allclose(found.weights, wanted.weights, atol=1e-5)
     assert_allclose(profiles["whole"].transform, extras["transform"])
     assert_allclose(profiles["whole"].cmvn, extras["cmvn"])
-    assert profiles["whole"].frames == 345
+    assert profiles["whole"].frames == 345 and profiles["whole"].channel is None
+
+
+@pytest.mark.parametrize("name", ["profiles.ark", "profiles.txt"])
+def test_version_3_profiles_remove_what_they_removed(name):
+    profiles, cepstra = load(V3 / name, read_profile), load(V3 / "cepstra.ark")
+    assert profiles["hall"].channel == Channel(0.04, 1000, (1.8, 1.25, 0.6))
+    cleaner = Cleaner(Mfcc({"use-energy": False}))
+    for key, wanted in cepstra.items():
+        assert_allclose(cleaner(cepstra["dry"], profiles[key].channel), wanted, atol=1e-3)
+        assert_allclose(profiles[key].transform, load(V2 / "extras.ark")["transform"])
+
+
+@pytest.mark.parametrize("wrong", [b"0.0 ", b"nan ", b"7 "])
+def test_a_channel_that_cannot_be_removed_is_corrupt(scratch, wrong):
+    good = contents(V3 / "profiles.txt")
+    (scratch / "p").write_bytes(re.sub(rb"(<Channel> float 1 5 \[ )\S+ ", rb"\g<1>" + wrong, good))
+    with pytest.raises(InputError, match="corrupt"):
+        load("p", read_profile)
 
 
 def test_methods_give_with_a_version_1_dictionary_what_they_gave(model):
