@@ -45,7 +45,7 @@ def test_noise_that_swells_is_followed():
     assert steady[-3:].mean() > -1 and changing[-3:].mean() < -6
 
 
-@pytest.mark.parametrize("seconds", [0.5, 1.0])
+@pytest.mark.parametrize("seconds", [0.8, 1.3])
 def test_the_reverberation_time_is_measured_and_the_tail_is_removed(seconds):
     mfcc, samples = Mfcc(PLAIN), bursts(1, seconds)
     times = Cleaner(mfcc).reverberation([mfcc(samples, RATE)], 1000)
