@@ -13,6 +13,7 @@ from ..kaldi.reader import Array
 from ..lang.spelling import WORD_START
 from ..lang.written import Kind
 from ..search.timing import group_phones, phone_starts
+from .phone_edges import PhoneEdges
 from .policy import POLICY
 from .result import UNTRANSCRIBED, AlignedWord, Alignment, Interval, Line, Omission, Span
 from .rounds import AlignedPiece
@@ -33,9 +34,12 @@ class _Phone(NamedTuple):
     start: int  # In the utterance's frames.
     end: int
     is_noise: bool
+    edges: tuple[float, float]  # The same, once they are refined.
 
 
-def _words_of(system: System, aligned: AlignedPiece) -> Iterator[tuple[Span | None, list[_Phone]]]:
+def _words_of(
+    system: System, aligned: AlignedPiece, phone_edges: PhoneEdges
+) -> Iterator[tuple[Span | None, list[_Phone]]]:
     """The place in the text and the phones of each word of the path. The filler has no place."""
     piece, path, tokens = aligned.piece, aligned.path, aligned.piece.tokens
     if path is None:
@@ -43,8 +47,9 @@ def _words_of(system: System, aligned: AlignedPiece) -> Iterator[tuple[Span | No
     starts = phone_starts(system.model, path.ids)
     numbers = system.model.phone_of_id[path.ids[starts[:-1]]].tolist()
     edges = pairwise((piece.frames.start + starts).tolist())
-    kinds = zip(numbers, edges, path.is_noise[starts[:-1]].tolist(), strict=True)
-    phones = [_Phone(number, *frames, is_noise) for number, frames, is_noise in kinds]
+    exact = pairwise((piece.frames.start + phone_edges(piece, path)).tolist())
+    rows = zip(numbers, edges, path.is_noise[starts[:-1]].tolist(), exact, strict=True)
+    phones = [_Phone(number, *frames, is_noise, own) for number, frames, is_noise, own in rows]
     begins = (path.variants[starts[:-1]] >= WORD_START).tolist()
     groups = group_phones(begins, [number in system.lang.optional_silence for number in numbers])
     if len(groups) != len(path.labels):
@@ -60,9 +65,10 @@ class _Intervals:
         utterance: Utterance,
         pieces: Sequence[AlignedPiece],
         calibration: Calibration,
+        phone_edges: PhoneEdges,
     ) -> None:
         self._system, self._utterance, self._pieces = system, utterance, pieces
-        self._calibration = calibration
+        self._calibration, self._phone_edges = calibration, phone_edges
         self._evidence = np.full(len(utterance.features), np.nan, np.float32)
         self._is_speech = np.zeros(len(utterance.features), bool)
         for piece, _, _, fit in pieces:
@@ -86,10 +92,8 @@ class _Intervals:
 
     def _edges(self, phones: list[_Phone]) -> Array:
         """The phones' boundaries in frames, pressed into one side of any long digital silence."""
-        edges, shift = (
-            np.array([phones[0].start, *(p.end for p in phones)]),
-            self._utterance.frame_shift,
-        )
+        edges = np.array([phones[0].edges[0], *(phone.edges[1] for phone in phones)])
+        shift = self._utterance.frame_shift
         first, last = self._utterance.timeline.unbroken(edges[0] * shift, edges[-1] * shift)
         room = np.arange(len(edges)) / 2
         return edges.clip(first / shift + room, last / shift - room[::-1])
@@ -108,7 +112,7 @@ class _Intervals:
         start, end, score = intervals[0].start, intervals[-1].end, self._score(mean_of(means))
         return AlignedWord(label, start, end, score, span, intervals)
 
-    def _untranscribed(self, start: int, end: int, phone: int | None) -> AlignedWord:
+    def _untranscribed(self, start: float, end: float, phone: int | None) -> AlignedWord:
         times = self._seconds(start, end)
         phones = (
             [] if phone is None else [Interval(self._system.lang.phone_names[phone], *times, 0)]
@@ -121,13 +125,15 @@ class _Intervals:
             if aligned.path is None:
                 frames = aligned.piece.frames
                 yield self._untranscribed(frames.start, frames.stop, None), frames
-            for span, parts in groupby(_words_of(self._system, aligned), lambda word: word[0]):
+            found = _words_of(self._system, aligned, self._phone_edges)
+            for span, parts in groupby(found, lambda word: word[0]):
                 phones = [phone for _, own in parts for phone in own]
                 start, end = phones[0].start, phones[-1].end
                 if span:
                     yield self._word(span, phones), slice(start, end)
                 elif end - start >= POLICY.word_frames:
-                    yield self._untranscribed(start, end, phones[0].number), slice(start, end)
+                    edges = phones[0].edges[0], phones[-1].edges[1]
+                    yield self._untranscribed(*edges, phones[0].number), slice(start, end)
 
     def omitted(self, words: list[AlignedWord]) -> Iterator[Omission]:
         utterance, ends = self._utterance, {word.span: word.end for word in words}
@@ -189,6 +195,10 @@ class _Intervals:
 
 
 def alignment_of(
-    system: System, utterance: Utterance, pieces: Sequence[AlignedPiece], calibration: Calibration
+    system: System,
+    utterance: Utterance,
+    pieces: Sequence[AlignedPiece],
+    calibration: Calibration,
+    phone_edges: PhoneEdges,
 ) -> Alignment:
-    return _Intervals(system, utterance, pieces, calibration).alignment()
+    return _Intervals(system, utterance, pieces, calibration, phone_edges).alignment()

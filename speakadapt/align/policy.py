@@ -36,6 +36,13 @@ class Policy:
     word_frames: int = 25  # A quick word. Less speech than this is a click or a breath.
     largest_search: float = 2e7  # Frames times words. With no anchor in so much, nothing matches.
 
+    # Refinement, as in refine.py. Beside a pause, both of the times are doubled.
+    fine_kappa: float = 0.15  # The weight of a fine frame, which is much like its neighbours.
+    boundary_deviation: float = 5.0  # Frames. How far the search is expected to have missed.
+    reach: float = 10.0  # Frames. No more of a long phone is looked at.
+    prior_tokens: float = 0.3  # Behind a phone's mean stand so many tokens of any phone...
+    prior_frames: float = 10.0  # ...and behind its variances so many frames.
+
     # Long recordings.
     longest_utterance: int = 6000  # Frames. A longer one is divided...
     longest_piece: int = 2000  # ...into pieces of about half this length or more.

@@ -13,6 +13,7 @@ from ..methods.learner import Learner
 from ..methods.loop import Adaptation, adapt_until_settled
 from ..search.threads import in_order
 from .intervals import alignment_of
+from .phone_edges import PhoneEdges
 from .policy import POLICY
 from .result import Alignment
 from .revision import Reviser
@@ -31,6 +32,7 @@ class AlignedUtterance:
     utterance: Utterance
     pieces: list[AlignedPiece]
     calibration: Calibration
+    phone_edges: PhoneEdges
 
     def fits(self, piece: AlignedPiece) -> bool:
         """Whether it was aligned, and nothing in it is doubtful."""
@@ -39,7 +41,8 @@ class AlignedUtterance:
     @cached_property
     def alignment(self) -> Alignment:
         """The words and phones, in seconds."""
-        return alignment_of(self.system, self.utterance, self.pieces, self.calibration)
+        parts = (self.pieces, self.calibration, self.phone_edges)
+        return alignment_of(self.system, self.utterance, *parts)
 
 
 class AlignedSpeaker(NamedTuple):
@@ -80,8 +83,9 @@ def align_speaker(
         return reviser.of_new(pieces[number]) if is_outside else reviser.of_sampled(place)
 
     finished = in_order(finish, range(len(pieces)), options.num_threads)
+    shared = (sample.calibration, PhoneEdges(system, sample.aligned))
     results = (
-        AlignedUtterance(system, utterance, list(islice(finished, len(own))), sample.calibration)
+        AlignedUtterance(system, utterance, list(islice(finished, len(own))), *shared)
         for utterance, own in zip(utterances, divided, strict=True)
     )
     return AlignedSpeaker(adaptation, sample.is_wide, results)

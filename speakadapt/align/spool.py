@@ -65,7 +65,7 @@ class SpeakerSpool:
     """
 
     def __init__(self, system: System) -> None:
-        self._system, self._raws = system, _Rows()
+        self._system, self._raws, self._fine = system, _Rows(), _Rows()
         self._parts: list[range] = []  # The rows of each stretch that was read at once.
         self._is_audio = True
         self.cmvn: Array | None = None
@@ -79,7 +79,10 @@ class SpeakerSpool:
         self._is_audio &= recording.is_audio
         features = _Spooled(self._features, range(first, self._raws.length))
         timing = (recording.timeline, recording.frame_shift, recording.span[1])
-        return Utterance(features, text, tokens, *timing, cues)
+        parts = zip(recording.fine, recording.raws, strict=False)
+        rows = [self._fine.append(own.reshape(len(raw), -1)) for own, raw in parts]
+        fine = _Spooled(self._fine.read, range(rows[0].start, rows[-1].stop)) if rows else None
+        return Utterance(features, text, tokens, *timing, cues, fine=fine)
 
     def finish(self, learner: Learner) -> None:
         """Choose and remove the channel if `learner` does that, and sum the cepstral means."""

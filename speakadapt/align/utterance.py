@@ -35,6 +35,7 @@ class Utterance(NamedTuple):
     end: float = math.inf  # In the recording. The last frame may reach beyond it.
     cues: Sequence[Cue] = ()
     graph: TranscriptGraph | None = None  # Kaldi's, in place of a text.
+    fine: Features | None = None  # Each frame's fine features in a row. They refine its boundaries.
 
     def checked(self) -> "Utterance":
         check_length(self.tokens, len(self.features) * self.frame_shift)

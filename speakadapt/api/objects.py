@@ -97,7 +97,11 @@ class System:
             return Speaker(recogniser, found, self._audio)
 
     def align(
-        self, transcribed: Iterable[tuple[Speech, str]], *, strict: bool = False
+        self,
+        transcribed: Iterable[tuple[Speech, str]],
+        *,
+        strict: bool = False,
+        refine: bool = True,
     ) -> list[Alignment]:
         """Align each (speech, its text) of one speaker, adapting as speakadapt align does."""
         system, utterances = self._parts, []
@@ -106,7 +110,7 @@ class System:
         for number, pair in enumerate(progress(transcribed, "files")):
             if not (isinstance(pair, tuple | list) and len(pair) == 2 and isinstance(pair[1], str)):
                 raise InputError("align takes a list of (speech, text): put the one pair in [ ]")
-            recording = read_speech(system, pair[0], number, cut, self._audio[1])
+            recording = read_speech(system, pair[0], number, cut, self._audio[1], refine)
             with located(recording.name):
                 tokens = tokens_of(vocabulary, pair[1])
                 utterances.append(spool.utterance(recording, pair[1], tokens).checked())

@@ -74,7 +74,8 @@ class Cepstra:
             samples = samples[size + shift + shift // 2 - size // 2 :]
         return sliding_window_view(samples, size)[::shift][:count]
 
-    def _of_block(self, frames: Array) -> Array:
+    def _energies(self, frames: Array) -> tuple[Array, Array]:
+        """The (T, bins) mel spectrum, and the frames whose energy is the first coefficient."""
         from scipy.fft import rfft
 
         option = self._option
@@ -88,9 +89,18 @@ class Cepstra:
         used *= self._window
         spectrum = rfft(windowed)[:, : len(self._filters)]
         energies = (spectrum.real**2 + spectrum.imag**2) @ self._filters
-        cepstra = np.log(np.maximum(energies, _FLOOR)) @ self._cosines
+        return np.maximum(energies, _FLOOR), frames if option("raw-energy") else used
+
+    def mel(self, samples: Array) -> Array:
+        """(N,) float32 -> (T, bins), if they make at least one frame."""
+        frames = self._frames(samples)
+        blocks = (frames[start : start + _BLOCK] for start in range(0, len(frames), _BLOCK))
+        return np.vstack([self._energies(block)[0] for block in blocks])
+
+    def _of_block(self, frames: Array) -> Array:
+        option, (energies, source) = self._option, self._energies(frames)
+        cepstra = np.log(energies) @ self._cosines
         if option("use-energy"):
-            source = frames if option("raw-energy") else used
             floor = max(_FLOOR, option("energy-floor"))
             cepstra[:, 0] = np.log(np.maximum(np.einsum("tn,tn->t", source, source), floor))
         elif option("htk-compat"):

@@ -143,6 +143,11 @@ class Mfcc:
         """In seconds. It is a whole number of samples."""
         return int(self.rate * self["frame-shift"] / 1000) / self.rate
 
+    @property
+    def lag(self) -> float:
+        """In frames: by how much a frame's centre is later than the middle of its own shift."""
+        return float(self["snip-edges"] * (self["frame-length"] / self["frame-shift"] - 1) / 2)
+
     def resampled(self, samples: Array, rate: int) -> Array:
         """At the model's rate, through the filter that its training speech may have passed."""
         if self.is_mfas:

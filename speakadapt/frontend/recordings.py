@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
 from typing import NamedTuple
@@ -12,6 +12,7 @@ import numpy as np
 from ..kaldi.reader import Array
 from .activity import detector_runs_here, digital_silence, non_speech, runs_of
 from .audio import Audio
+from .fine import fine_features
 from .mfcc import Mfcc
 from .pitch import Pitch
 from .timeline import Timeline
@@ -52,6 +53,7 @@ class Recording(NamedTuple):
     channel: int = 0  # Counted from 0.
     span: tuple[float, float] = (0.0, math.inf)  # What was read, in seconds.
     is_audio: bool = True  # False if the user gave the features themselves.
+    fine: Sequence[Array] = ()  # Each utterance's features of fine.py, if they were asked for.
 
     @property
     def timeline(self) -> Timeline:
@@ -91,6 +93,7 @@ class FrontEnd:
         channel: int = -1,
         seconds: tuple[float, float] = (0.0, math.inf),
         whole: bool = False,
+        with_fine: bool = False,
     ) -> Recording:
         """The features of a span of one channel. A long one is split unless it must be `whole`."""
         rate, mfcc = audio.rate, self._mfcc_at(audio.rate)
@@ -100,7 +103,7 @@ class FrontEnd:
             log.warning(message, audio.name, rate, mfcc.rate)
         channel = audio.choose_channel(mfcc["channel"] if channel < 0 else channel)
         span = range(*(int(min(time * rate + 0.5, audio.length)) for time in seconds))
-        raws, timelines, kept_samples, clipped = [], [], 0, 0
+        raws, fine, timelines, kept_samples, clipped = [], [], [], 0, 0
         for piece in [span] if whole else audio.pieces(channel, span):
             samples = audio.samples(channel, piece)
             kept = self._kept(samples, rate, cut)
@@ -108,15 +111,18 @@ class FrontEnd:
                 kept_samples += len(samples)
                 is_peak = (samples >= 0.99 * samples.max()) | (samples <= 0.99 * samples.min())
                 clipped += max(int(is_peak.sum()) - 20, 0)
-                if len(raw := self.features(samples, rate)):
+                samples = mfcc.resampled(samples, rate)
+                if len(raw := self.features(samples, mfcc.rate)):
                     raws.append(raw)
+                    fine += [fine_features(mfcc, samples, len(raw))] if with_fine else []
                     timelines.append(Timeline.of_runs(piece.start + runs_of(kept), rate))
         if cut is not Cut.NOTHING and clipped > _CLIPPED * kept_samples:
             message = "%s is clipped (%.1f%% of its samples): record it at a lower gain"
             log.warning(message, audio.name, 100 * clipped / kept_samples)
         cut_seconds = (len(span) - kept_samples) / rate
         read = (span.start / rate, span.stop / rate)
-        return Recording(audio.name, raws, timelines, mfcc.frame_shift, cut_seconds, channel, read)
+        shift = mfcc.frame_shift
+        return Recording(audio.name, raws, timelines, shift, cut_seconds, channel, read, fine=fine)
 
     def _kept(self, samples: Array, rate: int, cut: Cut) -> Array:
         """(N,) mask of the samples that may be speech."""

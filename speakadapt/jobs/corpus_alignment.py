@@ -48,6 +48,7 @@ class CorpusSettings:
     layout: Layout
     cut: Cut
     channel: int
+    refines: bool
     search: AlignmentOptions
     method: Sequence[str]  # All that was said of the method, for a rerun to compare...
     method_files: Sequence[str]  # ...and the files that it names.
@@ -110,7 +111,7 @@ class CorpusAlignment:
         facts = [
             __version__,
             *settings.method,
-            repr((settings.cut, settings.channel)),
+            repr((settings.cut, settings.channel, settings.refines)),
             system.mfcc.config(),
         ]
         facts += map(repr, (replace(settings.search, num_threads=1), system.front_end.pitch))
@@ -146,7 +147,8 @@ class CorpusAlignment:
                 with located(sound.source):
                     seconds = max(min(span[1], audio.seconds) - span[0], 0)
                     check_length(self._tokens(own.turn), seconds)
-                turns.append(self._system.front_end.read(audio, settings.cut, side, span))
+                read = self._system.front_end.read
+                turns.append(read(audio, settings.cut, side, span, with_fine=settings.refines))
         except InputError as error:
             return str(error)
         return (audio.seconds, turns) if audio.length else f"{sound.source} has no samples"

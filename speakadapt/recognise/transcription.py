@@ -56,7 +56,9 @@ def _reported(found: Recording) -> Recording:
     return found
 
 
-def read_speech(system: System, speech: Speech, number: int, cut: Cut, channel: int) -> Recording:
+def read_speech(
+    system: System, speech: Speech, number: int, cut: Cut, channel: int, with_fine: bool = False
+) -> Recording:
     """From a file's name, (samples, rate) or features. `number` names speech that is no file."""
     name = f"speech {number}"
     if isinstance(speech, str | os.PathLike):
@@ -65,7 +67,7 @@ def read_speech(system: System, speech: Speech, number: int, cut: Cut, channel: 
         audio = Audio.of_array(np.asarray(speech[0]), int(speech[1]), name)
     else:
         return _reported(_of_features(system, single(np.asarray(speech)), name))
-    found = system.front_end.read(audio, cut, channel)
+    found = system.front_end.read(audio, cut, channel, with_fine=with_fine)
     return found if cut is Cut.DIGITAL_SILENCE else _reported(found)
 
 

@@ -52,6 +52,7 @@ def _speaker_characters(_context: click.Context, _option: click.Parameter, text:
 )
 @options.folder("--audio-directory", "Look here too for each transcript's recording.")
 @options.switch("--strict", "Follow the transcript exactly: skip no word, and leave no speech out.")
+@options.switch("--refine", "Place each boundary finely, off the frames' grid.", default=True)
 @options.share("--shard", "Align share J of N of the speakers. All N may run at once.")
 @click.option("--num-threads", default=0, type=click.IntRange(0), help="0 uses every core.")
 @click.option("--beam", default=10.0, type=options.POSITIVE, help="It widens where it must.")
@@ -91,6 +92,7 @@ def align(corpus: str, lang_or_lexicon: str, model: str, out_dir: str, **values:
         Layout(values["speaker_characters"], tiers, values["audio_directory"]),
         Cut.for_alignment(values["detect_speech"]),
         values["channel"],
+        values["refine"],
         search.following(values["strict"]),
         [repr(method)],
         option_files(values),

@@ -22,7 +22,7 @@ _RENAMED = {
 # These steer MFA's database, processes and clean-up, or ask for what is always done here.
 _NEEDLESS = {
     *("-d", "-nd", "-nv", "-nq", "--use-mp", "--textgrid-cleanup", "--cleanup-textgrids"),
-    *("--debug", "--final-clean", "--use-postgres", "--use-threading", "--fine-tune"),
+    *("--debug", "--final-clean", "--use-postgres", "--use-threading"),
     *("--no-debug", "--no-final-clean", "--no-use-postgres", "--no-use-threading"),
     *("--no-verbose", "--no-quiet", "--no-tokenization"),
 }
@@ -30,6 +30,7 @@ _SWITCHES = {
     "-h": "--help",
     "-v": "--verbose=1",
     "-q": "--quiet",
+    "--fine-tune": "--refine=true",
     "--no-clean": "--clean=false",
     "--no-overwrite": "--overwrite=false",
     "--no-use-mp": "--num-threads=1",
@@ -40,7 +41,7 @@ _NEAREST = {
     ("--g2p-model-path", "--use-g2p"): "mfa g2p on unknown_words.txt, appended to the lexicon",
     ("--reference-directory", "--custom-mapping-path"): "scores.csv",
     ("--ignore-oovs",): "unknown_words.txt, which lists the words that the lexicon lacks",
-    ("--fine-tune-boundary-tolerance",): "--fine_tune",
+    ("--fine-tune-boundary-tolerance",): "--refine, which is the default",
     ("--no-textgrid-cleanup", "--no-cleanup-textgrids"): "--format=json, which has every detail",
     ("--acoustic-scale", "--transition-scale", "--self-loop-scale"): (
         "--scale-opts of recipes/steps/align_adapted.sh"
