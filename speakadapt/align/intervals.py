@@ -2,23 +2,20 @@
 
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
-from itertools import groupby, pairwise
-from typing import NamedTuple
+from itertools import pairwise
 
 import numpy as np
 
 from ..experiment.system import System
-from ..kaldi.errors import InputError
 from ..kaldi.reader import Array
-from ..lang.spelling import WORD_START
 from ..lang.written import Kind
-from ..search.timing import group_phones, phone_starts
 from .phone_edges import PhoneEdges
 from .policy import POLICY
 from .result import UNTRANSCRIBED, AlignedWord, Alignment, Interval, Line, Omission, Span
 from .rounds import AlignedPiece
 from .score import Calibration, mean_of
 from .utterance import Utterance
+from .words import Phone, words_of
 
 _NOT_SPOKEN = {
     Kind.WORD: "text that was not spoken",
@@ -27,35 +24,6 @@ _NOT_SPOKEN = {
     Kind.LABEL: "a label that was not spoken",
     Kind.MARK: "a mark with no sound of its own",
 }
-
-
-class _Phone(NamedTuple):
-    number: int
-    start: int  # In the utterance's frames.
-    end: int
-    is_noise: bool
-    edges: tuple[float, float]  # The same, once they are refined.
-
-
-def _words_of(
-    system: System, aligned: AlignedPiece, phone_edges: PhoneEdges
-) -> Iterator[tuple[Span | None, list[_Phone]]]:
-    """The place in the text and the phones of each word of the path. The filler has no place."""
-    piece, path, tokens = aligned.piece, aligned.path, aligned.piece.tokens
-    if path is None:
-        return
-    starts = phone_starts(system.model, path.ids)
-    numbers = system.model.phone_of_id[path.ids[starts[:-1]]].tolist()
-    edges = pairwise((piece.frames.start + starts).tolist())
-    exact = pairwise((piece.frames.start + phone_edges(piece, path)).tolist())
-    rows = zip(numbers, edges, path.is_noise[starts[:-1]].tolist(), exact, strict=True)
-    phones = [_Phone(number, *frames, is_noise, own) for number, frames, is_noise, own in rows]
-    begins = (path.variants[starts[:-1]] >= WORD_START).tolist()
-    groups = group_phones(begins, [number in system.lang.optional_silence for number in numbers])
-    if len(groups) != len(path.labels):
-        raise InputError(f"{system.lang.name} has a word that does not begin with a phone")
-    for label, (first, stop) in zip(path.labels.tolist(), groups, strict=True):
-        yield (tokens[label - 1].span if label <= len(tokens) else None), phones[first:stop]
 
 
 class _Intervals:
@@ -90,21 +58,20 @@ class _Intervals:
     def _speech_score(self, start: int, end: int) -> float:
         return self._score(mean_of(self._evidence[start:end][self._is_speech[start:end]]))
 
-    def _edges(self, phones: list[_Phone]) -> Array:
-        """The phones' boundaries in frames, pressed into one side of any long digital silence."""
-        edges = np.array([phones[0].edges[0], *(phone.edges[1] for phone in phones)])
+    def _unbroken(self, edges: Array) -> Array:
+        """A word's boundaries in frames, pressed into one side of any long digital silence."""
         shift = self._utterance.frame_shift
         first, last = self._utterance.timeline.unbroken(edges[0] * shift, edges[-1] * shift)
         room = np.arange(len(edges)) / 2
         return edges.clip(first / shift + room, last / shift - room[::-1])
 
-    def _word(self, span: Span, phones: list[_Phone]) -> AlignedWord:
+    def _word(self, span: Span, phones: list[Phone], edges: Array) -> AlignedWord:
         names, label = self._system.lang.phone_names, self._utterance.text[slice(*span)]
         means = np.array([mean_of(self._evidence[phone.start : phone.end]) for phone in phones])
         intervals = [
             Interval(names[phone.number], *self._seconds(*frames), self._score(mean))
             for phone, frames, mean in zip(
-                phones, pairwise(self._edges(phones)), means, strict=True
+                phones, pairwise(self._unbroken(edges)), means, strict=True
             )
         ]
         if label[0] + label[-1] == "()" and not phones[0].is_noise:  # It was said as a word.
@@ -120,20 +87,20 @@ class _Intervals:
         return AlignedWord(UNTRANSCRIBED, *times, 0.0, None, phones)
 
     def words(self) -> Iterator[tuple[AlignedWord, slice]]:
-        """With their frames. The parts of one written word are joined, and so are fillers."""
-        for aligned in self._pieces:
-            if aligned.path is None:
-                frames = aligned.piece.frames
-                yield self._untranscribed(frames.start, frames.stop, None), frames
-            found = _words_of(self._system, aligned, self._phone_edges)
-            for span, parts in groupby(found, lambda word: word[0]):
-                phones = [phone for _, own in parts for phone in own]
+        """With their frames."""
+        for piece, _, path, _ in self._pieces:
+            if path is None:
+                yield self._untranscribed(*piece.bounds, None), piece.frames
+                continue
+            exact = piece.frames.start + self._phone_edges(piece, path)
+            for span, phones in words_of(self._system, piece, path):
                 start, end = phones[0].start, phones[-1].end
+                edges = exact[[phones[0].place, *(phone.place + 1 for phone in phones)]]
                 if span:
-                    yield self._word(span, phones), slice(start, end)
+                    yield self._word(span, phones, edges), slice(start, end)
                 elif end - start >= POLICY.word_frames:
-                    edges = phones[0].edges[0], phones[-1].edges[1]
-                    yield self._untranscribed(*edges, phones[0].number), slice(start, end)
+                    word = self._untranscribed(edges[0], edges[-1], phones[0].number)
+                    yield word, slice(start, end)
 
     def omitted(self, words: list[AlignedWord]) -> Iterator[Omission]:
         utterance, ends = self._utterance, {word.span: word.end for word in words}

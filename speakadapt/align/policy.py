@@ -43,6 +43,15 @@ class Policy:
     prior_tokens: float = 0.3  # Behind a phone's mean stand so many tokens of any phone...
     prior_frames: float = 10.0  # ...and behind its variances so many frames.
 
+    # An annotator's conventions, as in conventions.py.
+    convention_tokens: float = 20.0  # A term's prior weighs as much as so many boundaries.
+    annotator_error: float = 0.01  # Seconds. A larger error counts by its size, not its square.
+
+    # A borrowed model is adapted to the language on so much speech, shared among so many speakers.
+    language_frames: int = 120000
+    language_speakers: int = 40
+    own_pdfs_tokens: int = 20  # A rarer phone goes on sharing its source's pdfs.
+
     # Long recordings.
     longest_utterance: int = 6000  # Frames. A longer one is divided...
     longest_piece: int = 2000  # ...into pieces of about half this length or more.

@@ -10,10 +10,12 @@ from ..auto.policy import POLICY as AUTO_POLICY
 from ..experiment.system import System
 from ..formats.adapted import AdaptedModel
 from ..kaldi.reader import Array
+from ..kaldi.sequences import Posterior
 from ..methods.learner import LabelledUtterance, Labels
 from ..search.aligner import ForcedPath, TranscriptGraph
 from ..search.decoder import Beam
 from ..search.threads import in_order
+from .corrected import corrected_labels
 from .margin import margin_of
 from .policy import POLICY
 from .score import Calibration, Fit, Scorer
@@ -100,13 +102,20 @@ class ForcedSearch:
             self.calibration = Calibration.of(own.fit for own in self.aligned)
 
     def _labelled(self, numbers: range) -> list[LabelledUtterance]:
-        found = ((n, self.aligned[n].path) for n in numbers if self._adaptation_set[n])
-        speech = [LabelledUtterance(self.features[n], path.posterior) for n, path in found if path]
+        def labels(piece: Piece, path: ForcedPath) -> Posterior:
+            is_corrected = piece.utterance.corrected
+            return corrected_labels(self._system, piece, path) if is_corrected else path.posterior
+
+        found = ((self.features[n], self.aligned[n]) for n in numbers if self._adaptation_set[n])
+        speech = [LabelledUtterance(x, labels(own.piece, own.path)) for x, own in found if own.path]
         return [own for own in speech if len(own.posterior.ids)]
 
     def _usable(self) -> list[bool]:
         test = self.calibration.is_usable_for_adaptation
-        return [own.fit is None or test(own.fit) for own in self.aligned]
+        return [
+            own.fit is None or bool(own.piece.utterance.corrected) or test(own.fit)
+            for own in self.aligned
+        ]
 
     @property
     def has_misled(self) -> bool:

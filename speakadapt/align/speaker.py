@@ -67,7 +67,11 @@ def align_speaker(
     divided = [_pieces_of(system, graphs, own, start, options) for own in utterances]
     pieces = [piece for own in divided for piece in own]
     step = -(-sum(piece.length for piece in pieces) // POLICY.sample_frames) or 1
-    sample = ForcedSearch(system, graphs, pieces[::step], start, options)
+    corrected = [n for n, piece in enumerate(pieces) if piece.utterance.corrected]
+    stride = -(-sum(pieces[n].length for n in corrected) // POLICY.sample_frames) or 1
+    sampled = sorted({*range(0, len(pieces), step), *corrected[::stride]})
+    places = {number: place for place, number in enumerate(sampled)}
+    sample = ForcedSearch(system, graphs, [pieces[n] for n in sampled], start, options)
     most_rounds = options.rounds if learner.passes else 0
     adaptation = adapt_until_settled(learner, sample, start, start, most_rounds)
     if not adaptation.rounds:
@@ -79,8 +83,8 @@ def align_speaker(
     reviser = Reviser(system, graphs, sample, start, options)
 
     def finish(number: int) -> AlignedPiece:
-        place, is_outside = divmod(number, step)
-        return reviser.of_new(pieces[number]) if is_outside else reviser.of_sampled(place)
+        place = places.get(number)
+        return reviser.of_new(pieces[number]) if place is None else reviser.of_sampled(place)
 
     finished = in_order(finish, range(len(pieces)), options.num_threads)
     shared = (sample.calibration, PhoneEdges(system, sample.aligned))

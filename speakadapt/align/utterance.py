@@ -12,7 +12,7 @@ from ..kaldi.reader import Array
 from ..lang.written import Token
 from ..search.aligner import TranscriptGraph
 from ..search.timing import USUAL_FRAME_SHIFT
-from .result import Span
+from .result import AlignedWord, Span
 
 _SPARE_WORDS, _WORDS_A_SECOND = 1000, 20
 
@@ -36,6 +36,7 @@ class Utterance(NamedTuple):
     cues: Sequence[Cue] = ()
     graph: TranscriptGraph | None = None  # Kaldi's, in place of a text.
     fine: Features | None = None  # Each frame's fine features in a row. They refine its boundaries.
+    corrected: Sequence[AlignedWord] = ()  # As someone has placed them. They label its frames.
 
     def checked(self) -> "Utterance":
         check_length(self.tokens, len(self.features) * self.frame_shift)
@@ -74,6 +75,10 @@ class Piece(NamedTuple):
     @property
     def length(self) -> int:
         return int(self.frames.stop - self.frames.start)
+
+    @property
+    def bounds(self) -> tuple[int, int]:
+        return self.frames.start, self.frames.stop
 
     @property
     def tokens(self) -> Sequence[Token]:

@@ -19,7 +19,7 @@ from ..kaldi.sequences import encode_integer_list
 from ..kaldi.streams import write_file
 from ..kaldi.text import encode
 from ..kaldi.transitions import TransitionModel
-from ..kaldi.tree import PDF_CLASS, Branch, Node, Tree
+from ..kaldi.tree import PDF_CLASS, Branch, Node, Tree, encode_tree
 from ..lang.builder import LexiconLang
 from ..lang.lang import Pronunciations
 from ..lang.spelling import Slot
@@ -43,13 +43,10 @@ class Utterance(NamedTuple):
     words: list[int]
 
 
-def _tree(num_phones: int) -> tuple[Tree, bytes]:
-    """The tree of one pdf a state, and its text form."""
+def _tree(num_phones: int) -> Tree:
+    """Of one pdf a state."""
     pdfs: list[list[Node]] = [[*range(_STATES * p, _STATES * (p + 1))] for p in range(num_phones)]
-    root = Branch(0, None, [None, *(Branch(PDF_CLASS, None, own) for own in pdfs)])
-    tables = "".join(f"TE -1 {_STATES} ( {''.join(f'CE {p} ' for p in own)})\n" for own in pdfs)
-    text = f"ContextDependency 1 0 ToPdf TE 0 {num_phones + 1} ( NULL {tables})\n"
-    return Tree(1, 0, root), (text + "EndContextDependency ").encode()
+    return Tree(1, 0, Branch(0, None, [None, *(Branch(PDF_CLASS, None, own) for own in pdfs)]))
 
 
 def _transitions(lang: LexiconLang, counts: Array) -> TransitionModel:
@@ -87,7 +84,7 @@ def train(
     model = Model(flat, hmms)
     words = {word for utterance in corpus.values() for word in utterance.words}
     lexicon, spelling = lang.lexicon(words), lang.pronunciations(words)
-    aligner = Aligner(model, _tree(num_pdfs // _STATES)[0], Scales())
+    aligner = Aligner(model, _tree(num_pdfs // _STATES), Scales())
     graphs = {k: aligner.graph(lexicon, list(map(Slot, own.words))) for k, own in corpus.items()}
     frames = [_even_frames(spelling, utterance) for utterance in corpus.values()]
     alignments: dict[str, Array] = {}
@@ -131,7 +128,7 @@ def write_experiment(
     alignments: dict[str, Array],
 ) -> None:
     """The files of a Kaldi experiment, with a graph under the training text's unigram."""
-    tree, tree_text = _tree(len(lang.phones.numbers))
+    tree = _tree(len(lang.phones.numbers))
     counts = Counter(word for utterance in corpus.values() for word in [*utterance.words, 0])
     counts.update(n for w, n in lang.words.items() if w != UNKNOWN and not SYMBOL.fullmatch(w))
     costs = {word: math.log(counts.total() / count) for word, count in counts.items()}
@@ -142,7 +139,7 @@ def write_experiment(
     )
     files = {
         "ali.1.gz": gzip.compress(b"".join(entries), mtime=0),
-        "tree": tree_text,
+        "tree": encode_tree(tree),
         "num_jobs": b"1\n",
         "cmvn_opts": b"\n",
     }

@@ -11,6 +11,7 @@ import numpy as np
 from ..kaldi.errors import InputError
 from ..kaldi.reader import Array
 from ..kaldi.streams import open_output
+from ..lang.espeak import espeak_library
 from .corpus import CorpusEntry
 
 _ENTRIES = """
@@ -29,7 +30,7 @@ paul quincy rob robert travis victor zac norbert pablo pedro iven boris
 """
 VARIANTS = _VARIANTS.split()
 _ACCENTS = ("en-us", "en", "en-us-nyc", "en-029", "en-gb-x-rp")
-_SYNCHRONOUS, _PHONEME_INPUT, _RATE, _PITCH = 2, 0x100, 1, 3
+_PHONEME_INPUT, _RATE, _PITCH = 0x100, 1, 3
 _SNR_DB = 20.0
 
 
@@ -41,20 +42,11 @@ class Voice(NamedTuple):
 
 class _Espeak:
     def __init__(self) -> None:
-        try:
-            import espeakng_loader
-        except ImportError:
-            raise InputError("speaking needs the demo extra: pip install espeakng-loader") from None
-        self._library = ctypes.CDLL(espeakng_loader.get_library_path())
+        self._library, self.rate = espeak_library()
         self._pieces: list[bytes] = []
         self._callback = ctypes.CFUNCTYPE(
             ctypes.c_int, ctypes.c_void_p, ctypes.c_int, ctypes.c_void_p
         )(self._collect)
-        # eSpeak cuts long paths short, so it gets its data folder as an open descriptor.
-        data = os.path.dirname(espeakng_loader.get_data_path())
-        if os.path.isdir("/proc/self/fd"):
-            data = f"/proc/self/fd/{os.open(data, os.O_RDONLY)}"
-        self.rate: int = self._library.espeak_Initialize(_SYNCHRONOUS, 0, os.fsencode(data), 0)
         self._library.espeak_SetSynthCallback(self._callback)
         self._library.espeak_ng_SetRandSeed(ctypes.c_long(0))  # Else the clock seeds the breath.
 

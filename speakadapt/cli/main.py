@@ -37,6 +37,7 @@ TOOLS = {
 # Only as `speakadapt NAME`.
 SUBCOMMANDS = {
     "align": "recognising.corpus",
+    "compare-alignments": "experiments.boundaries",
     "transcribe": "recognising.transcribe",
     "enrol": "recognising.transcribe",
     "recipes": "steps.recipes",
@@ -76,7 +77,7 @@ CHAPTERS = {
         *("recipes", "recognise-adapted", "score-adapt", "report-adapt"),
     ],
     "Lay out jobs and experiments": ["run-jobs", "split-data", "make-trials"],
-    "Align and transcribe recordings": ["align", "transcribe", "enrol"],
+    "Align and transcribe recordings": ["align", "compare-alignments", "transcribe", "enrol"],
     "Prepare a system for recordings": ["make-lang", "make-graph", "convert-model"],
 }
 

@@ -92,7 +92,7 @@ def _of_data_folder(folder: str, skip: Skip) -> list[Sound]:
     return [sound._replace(parts=sorted(sound.speakers)) for sound in sounds]
 
 
-def _files(root: Path, suffixes: Collection[str]) -> Iterator[Path]:
+def files_under(root: Path, suffixes: Collection[str]) -> Iterator[Path]:
     seen = set()
     for folder, folders, files in os.walk(root, followlinks=True):
         if (real := os.path.realpath(folder)) in seen:  # A link may lead back up.
@@ -106,15 +106,17 @@ def _files(root: Path, suffixes: Collection[str]) -> Iterator[Path]:
 
 def _recordings(root: Path, audio_folder: str) -> dict[Path, Path]:
     """Each file by its place in the corpus. One from `audio_folder` has its transcript's place."""
-    found = {path: path for path in _files(root, AUDIO_SUFFIXES)}
+    found = {path: path for path in files_under(root, AUDIO_SUFFIXES)}
     if not audio_folder:
         return found
     if not os.path.isdir(audio_folder):
         raise InputError(f"{audio_folder}: no such folder of recordings")
     by_stem, beside = defaultdict(list), {path.with_suffix("") for path in found}
-    for path in _files(Path(audio_folder), AUDIO_SUFFIXES):
+    for path in files_under(Path(audio_folder), AUDIO_SUFFIXES):
         by_stem[path.stem].append(path)
-    for text in (p for p in _files(root, TRANSCRIPT_SUFFIXES) if p.with_suffix("") not in beside):
+    for text in (
+        p for p in files_under(root, TRANSCRIPT_SUFFIXES) if p.with_suffix("") not in beside
+    ):
         named, mirror = by_stem[text.stem], Path(audio_folder, text.parent.relative_to(root))
         if len(named := [path for path in named if path.parent == mirror] or named) > 1:
             raise InputError(f"{text} may be the transcript of {named[0]} or of {named[1]}")

@@ -63,6 +63,18 @@ def _readings(tiers: list[Tier], chosen: Collection[str]) -> Iterator[_Reading]:
             yield _Reading(tier, _Kind.SEGMENTS, (nameless[1] or "") if nameless else name)
 
 
+def aligned_tiers(tiers: list[Tier]) -> dict[str, tuple[list[Entry], list[Entry]]]:
+    """The words and the phones of each speaker who has a tier of words, without their pauses."""
+    found = dict[tuple[_Kind, str], list[Entry]]()
+    for own in sorted(_readings(tiers, ()), key=lambda own: own.is_replaced):
+        found[own.kind, own.owner] = [e for e in own.labelled if e.label.strip() not in _PAUSES]
+    return {
+        owner: (words, found.get((_Kind.PHONES, owner), []))
+        for (kind, owner), words in found.items()
+        if kind is _Kind.WORDS
+    }
+
+
 def _candidates(readings: list[_Reading]) -> list[int]:
     """The tiers that may be speech. Words are not, if segments hold the same speaker's text."""
     owners = {own.owner for own in readings if own.kind is _Kind.SEGMENTS and own.labelled}

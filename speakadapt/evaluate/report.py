@@ -22,7 +22,7 @@ class Result(NamedTuple):
         return "{:+.2f} to {:+.2f}".format(*self.interval)
 
 
-def _table(rows: Sequence[Sequence[str]]) -> list[str]:
+def markdown_table(rows: Sequence[Sequence[str]]) -> list[str]:
     """Markdown that also reads well in a terminal."""
     rows = [
         ["".join("\\" + c if c in "\\|<>[]*`" else c for c in cell) for cell in row] for row in rows
@@ -46,7 +46,7 @@ def rate_table(baseline: tuple[str, float], results: list[Result], unit: str) ->
         rates = [f"{cells[amount].rate:.2f}" if amount in cells else "" for amount in amounts]
         size = cells[amounts[-1]].profile_bytes if amounts[-1] in cells else None
         rows.append([method, *rates, "" if size is None else f"{size:,.0f}"])
-    return _table(rows)
+    return markdown_table(rows)
 
 
 def _with_rivals(baseline: str, results: list[Result], rows: list[list[str]]) -> list[str]:
@@ -54,7 +54,7 @@ def _with_rivals(baseline: str, results: list[Result], rows: list[list[str]]) ->
     if any(result.rival != baseline for result in results):
         rivals = ["Against", *(result.rival for result in results)]
         rows = [[*row, rival] for row, rival in zip(rows, rivals, strict=True)]
-    return _table(rows)
+    return markdown_table(rows)
 
 
 def short_table(baseline: tuple[str, float], results: list[Result]) -> list[str]:
@@ -65,7 +65,7 @@ def short_table(baseline: tuple[str, float], results: list[Result]) -> list[str]
         size = "" if result.profile_bytes is None else f"{result.profile_bytes:,.0f}"
         cells = [f"{result.rate:.2f}", f"{result.change:+.2f}", result.span, result.rival, size]
         rows.append([result.method, *cells])
-    return _table(rows)
+    return markdown_table(rows)
 
 
 def interval_table(baseline: str, results: list[Result], unit: str) -> list[str]:

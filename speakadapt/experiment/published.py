@@ -122,8 +122,11 @@ def _unzip(path: str, *_version: int) -> str:
             # MFA 3.4 may keep its settings in the folder above.
             above = (homes[0].parent / file for file in mfa.META_FILES)
             wanted = [name for name in above if name in names and homes[0].name == "acoustic"]
-            for name in wanted + [name for name in names if name.parent == homes[0]]:
-                with archive.open(names[name]) as source, open(folder / name.name, "wb") as target:
+            wanted += [name for name in names if name.parent in (homes[0], homes[0] / "conf")]
+            for name in wanted:
+                home = folder / "conf" if name.parent == homes[0] / "conf" else folder
+                home.mkdir(exist_ok=True)
+                with archive.open(names[name]) as source, open(home / name.name, "wb") as target:
                     shutil.copyfileobj(source, target)
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
         raise InputError(f"{path}: expected an experiment folder or its zip ({error})") from None

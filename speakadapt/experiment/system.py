@@ -1,6 +1,7 @@
 """A Kaldi system's parts, opened and checked against each other in this one place."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -21,6 +22,7 @@ from ..kaldi.text import read_numbers
 from ..kaldi.tree import Tree, read_tree
 from ..lang.builder import LexiconLang
 from ..lang.lang import Lang, LangFolder
+from ..lang.lexicons import Pronunciation
 from ..lang.ngrams import looks_like_arpa
 from ..lang.phones import check_phones
 from ..lang.vocabulary import Vocabulary
@@ -59,7 +61,14 @@ def _check_is_graph_folder(path: str) -> None:
 class System(Models):
     """The acoustic models, with the feature pipeline and any decoding graph and lang folder."""
 
-    def __init__(self, paths: SystemFiles, scales: Scales | None = None) -> None:
+    def __init__(
+        self,
+        paths: SystemFiles,
+        scales: Scales | None = None,
+        entries: Sequence[Pronunciation] = (),
+    ) -> None:
+        """Any `entries` take the place of those of the lexicon's file."""
+        self._entries = entries
         self.scales = scales or Scales()  # Of its alignments.
         exp = experiment_folder(paths.exp)
         self.paths = paths = replace(paths, exp=exp, lang=downloaded(paths.lang, "dictionary"))
@@ -67,7 +76,7 @@ class System(Models):
         models = load_models(exp, paths.final_model, paths.adapt_model, paths.alignment_model)
         super().__init__(*models, None, None, ())
         _check_is_graph_folder(paths.graph)
-        is_lexicon = os.path.isfile(paths.lang)
+        is_lexicon = bool(entries) or os.path.isfile(paths.lang)
         folders = [path for path in (paths.graph, "" if is_lexicon else paths.lang) if path]
         for folder in folders:
             check_finished(folder)
@@ -102,8 +111,8 @@ class System(Models):
     def lang(self) -> Lang:
         if not self.paths.lang:
             raise InputError("aligning a transcript needs a lang folder or a lexicon: give --lang")
-        if os.path.isfile(self.paths.lang):
-            return LexiconLang.load(self.paths.lang, self.paths.exp, self.model)
+        if self._entries or os.path.isfile(self.paths.lang):
+            return LexiconLang.load(self.paths.lang, self.paths.exp, self.model, self._entries)
         return LangFolder(self.paths.lang, self.model)
 
     @cached_property

@@ -12,24 +12,25 @@ from .. import __version__
 from ..align.search import AlignmentOptions
 from ..align.speaker import align_speaker
 from ..align.spool import SpeakerSpool
-from ..align.utterance import Utterance, check_length
 from ..corpus.layout import Layout, Sound, read_corpus
 from ..corpus.reports import LISTS, Report
 from ..corpus.turn import Turn
 from ..corpus.writers import Format
 from ..experiment.locking import locked
-from ..experiment.system import System
+from ..experiment.system import SystemFiles
 from ..formats.profile import profile_file
 from ..frontend.channel import with_channel
-from ..frontend.recordings import Cut, Recording
-from ..kaldi.errors import InputError, located
+from ..kaldi.errors import InputError
 from ..kaldi.progress import progress
 from ..kaldi.tally import Notice, some_of
 from ..lang.written import Token, report_unknown, tokens_of
-from ..methods.learner import Learner
-from ..search.threads import in_order
+from ..recognise.settings import Settings
+from .borrowing import BorrowingSettings
 from .corpus_export import CorpusExport
+from .corpus_speech import Reading, read_speaker
+from .corrections import Corrections
 from .digest import digest, files_named, own_files
+from .language import Language, LanguageSettings, open_language
 from .output_record import OutputRecord
 from .plans import system_files
 from .speaker_results import AlignedPart, Signature, SpeakerResults
@@ -46,20 +47,25 @@ class CorpusSettings:
     overwrite: bool
     reuses_results: bool
     layout: Layout
-    cut: Cut
-    channel: int
-    refines: bool
+    reading: Reading
     search: AlignmentOptions
-    method: Sequence[str]  # All that was said of the method, for a rerun to compare...
-    method_files: Sequence[str]  # ...and the files that it names.
+    method: Settings
+    method_files: Sequence[str]  # Those that the method's options name, for a rerun to compare.
+    language: LanguageSettings
+    corrected: str
+
+
+def _by_speaker(sounds: Sequence[Sound]) -> dict[str, list[Sound]]:
+    found = defaultdict(list)
+    for sound in sounds:
+        for speaker in sound.speakers:
+            found[speaker].append(sound)
+    return found
 
 
 class CorpusAlignment:
-    def __init__(
-        self, system: System, learner: Learner, corpus: str, out: str, settings: CorpusSettings
-    ) -> None:
-        self._system, self._learner, self._corpus = system, learner, corpus
-        self._out, self._settings, self._report = out, settings, Report()
+    def __init__(self, files: SystemFiles, corpus: str, out: str, settings: CorpusSettings) -> None:
+        self._corpus, self._out, self._settings, self._report = corpus, out, settings, Report()
         self.skipped = self.failures = 0
         sounds = read_corpus(corpus, settings.layout, self._skip)
         self._unreadable = [sound for sound in sounds if sound.error]
@@ -68,17 +74,27 @@ class CorpusAlignment:
         if not (sounds := [sound for sound in sounds if not sound.error]):
             raise InputError(f"no recording of {corpus} has a transcript that can be read")
         self._check_spares(sounds)
+        self._corrections = Corrections(settings.corrected, sounds, out)
+        system, self._language_files = self._open_language(files, sounds)
+        self._system, self._learner = system, settings.method.learner(system)
         texts = (self._tokens(own.turn) for sound in sounds for own in sound.utterances)
         self._unknown = report_unknown(system.lang.vocabulary, texts, corpus)
         _ = system.front_end  # A fault of the system's is not each file's.
-        self._sounds, self._by_speaker = list[Sound](), defaultdict[str, list[Sound]](list)
+        self._sounds = list[Sound]()
         for sound in sounds:
             if not any(self._tokens(own.turn) for own in sound.utterances):
                 self._skip(sound.source, "its transcript is empty")
                 continue
             self._sounds.append(sound)
-            for speaker in sound.speakers:
-                self._by_speaker[speaker].append(sound)
+        self._by_speaker = _by_speaker(self._sounds)
+
+    def _open_language(self, files: SystemFiles, sounds: list[Sound]) -> Language:
+        settings, speakers = self._settings, _by_speaker(sounds)
+        map_file = "" if settings.language.phone_map == "auto" else settings.language.phone_map
+        own = BorrowingSettings(
+            map_file, settings.reading, settings.search, settings.method.denoise
+        )
+        return open_language(files, speakers, self._out, settings.language, own)
 
     def _check_spares(self, sounds: list[Sound]) -> None:
         out = os.path.realpath(self._out)
@@ -108,12 +124,7 @@ class CorpusAlignment:
     @cached_property
     def _common_digest(self) -> str:
         system, settings = self._system, self._settings
-        facts = [
-            __version__,
-            *settings.method,
-            repr((settings.cut, settings.channel, settings.refines)),
-            system.mfcc.config(),
-        ]
+        facts = [__version__, repr((settings.method, settings.reading)), system.mfcc.config()]
         facts += map(repr, (replace(settings.search, num_threads=1), system.front_end.pitch))
         facts += [repr(replace(system.pipeline, lda=None)), str(system.silence_phones)]
         facts += [d.identity for d in (system.dictionary, system.plain_dictionary) if d]
@@ -129,29 +140,8 @@ class CorpusAlignment:
                 found = [token.word for token in self._tokens(own.turn)]
                 words.update(lang.vocabulary.numbers[word] for word in found if word)
                 facts.append(repr((sound.name, command, sizes, own, found)))
+            facts.append(repr(self._corrections.of(sound, speaker)))
         return digest([*facts, *lang.facts(words | {lang.oov})], [])
-
-    def _read(self, speaker: str, sound: Sound) -> tuple[float, list[Recording]] | str:
-        """The recording's length in seconds and the speaker's turns in it, or else its error."""
-        try:
-            audio, turns, settings = sound.open(), [], self._settings
-            is_by_tier = audio.channels == 2 and settings.channel < 0
-            if is_by_tier and (doubt := sound.written.doubt) and speaker == sound.speakers[0]:
-                log.warning("%s: %s. Choose the speakers' with --tiers", sound.transcript, doubt)
-            for own in sound.utterances_of(speaker):
-                side = own.stereo_channel if is_by_tier else settings.channel
-                side, span = (
-                    side if own.channel < 0 else own.channel,
-                    (own.turn.start, own.turn.end),
-                )
-                with located(sound.source):
-                    seconds = max(min(span[1], audio.seconds) - span[0], 0)
-                    check_length(self._tokens(own.turn), seconds)
-                read = self._system.front_end.read
-                turns.append(read(audio, settings.cut, side, span, with_fine=settings.refines))
-        except InputError as error:
-            return str(error)
-        return (audio.seconds, turns) if audio.length else f"{sound.source} has no samples"
 
     def _align(self, speaker: str) -> Iterator[Sound]:
         """Store the speaker's results unless they are there, and yield each finished recording."""
@@ -163,20 +153,12 @@ class CorpusAlignment:
             yield from sounds
             return
         options, spool = self._settings.search, SpeakerSpool(self._system)
-        utterances, outlines = list[Utterance](), list[tuple[float, list[int]] | str]()
-        found = in_order(lambda sound: self._read(speaker, sound), sounds, options.num_threads)
-        for sound, read in zip(
-            sounds, progress(found, "recordings read", len(sounds)), strict=True
-        ):
-            outlines.append(
-                read if isinstance(read, str) else (read[0], [r.channel for r in read[1]])
-            )
-            turns = () if isinstance(read, str) else read[1]
-            for own, recording in zip(sound.utterances_of(speaker), turns, strict=False):
-                turn = own.turn
-                utterances.append(
-                    spool.utterance(recording, turn.text, self._tokens(turn), turn.cues)
-                )
+        reading = (speaker, sounds, self._settings.reading, options.num_threads)
+        heard, utterances = list(read_speaker(self._system, spool, *reading)), []
+        for sound, own in zip(sounds, heard, strict=True):
+            turns = () if isinstance(own, str) else own.utterances
+            for turn, words in zip(turns, self._corrections.of(sound, speaker), strict=False):
+                utterances.append(turn._replace(corrected=words))
         spool.finish(self._learner)
         (adapted, _, rounds), _, aligned = align_speaker(
             self._system, self._learner, utterances, options
@@ -185,12 +167,12 @@ class CorpusAlignment:
         has_speech = any(len(own.features) for own in utterances)
         profile = replace(adapted.profile, cmvn=spool.cmvn, channel=spool.channel)
         with results.writer(signature, profile_file(profile) if has_speech else b"") as write:
-            for number, (sound, outline) in enumerate(zip(sounds, outlines, strict=True)):
-                if isinstance(outline, str):
-                    write(number, outline)
+            for number, (sound, read) in enumerate(zip(sounds, heard, strict=True)):
+                if isinstance(read, str):
+                    write(number, read)
                 else:
-                    pairs = zip(outline[1], islice(aligned, len(outline[1])), strict=True)
-                    write(number, AlignedPart(outline[0], [(n, own.alignment) for n, own in pairs]))
+                    pairs = zip(read.channels, islice(aligned, len(read.channels)), strict=True)
+                    write(number, AlignedPart(read.seconds, [(n, x.alignment) for n, x in pairs]))
                 yield sound
 
     def run(self, shard: tuple[int, int]) -> None:
@@ -217,11 +199,14 @@ class CorpusAlignment:
         settings = self._settings
         record = OutputRecord(self._out, os.path.realpath(self._corpus), settings.overwrite)
         export = CorpusExport(self._out, record, self._report, self._fail)
-        export.write_speakers(self._sounds, set(speakers), settings.form, settings.with_text)
+        own, corrections = (self._sounds, set(speakers)), self._corrections
         if is_last:
-            export.write_lists(self._unknown)
+            corrections.learn(export.corrected(*own, corrections))
+        export.write_speakers(*own, settings.form, settings.with_text, corrections)
+        if is_last:
+            export.write_lists(self._unknown, self._language_files)
             names = [sound.name for sound in (*self._sounds, *self._unreadable)]
-            export.remove_stale(names, speakers)
+            export.remove_stale(names, speakers, self._language_files)
         record.save()
         export.warn_of_edits()
 
@@ -236,7 +221,9 @@ class CorpusAlignment:
             log.info("%s. To check the least certain first, see %s/scores.csv", report.summary, out)
             if self._unknown:
                 log.info(
-                    "Unknown words were aligned as spoken noise: see %s/unknown_words.txt", out
+                    "Unknown words were aligned as spoken noise: see %s/unknown_words.txt, and "
+                    "--pronounce",
+                    out,
                 )
             if report.omitted:
                 log.info("Words that were not found in the speech: %d", report.omitted)

@@ -3,7 +3,7 @@
 import logging
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 from ..corpus.annotation import AlignedTurn, Annotation, SpeakerTiers
 from ..corpus.layout import Sound, safe_name
@@ -11,8 +11,9 @@ from ..corpus.reports import LISTS, Report
 from ..corpus.writers import FORMATS, Format
 from ..kaldi.errors import InputError
 from ..kaldi.tally import Skip, first_few
+from .corrections import Corrections
 from .output_record import OutputRecord
-from .speaker_results import AlignedPart, Result, SpeakerResults
+from .speaker_results import Result, SpeakerResults
 
 log = logging.getLogger(__name__)
 
@@ -21,7 +22,10 @@ def _profile_name(speaker: str) -> str:
     return f"profiles/{safe_name(speaker)}.profile"
 
 
-def _annotation(sound: Sound, parts: Mapping[str, AlignedPart], with_text: bool) -> Annotation:
+def _annotation(sound: Sound, results: Mapping[str, Result], with_text: bool) -> Annotation:
+    for error in (own for own in results.values() if isinstance(own, str)):
+        raise InputError(error)
+    parts = {name: own for name, own in results.items() if not isinstance(own, str)}
     seconds = next(iter(parts.values())).seconds
     voices = {name: SpeakerTiers(seconds, []) for name in sound.parts if isinstance(name, str)}
     for speaker, part in parts.items():
@@ -47,14 +51,14 @@ class CorpusExport:
             self._fail(name, str(error))
 
     def _results(
-        self, sounds: Sequence[Sound], speakers: Collection[str]
+        self, sounds: Sequence[Sound], speakers: Collection[str], is_wanted: Callable[[Sound], bool]
     ) -> Iterator[tuple[Sound, dict[str, Result]]]:
         """Of each recording that has no other speakers."""
         numbers = Counter[str]()
         with ExitStack() as stack:
             readers: dict[str, Callable[[int], Result]] = {}
             for sound in sounds:
-                if all(name in speakers for name in sound.speakers):
+                if is_wanted(sound) and all(name in speakers for name in sound.speakers):
                     if not readers.keys() >= set(sound.speakers):
                         stack.close()  # A corpus may have more speakers than files can be open.
                         kept = {name: SpeakerResults(self._out, name) for name in sound.speakers}
@@ -62,16 +66,26 @@ class CorpusExport:
                     yield sound, {name: readers[name](numbers[name]) for name in sound.speakers}
                 numbers.update(sound.speakers)
 
+    def corrected(
+        self, sounds: Sequence[Sound], speakers: Collection[str], corrections: Corrections
+    ) -> Iterator[Annotation]:
+        """Our own alignments of the recordings that were corrected."""
+        for sound, results in self._results(sounds, speakers, corrections.__contains__):
+            with suppress(InputError):
+                yield _annotation(sound, results, with_text=False)
+
     def write_speakers(
-        self, sounds: Sequence[Sound], speakers: Collection[str], form: Format, with_text: bool
+        self,
+        sounds: Sequence[Sound],
+        speakers: Collection[str],
+        form: Format,
+        with_text: bool,
+        corrections: Corrections,
     ) -> None:
         """Their recordings and their profiles."""
-        for sound, results in self._results(sounds, speakers):
-            parts = {name: own for name, own in results.items() if not isinstance(own, str)}
+        for sound, results in self._results(sounds, speakers, lambda sound: True):
             try:
-                for error in (own for own in results.values() if isinstance(own, str)):
-                    raise InputError(error)
-                annotation = _annotation(sound, parts, with_text)
+                corrections.apply(annotation := _annotation(sound, results, with_text))
                 self._record.write(f"{sound.name}.{form.suffix}", form.encoded(annotation))
                 self._report.add(sound.source, annotation)
             except InputError as error:
@@ -80,15 +94,18 @@ class CorpusExport:
             if profile := SpeakerResults(self._out, speaker).profile:
                 self._write(_profile_name(speaker), profile)
 
-    def write_lists(self, unknown: Counter[str]) -> None:
-        for name, data in self._report.files(unknown):
-            self._write(name, data)
+    def write_lists(self, unknown: Counter[str], others: Mapping[str, bytes | None]) -> None:
+        for name, data in (*self._report.files(unknown), *others.items()):
+            if data is not None:
+                self._write(name, data)
 
-    def remove_stale(self, names: Collection[str], speakers: Collection[str]) -> None:
+    def remove_stale(
+        self, names: Collection[str], speakers: Collection[str], others: Collection[str]
+    ) -> None:
         """Remove what was written for other recordings and speakers, in whichever format."""
         suffixes = {form.suffix for form in FORMATS.values()}
         outputs = (f"{name}.{suffix}" for name in names for suffix in suffixes)
-        self._record.remove_all_but({*outputs, *map(_profile_name, speakers), *LISTS})
+        self._record.remove_all_but({*outputs, *map(_profile_name, speakers), *LISTS, *others})
 
     def warn_of_edits(self) -> None:
         if edited := [f"{self._out}/{name}" for name in self._record.edited]:

@@ -72,3 +72,18 @@ def read_tree(reader: Reader) -> Tree:
         reader.expect(b"{" if kind == b"SE" else b"(")
         children.append(branch)
     return Tree(width, centre, top[0])
+
+
+def encode_tree(tree: Tree) -> bytes:
+    """In text form."""
+
+    def text_of(node: Node) -> str:
+        if not isinstance(node, Branch):
+            return "NULL " if node is None else f"CE {node} "
+        children = "".join(map(text_of, node.children))
+        if node.yes is None:
+            return f"TE {node.key} {len(node.children)} ( {children})\n"
+        return f"SE {node.key} [ {' '.join(map(str, sorted(node.yes)))} ]\n{{ {children}}}\n"
+
+    head = f"ContextDependency {tree.width} {tree.centre} ToPdf "
+    return f"{head}{text_of(tree.root)}EndContextDependency ".encode()

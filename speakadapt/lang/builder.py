@@ -2,7 +2,7 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
 
@@ -44,9 +44,11 @@ class LexiconLang(Lang):
         self.optional_silence = (phones.numbers[phones.silence[0]],)
 
     @classmethod
-    def load(cls, lexicon: str, exp: str, model: Model) -> "LexiconLang":
+    def load(
+        cls, lexicon: str, exp: str, model: Model, given: Sequence[Pronunciation] = ()
+    ) -> "LexiconLang":
         phones = PhoneSet.of(exp, model)
-        entries = read_pronunciations(lexicon, phones.names)
+        entries = list(given) or read_pronunciations(lexicon, phones.names)
         entries, unspelt = for_phones(entries, phones.names, lexicon)
         entries = [entry for entry in entries if not SYMBOL.fullmatch(entry.word)]
         held = {entry.word for entry in entries}

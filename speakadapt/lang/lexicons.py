@@ -4,7 +4,7 @@ import logging
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from functools import cache
 from itertools import takewhile
 from typing import NamedTuple
@@ -17,6 +17,7 @@ log = logging.getLogger(__name__)
 
 MOST_PRONUNCIATIONS = 200  # Of one word. Published lexicons have up to a few dozen.
 _DECIMAL = re.compile(r"\d*\.\d+(?:[eE][-+]?\d+)?|\d+[eE][-+]?\d+|\d+\.")
+_ADVICE = ". speakadapt align maps the IPA to it with --phone-map=auto, and any phones with a file"
 _VARIANT = re.compile(r"(?<=.)\(\d+\)$")  # CMUdict's, as in A(2).
 
 
@@ -60,21 +61,26 @@ def read_pronunciations(path: str, phones: Collection[str] = ()) -> list[Pronunc
     return list(entries.values())
 
 
+def forms_in(phones: Collection[str], written: Iterable[str]) -> dict[str, str]:
+    """Each as the model writes it, or empty. CMUdict's stress marks go if the model has none."""
+    composed = {unicodedata.normalize("NFC", phone): phone for phone in phones}
+    stress_marks = "" if any(phone[-1].isdigit() for phone in phones) else "012"
+
+    def form_of(phone: str) -> str:
+        tried = (unicodedata.normalize("NFC", phone), phone.rstrip(stress_marks))
+        return phone if phone in phones else next(filter(None, map(composed.get, tried)), "")
+
+    return {phone: form_of(phone) for phone in written}
+
+
 def for_phones(
     entries: list[Pronunciation], phones: Collection[str], path: str
 ) -> tuple[list[Pronunciation], dict[str, str]]:
     """The entries in the model's phones, and the error for each word that is left with none.
 
-    CMUdict's stress marks go if the model has none. Published lexicons have a few stray phones.
+    Published lexicons have a few stray phones.
     """
-    composed = {unicodedata.normalize("NFC", phone): phone for phone in phones}
-    stress_marks = "" if any(phone[-1].isdigit() for phone in phones) else "012"
-    forms = {}
-    for phone in {phone for entry in entries for phone in entry.phones}:
-        tried = (unicodedata.normalize("NFC", phone), phone.rstrip(stress_marks))
-        forms[phone] = (
-            phone if phone in phones else next(filter(None, map(composed.get, tried)), "")
-        )
+    forms = forms_in(phones, {phone for entry in entries for phone in entry.phones})
     if all(phone == form for phone, form in forms.items()):
         return entries, {}
     spelt: dict[tuple[str, tuple[str, ...]], Pronunciation] = {}
@@ -86,13 +92,13 @@ def for_phones(
             lacking.setdefault(phone, []).append(entry.word)
     held = {word for word, _ in spelt}
     unspelt = {
-        word: _lacking_message(path, {phone: [word]})
+        word: _lacking_message(path, {phone: [word]}) + _ADVICE
         for phone, words in lacking.items()
         for word in words
         if word not in held
     }
     if len(unspelt) >= len(held):
-        raise InputError(_lacking_message(path, lacking))
+        raise InputError(_lacking_message(path, lacking) + _ADVICE)
     if lacking:
         log.warning("%s. Those pronunciations are left out", _lacking_message(path, lacking))
     return list(spelt.values()), unspelt

@@ -2,13 +2,14 @@
 
 import logging
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
 import numpy as np
 
 from ..acoustic.accumulate import (
     Accumulator,
+    Frames,
     Silence,
     batches,
     gaussian_posteriors_of,
@@ -68,13 +69,21 @@ def build_dictionaries(
 def pooled_statistics(
     source: System, aligned_by: System, corpus: DataFeatures, aligned: AlignmentFolder, skip: Skip
 ) -> list[Statistics]:
-    """For `source`'s final.mdl and any plain model. `aligned_by` made the alignments.
+    """As `pooled_over`, from an alignment folder."""
+    speakers = aligned.frames(source, corpus, Silence(), skip)
+    return pooled_over(source, aligned_by, ((plain, moved) for _, plain, moved in speakers))
+
+
+def pooled_over(
+    source: System, aligned_by: System, speakers: Iterable[tuple[list[Frames], list[Frames]]]
+) -> list[Statistics]:
+    """For `source`'s final.mdl and any plain model, from frames that `aligned_by` has labelled.
 
     Both get the same Gaussian posteriors, as in Kaldi's training, so their Gaussians stay twins.
     """
     models = list(dict.fromkeys((source.model, source.plain_model)))
     totals = [Totals(model.fingerprint, source.silence_phones) for model in models]
-    for _, plain, moved in aligned.frames(source, corpus, Silence(), skip):
+    for plain, moved in speakers:
         for both in zip(batches(moved), batches(plain), strict=True):
             posteriors = gaussian_posteriors_of(aligned_by.model, both[0])
             for model, total, frames in zip(models, totals, both, strict=False):

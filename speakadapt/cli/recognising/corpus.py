@@ -3,6 +3,7 @@
 import logging
 import os
 import tempfile
+from dataclasses import fields
 from typing import Any
 
 import click
@@ -10,9 +11,11 @@ import click
 from ...align.search import AlignmentOptions
 from ...corpus.layout import Layout
 from ...corpus.writers import FORMATS
-from ...experiment.system import System, SystemFiles
+from ...experiment.system import SystemFiles
 from ...frontend.recordings import Cut
 from ...jobs.corpus_alignment import CorpusAlignment, CorpusSettings
+from ...jobs.corpus_speech import Reading
+from ...jobs.language import LanguageSettings
 from ...search.threads import count_cores
 from .. import options
 from ..command import log, tool
@@ -53,6 +56,17 @@ def _speaker_characters(_context: click.Context, _option: click.Parameter, text:
 @options.folder("--audio-directory", "Look here too for each transcript's recording.")
 @options.switch("--strict", "Follow the transcript exactly: skip no word, and leave no speech out.")
 @options.switch("--refine", "Place each boundary finely, off the frames' grid.", default=True)
+@options.folder("--corrected", "Checked TextGrids: they are kept, and teach their conventions.")
+@click.option(
+    "--phone-map",
+    default="",
+    metavar="auto|FILE",
+    help="Borrow the model for a lexicon in other phones, and adapt it to the language.",
+)
+@click.option(
+    "--pronounce", default="", metavar="VOICE", help="Guess unknown words with eSpeak NG, as de."
+)
+@options.file("--save-model", "Keep the borrowed model, as a folder or a .zip.")
 @options.share("--shard", "Align share J of N of the speakers. All N may run at once.")
 @click.option("--num-threads", default=0, type=click.IntRange(0), help="0 uses every core.")
 @click.option("--beam", default=10.0, type=options.POSITIVE, help="It widens where it must.")
@@ -70,6 +84,7 @@ def align(corpus: str, lang_or_lexicon: str, model: str, out_dir: str, **values:
     <corpus> has a folder for each speaker, with a .lab, .txt, .TextGrid, .srt or .vtt file beside
     each recording. It may also be flat, one recording, or a Kaldi data folder. <model> is an
     experiment folder, or a model of the Montreal Forced Aligner (MFA), whose flags are accepted.
+    With --pronounce, the lexicon may be `none`.
     """
     if values["quiet"]:
         log.setLevel(logging.WARNING)
@@ -79,7 +94,6 @@ def align(corpus: str, lang_or_lexicon: str, model: str, out_dir: str, **values:
     files = SystemFiles(
         model, "", lang_or_lexicon, values["dict_path"], mfcc_config=values["mfcc_config"]
     )
-    system, method = System(files), method_settings(values)
     threads, beam = values["num_threads"] or count_cores(), values["beam"]
     retry_beam = values["retry_beam"] if values["retry_beam"] > beam else 4 * beam  # As in MFA.
     search = AlignmentOptions(beam, retry_beam, values["boost_silence"], num_threads=threads)
@@ -90,14 +104,14 @@ def align(corpus: str, lang_or_lexicon: str, model: str, out_dir: str, **values:
         values["overwrite"],
         not values["clean"],
         Layout(values["speaker_characters"], tiers, values["audio_directory"]),
-        Cut.for_alignment(values["detect_speech"]),
-        values["channel"],
-        values["refine"],
+        Reading(Cut.for_alignment(values["detect_speech"]), values["channel"], values["refine"]),
         search.following(values["strict"]),
-        [repr(method)],
+        method_settings(values),
         option_files(values),
+        LanguageSettings(*(values[field.name] for field in fields(LanguageSettings))),
+        values["corrected"],
     )
-    work = CorpusAlignment(system, method.learner(system), corpus, out_dir, settings)
+    work = CorpusAlignment(files, corpus, out_dir, settings)
     work.run(values["shard"])
     if work.failures:
         raise click.exceptions.Exit(1)

@@ -38,8 +38,8 @@ _SWITCHES = {
 }
 _NEAREST = {
     ("-c", "--config-path", "-p", "--profile"): "--config, a file with one option on each line",
-    ("--g2p-model-path", "--use-g2p"): "mfa g2p on unknown_words.txt, appended to the lexicon",
-    ("--reference-directory", "--custom-mapping-path"): "scores.csv",
+    ("--g2p-model-path", "--use-g2p"): "--pronounce=VOICE",
+    ("--reference-directory", "--custom-mapping-path"): "speakadapt compare-alignments",
     ("--ignore-oovs",): "unknown_words.txt, which lists the words that the lexicon lacks",
     ("--fine-tune-boundary-tolerance",): "--refine, which is the default",
     ("--no-textgrid-cleanup", "--no-cleanup-textgrids"): "--format=json, which has every detail",

@@ -1,0 +1,57 @@
+"""Pronunciations for the words that a lexicon lacks."""
+
+from collections.abc import Callable, Collection, Iterable
+from functools import cache
+
+from ..kaldi.text import encode
+from .espeak import Pronouncer
+from .lexicons import Pronunciation
+from .nearest import NearestPhones
+from .phones import PhoneSet
+from .vocabulary import Vocabulary
+from .written import Kind, tokens_of
+
+_STRESSES = {"ˈ": "1", "ˌ": "2"}
+
+Respelling = Callable[[str], tuple[str, ...]]  # From one of eSpeak's phones to a lexicon's.
+
+
+def without_stress(phone: str) -> tuple[str, ...]:
+    return (phone.lstrip("".join(_STRESSES)),)
+
+
+def in_phones_of(phones: PhoneSet, used: Collection[str], name: str) -> Respelling:
+    """To the nearest of a model's phones. Those that its lexicon has `used` are preferred."""
+    speech = phones.names - set(phones.silence)
+    nearest = NearestPhones(speech, name, speech - set(used))
+
+    @cache
+    def respell(phone: str) -> tuple[str, ...]:
+        found, stress = nearest(without_stress(phone)[0]), _STRESSES.get(phone[0], "0")
+        names = found[0].phones if found else ()
+        stressed = (own[:-1] + stress if own[-1] in "012" else own for own in names)
+        return tuple(
+            new if new in speech else own for own, new in zip(names, stressed, strict=True)
+        )
+
+    return respell
+
+
+def guess(
+    voice: str, known: Iterable[str], texts: Iterable[str], respell: Respelling
+) -> list[Pronunciation]:
+    """For each word of the texts that is not `known`, and that eSpeak NG can say."""
+    vocabulary, words = Vocabulary(dict.fromkeys(known, 1), ""), set[str]()
+    for text in texts:
+        for token in tokens_of(vocabulary, text):
+            if token.word is None and token.kind not in (Kind.MARK, Kind.FRAGMENT):
+                # Capitals among small letters may be meant to be spelt out.
+                is_acronym = token.written[1:].isupper() and not text.isupper()
+                words.add(token.written if is_acronym else token.written.replace("İ", "i").lower())
+    say = Pronouncer(voice)
+    spelt = ((word, tuple(p for own in say(word) for p in respell(own))) for word in sorted(words))
+    return [Pronunciation(word, phones) for word, phones in spelt if phones]
+
+
+def lexicon_file(entries: Iterable[Pronunciation]) -> bytes:
+    return encode("".join(f"{own.word}\t{' '.join(own.phones)}\n" for own in entries))
