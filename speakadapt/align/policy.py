@@ -37,9 +37,10 @@ class Policy:
     largest_search: float = 2e7  # Frames times words. With no anchor in so much, nothing matches.
 
     # Refinement, as in refine.py. Beside a pause, both of the times are doubled.
-    fine_kappa: float = 0.15  # The weight of a fine frame, which is much like its neighbours.
-    boundary_deviation: float = 5.0  # Frames. How far the search is expected to have missed.
-    reach: float = 10.0  # Frames. No more of a long phone is looked at.
+    fine_kappa: float = 0.13  # The weight of a fine frame, which is much like its neighbours.
+    boundary_deviation: float = 8.0  # Frames. How far the search is expected to have missed.
+    duration_deviation: float = 0.45  # Of the logarithm of a phone's duration.
+    reach: float = 12.0  # Frames. No more of a long phone is looked at.
     prior_tokens: float = 0.3  # Behind a phone's mean stand so many tokens of any phone...
     prior_frames: float = 10.0  # ...and behind its variances so many frames.
 

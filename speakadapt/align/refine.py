@@ -10,7 +10,8 @@ middles of two phones. With each frame counted kappa times, and each m at its mo
 
     p(s | x) is proportional to N(s; s_0, sigma^2) p(x before s | left) p(x after s | right)
 
-and the boundary moves from s_0, where the search left it, to the mean of that.
+and the boundary moves from s_0, where the search left it, to the mean of that. Each side's term has
+a log-normal density of its phone's duration too, which decides between phones that sound alike.
 """
 
 from collections.abc import Sequence
@@ -87,16 +88,21 @@ class Refiner:
         own = by_kind(np.square(offsets @ self._axes))
         doubt = np.var(means @ self._axes, axis=0) / (2 * counts + 2)  # Of a rare phone's mean.
         self._between = (own + weight / 2 * spread) / (counts + weight / 2 - 1) + doubt
+        logs, weight = np.log(sizes + 2.0 * (sizes > 1))[:, None], POLICY.prior_frames / 3
+        usual = np.mean(logs[kinds != PAUSE]) if kinds.any() else 0
+        self._durations = ((by_kind(logs) + weight * usual) / (counts + weight))[:, 0]
 
-    def _log_likelihoods(self, kinds: Array, counts: Array, sums: Array) -> Array:
-        """(K,): of runs of so many frames, from their (K, 2, C) sums."""
+    def _log_likelihoods(self, kinds: Array, lengths: Array, counts: Array, sums: Array) -> Array:
+        """(K,): of tokens of these `lengths`, from the (K, 2, C) sums of `counts` frames of each."""
+        surprise = np.square((np.log(lengths) - self._durations[kinds]) / POLICY.duration_deviation)
         centres, within, between = (x[kinds] for x in (self._centres, self._within, self._between))
         counts, kappa = counts[:, None], POLICY.fine_kappa
         first = sums[:, 0] - counts * centres
         second = sums[:, 1] - centres * (sums[:, 0] + first)
         gain = 1 + kappa * counts * between / within
         fit = (second - kappa * first**2 * between / (within * gain)) / within
-        return -kappa * (fit + counts * np.log(within)).sum(axis=1) / 2
+        frames = kappa * (fit + counts * np.log(within)).sum(axis=1)
+        return -(frames + surprise * (kinds != PAUSE)) / 2
 
     def __call__(self, speech: Segmentation) -> Array:
         """(N + 1,): the new edges. None passes the middle of a phone, so they keep their order."""
@@ -113,8 +119,10 @@ class Refiner:
         first, stop = first[owners], stop[owners]
         places = first + 1 + np.arange(len(owners)) - starts[owners]
         sums, deviations = _sums(features @ self._axes), POLICY.boundary_deviation * widths[owners]
-        scores = self._log_likelihoods(kinds[owners], places - first, sums[places] - sums[first])
-        scores += self._log_likelihoods(kinds[owners + 1], stop - places, sums[stop] - sums[places])
+        left = (places - edges[owners], places - first, sums[places] - sums[first])
+        right = (edges[owners + 2] - places, stop - places, sums[stop] - sums[places])
+        scores = self._log_likelihoods(kinds[owners], *left)
+        scores += self._log_likelihoods(kinds[owners + 1], *right)
         scores -= np.square((places - old[owners]) / deviations) / 2
         scores -= np.repeat(np.maximum.reduceat(scores, starts[moved]), counts[moved])
         totals = np.add.reduceat(np.exp(scores) * [places, places**0], starts[moved], axis=1)

@@ -10,7 +10,7 @@ from .mfcc import Mfcc
 STEPS = 2  # So many of these frames lie in each of the model's.
 _WINDOW, _BANDS, _COEFFICIENTS = 14.0, 20, 13  # The window is in milliseconds.
 # In place of the logarithm, which makes a loud sound seem to begin as soon as a window touches it.
-_EXPONENT = 0.13
+_EXPONENT = 0.11
 
 
 @cache

@@ -160,7 +160,10 @@ class Borrower:
         pairs = zip(
             (system.model, system.plain_model), pooled_over(system, system, speech), strict=False
         )
-        return [adapt_to_domain(model, stats) if stats.frames else model for model, stats in pairs]
+        return [
+            adapt_to_domain(model, stats, each_gaussian=False) if stats.frames else model
+            for model, stats in pairs
+        ]
 
     def write(self, folder: str) -> None:
         """The model, and its PHONE_MAP."""

@@ -5,6 +5,7 @@ from functools import cache
 
 from ..kaldi.text import encode
 from .espeak import Pronouncer
+from .ipa import manner
 from .lexicons import Pronunciation
 from .nearest import NearestPhones
 from .phones import PhoneSet
@@ -37,6 +38,17 @@ def in_phones_of(phones: PhoneSet, used: Collection[str], name: str) -> Respelli
     return respell
 
 
+def _variants(phones: list[str]) -> list[list[str]]:
+    """eSpeak's speech is careful. A nasal or l often takes the syllable of a schwa before it."""
+
+    def may_go(place: int) -> bool:
+        following = [*phones[place + 1 : place + 3], "", ""]
+        is_syllable = manner(following[1].lstrip("ˈˌ")) != "vowel"
+        return phones[place] == "ə" and following[0] in ("m", "n", "l") and is_syllable
+
+    return [phones, [own for place, own in enumerate(phones) if not (place and may_go(place))]]
+
+
 def guess(
     voice: str, known: Iterable[str], texts: Iterable[str], respell: Respelling
 ) -> list[Pronunciation]:
@@ -49,7 +61,10 @@ def guess(
                 is_acronym = token.written[1:].isupper() and not text.isupper()
                 words.add(token.written if is_acronym else token.written.replace("İ", "i").lower())
     say = Pronouncer(voice)
-    spelt = ((word, tuple(p for own in say(word) for p in respell(own))) for word in sorted(words))
+    said = ((word, phones) for word in sorted(words) for phones in _variants(say(word)))
+    spelt = dict.fromkeys(
+        (word, tuple(p for one in own for p in respell(one))) for word, own in said
+    )
     return [Pronunciation(word, phones) for word, phones in spelt if phones]
 
 

@@ -22,7 +22,7 @@ _SPELLINGS = str.maketrans(
     | dict.fromkeys("˥˦˧˨˩", "")
 )
 _UNTIED = re.compile("(t(?=[sʃɕɬ])|d(?=[zʒʑɮ])|ʈ(?=ʂ)|ɖ(?=ʐ)|p(?=f)|k(?=p)|ɡ(?=b))")
-_CANDIDATES = 8
+_CANDIDATES = 12
 # Beside the features' weights, which run from 1/8 to 1: the costs of another letter, of a segment
 # more or fewer, and of spelling one phone by several.
 _LETTER_COST, _SEGMENT_COST, _SEQUENCE_COST = 0.25, 0.5, 0.5
@@ -54,10 +54,11 @@ def _letters(text: str) -> int:
 
 
 @cache
-def _segments(phone: str) -> tuple[_Segment, ...]:
+def _segments(phone: str, ties: bool = True) -> tuple[_Segment, ...]:
     """There are none unless every letter is the IPA's. Tones and unknown diacritics are ignored."""
     table = _table()
     text = _UNTIED.sub("\\1\u0361", unicodedata.normalize("NFD", phone).translate(_SPELLINGS))
+    text = text if ties else text.replace("\u0361", "")
     parts, weights = table.ipa_segs(text), np.array(table.weights)
     if _letters("".join(parts)) < _letters(text):
         return ()
@@ -102,8 +103,8 @@ class NearestPhones:
         if not (segments := _segments(ipa)):
             return []
         found = self._single(segments)
-        if segments[1:]:
-            parts = [self._single((segment,))[0] for segment in segments]
+        if len(untied := _segments(ipa, ties=False)) > 1:  # An affricate may be its two parts.
+            parts = [self._single((segment,))[0] for segment in untied]
             distance = float(np.mean([part.distance for part in parts])) + _SEQUENCE_COST
             found.append(Candidate(distance, tuple(part.phones[0] for part in parts)))
         return sorted(found)[:_CANDIDATES]

@@ -20,12 +20,18 @@ _PRIOR = OffsetPrior(Precisions()._asdict(), nu=30.0)
 _NAMES = ("affine", "bias", "clusters", "phones")
 
 
-def adapt_to_domain(model: Model, stats: Statistics) -> Model:
-    """From the broadest change to the narrowest: all speech, classes, phones, Gaussians."""
+def adapt_to_domain(model: Model, stats: Statistics, each_gaussian: bool = True) -> Model:
+    """From the broadest change to the narrowest: all speech, classes, phones, Gaussians.
+
+    A model that will align the same speech again should leave the last out, since they would learn
+    the errors of the first alignment.
+    """
     evidence = Evidence(stats, Change.zero(model, stats.gaussians))
     regression = Regression(structure_of(model, stats.silence_phones), _KAPPA, _PRIOR)
     fit = regression.means(evidence, _NAMES)
     parts: list[Part] = regression.variances(evidence.after(fit.parts()), fit).parts()
+    if not each_gaussian:
+        return Profile(model.fingerprint, None, tuple(parts)).apply(model, None)
     evidence, rows = evidence.after(parts), mask_of(model, stats.gaussians)
     offsets = map_offsets(evidence, _OWN_TAU)
     parts += [
