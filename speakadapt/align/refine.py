@@ -93,7 +93,7 @@ class Refiner:
         self._durations = ((by_kind(logs) + weight * usual) / (counts + weight))[:, 0]
 
     def _log_likelihoods(self, kinds: Array, lengths: Array, counts: Array, sums: Array) -> Array:
-        """(K,): of tokens of these `lengths`, from the (K, 2, C) sums of `counts` frames of each."""
+        """(K,): of tokens of these `lengths`, from the (K, 2, C) sums of `counts` frames."""
         surprise = np.square((np.log(lengths) - self._durations[kinds]) / POLICY.duration_deviation)
         centres, within, between = (x[kinds] for x in (self._centres, self._within, self._between))
         counts, kappa = counts[:, None], POLICY.fine_kappa

@@ -1,7 +1,7 @@
 """align_speaker, through which the command, enrolment, the steps and the API all align."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import islice
 from typing import NamedTuple
@@ -73,6 +73,8 @@ def align_speaker(
     places = {number: place for place, number in enumerate(sampled)}
     sample = ForcedSearch(system, graphs, [pieces[n] for n in sampled], start, options)
     most_rounds = options.rounds if learner.passes else 0
+    if isinstance(learner, AutoLearner):  # Clean speech settles after a transform alone.
+        learner = replace(learner, starts_with_transform=True)
     adaptation = adapt_until_settled(learner, sample, start, start, most_rounds)
     if not adaptation.rounds:
         sample.score_held_out()

@@ -38,7 +38,8 @@ class AutoLearner(Learner):
     passes: int = POLICY.passes
     pooled: AdaptedModel | None = None  # final.mdl with what the speakers have in common.
     denoises: bool = True
-    adapts_model: bool = True  # Otherwise it estimates only the transform.
+    adapts_model: bool = True  # Otherwise it estimates only the transform...
+    starts_with_transform: bool = False  # ...as it may from the first pass's labels.
 
     soft_labels = True
     rescores = True
@@ -58,7 +59,9 @@ class AutoLearner(Learner):
         labels: Labels,
         is_first: bool = False,
     ) -> AdaptedModel:
-        return self._learn(speech, prior, current, labels)
+        is_brief = is_first and self.starts_with_transform and self.transforms
+        learner = replace(self, adapts_model=False) if is_brief else self
+        return learner._learn(speech, prior, current, labels)
 
     def _learn(
         self,

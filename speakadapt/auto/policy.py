@@ -51,7 +51,7 @@ class Policy:
     channel_floors: tuple[float, ...] = (0.15, 0.04, 0.01)  # The least gains that are tried.
     changing_noise_frames: int = 200  # Noise that comes and goes is steady for so long.
     channel_linear_share: float = 0.5  # Of a linear mismatch, mended before the comparison.
-    channel_cost: float = 0.25  # The lead, in nats a frame, that a change of channel needs.
+    channel_cost: float = 0.35  # The lead, in nats a frame, that a change of channel needs.
     channel_doubt: float = 2000.0  # So few frames need 1.4 times that, and fewer need more.
 
     pool_speakers: int = 4  # The fewest speakers that are pooled.

@@ -62,7 +62,7 @@ def _without_warnings() -> Iterator[None]:
 
 class _Spoken(NamedTuple):
     plain: Array  # (T, D) features...
-    moved: Array  # ...and the same as final.mdl takes them.
+    moved: Array  # ...and the same after the speaker's transform.
     path: ForcedPath
 
 
@@ -119,7 +119,7 @@ class Borrower:
                 if own.path and (is_plain or result.fits(own)):
                     plain = own.piece.features()
                     moved = speaker.adaptation.adapted.transformed(plain)
-                    spoken.append(_Spoken(plain, moved if system.is_sat else plain, own.path))
+                    spoken.append(_Spoken(plain, moved, own.path))
                 if (frames := frames + own.piece.length) >= share:
                     break
             yield name, spoken
@@ -152,6 +152,7 @@ class Borrower:
         def frames(spoken: list[_Spoken]) -> tuple[list[Frames], list[Frames]]:
             plain = [LabelledUtterance(own.plain, own.path.posterior) for own in spoken]
             moved = [LabelledUtterance(own.moved, own.path.posterior) for own in spoken]
+            moved = moved if system.is_sat else plain
             return frames_of(system.model, plain, Silence()), frames_of(
                 system.model, moved, Silence()
             )

@@ -28,11 +28,12 @@ def _span(turn: Turn, seconds: float) -> tuple[float, float]:
     return turn.start, min(turn.end, seconds)
 
 
-def _is_alike(*texts: Iterable[str]) -> bool:
-    """Whether most runs of three letters in the shorter text are in the other."""
-    short, long = sorted((re.sub(r"\W", "", "".join(own)).casefold() for own in texts), key=len)
-    runs = [short[n : n + 3] for n in range(min(len(short), 1000))]
-    return 2 * sum(run in long for run in runs) > len(runs)
+def _may_be_of(words: Words, text: str) -> bool:
+    """A corrector may respell one word or two, but not most of many."""
+    letters, *labels = (
+        re.sub(r"\W", "", own).casefold() for own in (text, *(w.label for w in words))
+    )
+    return bool(words) and 3 * sum(label in letters for label in labels) >= len(labels) - 2
 
 
 def _by_turn(sound: Sound, path: Path) -> dict[str, list[list[AlignedWord]]]:
@@ -51,7 +52,7 @@ def _by_turn(sound: Sound, path: Path) -> dict[str, list[list[AlignedWord]]]:
             middle = (word.start + word.end) / 2
             distances = [max(turn.start - middle, middle - turn.end) for turn in turns]
             result[voice][distances.index(min(distances))].append(word)
-        if not _is_alike((turn.text for turn in turns), (word.label for word in words)):
+        if not _may_be_of(words, " ".join(turn.text for turn in turns)):
             raise InputError(f"{path}: its words are not those of {sound.source}")
     return result
 

@@ -79,7 +79,7 @@ def _distance(left: tuple[_Segment, ...], right: tuple[_Segment, ...]) -> float:
 class NearestPhones:
     def __init__(self, phones: Collection[str], name: str, unusual: Collection[str] = ()) -> None:
         """The model's `phones`, without silence. The `unusual` ones count as further away."""
-        self._unusual, spelt = unusual, in_ipa(phones)
+        self._unusual, self._spelt = unusual, (spelt := in_ipa(phones))
         self._segments: dict[str, tuple[_Segment, ...]] = {}
         # Of the stresses of an ARPAbet vowel, the main one stands for all that sound alike.
         for phone in sorted(phones, key=lambda phone: (phone[-1] in "02", phone)):
@@ -103,6 +103,8 @@ class NearestPhones:
         if not (segments := _segments(ipa)):
             return []
         found = self._single(segments)
+        if ipa == self._spelt[found[0].phones[0]]:  # Only the alphabet differs.
+            return found[:1]
         if len(untied := _segments(ipa, ties=False)) > 1:  # An affricate may be its two parts.
             parts = [self._single((segment,))[0] for segment in untied]
             distance = float(np.mean([part.distance for part in parts])) + _SEQUENCE_COST

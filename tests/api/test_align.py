@@ -4,13 +4,14 @@ import json
 import re
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import soundfile
 
 import speakadapt
-from speakadapt.align import utterance
+from speakadapt.align import spool
 from speakadapt.frontend.pipeline import Pipeline, cmvn_statistics
 from speakadapt.frontend.recordings import Recording
 from speakadapt.frontend.timeline import Timeline
@@ -50,13 +51,14 @@ def test_the_manuals_example_prints_each_word(demo, capsys):
 
 
 def test_spooled_features_are_those_of_the_whole_utterance(scratch, monkeypatch):
-    monkeypatch.setattr(utterance, "_IN_MEMORY", 1000)
+    monkeypatch.setattr(spool, "_IN_MEMORY", 1000)
     pipeline, raws = (
         Pipeline.load("."),
         np.random.default_rng(0).normal(size=(3, 50, 4)).astype("f4"),
     )
-    spool = utterance.SpeakerSpool(pipeline)
-    kept = [spool.utterance(Recording("", [raw], [Timeline.uncut()], 0.01), "", ()) for raw in raws]
+    own = spool.SpeakerSpool(SimpleNamespace(pipeline=pipeline))
+    kept = [own.utterance(Recording("", [raw], [Timeline.uncut()], 0.01), "", ()) for raw in raws]
+    own.finish(SimpleNamespace(denoises=False))
     wanted = pipeline(raws[1], cmvn_statistics(np.vstack(raws)))
     for frames in (slice(0, 50), slice(0, 3), slice(20, 31), slice(48, 50)):
         np.testing.assert_allclose(kept[1].features[frames], wanted[frames], atol=1e-5)

@@ -46,6 +46,7 @@ def test_the_subcommands_examples_run(work):
         "transcribe",
         "enrol",
         "align",
+        "compare-alignments",
         "convert-model",
     )  # They need the demo or a zip.
     for name in (name for name in SUBCOMMANDS if name not in tested_elsewhere):
