@@ -20,8 +20,9 @@ class Policy:
     background_size: int = 128  # The Gaussians of the mixture that stands for any speech.
     most_evidence: float = 8.0  # Of one frame, for or against, since a click can fit nothing.
     clear_evidence: float = 3.5  # If a speaker's typical frame has less, the model suits them ill.
-    clear_share: float = 0.85  # Then, or under this share of typical, a margin is measured.
-    shuffles: tuple[int, ...] = (2, 3, 5)  # It reverses the speech in so many blocks.
+    most_luck: float = 0.35  # Of typical: how far above half of it a wrong transcript may come...
+    lucky_frames: int = 100  # ...if it has no more speech than this.
+    shuffles: tuple[int, ...] = (2, 3, 5)  # A margin reverses the speech in so many blocks.
     least_margin: float = 1.2  # A wrong transcript seldom has more.
     least_tolerance: float = 100.0  # A stretch with so much more against it is doubtful...
     most_tolerance: float = 600.0  # ...and one with so much is, whatever is usual.

@@ -122,8 +122,11 @@ class Calibration(NamedTuple):
         if fit.margin is not None or not fit.is_speech.any():
             return False
         # The mean is lowered again by the worst stretch, since a few wrong words can hide in it.
-        least = fit.mean - self.worst(fit).mismatch / int(fit.is_speech.sum())
-        return not self.is_clear or least < POLICY.clear_share * self.typical
+        frames = int(fit.is_speech.sum())
+        least = fit.mean - self.worst(fit).mismatch / frames
+        # The more speech there is, the less luck can lift a wrong transcript above even.
+        luck = POLICY.most_luck / math.sqrt(max(frames / POLICY.lucky_frames, 1))
+        return not self.is_clear or least < (0.5 + luck) * self.typical
 
     def score(self, evidence: float) -> float:
         """From the mean over some frames. With no evidence, as for an unknown word, it is 0.5."""
