@@ -97,8 +97,7 @@ class ForcedSearch:
             return own._replace(fit=fit.with_margin(margin) if fit and margin is not None else fit)
 
         if self.scorers:
-            numbers = range(len(self.aligned))
-            self.aligned = list(in_order(score, numbers, self._options.num_threads))
+            self.aligned = list(map(score, range(len(self.aligned))))
             self.calibration = Calibration.of(own.fit for own in self.aligned)
 
     def _labelled(self, numbers: range) -> list[LabelledUtterance]:
@@ -127,11 +126,8 @@ class ForcedSearch:
         return self._labelled(range(1 - half, len(self.aligned), 2))
 
     def score_held_out(self) -> None:
-        def learn(half: int) -> Scorer:
-            return Scorer(self._system, self._start, self._other_half(half))
-
         if self.scorers:
-            self.scorers = list(in_order(learn, range(2), self._options.num_threads))
+            self.scorers = [Scorer(self._system, self._start, self._other_half(n)) for n in (0, 1)]
             self._score()
 
     def with_margin(self, own: AlignedPiece, features: Array, half: int) -> AlignedPiece:

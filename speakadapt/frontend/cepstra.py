@@ -57,6 +57,7 @@ class Cepstra:
         self._padded = 1 << (self._size - 1).bit_length() if is_rounded else self._size
         self._window = _window(option("window-type"), self._size, option("blackman-coeff"))
         self._filters, self._cosines = _mel_filters(option, self._padded), _cosines(option)
+        self._filters_of_parts = np.pad(self._filters, ((0, 1), (0, 0))).repeat(2, axis=0)
 
     @property
     def fills_every_bin(self) -> bool:
@@ -82,13 +83,13 @@ class Cepstra:
         if option("remove-dc-offset"):
             frames = frames - frames.mean(axis=1, keepdims=True)
         windowed = np.zeros((len(frames), self._padded), np.float32)
-        used = windowed[:, : self._size]
-        used[:, 0], used[:, 1:] = frames[:, 0], frames[:, :-1]
-        used *= -option("preemphasis-coefficient")
+        used, emphasis = windowed[:, : self._size], option("preemphasis-coefficient")
+        used[:, 0] = -emphasis * frames[:, 0]
+        np.multiply(frames[:, :-1], -emphasis, out=used[:, 1:])
         used += frames
         used *= self._window
-        spectrum = rfft(windowed)[:, : len(self._filters)]
-        energies = (spectrum.real**2 + spectrum.imag**2) @ self._filters
+        parts = rfft(windowed).view(np.float32)  # Real and imaginary, in turn.
+        energies = np.square(parts, out=parts) @ self._filters_of_parts
         return np.maximum(energies, _FLOOR), frames if option("raw-energy") else used
 
     def mel(self, samples: Array) -> Array:

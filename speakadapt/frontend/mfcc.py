@@ -2,7 +2,7 @@
 
 import zlib
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,8 @@ from ..kaldi.reader import Array
 from ..kaldi.text import parse_like, read_config, read_lines
 from .cepstra import Cepstra
 from .resampling import resample, resample_as_kaldi, resample_as_mfa
+
+_DITHER_PERIOD = 524287  # Samples. It is prime, so no two frames have the same noise.
 
 # Kaldi's options, with their defaults.
 _OPTIONS: dict[str, Any] = {
@@ -71,6 +73,18 @@ def _parse(name: str, text: str) -> Any:
     if name not in _OPTIONS:
         raise InputError("not an option of compute-mfcc-feats that is supported")
     return parse_like(_OPTIONS[name], text)
+
+
+@cache
+def _white_noise() -> Array:
+    return np.random.default_rng(0).standard_normal(_DITHER_PERIOD, np.float32)
+
+
+def _dither(length: int, seed: int) -> Array:
+    """Part of one long loop of noise, since drawing each sample would cost as much as the FFT."""
+    noise, first = _white_noise(), seed % _DITHER_PERIOD
+    head = noise[first : first + length]
+    return np.concatenate([head, np.resize(noise, length - len(head))])
 
 
 @dataclass(frozen=True)
@@ -161,8 +175,7 @@ class Mfcc:
             samples = samples[:0]
         samples = np.ascontiguousarray(self.resampled(samples, rate), np.float32)
         if self["dither"]:
-            random = np.random.default_rng(zlib.crc32(samples.data))
-            samples = samples + self["dither"] * random.standard_normal(len(samples), np.float32)
+            samples = samples + self["dither"] * _dither(len(samples), zlib.crc32(samples.data))
         features = self.cepstra(samples)
         is_centred = self["subtract-mean"] and len(features)
         return features - features.mean(axis=0) if is_centred else features

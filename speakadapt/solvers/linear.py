@@ -6,7 +6,7 @@ import numpy as np
 
 from .solution import Array
 
-_BLOCK_ROWS, _PRODUCT_ROWS = 1024, 128  # Such blocks stay in the processor's cache.
+_BLOCK_ROWS, _PRODUCT_ROWS = 1024, 512  # Such blocks stay in the processor's cache.
 
 
 def _grams_from_products(inputs: Array, weights: Array) -> Array:
@@ -17,8 +17,9 @@ def _grams_from_products(inputs: Array, weights: Array) -> Array:
     for start in range(0, len(inputs), _PRODUCT_ROWS):
         rows = slice(start, start + _PRODUCT_ROWS)
         columns = np.ascontiguousarray(inputs[rows].T)
-        products = columns[left]
-        products *= columns[right]
+        products = np.empty((len(left), columns.shape[1]), columns.dtype)
+        for n, first in enumerate(np.flatnonzero(left == right).tolist()):
+            np.multiply(columns[n], columns[n:], out=products[first : first + size - n])
         totals += products @ weights[rows]
     grams = np.empty((weights.shape[1], size, size))
     grams[:, left, right] = grams[:, right, left] = totals.T
