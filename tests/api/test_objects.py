@@ -18,13 +18,16 @@ def test_the_manuals_ten_lines(demo, capsys):
     assert len([line for line in example.splitlines() if line]) <= 10
     exec(example, {})
     assert len(capsys.readouterr().out.split()) > 10
+    # The demo's voices are in noise, so the export is for denoised cepstra.
+    sh(
+        "mkdir one; grep v02-007 data/test/wav.scp >one/wav.scp; echo v02-007 speaker >one/utt2spk;"
+        "prepare-feats --cepstra --profiles=ark:v02/profiles.ark exp/mono one ark,scp:raw.ark,scp"
+    )
     # The speaker's cepstral means count the utterance that is being recognised.
-    heard = cmvn_statistics(load("data/test/feats.ark")["v02-007"])
+    heard = cmvn_statistics(load("raw.ark")["v02-007"])
     save("cmvn.ark", {"speaker": load("v02/cmvn.ark")["speaker"] + heard})
     sh(
-        "mkdir one; grep v02-007 data/test/feats.scp >one/feats.scp; "
-        "echo v02-007 speaker >one/utt2spk; "
-        "echo speaker cmvn.ark:8 >one/cmvn.scp; "
+        "rm one/wav.scp; mv scp one/feats.scp; echo speaker cmvn.ark:8 >one/cmvn.scp; "
         "prepare-feats --transforms=ark:v02/trans.1 exp/mono one ark:- | decode-adapted --beam=13 "
         "--min-active=200 --max-active=7000 "
         "--acoustic-scale=0.083333 --word-symbol-table=data/lang/words.txt v02/final.mdl "
@@ -46,7 +49,9 @@ def test_files_samples_and_features_give_what_the_tool_gives(demo):
         assert speaker.recognise([soundfile.read(p, dtype=kind) for p in paths]) == wanted
     speaker.save("q")
     assert contents("q") == contents("p")
-    assert system.speaker().recognise([features[path.stem] for path in paths]) == wanted
+    plain = speakadapt.System("exp/mono", "exp/mono/graph", denoise=False)
+    found = system.speaker().recognise([features[path.stem] for path in paths])
+    assert found == plain.speaker().recognise(paths)
 
 
 def test_a_speaker_goes_on_learning_unless_told_not_to(work):

@@ -40,7 +40,7 @@ def test_a_borrowed_model_gives_the_users_phones_and_can_be_kept(foreign, said):
     assert (chosen["k͡s"], chosen["i"]) == ("K S", "IY")
     sh(align.format("--phone-map=out/phone_map.yaml", "exp/mono"))
     assert contents("out/v02/0.TextGrid") == first and Path("out/phone_map.yaml").exists()
-    shutil.rmtree("conf")
+    shutil.rmtree("exp")
     sh(align.format("--clean", "own.zip"))
     assert contents("out/v02/0.TextGrid") == first
     kept = contents("own.zip")

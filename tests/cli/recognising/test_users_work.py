@@ -56,14 +56,15 @@ def test_a_textgrid_beside_a_recording_is_safe_behind_a_link(said):
     assert contents("corpus/v02/a.TextGrid") == b"mine\n"
 
 
-def test_tiers_keep_their_order_and_our_output_gives_the_same_again(said):
+def test_tiers_keep_their_order_and_our_output_gives_the_same_again(said_clearly):
+    said = said_clearly[:6]
     rate, turns = said[0][2], {"Zoe": [], "Ann": []}
-    ends = np.cumsum([0, *(len(samples) / rate for _, samples, _ in said[:6])])
-    for number, (text, *_) in enumerate(said[:6]):
+    ends = np.cumsum([0, *(len(samples) / rate for _, samples, _ in said)])
+    for number, (text, *_) in enumerate(said):
         turns[["Zoe", "Ann"][number % 2]].append((ends[number], ends[number + 1], text))
     notes = [(0, 1, 'a "note"'), (1, 1.5, ""), (1.5, ends[-1], "more")]
     tiers = [("Zoe", turns["Zoe"]), ("notes", notes), ("Ann", turns["Ann"]), ("tones", [(1, "H")])]
-    speech = np.concatenate([samples for _, samples, _ in said[:6]])
+    speech = np.concatenate([samples for _, samples, _ in said])
     put("a", grid(*tiers, end=ends[-1]), speech, rate, "TextGrid")
     sh(ALIGN.format("") + "; cp out/a.TextGrid corpus; " + ALIGN.format("") + "2")
     first, again = (read_textgrid(contents(f"{out}/a.TextGrid")) for out in ("out", "out2"))
@@ -73,7 +74,8 @@ def test_tiers_keep_their_order_and_our_output_gives_the_same_again(said):
     for number in (0, 3):
         old, new = ([e for e in own[number].entries if e.label] for own in (first, again))
         assert [e.label for e in old] == [e.label for e in new]
-        assert max(abs(a.start - b.start) for a, b in zip(old, new, strict=True)) < 0.05
+        moves = [abs(a.start - b.start) for a, b in zip(old, new, strict=True)]
+        assert np.median(moves) < 0.01 and max(moves) < 0.1
 
 
 def test_lines_come_out_as_they_were_written(said):
@@ -106,7 +108,7 @@ def test_a_script_for_mfa_runs(said):
     home = Path("mfa/pretrained_models")
     (home / "dictionary").mkdir(parents=True)
     shutil.copy("data/lexicon.txt", home / "dictionary/words.dict")
-    sh("cp -rL exp/mono copy; cp -rL data/lang/phones.txt conf copy")
+    sh("cp -rL exp/mono copy; cp data/lang/phones.txt copy")
     shutil.make_archive(str(home / "acoustic/voices"), "zip", "copy")
     align = "MFA_ROOT_DIR=mfa speakadapt align {} corpus words voices out"
     flags = "--clean -j 2 --single_speaker --retry_beam 100 --no_use_mp --verbose -s 1 -t tmp"

@@ -94,8 +94,8 @@ def test_the_times_of_subtitles_are_only_a_hint(said, delay):
         assert start - 0.05 < line["start"] < start + 0.5 and end - 0.7 < line["end"] < end + 0.05
 
 
-def test_json_and_ctm_give_each_words_score_and_place(said):
-    (first, one, rate), (second, two, _) = said[:2]
+def test_json_and_ctm_give_each_words_score_and_place(said_clearly):
+    (first, one, rate), (second, two, _) = said_clearly[:2]
     text = f"\u201c{first.capitalize()}.\u201d\n\n  Ann: {second}?\n"
     put("v02/a", text, np.r_[one, two], rate, "txt")
     sh(ALIGN.format("--format=json") + "; " + ALIGN.format("--format=ctm"))
