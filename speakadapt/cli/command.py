@@ -143,7 +143,13 @@ class _Formatter(logging.Formatter):
         return f"{level} ({self._name}) " + " ".join(message.splitlines())
 
 
+def _discard_output() -> None:
+    """What is still buffered then cannot fail on a closed pipe, and print a traceback."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 def _terminate(number: int, _: object) -> NoReturn:
+    _discard_output()  # A tool that stops reading a command closes the pipe and sends this at once.
     raise Terminated(128 + number)
 
 
@@ -172,7 +178,7 @@ def run(command: click.Command, arguments: list[str]) -> int:
     except click.exceptions.Exit as done:
         return done.exit_code
     except BrokenPipeError:  # The reader of standard output has closed it, as `head` does.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _discard_output()
         return 128 + signal.SIGPIPE
     except KeyboardInterrupt:
         return 128 + signal.SIGINT
