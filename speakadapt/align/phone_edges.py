@@ -5,12 +5,16 @@ from functools import cached_property
 
 import numpy as np
 
+from ..acoustic.accumulate import Frames
+from ..acoustic.likelihood import frame_log_likelihoods
 from ..experiment.system import System
+from ..formats.adapted import AdaptedModel
 from ..frontend.fine import STEPS
 from ..kaldi.reader import Array
 from ..lang.lang import Lang
 from ..search.aligner import ForcedPath
 from ..search.timing import phone_starts
+from .durations import Durations
 from .refine import PAUSE, Refiner, Segmentation
 from .rounds import AlignedPiece
 from .utterance import Piece
@@ -26,35 +30,67 @@ def _kinds(lang: Lang) -> Array:
 
 
 class PhoneEdges:
-    """The refinement's model is learnt from a `sample` of the speaker's pieces."""
+    """The refinement's models are learnt from a `sample` of the speaker's pieces.
 
-    def __init__(self, system: System, sample: Sequence[AlignedPiece]) -> None:
-        self._system, self._sample = system, sample
+    Their adapted model is given if it is `ill_suited` to them. Durations are then weighed first.
+    """
+
+    def __init__(
+        self, system: System, sample: Sequence[AlignedPiece], ill_suited: AdaptedModel | None
+    ) -> None:
+        self._system, self._ill_suited = system, ill_suited
+        self._sample = [(own.piece, own.path) for own in sample if own.path]
 
     @cached_property
     def _phone_kinds(self) -> Array:
         return _kinds(self._system.lang)
 
-    def _segmentation(self, piece: Piece, path: ForcedPath | None) -> Segmentation | None:
-        if path is None or piece.utterance.fine is None:
-            return None
-        model, features = self._system.model, piece.utterance.fine[piece.frames]
-        starts = phone_starts(model, path.ids)
+    def _tokens(self, path: ForcedPath) -> tuple[Array, Array]:
+        """Their kinds and their edges."""
+        starts = phone_starts(model := self._system.model, path.ids)
+        return self._phone_kinds[model.phone_of_id[path.ids[starts[:-1]]]], starts
+
+    def _segmentation(self, piece: Piece, kinds: Array, starts: Array) -> Segmentation:
+        assert piece.utterance.fine is not None
+        features = piece.utterance.fine[piece.frames]
         # The lag is left out near the end, where it would leave a short last phone no time.
         edges = starts + np.minimum(
             self._system.mfcc.lag * (starts > 0), (piece.length - starts) / 2
         )
-        kinds = self._phone_kinds[model.phone_of_id[path.ids[starts[:-1]]]]
         return Segmentation(features.reshape(STEPS * len(features), -1), kinds, edges)
 
     @cached_property
     def _refiner(self) -> Refiner | None:
-        found = (self._segmentation(own.piece, own.path) for own in self._sample)
-        speech = [own for own in found if own is not None]
+        speech = [
+            self._segmentation(piece, *self._tokens(path))
+            for piece, path in self._sample
+            if piece.utterance.fine is not None
+        ]
         return Refiner(speech, len(self._phone_kinds)) if speech else None
+
+    @cached_property
+    def _durations(self) -> Durations:
+        return Durations([self._tokens(path) for _, path in self._sample], len(self._phone_kinds))
+
+    def _with_durations(self, piece: Piece, path: ForcedPath, adapted: AdaptedModel) -> Array:
+        """A token stands for an even mixture of the pdfs that the path gave it."""
+        (kinds, starts), model = self._tokens(path), adapted.model
+        features, pdfs = adapted.transformed(piece.features()), model.pdf_of_id[path.ids]
+
+        def score(token: int, frames: slice) -> Array:
+            own, rows = np.unique(pdfs[starts[token] : starts[token + 1]]), features[frames]
+            repeated = np.tile(rows, (len(own), 1))
+            pairs = Frames(repeated, own.repeat(len(rows)), np.ones(len(repeated), np.float32))
+            scores = frame_log_likelihoods(model, pairs).reshape(len(own), -1)
+            return np.logaddexp.reduce(scores) - np.log(len(own))
+
+        return self._durations(kinds, starts, path.is_noise[starts[:-1]], score)
 
     def __call__(self, piece: Piece, path: ForcedPath) -> Array:
         """In the piece's frames."""
-        if (own := self._segmentation(piece, path)) is None or self._refiner is None:
-            return phone_starts(self._system.model, path.ids)
-        return self._refiner(own)
+        kinds, starts = self._tokens(path)
+        if piece.utterance.fine is None or self._refiner is None:
+            return starts
+        if self._ill_suited:
+            starts = self._with_durations(piece, path, self._ill_suited)
+        return self._refiner(self._segmentation(piece, kinds, starts))

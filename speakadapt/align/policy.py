@@ -45,6 +45,11 @@ class Policy:
     prior_tokens: float = 0.3  # Behind a phone's mean stand so many tokens of any phone...
     prior_frames: float = 10.0  # ...and behind its variances so many frames.
 
+    # Before that, if the model suits the speaker ill, as in durations.py.
+    coarse_kappa: float = 0.06  # The weight of one of the model's frames.
+    furthest_move: int = 40  # Frames.
+    prior_durations: float = 10.0  # Behind a phone's duration stand so many tokens of any phone.
+
     # An annotator's conventions, as in conventions.py.
     convention_tokens: float = 20.0  # A term's prior weighs as much as so many boundaries.
     annotator_error: float = 0.01  # Seconds. A larger error counts by its size, not its square.

@@ -89,7 +89,8 @@ def align_speaker(
         return reviser.of_new(pieces[number]) if place is None else reviser.of_sampled(place)
 
     finished = in_order(finish, range(len(pieces)), options.num_threads)
-    shared = (sample.calibration, PhoneEdges(system, sample.aligned))
+    ill_suited = None if sample.calibration.is_clear else sample.search.adapted
+    shared = (sample.calibration, PhoneEdges(system, sample.aligned, ill_suited))
     results = (
         AlignedUtterance(system, utterance, list(islice(finished, len(own))), *shared)
         for utterance, own in zip(utterances, divided, strict=True)
