@@ -87,6 +87,7 @@ class Calibration(NamedTuple):
     typical: float = POLICY.clear_evidence  # The median of their utterances' mean evidence.
     margin_frames: int = 0  # The frames of speech whose margins have been measured.
     chance: float = 0.0  # The median of those utterances' chance.
+    discount: float = 0.0  # How far the median of those margins is above typical.
     tolerance: float = POLICY.least_tolerance  # The mismatch that a right transcript may have.
 
     @classmethod
@@ -96,8 +97,9 @@ class Calibration(NamedTuple):
         own = cls(float(np.median([POLICY.clear_evidence, *(fit.raw_mean for fit in spoken)])))
         if not own.is_clear and (measured := [fit for fit in spoken if fit.margin is not None]):
             frames = sum(int(fit.is_speech.sum()) for fit in measured)
-            typical, chance = np.median([(fit.mean, fit.chance) for fit in measured], axis=0)
-            own, spoken = cls(float(typical), frames, float(chance)), measured
+            rows = [(fit.mean, fit.chance, fit.margin or 0) for fit in measured]
+            typical, chance, margin = np.median(rows, axis=0).tolist()
+            own, spoken = cls(typical, frames, chance, margin - typical), measured
         usual = float(np.median([0, *(own.worst(fit).mismatch for fit in spoken)]))
         return own._replace(tolerance=min(own.tolerance + 3 * usual, POLICY.most_tolerance))
 
@@ -111,11 +113,13 @@ class Calibration(NamedTuple):
         """Halfway from chance to typical, unless typical may itself be chance.
 
         Then most transcripts are wrong, and a right one must be far above chance. The median of
-        margins is the more exact the more speech it has, up to that of a long piece.
+        margins is the more exact the more speech it has, up to that of a long piece. A hall lowers
+        all the evidence, so the median keeps half of the margin that evidence does not bear out.
         """
         frames = min(self.margin_frames, POLICY.longest_piece)
-        doubt = POLICY.least_margin / math.sqrt(1 + 2 * frames / POLICY.longest_piece)
-        return self.typical / 2 if self.typical > doubt else 2 * POLICY.least_margin
+        doubt = POLICY.least_margin / math.sqrt(1 + frames / POLICY.longest_piece)
+        lead = self.typical + self.discount / 2
+        return self.typical - lead / 2 if lead > doubt else 2 * POLICY.least_margin
 
     def needs_margin(self, fit: Fit) -> bool:
         """Whether the evidence alone leaves the transcript in doubt."""
