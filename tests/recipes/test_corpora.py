@@ -123,6 +123,7 @@ def test_librispeech_starts_from_kaldis_mini_librispeech(lay_out):
     assert rows("tri1_dev_clean_2_single") == ["unadapted", "l1"]
 
 
+@pytest.mark.slow
 def test_recipes_enrol_from_dev_enrol_and_count_chinese_characters(toy_folder, scratch):
     sh(f"mkdir egs; cp -r '{toy_folder}'/{{data,exp}} egs; mv egs/exp/mono egs/exp/tri1")
     for path in Path("egs").rglob("*"):
@@ -145,6 +146,7 @@ def in_characters(word):
     return "".join(chr(0x4E00 + code) for code in divmod(zlib.crc32(word.encode()) % 10000, 100))
 
 
+@pytest.mark.slow
 def test_rm(lay_out):
     lay_out(["train"], ["test"], ["lang"], {"tri1": ("tri1", "graph")})
     assert first_table("rm", "--methods kernel.paper") == [("kernel.paper", "unadapted")]

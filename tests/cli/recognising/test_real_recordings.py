@@ -152,10 +152,10 @@ def test_an_update_that_would_ruin_the_profile_is_refused(caplog):
 
 
 def test_two_runs_on_one_profile_take_turns():
-    first, second = (
-        TRANSCRIBE.format("--profile=p", f"data/wav/v02-00{n}.wav") for n in ("[0-3]", "[4-7]")
-    )
-    sh(f"{first} & {second}; wait $!; {TRANSCRIBE.format('--profile=q', FILES)}")
+    # A channel would be chosen by whichever run came first, and would change the cepstra.
+    command = TRANSCRIBE.format("--denoise=false --profile={}", "{}").format
+    first, second = (command("p", f"data/wav/v02-00{n}.wav") for n in ("[0-3]", "[4-7]"))
+    sh(f"{first} & {second}; wait $!; {command('q', FILES)}")
     assert_allclose(load_profile("p").cmvn, load_profile("q").cmvn, rtol=1e-5)
     assert not list(Path().glob(".*lock"))
 
