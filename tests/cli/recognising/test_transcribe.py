@@ -110,8 +110,8 @@ def test_every_step_takes_a_folder_of_piped_recordings_with_segments(demo):
     for folder in ("data/test", "audio"):
         out, quiet = Path(folder).name + "_out", "--use-kaldi false"
         text = sh(
-            f"'{STEPS}/decode_adapted.sh' --nj 2 {quiet} --srcdir exp/mono exp/mono/graph "
-            f"{folder} {out}/d; "
+            f"'{STEPS}/decode_adapted.sh' --nj 2 {quiet} --denoise false --srcdir exp/mono "
+            f"exp/mono/graph {folder} {out}/d; "
             f"'{STEPS}/adapt_model.sh' --nj 1 --iters 1 {folder} data/lang exp/mono {out}/m; "
             f"'{STEPS}/build_dict.sh' --nj 1 {folder} data/lang {out}/m {out}/dict; "
             f"'{STEPS}/train_sat.sh' --scheme nmf --iters 1 {folder} {out}/m {out}/s; "
