@@ -1,12 +1,11 @@
 """The boundaries of the phones on a path: on frames, or refined where there is audio."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
 
-from ..acoustic.accumulate import Frames
-from ..acoustic.likelihood import frame_log_likelihoods
+from ..acoustic.likelihood import mixture_log_likelihoods
 from ..experiment.system import System
 from ..formats.adapted import AdaptedModel
 from ..frontend.fine import STEPS
@@ -27,6 +26,19 @@ def _kinds(lang: Lang) -> Array:
     kinds[list(lang.phone_names)] = [lowest[name] for name in lang.phone_names.values()]
     kinds[list(lang.optional_silence)] = PAUSE
     return kinds
+
+
+def _token_scorer(
+    adapted: AdaptedModel, piece: Piece, path: ForcedPath, starts: Array
+) -> Callable[[int, slice], Array]:
+    """A token stands for an even mixture of the pdfs that the path gave it."""
+    features, pdfs = adapted.transformed(piece.features()), adapted.model.pdf_of_id[path.ids]
+
+    def score(token: int, frames: slice) -> Array:
+        own, rows = np.unique(pdfs[starts[token] : starts[token + 1]]), features[frames]
+        return mixture_log_likelihoods(adapted.model, rows, np.tile(own, (len(rows), 1)))
+
+    return score
 
 
 class PhoneEdges:
@@ -72,25 +84,12 @@ class PhoneEdges:
     def _durations(self) -> Durations:
         return Durations([self._tokens(path) for _, path in self._sample], len(self._phone_kinds))
 
-    def _with_durations(self, piece: Piece, path: ForcedPath, adapted: AdaptedModel) -> Array:
-        """A token stands for an even mixture of the pdfs that the path gave it."""
-        (kinds, starts), model = self._tokens(path), adapted.model
-        features, pdfs = adapted.transformed(piece.features()), model.pdf_of_id[path.ids]
-
-        def score(token: int, frames: slice) -> Array:
-            own, rows = np.unique(pdfs[starts[token] : starts[token + 1]]), features[frames]
-            repeated = np.tile(rows, (len(own), 1))
-            pairs = Frames(repeated, own.repeat(len(rows)), np.ones(len(repeated), np.float32))
-            scores = frame_log_likelihoods(model, pairs).reshape(len(own), -1)
-            return np.logaddexp.reduce(scores) - np.log(len(own))
-
-        return self._durations(kinds, starts, path.is_noise[starts[:-1]], score)
-
     def __call__(self, piece: Piece, path: ForcedPath) -> Array:
         """In the piece's frames."""
         kinds, starts = self._tokens(path)
         if piece.utterance.fine is None or self._refiner is None:
             return starts
         if self._ill_suited:
-            starts = self._with_durations(piece, path, self._ill_suited)
+            score = _token_scorer(self._ill_suited, piece, path, starts)
+            starts = self._durations(kinds, starts, path.is_noise[starts[:-1]], score)
         return self._refiner(self._segmentation(piece, kinds, starts))

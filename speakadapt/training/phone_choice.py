@@ -6,8 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..acoustic.accumulate import Frames
-from ..acoustic.likelihood import frame_log_likelihoods
+from ..acoustic.likelihood import mixture_log_likelihoods
 from ..experiment.system import System
 from ..kaldi.reader import Array
 from ..lang.nearest import Candidate
@@ -59,13 +58,9 @@ class PhoneChoice:
                 pdfs = self._pdfs(before, spelt_at(self._phones, candidate.phones, position), after)
                 runs[phone, rank].append((features[slice(*edges)], pdfs))
         for (phone, rank), tokens in runs.items():
-            rows = np.vstack([own.repeat(len(pdfs), axis=0) for own, pdfs in tokens])
-            states = np.concatenate([np.tile(pdfs, len(own)) for own, pdfs in tokens])
-            frames = Frames(rows, states, np.ones(len(rows), np.float32))
-            scores = frame_log_likelihoods(self._source.model, frames).reshape(
-                -1, len(tokens[0][1])
-            )
-            mixed = np.logaddexp.reduce(scores, axis=1) - np.log(scores.shape[1])
+            rows = np.vstack([own for own, _ in tokens])
+            states = np.vstack([np.tile(pdfs, (len(own), 1)) for own, pdfs in tokens])
+            mixed = mixture_log_likelihoods(self._source.model, rows, states)
             self._scores[phone][rank] += _KAPPA * mixed.sum()
 
     @property
