@@ -26,18 +26,18 @@ from pathlib import Path
 import kaldialign
 
 from benchmarks.timing import row
-from speakadapt.auto.learner import AutoLearner
-from speakadapt.auto.method import Auto
-from speakadapt.auto.policy import POLICY, Policy
-from speakadapt.experiment.system import System, SystemFiles
-from speakadapt.formats.adapted import AdaptedModel
+from speakadapt.adaptation.auto.method import Auto
+from speakadapt.adaptation.auto.policy import POLICY, Policy
+from speakadapt.adaptation.formats.adapted import AdaptedModel
+from speakadapt.asr.search.decoder import BEAM, Beam, BestPath
+from speakadapt.asr.system.system import System, SystemFiles
 from speakadapt.kaldi.datadir import DataDir, group
 from speakadapt.kaldi.reader import Array
-from speakadapt.methods.learner import Learner
-from speakadapt.recognise.passes import BestPaths, Recogniser
-from speakadapt.recognise.settings import Settings
-from speakadapt.recognise.task import AdaptationData, Task
-from speakadapt.search.decoder import BEAM, Beam, BestPath
+from speakadapt.multipass.learners.auto import AutoLearner
+from speakadapt.multipass.learners.learner import Learner
+from speakadapt.multipass.recognition.passes import BestPaths, Recogniser
+from speakadapt.multipass.recognition.task import AdaptationData, Task
+from speakadapt.multipass.settings import Settings
 
 _WIDE_BEAM = 9.5
 

@@ -13,7 +13,7 @@ import sys
 from pathlib import Path
 
 from benchmarks.timing import measure, row, run_parts
-from speakadapt.evaluate.boundaries import compare_folders, table
+from speakadapt.aligner.boundaries import compare_folders, table
 
 _LEXICONS = {
     "timit": "english_us_mfa.dict",

@@ -12,9 +12,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy import signal
 
-from speakadapt.frontend.audio import Audio
-from speakadapt.frontend.mfcc import Mfcc
-from speakadapt.frontend.pipeline import cmvn_statistics
+from speakadapt.asr.frontend.audio import Audio
+from speakadapt.asr.frontend.mfcc import Mfcc
+from speakadapt.asr.frontend.pipeline import cmvn_statistics
 from speakadapt.kaldi.datadir import DataDir, group, write_lines
 from speakadapt.kaldi.matrix import encode_array
 from speakadapt.kaldi.reader import Array

@@ -12,23 +12,26 @@ from statistics import fmean
 
 from benchmarks.timing import row
 from speakadapt import read_alignments
-from speakadapt.acoustic.accumulate import Frames, Silence
-from speakadapt.auto.learner import AutoLearner
-from speakadapt.auto.method import Auto
-from speakadapt.auto.policy import POLICY
-from speakadapt.experiment.features import DataFeatures
-from speakadapt.experiment.step_outputs import labelled_by
-from speakadapt.experiment.system import System, SystemFiles
-from speakadapt.formats.adapted import AdaptedModel
+from speakadapt.adaptation.auto.method import Auto
+from speakadapt.adaptation.auto.policy import POLICY
+from speakadapt.adaptation.formats.adapted import AdaptedModel
+from speakadapt.adaptation.gmm.accumulate import Frames, Silence
+from speakadapt.adaptation.gmm.labels import frames_of
+from speakadapt.asr.frontend.data_features import DataFeatures
+from speakadapt.asr.system.step_outputs import labelled_by
+from speakadapt.asr.system.system import System, SystemFiles
 from speakadapt.kaldi.datadir import DataDir
-from speakadapt.methods.learner import frames_of
+from speakadapt.multipass.learners.auto import AutoLearner
 
 KAPPAS, AMOUNTS = (0.1, 0.2, 0.3, 0.5, 1.0), (1, 10)
 
 
 def main(exp: str, data: str, ali: str, dictionary: str = "") -> None:
     system = System(SystemFiles(exp, lang="data/lang", dictionary=dictionary))
-    corpus, start = DataFeatures(system, DataDir.read(data), print), AdaptedModel.of(system, None)
+    corpus, start = (
+        DataFeatures(system.front_end, DataDir.read(data), print),
+        AdaptedModel.of(system, None),
+    )
     alignments = dict(read_alignments(f"ark:gunzip -c {ali}/ali.*.gz |"))
     features = (corpus(name).features(system.pipeline) for name in corpus.speakers)
     speakers = [list(labelled_by(alignments, own, print)) for own in features]

@@ -15,7 +15,8 @@ from pathlib import Path
 
 import numpy as np
 
-from speakadapt.acoustic.accumulate import (
+from speakadapt import read_alignments, read_features
+from speakadapt.adaptation.gmm.accumulate import (
     Accumulator,
     Frames,
     Silence,
@@ -23,12 +24,11 @@ from speakadapt.acoustic.accumulate import (
     gaussian_posteriors_of,
     statistics_of,
 )
-from speakadapt.acoustic.model import Model
-from speakadapt.acoustic.transforms import transform
-from speakadapt.api import read_alignments, read_features
+from speakadapt.adaptation.gmm.model import Model
+from speakadapt.adaptation.gmm.transforms import transform
+from speakadapt.adaptation.training.reestimate import mix_up, reestimate
 from speakadapt.kaldi.datadir import DataDir, group
 from speakadapt.kaldi.gmm import Gmms
-from speakadapt.training.reestimate import mix_up, reestimate
 
 _FOLDS, _ITERATIONS, _LAST_SPLIT = 3, 22, 16
 

@@ -150,7 +150,7 @@ def profile() -> None:
         f"'{sys.executable}' -m cProfile -o profile -m speakadapt recognise-adapted --job=1/8 "
         f"--dict={EXP}_dict/dict --pool=false {EXP} {GRAPH} {DATA} ark:/dev/null"
     )
-    pstats.Stats("profile").sort_stats("cumulative").print_stats("speakadapt/recognise/", 15)
+    pstats.Stats("profile").sort_stats("cumulative").print_stats("speakadapt/multipass/", 15)
 
 
 if __name__ == "__main__":

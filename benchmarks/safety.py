@@ -18,13 +18,13 @@ from typing import NamedTuple
 
 from benchmarks.findings.lab import Result
 from benchmarks.timing import STEPS, link_experiment, measure, row
-from speakadapt.auto.catalogue import NAMES, method_class
+from speakadapt.adaptation.catalogue import NAMES, method_class
+from speakadapt.asr.search.decoder import Beam
+from speakadapt.asr.system.system import System, SystemFiles
 from speakadapt.evaluate.errors import Score
-from speakadapt.experiment.system import System, SystemFiles
 from speakadapt.kaldi.datadir import DataDir, group
-from speakadapt.recognise.settings import Settings
-from speakadapt.recognise.task import AdaptationData, Task
-from speakadapt.search.decoder import Beam
+from speakadapt.multipass.recognition.task import AdaptationData, Task
+from speakadapt.multipass.settings import Settings
 
 METHODS = (*NAMES, "fmllr")
 # Each sentence adapted to alone, enrolment on so many others, and all of a speaker's test speech.

@@ -11,10 +11,10 @@ import sys
 import numpy as np
 
 from benchmarks.timing import measure, row, run_parts
-from speakadapt.acoustic.model import Model
-from speakadapt.acoustic.statistics import Statistics
-from speakadapt.bootstrap.lang import new_lang
-from speakadapt.formats.statistics import encode_statistics
+from speakadapt.adaptation.formats.statistics import encode_statistics
+from speakadapt.adaptation.gmm.model import Model
+from speakadapt.adaptation.gmm.statistics import Statistics
+from speakadapt.asr.lang.new_lang import new_lang
 from speakadapt.kaldi.fst import Graph, encode_graph
 from speakadapt.kaldi.gmm import Gmms
 from speakadapt.kaldi.matrix import encode_array

@@ -12,7 +12,7 @@ import numpy as np
 
 from benchmarks import hold_out
 from benchmarks.timing import STEPS, measure, run_parts
-from speakadapt.acoustic.model import Model
+from speakadapt.adaptation.gmm.model import Model
 from speakadapt.kaldi.gmm import Gmms
 from speakadapt.kaldi.transitions import TransitionModel
 

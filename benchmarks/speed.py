@@ -7,6 +7,7 @@ benchmarks.pretrained.
 """
 
 import os
+import shutil
 import sys
 import time
 import warnings
@@ -18,14 +19,14 @@ import numpy as np
 
 import speakadapt
 from benchmarks.timing import against_kaldi, best, measure, row, run_parts
-from speakadapt.acoustic.change import Change
-from speakadapt.auto.catalogue import NAMES
-from speakadapt.cli.main import TOOLS
-from speakadapt.formats.statistics import read_statistics
+from speakadapt.adaptation.catalogue import NAMES
+from speakadapt.adaptation.formats.statistics import read_statistics
+from speakadapt.adaptation.gmm.change import Change
+from speakadapt.adaptation.methods.l1 import L1
+from speakadapt.adaptation.methods.observations import Observations
+from speakadapt.cli.main import COMMANDS
 from speakadapt.kaldi.reader import Array
 from speakadapt.kaldi.tables import read_table
-from speakadapt.methods.evidence import Evidence
-from speakadapt.methods.l1 import L1
 from speakadapt.solvers.lasso import Lasso
 from speakadapt.solvers.linear import principal_axes
 
@@ -141,10 +142,10 @@ def lasso() -> None:
         totals, count = np.zeros(4), 0
         for _, stats in read_table(f"ark:dev{sentences}.stats", read_statistics):
             stats = ours.usable(model, stats)
-            evidence = Evidence(stats, Change.zero(model, stats.gaussians), dictionary)
-            quadratic = ours.atoms(evidence)[0]
-            problem = ours.lasso(quadratic, evidence)
-            timed = [_timed(method.choose, quadratic, evidence) for method in (ours, papers)]
+            observed = Observations(stats, Change.zero(model, stats.gaussians), dictionary)
+            quadratic = ours.atoms(observed)[0]
+            problem = ours.lasso(quadratic, observed)
+            timed = [_timed(method.choose, quadratic, observed) for method in (ours, papers)]
             goal = _objective(problem, timed[0][1][0])
             totals += [timed[0][0], timed[1][0], *_scikit_learn(problem, goal)]
             count += 1
@@ -160,7 +161,9 @@ def lasso() -> None:
 
 def startup() -> None:
     base = best(f"'{sys.executable}' -c 'import numpy'", 15)
-    seconds, slowest = max((best(f"{tool} --help", 5), tool) for tool in TOOLS)
+    seconds, slowest = max(
+        (best(f"{tool} --help", 5), tool) for tool in COMMANDS if shutil.which(tool)
+    )
     row(
         f"start-up of {slowest}, the slowest",
         f"{seconds:.3f} s",

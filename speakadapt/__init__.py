@@ -8,9 +8,13 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .api import (
         Alignment,
+        Dictionary,
         InputError,
         Interval,
+        Model,
+        Profile,
         Speaker,
+        Statistics,
         System,
         Word,
         accumulate,
@@ -29,9 +33,13 @@ if TYPE_CHECKING:
 __version__ = "1.0.0"
 __all__ = [
     "Alignment",
+    "Dictionary",
     "InputError",
     "Interval",
+    "Model",
+    "Profile",
     "Speaker",
+    "Statistics",
     "System",
     "Word",
     "accumulate",

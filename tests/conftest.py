@@ -1,7 +1,12 @@
 import fcntl
 import os
+import shlex
 import shutil
+import subprocess
+import sys
+import tempfile
 from functools import partial
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -9,6 +14,30 @@ import pytest
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):  # The tests are parallel already.
     os.environ.setdefault(variable, "1")
 pytest.register_assert_rewrite("tests.support")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def warm_python(tmp_path_factory):
+    """The tools start from one Python that has loaded them, unless SPEAKADAPT_TEST_COLD is set."""
+    from tests.support import ENVIRONMENT, ROOT
+
+    if sys.platform != "linux" or os.environ.keys() & {
+        "SPEAKADAPT_TEST_COLD",
+        "SPEAKADAPT_VECTORS",
+    }:
+        yield
+        return
+    with tempfile.TemporaryDirectory() as folder:  # A socket's path must be short.
+        address, client = f"{folder}/socket", Path(folder, "python")
+        words = [sys.executable, "-IS", str(ROOT / "tests/warm_python.py"), address]
+        client.write_text(f'#!/bin/sh\nexec {shlex.join(words)} "$@"\n')
+        client.chmod(0o755)
+        command = [sys.executable, "-m", "tests.warm_python", address]
+        with subprocess.Popen(command, cwd=ROOT, env=ENVIRONMENT, stdout=subprocess.PIPE) as server:
+            assert server.stdout.readline() == b"ready\n"
+            ENVIRONMENT["SPEAKADAPT_PYTHON"] = str(client)
+            yield
+            server.kill()
 
 
 def _shared(name, last_file, build, tmp_path_factory, worker_id):
@@ -101,7 +130,7 @@ def work(toy_folder, scratch):
 def toy(toy_folder):
     """The toy system in memory, with the test speaker ann."""
     import speakadapt
-    from speakadapt.formats.statistics import read_statistics
+    from speakadapt.adaptation.formats.statistics import read_statistics
     from tests.support import load
 
     model = speakadapt.load_model(toy_folder / "exp/mono/final.mdl")

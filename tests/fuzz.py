@@ -19,24 +19,24 @@ from pathlib import Path
 import kaldi_native_io as native
 import numpy as np
 
-from speakadapt.acoustic.accumulate import Accumulator, Frames, Silence
-from speakadapt.acoustic.model import Model
-from speakadapt.auto.catalogue import NAMES, method_class
-from speakadapt.corpus.subtitles import subtitles
-from speakadapt.corpus.transcript_files import read_transcript
-from speakadapt.formats.dictionary import Dictionary
-from speakadapt.formats.profile import encode_profile, read_profile
-from speakadapt.formats.statistics import read_statistics
+from speakadapt.adaptation.catalogue import NAMES, method_class
+from speakadapt.adaptation.formats.dictionary import Dictionary
+from speakadapt.adaptation.formats.profile import encode_profile, read_profile
+from speakadapt.adaptation.formats.statistics import read_statistics
+from speakadapt.adaptation.gmm.accumulate import Accumulator, Frames, Silence
+from speakadapt.adaptation.gmm.model import Model
+from speakadapt.adaptation.methods.base import adapt_speaker
+from speakadapt.aligner.formats.subtitles import subtitles
+from speakadapt.aligner.formats.transcript_files import read_transcript
+from speakadapt.asr.lang.spelling import Lexicon, Slot, Unknown
+from speakadapt.asr.search.graphs import HmmExpander
 from speakadapt.kaldi import sequences
 from speakadapt.kaldi.errors import InputError
 from speakadapt.kaldi.fst import encode_graph, read_graph
 from speakadapt.kaldi.matrix import encode_array, read_matrix
 from speakadapt.kaldi.streams import read_object
 from speakadapt.kaldi.tree import read_tree
-from speakadapt.lang.spelling import Lexicon, Slot, Unknown
-from speakadapt.methods.base import adapt_speaker
-from speakadapt.search.graphs import HmmExpander
-from tests.corpus.samples import TRANSCRIPTS
+from tests.aligner.formats.samples import TRANSCRIPTS
 from tests.support import ROOT, contents, load, save
 
 SAMPLES, NEWER = ROOT / "tests/data/v1", ROOT / "tests/data/v2"

@@ -13,8 +13,8 @@ preload="$(gcc -print-file-name=libasan.so) $(gcc -print-file-name=libstdc++.so)
 runs=()
 for set in $sets; do
   SPEAKADAPT_VECTORS=$set LD_PRELOAD=$preload ASAN_OPTIONS=detect_leaks=0 "$python" -m pytest -q \
-    tests/native/test_kernels.py tests/search/test_{decoder,lattices,random_graphs}.py \
-    tests/acoustic/test_statistics.py tests/frontend/test_pitch.py "$@" &
+    tests/native/test_kernels.py tests/asr/search/test_{decoder,lattices,random_graphs}.py \
+    tests/adaptation/gmm/test_statistics.py tests/asr/frontend/test_pitch.py "$@" &
   runs+=($!)
 done
 for run in "${runs[@]}"; do wait "$run"; done

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# A short run of an installed speakadapt, away from the checkout. It needs the extras av and demo.
+# A short run of an installed speakadapt, away from the checkout. It needs the extra demo.
 set -euo pipefail
 dir=$(mktemp -d) bin=$(dirname "$(command -v speakadapt)")
 trap 'rm -rf "$dir"' EXIT
@@ -16,13 +16,10 @@ cut -d ' ' -f 2- data/train/text >sentences
 speakadapt make-graph --sentences=sentences data/lexicon.txt exp graph
 
 "$bin/python" - <<'PYTHON'
-import av, soundfile
-samples, rate = soundfile.read("data/wav/v02-000.wav", dtype="float32")
-with av.open("memo.m4a", "w", format="mp4") as out:
-    stream = out.add_stream("aac", rate, layout="mono")
-    frame = av.AudioFrame.from_ndarray(samples[None], format="flt", layout="mono")
-    frame.sample_rate, frame.pts = rate, 0
-    out.mux([*stream.encode(frame), *stream.encode(None)])
+import av
+with av.open("data/wav/v02-000.wav") as wav, av.open("memo.m4a", "w", format="mp4") as out:
+    stream = out.add_stream("aac", wav.streams.audio[0].rate, layout="mono")
+    for frame in (*wav.decode(), None):
+        out.mux(stream.encode(frame))
 PYTHON
-# With no ffmpeg on PATH, av must decode it.
 PATH=$bin speakadapt transcribe --profile=aligned/profiles/v02.profile exp graph memo.m4a | grep '^memo [A-Z]'

@@ -15,6 +15,7 @@ from speakadapt.kaldi.tables import read_table, write_table
 
 ROOT = Path(__file__).parents[1]
 STEPS = ROOT / "recipes/steps"
+TOOLS = sorted(set(os.listdir(ROOT / "bin")) - {"speakadapt"})
 DATA = Path(os.environ.get("SPEAKADAPT_DATA", ROOT.parent / "shared/kaldi")).resolve()
 AN4, GOLDEN = DATA / "an4", DATA / "golden"
 ENVIRONMENT = os.environ | {

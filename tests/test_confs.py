@@ -6,13 +6,13 @@ import kaldialign
 import pytest
 
 import speakadapt
-from speakadapt.auto.catalogue import NAMES
+from speakadapt.adaptation.catalogue import NAMES
+from speakadapt.asr.frontend.data_features import DataFeatures
+from speakadapt.asr.search.decoder import BEAM
+from speakadapt.asr.system.system import System, SystemFiles
 from speakadapt.cli.main import load as load_tool
-from speakadapt.experiment.features import DataFeatures
-from speakadapt.experiment.system import System, SystemFiles
 from speakadapt.kaldi.datadir import DataDir, group
 from speakadapt.kaldi.sequences import read_integers
-from speakadapt.search.decoder import BEAM
 from tests.support import AN4, ROOT, STEPS, load, needs_data, sh
 
 CONFS = [path for path in sorted(ROOT.glob("conf/*/*.conf")) if path.name != "dict.conf"]
@@ -26,7 +26,7 @@ def errors(tmp_path_factory):
         patch.chdir(root)
         system, data = System(SystemFiles(exp, f"{exp}/graph")), DataDir.read("data/test")
         alignments = load("gunzip -c exp/tri1_ali_test/ali.1.gz |", read_integers)
-        corpus = DataFeatures(system, data, print)
+        corpus = DataFeatures(system.front_end, data, print)
         speakers = [corpus(name).features(system.pipeline) for name in group(data.utt2spk)]
 
     @cache

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from speakadapt.acoustic.model import Model
-from speakadapt.frontend.audio import Audio
-from speakadapt.frontend.mfcc import Mfcc
+from speakadapt.adaptation.gmm.model import Model
+from speakadapt.asr.frontend.audio import Audio
+from speakadapt.asr.frontend.mfcc import Mfcc
 from speakadapt.kaldi.gmm import read_gmms
 from speakadapt.kaldi.sequences import (
     encode_integer_list,

@@ -9,11 +9,15 @@ import numpy as np
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 import speakadapt
-from speakadapt.acoustic.accumulate import Frames, gaussian_posteriors_of, statistics_of
-from speakadapt.acoustic.model import Model
-from speakadapt.acoustic.transforms import identity, transform
-from speakadapt.bootstrap.corpus import read_lexicon
-from speakadapt.bootstrap.lang import new_lang, word_loop
+from speakadapt.adaptation.gmm.accumulate import Frames, gaussian_posteriors_of, statistics_of
+from speakadapt.adaptation.gmm.model import Model
+from speakadapt.adaptation.gmm.transforms import identity, transform
+from speakadapt.adaptation.methods.fmllr import Fmllr
+from speakadapt.adaptation.training.reestimate import mix_up, reestimate
+from speakadapt.asr.lang.builder import GRAPH_FILES
+from speakadapt.asr.lang.new_lang import new_lang, read_lexicon, word_loop
+from speakadapt.asr.search.graphs import HmmExpander
+from speakadapt.asr.search.timing import phone_starts
 from speakadapt.kaldi.datadir import DataDir, group
 from speakadapt.kaldi.fst import encode_graph
 from speakadapt.kaldi.gmm import Gmms
@@ -22,11 +26,6 @@ from speakadapt.kaldi.sequences import encode_integer_list
 from speakadapt.kaldi.streams import read_object, write_object
 from speakadapt.kaldi.transitions import TransitionModel
 from speakadapt.kaldi.tree import read_tree
-from speakadapt.lang.builder import GRAPH_FILES
-from speakadapt.methods.fmllr import Fmllr
-from speakadapt.search.graphs import HmmExpander
-from speakadapt.search.timing import phone_starts
-from speakadapt.training.reestimate import mix_up, reestimate
 from tests import toy
 from tests.support import STEPS, load, save, sh
 

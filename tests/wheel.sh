@@ -14,5 +14,5 @@ if command -v micromamba >/dev/null; then
   python=$dir/conda/bin/python
 fi
 "$python" -m venv "$dir/venv"
-"$dir/venv/bin/pip" install --quiet --disable-pip-version-check --no-compile "${wheels[0]}[av,demo]"
+"$dir/venv/bin/pip" install --quiet --disable-pip-version-check --no-compile "${wheels[0]}[demo]"
 PATH=$dir/venv/bin:$PATH tests/smoke.sh

@@ -7,8 +7,8 @@ from scipy.optimize import brentq
 
 import speakadapt as sa
 from benchmarks.timing import measure
-from speakadapt.formats.parts import SparseOffsets
-from speakadapt.formats.statistics import read_statistics
+from speakadapt.adaptation.formats.parts import SparseOffsets
+from speakadapt.adaptation.formats.statistics import read_statistics
 from speakadapt.kaldi.tables import read_table
 
 

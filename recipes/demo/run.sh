@@ -17,8 +17,8 @@ dir=${1:-$(dirname "$0")}
 "$steps/environment.sh" demo
 
 say "speaking $sentences sentences in each of $voices synthetic voices (eSpeak NG)"
-speakadapt resume --makes="$dir/data/lexicon.txt" "$dir/exp/corpus/log/speak.log" \
-  speakadapt speak-corpus --voices="$voices" --sentences="$sentences" "$dir/data/wav" "$dir/data"
+speakadapt run-stage --owner=corpus "$dir/data" speak 1 speakadapt speak-corpus --voices="$voices" \
+  --sentences="$sentences" "$dir/data/.new/speak.JOB/wav" "$dir/data/.new/speak.JOB"
 papers="mp l1 snep eigenphone nmf kernel" # These run as pipelines of the small tools.
 summary=$("$steps/bootstrap.sh" --nj "$nj" --gaussians 500 --methods "$methods" --amounts "$amounts" \
   --piped "$papers" --brief "$papers fmllr auto" --title "Word errors (%) on held-out synthetic voices" "$dir")

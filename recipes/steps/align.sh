@@ -15,17 +15,7 @@ denoise=true # With --fmllr, remove from such audio as much noise and reverberat
 # shellcheck source=recipes/steps/common.sh
 . "$(dirname "$0")/common.sh"
 [ $# -eq 4 ] || usage
-data=$1 lang=$2 exp=$3 dir=${4%/}
-[ "$stage" -le 0 ] || { require_jobs "$dir" ali.JOB.gz final.mdl tree && exit; }
-exp=$(kaldi_form "$exp" "$dir")
-lang=$(lang_form "$lang" "$exp" "$dir" "$data/text")
-
-options=(--print-args=false --alignment-model="$model" --mfcc-config="$mfcc_config")
-nj=$(speakadapt check-transcribed "${options[@]}" --nj="$nj" "$data" "$lang" "$exp" "$dir")
-speakadapt resume --cmd="$cmd" --reads="$dir/inputs" --makes="$dir/ali.JOB.gz" \
-  --publishes="$dir" --unfinished --replaces='ali trans fsts fit lat' JOB=1:"$nj" "$dir/log/align.JOB.log" \
-  speakadapt align-data "${options[@]}" --job=JOB/"$nj" --fmllr="$fmllr" --denoise="$denoise" \
-  "$data" "$lang" "$exp" "$dir/.new/JOB"
-rm -f "$dir"/{fit,doubtful}.txt
-copy_models "$exp" "$lang" "$dir"
-finish "$dir"
+keep=false
+[ "$stage" -le 0 ] || keep=true
+exec speakadapt align-step --print-args=false --plain --fmllr="$fmllr" --denoise="$denoise" --keep="$keep" \
+  --alignment-model="$model" --mfcc-config="$mfcc_config" --cmd="$cmd" --nj="$nj" "$1" "$2" "$3" "${4%/}"

@@ -26,7 +26,7 @@ denoise=true    # With auto, remove from such audio as much noise and reverberat
 . "$(dirname "$0")/common.sh"
 [ $# -eq 4 ] || usage
 # shellcheck disable=SC2206
-options=($scale_opts --careful="$careful") outputs=(ali.JOB.gz)
+options=($scale_opts --careful="$careful")
 if $use_graphs; then
   options+=(--graph-dir="$3")
 elif [ "$stage" -ge 1 ] && [ "$stage" -le 3 ]; then

@@ -30,14 +30,12 @@ denoise=true    # With auto, remove from such audio as much noise and reverberat
 [ $# -eq 4 ] || usage
 # shellcheck disable=SC2206
 options=($scale_opts --acoustic-scale="$acoustic_scale" --lattices --final-beam="$final_beam"
-  --max-active="$max_active" --alignments="$generate_ali_from_lats") outputs=(lat.JOB.gz)
+  --max-active="$max_active" --alignments="$generate_ali_from_lats")
 if $generate_ali_from_lats && [ "$stage" -eq 4 ]; then
-  require_jobs "$4" lat.JOB.gz
-  speakadapt resume --cmd="$cmd" --reads="$4/lat.JOB.gz" --makes="$4/ali.JOB.gz" --publishes="$4" \
-    --replaces=ali JOB=1:"$(cat "$4/num_jobs")" "$4/log/generate_alignments.JOB.log" \
+  speakadapt align-step --print-args=false --keep --lattices --alignments=false "$@"
+  speakadapt run-stage --cmd="$cmd" --owner=alignments --replaces=ali "$4" best_paths "$(cat "$4/num_jobs")" \
     gunzip -c "$4/lat.JOB.gz" '|' lattice-best-path --acoustic-scale="$acoustic_scale" ark:- \
-    ark:/dev/null ark:- '|' gzip -n '>' "$4/.new/JOB/ali.JOB.gz"
+    ark:/dev/null ark:- '|' gzip -n '>' "$4/.new/best_paths.JOB/ali.JOB.gz"
 fi
-! $generate_ali_from_lats || outputs+=(ali.JOB.gz)
 # shellcheck source=recipes/steps/alignment.sh
 . "$steps/alignment.sh"

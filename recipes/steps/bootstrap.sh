@@ -23,17 +23,16 @@ require "$data"/{lexicon.txt,{train,test}/wav.scp}
 if [ "$stage" -le 0 ]; then
   say "computing MFCCs"
   for part in train test; do
-    speakadapt resume --cmd="$cmd" --reads="$data/$part/"{utt2spk,segments} \
-      --reads-entries="$data/$part/wav.scp" --makes="$data/$part/feats.scp" "$work/log/mfcc_$part.log" \
-      speakadapt make-mfcc --write-config="$work/conf/mfcc.conf" "$data/$part"
+    speakadapt make-mfcc --print-args=false --write-config="$work/conf/mfcc.conf" "$data/$part" \
+      2> >(grep -av ^LOG >&2)
   done
 fi
 say "training a monophone system from a flat start"
-speakadapt resume --cmd="$cmd" --reads="$data/"{lexicon.txt,train/text} \
-  --reads-entries="$data/train/feats.scp" --makes="$work/final.mdl" "$work/log/train.log" \
-  speakadapt make-lang "$data/lexicon.txt" "$data/lang" '&&' \
-  prepare-feats "$work" "$data/train" ark:- '|' \
-  speakadapt train-mono --gaussians="$gaussians" "$data/lexicon.txt" ark:- "ark:$data/train/text" "$work"
+speakadapt make-lang --print-args=false "$data/lexicon.txt" "$data/lang" 2> >(grep -av ^LOG >&2)
+speakadapt run-stage --cmd="$cmd" --owner=train-mono --signature="$(cksum <"$data/train/feats.ark")" \
+  "$work" train 1 prepare-feats "$work" "$data/train" ark:- '|' \
+  speakadapt train-mono --gaussians="$gaussians" "$data/lexicon.txt" ark:- "ark:$data/train/text" \
+  "$work/.new/train.JOB"
 "$steps/build_dict.sh" --nj "$nj" --cmd "$cmd" "$data/train" "$data/lang" "$work" "${work}_dict"
 "$steps/compare_methods.sh" --nj 1 --parallel "$nj" --cmd "$cmd" --methods "$methods" --piped "$piped" \
   --amounts "$amounts" --title "$title" --brief "$brief" --dict-dir "${work}_dict" --lang "$data/lang" \

@@ -17,44 +17,32 @@ mfcc_config=     # For a data folder with only wav.scp; by default conf/mfcc.con
 . "$(dirname "$0")/common.sh"
 [ $# -eq 4 ] || usage
 data=$1 lang=$2 exp=$3 dir=${4%/}
-: "${ali_dir:=$exp}"
-exp=$(kaldi_form "$exp" "$dir")
-lang=$(lang_form "$lang" "$exp" "$dir" "/dev/null")
-
-nj=$(speakadapt check-aligned --print-args=false --nj="$nj" --lang="$lang" \
-  --alignment-model="$alignment_model" --mfcc-config="$mfcc_config" \
-  "$data" "$exp" "$ali_dir" "$dir")
-config='' phones='' transforms='' plain=${alignment_model:-$exp/final.alimdl}
+config='' transforms='' builds=() jobs=0 sdata=$dir/split/JOB
 [ ! -f "${conf_dir:-/dev/null}/dict.conf" ] || config=$conf_dir/dict.conf
-[ ! -f "$exp/source.dict" ] || phones=$exp/source.dict # From train_sat.sh.
+
+# This checks the inputs, and writes each job's speakers and alignments to $sdata.
+plan=$(speakadapt check-step --print-args=false --owner=build_dict.sh --nj="$nj" --lang="$lang" \
+  --ali-dir="${ali_dir:-$exp}" --alignment-model="$alignment_model" --mfcc-config="$mfcc_config" \
+  "$exp" "$data" "$dir")
+exec 3<<<"$plan"
+{ read -r signature && IFS= read -r exp && read -r nj && read -r silence; } <&3
 [ ! -f "$dir/split/trans" ] || transforms=ark:$dir/split/trans
-[[ -f $plain || -z $transforms ]] || plain=$ali_dir/final.alimdl
+run=(speakadapt run-stage --cmd="$cmd" --owner=build_dict.sh --signature="$signature")
 
-# learn <suffix> <model> <transforms-rspec>: the training speakers' statistics, and dict<suffix>.
-learn() {
-  local stats=$dir/stats$1 new=$dir/.new/JOB/stats$1 sdata=$dir/split/JOB
-  if [ "$stage" -le 0 ]; then
-    "${run[@]}" --makes="$stats.JOB.ark" --publishes="$dir" --replaces="stats$1" \
-      JOB=1:"$nj" "$dir/log/stats$1.JOB.log" \
-      prepare-feats --job=JOB/"$nj" --own-cmvn --mfcc-config="$mfcc_config" --transforms="$3" \
-      "$exp" "$data" ark:- '|' \
-      acc-stats --ali --silence-phones="$(cat "$dir/split/silence.csl")" --spk2utt="ark:$sdata/spk2utt" \
-      "$2" ark:- "ark:$sdata/ali.ark" "ark,scp:$new.JOB.ark,$new.JOB.scp"
-  fi
-  require "$stats.scp"
-  models=$((models + 1)) # A SAT system's two dictionaries are built side by side, as two jobs.
-  # shellcheck disable=SC2086
-  printf '%q ' build-dict --config="$config" --transforms="$3" --phones-from="$phones" $dict_opts \
-    "$2" "scp:$stats.scp" "$dir/dict$1" >"$dir/split/build.$models.sh"
-  ln -s "../dict$1" "$dir/split/dict.$models"
-}
-
+# A SAT system has two dictionaries: dict for final.mdl, and dict.alimdl for untransformed features.
 say "learning from the speakers of $data"
-run=(speakadapt resume --cmd="$cmd" --reads="$dir/inputs" --reads="$plain") models=0
-learn '' "$exp/final.mdl" "$transforms"
-# A SAT system's other model, which serves speakers with little speech, gets a dictionary too.
-if [ -n "$transforms" ]; then learn .alimdl "$plain" ''; else rm -f "$dir/dict.alimdl"; fi
-"${run[@]}" --reads="$config" --reads="$phones" --reads="$dir/split/build.JOB.sh" \
-  --makes="$dir/split/dict.JOB" JOB=1:"$models" "$dir/log/build_dict.JOB.log" \
-  bash "$dir/split/build.JOB.sh"
+while read -r -u 3 suffix && IFS= read -r -u 3 phones_from && IFS= read -r -u 3 model; do
+  stats=stats$suffix new=$dir/.new/stats$suffix.JOB
+  [ "$stage" -gt 0 ] || "${run[@]}" --replaces="$stats" "$dir" "$stats" "$nj" \
+    prepare-feats --job=JOB/"$nj" --own-cmvn --mfcc-config="$mfcc_config" --transforms="$transforms" \
+    "$exp" "$data" ark:- '|' \
+    acc-stats --ali --silence-phones="$silence" --spk2utt="ark:$sdata/spk2utt" \
+    "$model" ark:- "ark:$sdata/ali.ark" "ark,scp:$new/$stats.JOB.ark,$new/$stats.JOB.scp"
+  require "$dir/$stats.scp"
+  # shellcheck disable=SC2206
+  builds+=(build-dict --config="$config" --transforms="$transforms" --phones-from="$phones_from" $dict_opts
+    "$model" "scp:$dir/$stats.scp" "$dir/.new/build_dict.JOB/dict$suffix" ';;')
+  transforms='' jobs=$((jobs + 1))
+done
+"${run[@]}" --replaces='dict dict.alimdl' "$dir" build_dict "$jobs" "${builds[@]}"
 say "the dictionary is $dir/dict"

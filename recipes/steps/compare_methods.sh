@@ -34,7 +34,6 @@ stage=0                    # 0: align; 1: adapt and decode; 2: report.
 . "$(dirname "$0")/common.sh"
 [ $# -eq 4 ] || usage
 exp=$1 graph=$2 data=$3 dir=${4%/}
-exp=$(kaldi_form "$exp" "$dir")
 names=$(name_methods "$exp" "$methods" "$decode_opts")
 methods=$(cut -d ' ' -f 1 <<<"$names")
 

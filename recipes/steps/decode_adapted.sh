@@ -68,58 +68,21 @@ options=(--print-args=false --method="$method" --dict="${dict_dir:+$dict_dir/dic
   --silence-weight="$silence_weight" --num-threads="$num_threads" --pool="$pool"
   --detect-speech="$detect_speech" --channel="$channel" --denoise="$denoise")
 
-# What is kept from earlier work, and what is written.
+# What is kept from earlier work.
 [ "$method" != unadapted ] || si_dir=none
-first=${si_dir:-$dir.si} new_first='' new=$dir/.new/JOB
-profiles=ark,scp:$new/profiles.JOB,$new/profiles.JOB.scp
+first=${si_dir:-$dir.si}
 if [ "$stage" -ge 3 ] && [ "$method" != unadapted ]; then
-  options+=(--prior="scp:$dir/profiles.scp" --passes=0 --enrol-data= --enrol-ali= --enrol-unsupervised=false)
-  profiles=
   require "$dir/profiles.scp"
-elif [ -z "$si_dir" ] && [ "$stage" -le 0 ]; then
-  new_first=$first
-elif [ "$first" != none ]; then
-  options+=(--first-pass="$first")
+  options+=(--si-dir="$first" --prior="scp:$dir/profiles.scp" --passes=0)
+  options+=(--enrol-data= --enrol-ali= --enrol-unsupervised=false)
+elif [ "$first" = none ]; then
+  options+=(--si-dir=none)
+elif [ -n "$si_dir" ] || [ "$stage" -ge 1 ]; then
+  options+=(--si-dir="$first" --first-pass="$first")
 fi
 
-if [ "$stage" -gt 3 ]; then
-  require_jobs "$dir" words.JOB hyp.txt
-else
-  plan=$(speakadapt check-decoding "${options[@]}" --nj="$nj" --spare="$si_dir" \
-    "$srcdir" "$graphdir" "$data" "$dir")
-  read -r nj pools full_name <<<"$plan"
-  ctm=
-  if [[ -f $graphdir/phones/word_boundary.int || -f $graphdir/phones/align_lexicon.int ]]; then
-    ctm=ctm.JOB
-  fi
-  run=(speakadapt resume --cmd="$cmd --num-threads $num_threads" --reads="$dir/inputs")
-
-  if $pools; then
-    "${run[@]}" --makes="$dir/common.ark" "$dir/log/pool.log" \
-      speakadapt pool-speakers "${options[@]}" "$srcdir" "$graphdir" "$data" "ark:$dir/common.ark"
-  fi
-  "${run[@]}" --makes="$dir/words.JOB" ${new_first:+--makes="$new_first/words.JOB"} \
-    ${profiles:+--makes="$dir/profiles.JOB"} ${ctm:+--makes="$dir/$ctm"} \
-    --publishes="$dir" ${new_first:+--publishes="$new_first"} --unfinished \
-    --replaces="words ctm ali post trans lat ${profiles:+profiles}" \
-    JOB=1:"$nj" "$dir/log/adapt.JOB.log" \
-    recognise-adapted "${options[@]}" --check=false --job=JOB/"$nj" --common="ark:$dir/common.ark" \
-    --write-dir="$new" --write-first-dir="${new_first:+$new_first/.new/JOB}" \
-    --write-ctm="${ctm:+$new/$ctm}" --earlier-dir="$dir" \
-    "$srcdir" "$graphdir" "$data" "ark,t:$new/words.JOB" ${profiles:+"$profiles"}
-
-  for out in ${new_first:+"$new_first"} "$dir"; do
-    gather "$nj" "$out/words.JOB" | publish "$out/hyp.txt"
-  done
-  [ -s "$dir/hyp.txt" ] || die "no utterance of $data could be decoded: see $dir/log"
-  if [ -n "$ctm" ]; then
-    gather "$nj" "$dir/$ctm" | sort -s -k1,1 -k2,2 -k3,3n | publish "$dir/hyp.ctm"
-  else
-    rm -f "$dir/hyp.ctm"
-  fi
-  rm -f "$dir"/{,pre_}trans.{,*.}scp # Kaldi's scripts read all of trans.*.
-  if [ "$stage" -ge 3 ] && [ -f "$dir/method" ]; then full_name=$(cat "$dir/method"); fi
-  describe_decoding "$dir" "$full_name" "$dir"/profiles.*[0-9]
-  for out in ${new_first:+"$new_first"} "$dir"; do finish_decoding "$out"; done
-fi
+# This checks the inputs, and runs recognise-adapted as --nj jobs through --cmd.
+[ "$stage" -gt 3 ] ||
+  speakadapt decode-step "${options[@]}" --cmd="$cmd" --nj="$nj" "$srcdir" "$graphdir" "$data" "$dir"
+require "$dir/hyp.txt"
 score_passes "$data" "$graphdir" "$first" "$dir"

@@ -32,11 +32,11 @@ cer=false      # Score characters, where local/score.sh does not do the scoring.
 . "$(dirname "$0")/common.sh"
 [ $# -eq 3 ] || usage
 graph=$1 data=$2 dir=${3%/} dict=${dict_dir:+$dict_dir/dict}
-srcdir=$(kaldi_form "${srcdir:-$(dirname "$dir")}" "$dir")
+: "${srcdir:=$(dirname "$dir")}"
 # shellcheck source=recipes/steps/stages.sh
-. "$steps/stages.sh" # Checks the inputs. It sets $method, $si_model and $use_kaldi, and defines `run`.
+. "$steps/stages.sh" # Checks the inputs. It sets $method, $si_model, $silence and $use_kaldi, and defines `run`.
 
-model=$srcdir/final.mdl silence=$(clean_text "$graph/phones/silence.csl" | xargs)
+model=$srcdir/final.mdl new=$dir/.new/decode.JOB
 search=(--acoustic-scale="$acwt" --beam="$beam" --min-active=200)
 split=(split-data --print-args=false --exp-dir="$srcdir" --mfcc-config="$mfcc_config")
 nj=$("${split[@]}" --per-utt="$per_utt" "$data" "$nj" "$dir/split")
@@ -45,20 +45,19 @@ run feats "$nj" prepare-feats --own-cmvn "$srcdir" "$sdata" "$(table feats)"
 
 if [ -z "$si_dir" ]; then
   say "first pass"
-  run_pass "$first" decode-adapted "${search[@]}" --max-active=$((max_active < 2000 ? max_active : 2000)) \
-    "$si_model" "$graph/HCLG.fst" "$feats" "ark,t:$first/.new/JOB/words.JOB" "ark:$first/.new/JOB/ali.JOB"
-  finish_decoding "$first"
+  run_pass unadapted "$first" decode-adapted "${search[@]}" --max-active=$((max_active < 2000 ? max_active : 2000)) \
+    "$si_model" "$graph/HCLG.fst" "$feats" "ark,t:$first/.new/decode.JOB/words.JOB" "ark:$first/.new/decode.JOB/ali.JOB"
 fi
 
 # The speech to adapt on, and its labels: the first pass's alignments, or those of the enrolment.
 if [ -z "$enrol_data" ]; then
-  gather "$(cat "$first/num_jobs")" "$first/ali.JOB" | publish "$dir/labels.ark"
+  keep_labels cat "$first"/ali.[0-9]*
   speech=$feats labels=ark:$dir/labels.ark spk2utt=ark:$sdata/spk2utt jobs=$nj
 else
   if [ -z "$enrol_ali" ]; then
     "$steps/align_adapted.sh" --nj "$nj" --cmd "$cmd" --dict-dir "$dict_dir" --mfcc-config "$mfcc_config" \
       "$enrol_data" "$lang" "$srcdir" "$dir/enrol_ali"
-    gunzip -c "$dir"/enrol_ali/ali.*.gz | publish "$dir/labels.ark"
+    keep_labels gunzip -c "$dir"/enrol_ali/ali.*.gz
     split+=(--exclude="$dir/enrol_ali/doubtful.txt")
   fi
   jobs=$("${split[@]}" "$enrol_data" "$nj" "$dir/enrol_split")
@@ -98,13 +97,11 @@ say "second pass"
 models=(apply-adapt --dict="$dict" --spk2utt="ark:$sdata/spk2utt" --transformed "$si_model" "$profiles" ark:-)
 search+=(--max-active="$max_active" --allow-partial=true --utt2spk="ark:$sdata/utt2spk")
 if $use_kaldi; then
-  run_pass "$dir" "${models[@]}" '|' gmm-latgen-map "${search[@]}" --lattice-beam="$lattice_beam" \
+  run_pass "$method" "$dir" "${models[@]}" '|' gmm-latgen-map "${search[@]}" --lattice-beam="$lattice_beam" \
     "$model" ark,s,cs:- "$graph/HCLG.fst" "$feats" ark:- "ark,t:$new/words.JOB" "ark:$new/ali.JOB" \
     '|' gzip -n '>' "$new/lat.JOB.gz"
 else
-  run_pass "$dir" "${models[@]}" '|' decode-adapted "${search[@]}" --gmms=ark,s,cs:- \
+  run_pass "$method" "$dir" "${models[@]}" '|' decode-adapted "${search[@]}" --gmms=ark,s,cs:- \
     "$model" "$graph/HCLG.fst" "$feats" "ark,t:$new/words.JOB" "ark:$new/ali.JOB"
 fi
-describe_decoding "$dir" "$method" "$dir"/profiles.*.ark
-finish_decoding "$dir"
 score_passes "$data" "$graph" "$first" "$dir"

@@ -3,11 +3,11 @@
 # compile the C library.
 # It does nothing if $SPEAKADAPT_PYTHON names a Python, or outside a checkout.
 # Usage: environment.sh [<extra>...]
-#   The extras are av, plot, languages, demo, test and lint.
+#   The extras are plot, languages, demo, test and lint.
 set -euo pipefail
 for extra; do
   [[ $extra != -h && $extra != --help ]] || { sed -n '2,/^set/s/^# //p' "$0" && exit; }
-  [[ $extra =~ ^(av|plot|languages|demo|test|lint)$ ]] || { echo "ERROR (environment.sh) no extra named $extra" >&2 && exit 1; }
+  [[ $extra =~ ^(plot|languages|demo|test|lint)$ ]] || { echo "ERROR (environment.sh) no extra named $extra" >&2 && exit 1; }
 done
 root=$(cd "$(dirname "$0")/../.." && pwd)
 [[ -z ${SPEAKADAPT_PYTHON-} && -x $root/bin/speakadapt ]] || exit 0

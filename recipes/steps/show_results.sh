@@ -15,7 +15,7 @@ lexicon=  # ...or the units that this file spells words in.
 data=$1 graph=$2 unadapted=$3 speakers=$1/utt2spk
 [ ! -f "$data/utt2real" ] || speakers=$data/utt2real # From make-trials.
 
-for dir in "${@:4}"; do require_finished "$dir" && require "$dir"/{hyp.txt,method,profile_bytes}; done
+for dir in "${@:4}"; do require "$dir"/{hyp.txt,method,profile_bytes}; done
 for dir in "${@:4}"; do echo "$(cat "$dir/method") 1 $(cat "$dir/profile_bytes") $dir/hyp.txt"; done |
   report-adapt --print-args=false --short --cer="$cer" --lexicon="$lexicon" --filter-dir=local \
     --word-symbol-table="$graph/words.txt" --title="${title:-Error rate (%) on $data}" \

@@ -18,53 +18,39 @@ mfcc_config=      # For a data folder with only wav.scp; by default conf/mfcc.co
 . "$(dirname "$0")/common.sh"
 [ $# -eq 3 ] || usage
 data=$1 exp=${2%/} dir=${3%/}
-: "${ali_dir:=$exp}"
-exp=$(kaldi_form "$exp" "$dir")
+new=$dir/.new/train.JOB split=$dir/split transforms=
 
-speakadapt check-aligned --print-args=false --dict="${dict_dir:+$dict_dir/dict}" \
-  --mfcc-config="$mfcc_config" "$data" "$exp" "$ali_dir" "$dir" >/dev/null
-transforms=
-[ ! -f "$dir/split/trans" ] || transforms=ark:$dir/split/trans
+# This checks the inputs, and writes the speakers, their alignments and any transforms to $split.
+plan=$(speakadapt check-step --print-args=false --owner=train_sat.sh --ali-dir="${ali_dir:-$exp}" \
+  --dict="${dict_dir:+$dict_dir/dict}" --mfcc-config="$mfcc_config" "$exp" "$data" "$dir")
+{ read -r signature && IFS= read -r exp; } <<<"$plan"
+[ ! -f "$split/trans" ] || transforms=ark:$split/trans
+
+# The source keeps serving plain features, and the first pass: the new model is poor until adapted.
+plain=$exp/final.alimdl first=final.alimdl
+[ -f "$plain" ] || plain=$exp/final.mdl first=final.simdl
 case $scheme in
   eigenphone)
     require "${dict_dir:-<dict-dir>}/dict"
     options=(--dict="$dict_dir/dict") applied=$transforms
+    # The model is trained for these phone coordinates, and build_dict.sh keeps them.
+    copies=(cp "$plain" "$new/$first" '&&' cp "$dict_dir/dict" "$new/source.dict")
+    [ -z "$transforms" ] || copies+=('&&' cp "$split/trans" "$new/trans.1")
     ;;
   nmf)
-    options=(--prior="$transforms" --write-transforms="ark:$dir/trans.1" --write-common="$dir/common.mat")
-    applied=
+    options=(--prior="$transforms" --write-transforms="ark:$new/trans.1" --write-common="$new/common.mat")
+    copies=(cp "$plain" "$new/final.alimdl") applied=
     ;;
   *) die "--scheme takes eigenphone or nmf" ;;
 esac
 
-if [ "$stage" -le 0 ]; then
-  # shellcheck disable=SC2086
-  speakadapt resume --cmd="$cmd" --reads="$dir/inputs" --makes="$dir/final.mdl" \
-    JOB=1:1 "$dir/log/train.JOB.log" \
-    prepare-feats --own-cmvn --mfcc-config="$mfcc_config" --transforms="$applied" \
-    "$exp" "$data" "ark:$dir/split/feats" '&&' \
-    train-sat --scheme="$scheme" --iters="$iters" "${options[@]}" $sat_opts "$exp/final.mdl" \
-    "ark:$dir/split/1/spk2utt" "ark,s,cs:$dir/split/feats" "ark,s,cs:$dir/split/1/ali.ark" \
-    "$dir/final.mdl" '&&' rm "$dir/split/feats"
-fi
+# shellcheck disable=SC2086
+[ "$stage" -gt 0 ] || speakadapt run-stage --cmd="$cmd" --owner=train_sat.sh --signature="$signature" \
+  --system="$exp" --replaces='ali trans common.mat source.dict' "$dir" train 1 \
+  prepare-feats --own-cmvn --mfcc-config="$mfcc_config" --transforms="$applied" \
+  "$exp" "$data" "ark:$new/.feats" '&&' \
+  train-sat --scheme="$scheme" --iters="$iters" "${options[@]}" $sat_opts "$exp/final.mdl" \
+  "ark:$split/1/spk2utt" "ark,s,cs:$new/.feats" "ark,s,cs:$split/1/ali.ark" "$new/final.mdl" '&&' \
+  gzip -nc "$split/1/ali.ark" '>' "$new/ali.1.gz" '&&' "${copies[@]}"
 require "$dir/final.mdl"
 grep -a '^LOG.*Iteration' "$dir/log/train.1.log" >&2
-
-copy_system "$exp" "$dir"
-gzip -n <"$dir/split/1/ali.ark" | publish "$dir/ali.1.gz"
-echo 1 | publish "$dir/num_jobs"
-# The source keeps serving plain features, and the first pass: the new model is poor until adapted.
-plain=$exp/final.alimdl
-[ -f "$plain" ] || plain=$exp/final.mdl
-rm -f "$dir"/{final.alimdl,final.simdl,source.dict}
-if [[ $scheme == nmf || -f $exp/final.alimdl ]]; then
-  publish "$dir/final.alimdl" <"$plain"
-else
-  publish "$dir/final.simdl" <"$plain"
-fi
-if [ "$scheme" = eigenphone ]; then
-  rm -f "$dir"/{common.mat,trans.1}
-  # The model was trained for these phone coordinates, and build_dict.sh keeps them.
-  publish "$dir/source.dict" <"$dict_dir/dict"
-  [ -z "$transforms" ] || publish "$dir/trans.1" <"$dir/split/trans"
-fi

@@ -3,7 +3,7 @@
 # Sourced by compare_methods.sh and tune_method.sh. It lays out the trials of $data in $dir/trials.
 
 trials=$dir/trials
-require "$exp/final.mdl" "$graph/HCLG.fst" "$data/$text"
+require "$exp" "$graph/HCLG.fst" "$data/$text"
 if [ "$protocol" = batches ]; then
   [ -z "$enrol_data" ] || say "batches adapt to the test set itself, so $enrol_data is not used"
   ali_dir='' enrol_data='' divide_test=false test_size=0

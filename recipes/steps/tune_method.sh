@@ -41,7 +41,6 @@ dir=$out/tuning/${label//[\/:]/_}
 next=(speakadapt next-setting --print-args=false --grid="$grid" --name="$name" --cer="$cer"
   --adapt-opts="$adapt_opts" --conf-dir="$conf_dir" --lexicon="$lexicon")
 setting=$("${next[@]}" "$method" "$data" "$out")
-exp=$(kaldi_form "$exp" "$dir")
 # shellcheck source=recipes/steps/trials.sh
 . "$steps/trials.sh"
 [ "$protocol" != batches ] || decode --method unadapted "$graph" "$trials/test" "$dir/unadapted"

@@ -1,8 +1,12 @@
-"""The public Python names. docs/python.md describes them."""
+"""The public Python names, which docs/python.md describes. `speakadapt` exports them."""
 
-from ..align.result import Alignment, Interval
+from ..adaptation.formats.dictionary import Dictionary
+from ..adaptation.formats.profile import Profile
+from ..adaptation.gmm.model import Model
+from ..adaptation.gmm.statistics import Statistics
+from ..asr.search.timing import Interval
 from ..kaldi.errors import InputError
-from ..search.timing import Word
+from ..multipass.alignment.result import Alignment
 from .functions import (
     accumulate,
     adapt,
@@ -16,13 +20,17 @@ from .functions import (
     read_statistics,
     write_profiles,
 )
-from .objects import Speaker, System
+from .objects import Speaker, System, Word
 
 __all__ = [
     "Alignment",
+    "Dictionary",
     "InputError",
     "Interval",
+    "Model",
+    "Profile",
     "Speaker",
+    "Statistics",
     "System",
     "Word",
     "accumulate",

@@ -8,22 +8,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..acoustic.accumulate import Accumulator, Frames, Silence, assign
-from ..acoustic.change import Change
-from ..acoustic.model import Model
-from ..acoustic.statistics import Statistics
-from ..auto.catalogue import method_class
-from ..formats import statistics as stored
-from ..formats.dictionary import Dictionary
-from ..formats.profile import Profile, encode_profile, read_profile
-from ..frontend.pipeline import defect
+from ..adaptation.catalogue import method_class
+from ..adaptation.formats import statistics as stored
+from ..adaptation.formats.dictionary import Dictionary
+from ..adaptation.formats.profile import Profile, encode_profile, read_profile
+from ..adaptation.gmm.accumulate import Accumulator, Frames, Silence, assign, defect
+from ..adaptation.gmm.change import Change
+from ..adaptation.gmm.model import Model
+from ..adaptation.gmm.statistics import Statistics
+from ..adaptation.methods.base import Method, adapt_speaker
+from ..adaptation.methods.plugin import Estimator, parts_of, plugin_class
 from ..kaldi.errors import InputError
 from ..kaldi.matrix import read_matrix, single
 from ..kaldi.reader import Array
 from ..kaldi.sequences import Posterior, read_integers
 from ..kaldi.tables import read_table, write_table
-from ..methods.base import Method, adapt_speaker
-from ..methods.plugin import Estimator, parts_of, plugin_class
 
 log = logging.getLogger(__name__)
 
@@ -94,8 +93,8 @@ def adapt(
     if callable(method):
         kind = plugin_class(method)
         known = {spec.name for spec in kind.options()}
-        own = {name: options.pop(name) for name in known & options.keys()}
-        estimator = kind(keywords=options, **own)
+        declared = {name: options.pop(name) for name in known & options.keys()}
+        estimator = kind(keywords=options, **declared)
     elif isinstance(method, str):
         estimator = method_class(method).with_options(options, f"the method {method}")
     else:

@@ -4,42 +4,57 @@ import logging
 import math
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from dataclasses import astuple, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..align.result import Alignment
-from ..align.search import AlignmentOptions
-from ..align.speaker import align_speaker
-from ..align.spool import SpeakerSpool
-from ..experiment import system as parts
-from ..experiment.features import DataFeatures
-from ..experiment.step_outputs import AlignmentFolder
-from ..formats.profile import Profile, encode_profile, load_profile, save_profile
-from ..frontend.channel import cleans
-from ..frontend.recordings import Cut
-from ..kaldi.datadir import DataDir
+from ..adaptation.formats.denoising import is_active
+from ..adaptation.formats.profile import Profile, encode_profile, load_profile, save_profile
+from ..adaptation.gmm.transforms import identity
+from ..adaptation.training.dictionary import Builder
+from ..asr.frontend.recordings import Cut
+from ..asr.lang.written import report_unknown
+from ..asr.search.decoder import BEAM, UNLIMITED
+from ..asr.search.timing import Interval
+from ..asr.system import system as parts
 from ..kaldi.errors import InputError, located
 from ..kaldi.matrix import encode_array, single
+from ..kaldi.outputs import OutputFolder, is_same_file
 from ..kaldi.progress import progress
-from ..kaldi.tables import write_table
+from ..kaldi.reader import BINARY_MARK
+from ..kaldi.tables import encode_key
 from ..kaldi.tally import Notice
-from ..lang.written import report_unknown, tokens_of
-from ..recognise.enrolment import enrol_on, matching_recordings
-from ..recognise.passes import Recogniser
-from ..recognise.settings import Settings, model_methods
-from ..recognise.speaker import SpeakerState
-from ..recognise.task import AdaptationData, Task
-from ..recognise.transcription import Speech, Transcription, read_speech, transcribe
-from ..search.decoder import BEAM, UNLIMITED
-from ..search.timing import Word
-from ..training.dictionary import Builder
-from ..training.from_alignments import build_dictionaries
+from ..multipass.alignment.result import Alignment
+from ..multipass.alignment.search import AlignmentOptions
+from ..multipass.alignment.spool import SpeakerSpool
+from ..multipass.recognition.enrolment import enrol_on, matching_recordings
+from ..multipass.recognition.passes import Recogniser
+from ..multipass.recognition.speaker import SpeakerState
+from ..multipass.recognition.task import AdaptationData, Task
+from ..multipass.recognition.transcription import Speech, Transcription, read_speech, transcribe
+from ..multipass.settings import Settings, model_methods
+from ..multipass.training import build_dictionaries
 
 log = logging.getLogger(__name__)
 
 Path = str | os.PathLike[str]
+
+
+class Word(Interval):
+    """A recognised word. Its confidence is a posterior probability."""
+
+    @property
+    def word(self) -> str:
+        return self.label
+
+    @property
+    def duration(self) -> float:
+        return round(self.end - self.start, 2)
+
+    @property
+    def confidence(self) -> float:
+        return self.score
 
 
 class Results(NamedTuple):
@@ -85,11 +100,11 @@ class System:
         options = {len(names) - 1: method_options or {}}
         self._settings = Settings(method, options, beam=search, denoise=denoise)
         if self._parts.dictionary is not None:  # Otherwise one may yet be built.
-            self._settings.recogniser(self._parts)
+            Recogniser.of(self._parts, self._settings)
 
     def speaker(self, profile: Path | Profile | None = None) -> "Speaker":
         """A new speaker, or the one of a profile or its file."""
-        recogniser = self._settings.recogniser(self._parts)
+        recogniser = Recogniser.of(self._parts, self._settings)
         if profile is None or isinstance(profile, Profile):
             return Speaker(recogniser, profile, self._audio)
         found = load_profile(os.fspath(profile))
@@ -104,7 +119,7 @@ class System:
         refine: bool = True,
     ) -> list[Alignment]:
         """Align each (speech, its text) of one speaker, adapting as speakadapt align does."""
-        system, utterances = self._parts, []
+        system = self._parts
         cut = Cut.for_alignment(self._audio[0] is not Cut.NOTHING)
         spool, vocabulary = SpeakerSpool(system), system.lang.vocabulary
         for number, pair in enumerate(progress(transcribed, "files")):
@@ -112,13 +127,10 @@ class System:
                 raise InputError("align takes a list of (speech, text): put the one pair in [ ]")
             recording = read_speech(system, pair[0], number, cut, self._audio[1], refine)
             with located(recording.name):
-                tokens = tokens_of(vocabulary, pair[1])
-                utterances.append(spool.utterance(recording, pair[1], tokens).checked())
-        report_unknown(vocabulary, (own.tokens for own in utterances), "the text")
-        options, learner = AlignmentOptions().following(strict), self._settings.learner(system)
-        spool.finish(learner)
-        speaker = align_speaker(system, learner, utterances, options)
-        return [own.alignment for own in speaker.utterances]
+                spool.add(recording, pair[1]).checked()
+        report_unknown(vocabulary, (utterance.tokens for utterance in spool.utterances), "the text")
+        speaker = spool.align(self._settings.learner(system), AlignmentOptions().following(strict))
+        return [utterance.alignment for utterance in speaker.utterances]
 
     def recognise_folder(
         self,
@@ -139,7 +151,7 @@ class System:
             online=online,
             pool=pool,
             detect_speech=self._audio[0] is Cut.NON_SPEECH,
-            channel=self._audio[1],
+            audio_channel=self._audio[1],
         )
         settings = replace(self._settings, passes=passes)
         task = Task(self._parts, settings, os.fspath(data_dir), protocol, Notice.Skipping.give)
@@ -162,10 +174,9 @@ class System:
         builder = Builder.with_options(options, "build-dict")
         if not system.silence_phones:
             raise InputError("a dictionary needs the silence phones: give a graph or lang folder")
-        corpus = DataFeatures(system, DataDir.read(os.fspath(data_dir)), Notice.Skipping.give)
-        corpus.check()
-        aligned = AlignmentFolder.load(system, os.fspath(ali_dir or system.paths.exp), corpus.data)
-        build_dictionaries(system, corpus, aligned, builder, os.fspath(path), Notice.Skipping.give)
+        build_dictionaries(
+            system, os.fspath(data_dir), os.fspath(ali_dir or ""), builder, os.fspath(path)
+        )
         self._parts = parts.System(replace(system.paths, dictionary=os.fspath(path)))
 
 
@@ -198,13 +209,14 @@ class Speaker:
 
     def recognise(self, speech: Iterable[Speech], *, learn: bool = True) -> list[str]:
         """The words of each piece of speech. With `learn`, it adapts to them as it goes."""
-        return [" ".join(own.words()) for own in self._transcripts(speech, learn)]
+        return [" ".join(transcript.words()) for transcript in self._transcripts(speech, learn)]
 
     def transcribe(self, speech: Iterable[Speech], *, learn: bool = True) -> list[list[Word]]:
         """As `recognise`, with each word's time in its recording and its confidence."""
         if self._system.paths.graph:
             _ = self._system.word_timer  # If word times cannot be found, say so before the work.
-        return [own.timed_words() for own in self._transcripts(speech, learn)]
+        found = (transcript.timed_words() for transcript in self._transcripts(speech, learn))
+        return [[Word(*astuple(word)) for word in words] for words in found]
 
     def _transcripts(self, speech: Iterable[Speech], learn: bool) -> list[Transcription]:
         """All the speech is read first, so that a bad file changes nothing."""
@@ -225,26 +237,18 @@ class Speaker:
 
         If they are for denoised cepstra, it warns, and writes profiles.ark to make those with.
         """
-        os.makedirs(folder, exist_ok=True)
-        adapted, dim = self._state.adapted, self._system.model.dim
-        for model in (self._system.model, self._system.plain_model):
-            if os.path.realpath(f"{os.fspath(folder)}/final.mdl") == os.path.realpath(
-                f"{os.path.dirname(model.name)}/final.mdl"
-            ):
-                raise InputError(
-                    f"exporting to {os.fspath(folder)} would replace the system's own model"
-                )
-        adapted.model.save(f"{os.fspath(folder)}/final.mdl")
-        matrix = (
-            np.eye(dim, dim + 1) if adapted.profile.transform is None else adapted.profile.transform
-        )
-        for file, values in (("trans.1", matrix), ("cmvn.ark", self.profile.cmvn)):
-            if values is not None:
-                with write_table(f"ark:{os.fspath(folder)}/{file}", encode_array) as write:
-                    write(name, single(values))
-        if cleans(self.profile.channel):
-            with write_table(f"ark:{os.fspath(folder)}/profiles.ark", encode_profile) as keep:
-                keep(name, self.profile)
+        system, profile, key = self._system, self.profile, encode_key(name) + BINARY_MARK
+        matrix = identity(system.model.dim) if profile.transform is None else profile.transform
+        files = {"final.mdl": self._state.adapted.model.encode()}
+        for file, values in (("trans.1", matrix), ("cmvn.ark", profile.cmvn)):
+            files |= {} if values is None else {file: key + encode_array(single(values), True)}
+        if is_active(profile.denoising):
+            files["profiles.ark"] = key + encode_profile(profile, True)
+        if is_same_file(os.fspath(folder), system.paths.exp):
+            raise InputError(f"exporting to {folder} would replace the system's own model")
+        output = OutputFolder(os.fspath(folder), "export")
+        output.write_files(files, ["cmvn.ark", "profiles.ark"])
+        if "profiles.ark" in files:
             log.warning(
                 "These files are for denoised speech. Make its features with "
                 "prepare-feats --cepstra --profiles=ark:%s/profiles.ark",

@@ -1,1 +1,1 @@
-"""Thin commands: parse, open tables, call the library, log."""
+"""The commands. Each declares its options, and passes them to one function of the library."""

@@ -7,14 +7,15 @@ import shlex
 import signal
 import sys
 from collections.abc import Callable
+from functools import wraps
 from typing import Any, NoReturn
 
 import click
 
-from ..jobs import REPORT_VARIABLE
 from ..kaldi.errors import InputError, Terminated, located
 from ..kaldi.streams import SCRATCH_PREFIX
 from ..kaldi.text import parse_boolean, read_config
+from ..runner import REPORT_VARIABLE
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -27,7 +28,6 @@ class Tool(click.Command):
     takes_command = False  # Whether its arguments end in another program's, options and all.
     takes_late_options = False  # Whether options may follow its arguments, as they may in MFA.
 
-    find_config: Callable[[str], str] = str
     translate: Callable[[list[str]], list[str]] = list  # Another program's options into its own.
 
     def __init__(self, name: str, example: str, **settings: Any) -> None:
@@ -72,7 +72,7 @@ class Tool(click.Command):
         """The options of the --config files, and then the others: the last value wins."""
         from_files = []
         for path in (o.removeprefix("--config=") for o in options if o.startswith("--config=")):
-            lines = read_config(self.find_config(path)) if path else []
+            lines = read_config(path) if path else []
             with located(path):
                 from_files += self._normalise(lines, config=True)[0]
         return [*from_files, *options]
@@ -103,6 +103,7 @@ class Tool(click.Command):
         late = [word for word in rest if word.startswith("--")]
         if late and rest[0] not in ("--", "--help") and not self.takes_command:
             raise InputError(f"{late[0]} comes after an argument: options come first")
+        ctx.meta["options"] = options
         left = super().parse_args(ctx, [*self._configured(options), *rest])
         del ctx.params["config"]
         log.setLevel(logging.DEBUG if ctx.params.pop("verbose") > 0 else logging.INFO)
@@ -111,23 +112,37 @@ class Tool(click.Command):
         return left
 
 
-def tool(arguments: str, example: str, name: str | None = None) -> Callable[[Any], Tool]:
-    """Make a function a Tool. `arguments` is as in a usage line: '<in> <more>... [<out>]'."""
+def tool(
+    arguments: str, example: str, *options: Decorator, name: str = ""
+) -> Callable[[Any], Tool]:
+    """Make a Tool of a function, whose docstring is its help, and which may return an exit status.
+
+    `arguments` is as in a usage line: '<in> <more>... [<out>]'. They and the `options` are passed
+    to the function by name.
+    """
 
     def decorate(function: Any) -> Tool:
+        command: Any = wraps(function)(lambda **values: function(**values))
+        for option in reversed(options):
+            command = option(command)
         for word in reversed(arguments.split()):
-            many = word.endswith("...")
-            function = click.argument(
+            command = click.argument(
                 word.strip("[<>].").lower().replace("-", "_").replace(".", "_"),
                 metavar=word,
                 required=not word.startswith("["),
-                nargs=-1 if many else 1,
-            )(function)
+                nargs=-1 if word.endswith("...") else 1,
+            )(command)
         title = name or function.__name__.replace("_", "-")
         settings = {"show_default": True, "max_content_width": 100}
-        return click.command(title, Tool, example=example, context_settings=settings)(function)
+        return click.command(title, Tool, example=example, context_settings=settings)(command)
 
     return decorate
+
+
+def options_for_jobs(*own_flags: str) -> list[str]:
+    """The options that the running command was given, without those that only a step takes."""
+    given = click.get_current_context().meta["options"]
+    return [option for option in given if option.partition("=")[0] not in own_flags]
 
 
 class _Formatter(logging.Formatter):
@@ -162,7 +177,7 @@ def run(command: click.Command, arguments: list[str]) -> int:
     handler.setFormatter(_Formatter(str(command.name)))
     log.handlers, log.propagate = [handler], False
     if REPORT_VARIABLE in os.environ:
-        from ..jobs.reports import ReportHandler
+        from ..runner.reports import ReportHandler
 
         log.addHandler(ReportHandler())
     signal.signal(signal.SIGTERM, _terminate)
@@ -172,9 +187,9 @@ def run(command: click.Command, arguments: list[str]) -> int:
             print(command.get_help(context), file=sys.stderr)
             return 1
         with command.make_context(command.name, list(arguments)) as context:
-            command.invoke(context)
+            status = command.invoke(context)
         sys.stdout.flush()
-        return 0
+        return int(status or 0)
     except click.exceptions.Exit as done:
         return done.exit_code
     except BrokenPipeError:  # The reader of standard output has closed it, as `head` does.

@@ -6,62 +6,37 @@ import sys
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from ..auto.catalogue import NAMES
-from ..jobs import THREAD_VARIABLES
+from ..adaptation.catalogue import NAMES
 from ..kaldi.errors import InputError
+from ..runner import THREAD_VARIABLES
 
 if TYPE_CHECKING:
     import click
 
-# Each tool's module, in which it is a function of the same name.
-TOOLS = {
-    "prepare-feats": "recognising.features",
-    "align-adapted": "recognising.align",
-    "acc-stats": "adapting.statistics",
-    "sum-stats": "adapting.statistics",
-    "build-dict": "training.dictionary",
-    **{f"adapt-{name}": "adapting.methods" for name in NAMES},
-    "adapt-fmllr": "adapting.fmllr",
-    "apply-adapt": "adapting.apply",
-    "decode-adapted": "recognising.decode",
-    "recognise-adapted": "recognising.recognise",
-    "select-words": "recognising.select",
-    "score-adapt": "experiments.score",
-    "show-adapt": "adapting.show",
-    "train-sat": "training.sat",
-    "split-data": "experiments.data",
-    "make-trials": "experiments.data",
-    "report-adapt": "experiments.score",
-    "run-jobs": "steps.jobs",
+# Each module of commands, in which a command is a `Tool` of the same name.
+_MODULES = {
+    "pipeline.features": "prepare-feats",
+    "pipeline.adapting": "acc-stats sum-stats apply-adapt",
+    "pipeline.fmllr": "adapt-fmllr",
+    "pipeline.training": "build-dict train-sat",
+    "pipeline.searching": "decode-adapted align-adapted select-words",
+    "experiments.data": "split-data make-trials next-setting",
+    "experiments.scoring": "score-adapt report-adapt show-adapt",
+    "recordings.align": "align",
+    "recordings.boundaries": "compare-alignments",
+    "recordings.transcribe": "transcribe enrol",
+    "recordings.graphs": "make-lang make-graph convert-model",
+    "steps.jobs": "run-jobs",
+    "steps.stage": "recipes run-stage print-text",
+    "steps.recognise": "recognise-adapted pool-speakers",
+    "steps.decode": "decode-step check-step name-methods",
+    "steps.align": "align-step align-job adapt-model-step adapt-model-job",
+    "steps.score": "score-step",
+    "demo": "speak-corpus import-an4 make-mfcc train-mono",
 }
-# Only as `speakadapt NAME`.
-SUBCOMMANDS = {
-    "align": "recognising.corpus",
-    "compare-alignments": "experiments.boundaries",
-    "transcribe": "recognising.transcribe",
-    "enrol": "recognising.transcribe",
-    "recipes": "steps.recipes",
-    "speak-corpus": "training.bootstrap",
-    "import-an4": "training.bootstrap",
-    "make-mfcc": "training.bootstrap",
-    "make-lang": "recognising.graphs",
-    "make-graph": "recognising.graphs",
-    "train-mono": "training.bootstrap",
-    "check-decoding": "steps.checks",
-    "check-pipeline": "steps.checks",
-    "name-methods": "steps.checks",
-    "check-transcribed": "steps.checks",
-    "check-aligned": "steps.checks",
-    "training-stats": "training.dictionary",
-    "resume": "steps.resume",
-    "pool-speakers": "recognising.recognise",
-    "align-data": "training.domain",
-    "adapt-model": "training.domain",
-    "convert-model": "training.domain",
-    "check-alignment": "steps.align",
-    "align-job": "steps.align",
-    "next-setting": "experiments.tune",
-}
+_METHODS = [f"adapt-{name}" for name in NAMES]
+COMMANDS = {name: module for module, names in _MODULES.items() for name in names.split()}
+COMMANDS |= dict.fromkeys(_METHODS, "pipeline.adapting")
 _PAPERS = ("mp", "l1", "snep", "eigenphone", "nmf", "kernel")
 # What `speakadapt --help` lists. The other subcommands are the steps' own plumbing.
 CHAPTERS = {
@@ -88,13 +63,10 @@ def _names_a_file(name: str) -> bool:
 
 
 def load(name: str) -> "click.Command":
-    module_name = "adapting.methods" if _names_a_file(name) else (TOOLS | SUBCOMMANDS)[name]
-    module = import_module(f".{module_name}", __package__)
-    if module_name == "adapting.methods":
-        command: click.Command = module.command_of(name.removeprefix("adapt-"))
-    else:
-        command = getattr(module, name.replace("-", "_"))
-    return command
+    module = import_module(f".{COMMANDS.get(name, 'pipeline.adapting')}", __package__)
+    if name in _METHODS or _names_a_file(name):
+        return module.method_tool(name.removeprefix("adapt-"))
+    return getattr(module, name.replace("-", "_"))
 
 
 def _overview() -> str:
@@ -112,7 +84,7 @@ def main(arguments: list[str] | None = None) -> int:
         os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
     if arguments is None:
         program = os.path.basename(sys.argv[0])
-        arguments = [program, *sys.argv[1:]] if program in TOOLS else sys.argv[1:]
+        arguments = [program, *sys.argv[1:]] if program in COMMANDS else sys.argv[1:]
     name = arguments[0] if arguments else ""
     try:
         return _dispatch(name, arguments[1:])
@@ -136,7 +108,7 @@ def _reuse_memory(most_bytes: int = 1 << 25) -> None:
 
 
 def _dispatch(name: str, arguments: list[str]) -> int:
-    if name in TOOLS | SUBCOMMANDS or _names_a_file(name):
+    if name in COMMANDS or _names_a_file(name):
         gc.disable()  # Modules live to the end: collecting among them only slows start and exit.
         from .command import run
 

@@ -2,14 +2,17 @@
 
 import math
 import re
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import fields
+from typing import Any, TypeVar
 
 import click
 
+from ..adaptation.methods.base import Options, flag_of
 from ..kaldi.errors import InputError, located
-from ..methods.base import Options, flag_of
 from .command import Decorator, tool
+
+T = TypeVar("T")
 
 
 class Real(click.FloatRange):
@@ -113,6 +116,8 @@ def share(flag: str, help: str) -> Decorator:
     return click.option(flag, default="1/1", metavar="J/N", callback=_share, help=help)
 
 
+cmd = click.option("--cmd", default="run-jobs", help="run-jobs, run.pl, queue.pl or slurm.pl.")
+nj = click.option("--nj", default=1, type=click.IntRange(1), help="The most jobs.")
 job = share("--job", "Only the speakers of job J, of N.")
 mfcc_config = file("--mfcc-config", "For audio: by default the experiment's conf/mfcc.conf.")
 denoise = switch(
@@ -144,16 +149,23 @@ frames = combine(
 )
 
 
-channel = click.option(
+audio_channel = click.option(
     "--channel",
+    "audio_channel",
     default=-1,
     type=click.IntRange(-1),
     help="Of audio, counted from 0 as in Kaldi; by default the first, unless it is quiet.",
 )
 
 
+def fields_of(kind: type[T], values: Mapping[str, Any]) -> T:
+    """A dataclass, from the values of the options that have its fields' names."""
+    names = (field.name for field in fields(kind))  # type: ignore[arg-type]
+    return kind(**{name: values[name] for name in names if name in values})
+
+
 def read_options(settings: type[Options], words: list[str], name: str) -> dict[str, Any]:
     """The values that a command line's `words` give to the options of a dataclass."""
-    reader = tool("", "", name)(options_of(settings)(lambda: None))
+    reader = tool("", "", options_of(settings), name=name)(lambda: None)
     with located(name):
         return reader.read_options(words)

@@ -40,7 +40,9 @@ def compare_systems(
     A method that follows fMLLR must not take the credit for it, so fMLLR alone is its rival.
     """
     speakers, base = speakers_of(utt2spk, scoring.reference), scoring(baseline_hyp)
-    fmllr = {own.amount: scoring(own.hypotheses) for own in systems if own.method == "fmllr"}
+    fmllr = {
+        system.amount: scoring(system.hypotheses) for system in systems if system.method == "fmllr"
+    }
     points, results = 100 / sum(base[1].lengths.values()), []
     for method, amount, size, path in systems:
         words, score = fmllr[amount] if method == "fmllr" else scoring(path)

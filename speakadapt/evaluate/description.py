@@ -5,14 +5,14 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from ..acoustic.model import Model
-from ..acoustic.statistics import Statistics
-from ..formats.dictionary import MAGIC, Dictionary
-from ..formats.dictionary_parts import Eigenphones, LatentWeights, Voices
-from ..formats.parts import Offsets, SparseOffsets
-from ..formats.profile import Profile, encode_profile, read_profile
-from ..formats.statistics import read_statistics
-from ..frontend.channel import with_channel
+from ..adaptation.formats.denoising import with_denoising
+from ..adaptation.formats.dictionary import MAGIC, Dictionary
+from ..adaptation.formats.dictionary_parts import Eigenphones, LatentWeights, Voices
+from ..adaptation.formats.parts import Offsets, SparseOffsets
+from ..adaptation.formats.profile import Profile, encode_profile, read_profile
+from ..adaptation.formats.statistics import read_statistics
+from ..adaptation.gmm.model import Model
+from ..adaptation.gmm.statistics import Statistics
 from ..kaldi.errors import InputError
 from ..kaldi.reader import BINARY_MARK, Array, Reader
 from ..kaldi.specifiers import as_rspecifier, is_table
@@ -91,11 +91,11 @@ class Description:
             kinds = (["transform"] if entry.transform is not None else []) + [
                 p.kind for p in entry.parts
             ]
-            yield with_channel(
+            yield with_denoising(
                 f"{key} profile: {' + '.join(kinds) or 'unadapted'}, "
                 f"{len(encode_profile(entry, True))} bytes, "
                 f"model {entry.fingerprint}, dictionary {entry.dictionary or 'none'}",
-                entry.channel,
+                entry.denoising,
             )
             for part in entry.parts:
                 if isinstance(part, SparseOffsets | Offsets):

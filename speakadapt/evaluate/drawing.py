@@ -56,9 +56,12 @@ def box_plots(errors: Mapping[str, Mapping[str, Sequence[float]]], most: int = 2
     with rc_context({"text.parse_math": False}):
         size = (8, 1.2 + len(kinds) * (0.15 + 0.15 * len(errors)))
         axes = (figure := Figure(figsize=size, layout="constrained")).add_subplot()
-        for place, (name, own) in enumerate(errors.items()):
+        for place, (name, system_errors) in enumerate(errors.items()):
             low, left, middle, right, high = np.transpose(
-                [np.percentile(own.get(kind, [np.nan]), [5, 25, 50, 75, 95]) for kind in kinds]
+                [
+                    np.percentile(system_errors.get(kind, [np.nan]), [5, 25, 50, 75, 95])
+                    for kind in kinds
+                ]
             )
             rows = np.arange(len(kinds)) + (place + 0.5) * height - 0.4
             axes.hlines(rows, low, high, f"C{place}", linewidth=1)

@@ -3,13 +3,13 @@
 import logging
 import os
 
+from ..asr.lang.vocabulary import Vocabulary
 from ..kaldi.errors import InputError, located
 from ..kaldi.sequences import read_token, read_tokens
 from ..kaldi.specifiers import as_rspecifier
 from ..kaldi.tables import read_table
 from ..kaldi.tally import some_of
 from ..kaldi.text import decode, is_utf8, read_lines
-from ..lang.vocabulary import Vocabulary
 from .errors import Score, Transcripts, characters
 from .filters import filtered
 
@@ -18,11 +18,13 @@ log = logging.getLogger(__name__)
 
 def _recased(spoken: Transcripts, name: str, vocabulary: Vocabulary) -> Transcripts:
     """A reference in another case than words.txt would score nearly every word as an error."""
-    words = [word for own in spoken.values() for word in own]
+    words = [word for tokens in spoken.values() for word in tokens]
     if 2 * sum(word in vocabulary.numbers for word in words) >= len(words):
         return spoken
     with located(name):
-        recased = {key: [vocabulary.recase(word) for word in own] for key, own in spoken.items()}
+        recased = {
+            key: [vocabulary.recase(word) for word in words] for key, words in spoken.items()
+        }
     if recased != spoken:
         log.warning("%s is scored in the letter case of %s", name, vocabulary.name)
     return recased

@@ -1,21 +1,32 @@
 """Laying out an experiment on a test set as data folders."""
 
+import logging
+import os
+import re
 from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
-from ..experiment.checks import check_disjoint
-from ..kaldi.datadir import DataDir, group, write_lines
+from ..asr.frontend.data_features import read_with_features
+from ..asr.system.checks import check_alignments, check_disjoint
+from ..asr.system.published import experiment_folder
+from ..asr.system.step_outputs import AlignmentFolder
+from ..asr.system.system import System, SystemFiles
+from ..kaldi.datadir import TABLES, DataDir, encode_lines, group
 from ..kaldi.errors import InputError
 from ..kaldi.matrix import encode_array, read_matrix
+from ..kaldi.outputs import OutputFolder, write_files
 from ..kaldi.reader import Array
-from ..kaldi.sequences import encode_integer_list
-from ..kaldi.tables import read_entry, read_script, write_table
+from ..kaldi.sequences import encode_integer_list, read_integers
+from ..kaldi.tables import read_entry, read_script, read_table, write_table
 from ..kaldi.text import encode
 from . import protocols
 from .protocols import Members, Trial
+
+log = logging.getLogger(__name__)
 
 _FRAMES_A_SECOND = 100
 
@@ -98,10 +109,15 @@ class Experiment:
             trials, size = self._trials(), self._sizes.__getitem__
             tested = protocols.tested(trials)
             adapted = {n: protocols.enrolled(trials, float(n), size) for n in self.amounts}
-        for amount, members in adapted.items():
-            self._write_enrolment(f"{folder}/adapt_{amount}", members, float(amount))
-        self.test.regroup(tested).write(f"{folder}/test")
-        write_lines(f"{folder}/test/utt2real", {k: utt2spk[old] for k, (old, _) in tested.items()})
+        real = {key: utt2spk[old] for key, (old, _) in tested.items()}
+        replaced = [f"adapt_{amount}/{name}" for amount in adapted for name in (*TABLES, "ali.ark")]
+        output = OutputFolder(folder, "make-trials")
+        with output.writing("trials", "", [*replaced, *(f"test/{name}" for name in TABLES)]) as new:
+            for amount, members in adapted.items():
+                self._write_enrolment(f"{new}/adapt_{amount}", members, float(amount))
+            write_files(
+                new / "test", self.test.regroup(tested).files() | {"utt2real": encode_lines(real)}
+            )
 
     def _cuts(self, members: Members, amount: float) -> dict[str, int]:
         """The length of each utterance in which its trial's speech reaches `amount` seconds."""
@@ -115,7 +131,7 @@ class Experiment:
 
     def _write_enrolment(self, folder: str, members: Members, amount: float) -> None:
         data = self.enrolment.regroup(members)
-        data.write(folder)
+        os.makedirs(folder)
         cuts = self._cuts(members, amount) if self.unit == "speech" else {}
         if cuts:  # Their transcripts no longer hold, so only their alignments label them.
             with write_table(f"ark,scp:{folder}/cut.ark,{folder}/cut.scp", encode_array) as write:
@@ -123,9 +139,62 @@ class Experiment:
                     write(key, self._features(members[key][0])[: cuts[key]])
             text = {key: words for key, words in data.text.items() if key not in cuts}
             feats = data.feats | read_script(f"{folder}/cut.scp")
-            replace(data, feats=feats, text=text).write(folder)
+            data = replace(data, feats=feats, text=text)
+        write_files(Path(folder), data.files())
         if self.alignments is not None:
             with write_table(f"ark:{folder}/ali.ark", encode_integer_list) as write_alignment:
                 for key in sorted(members, key=encode):
                     if (old := members[key][0]) in self.alignments:
                         write_alignment(key, self.alignments[old][: cuts.get(key)])
+
+
+def _parse_amounts(text: str, whole: bool) -> list[str]:
+    amounts = text.replace(",", " ").split()
+    form = "[0-9]+" if whole else r"[0-9]+(\.[0-9]+)?"
+    if not amounts or not all(re.fullmatch(form, a) and float(a) for a in amounts):
+        raise InputError(f"--amounts={text}: expected numbers above 0, such as 1,2,4")
+    return amounts
+
+
+def make_trials(
+    protocol: str,
+    amounts: str,
+    unit: str,
+    draws: int,
+    enrol_data: str,
+    divide_test: bool,
+    test_size: int,
+    lang: str,
+    ali: str,
+    ali_dir: str,
+    text: str,
+    exp_dir: str,
+    mfcc_config: str,
+    data_dir: str,
+    out_dir: str,
+) -> None:
+    """Lay out an experiment as data folders: test/, and adapt_N/ for each amount N.
+
+    Each fold, draw or batch becomes a speaker; test/utt2real names the real ones. Enrolment
+    never holds a sentence that its speaker is tested on.
+    """
+    sizes = _parse_amounts(amounts, unit == "sentences")
+    system_files = (experiment_folder(exp_dir), mfcc_config)
+    test = enrolment = read_with_features(data_dir, text, *system_files, f"{out_dir}/mfcc")
+    if enrol_data:
+        name = text if os.path.exists(f"{enrol_data}/{text}") else "text"
+        enrolment = read_with_features(enrol_data, name, *system_files, f"{out_dir}/enrol/mfcc")
+    alignments, is_speech = dict(read_table(ali, read_integers)) if ali else None, None
+    if ali_dir:
+        aligned = AlignmentFolder.load(
+            System(SystemFiles(exp_dir)), ali_dir, enrolment, transforms=False
+        )
+        alignments = aligned.alignments
+    if unit == "speech" and lang and alignments:
+        system = System(SystemFiles(exp_dir, lang=lang))
+        check_alignments(system.model, alignments.values(), ali_dir or ali)
+        is_speech = ~np.isin(system.model.phone_of_id, system.silence_phones)
+    Experiment(
+        test, enrolment, protocol, sizes, unit, draws, divide_test, alignments, is_speech, test_size
+    ).write(out_dir)
+    log.info("Done %d speakers, 0 with errors", len(group(test.utt2spk)))

@@ -2,13 +2,22 @@
 
 import logging
 import math
+import os
 import shlex
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
+from ..adaptation.catalogue import conf_name, method_class
+from ..adaptation.methods.base import Method, flag_of
+from ..kaldi.datadir import DataDir
 from ..kaldi.errors import InputError
-from ..methods.base import Method, flag_of
+from ..kaldi.text import decode, read_config, read_lines
+from ..multipass.conf_files import conf_files, write_conf
+from ..multipass.settings import model_methods
+from .errors import Score
+from .scoring import Scoring
 
 log = logging.getLogger(__name__)
 
@@ -89,3 +98,50 @@ def search(grids: dict[str, Grid], errors: Callable[[Setting], int]) -> Setting:
         if grid.next_beyond(best[flag]):
             log.warning("%s=%s is best, and still at the edge of its grid", flag, best[flag])
     return best
+
+
+class _NotTriedError(Exception):
+    """The search has come to a setting that has not been decoded."""
+
+
+def _joined(words: list[str]) -> list[str]:
+    """A conf file takes `--name=value`, where a command line also takes `--name value`."""
+    joined: list[str] = []
+    for word in words:
+        joined.append(word if word.startswith("--") or not joined else f"{joined.pop()}={word}")
+    return joined
+
+
+def next_setting(method: str, data_dir: str, out_dir: str, **values: Any) -> None:
+    """Print the next setting to decode with. If there is none, write the best one's conf file."""
+    if not (names := model_methods(method)):
+        raise InputError(f"--method {method} has no options to tune")
+    grids = parse_grids(values["grid"], method_class(names[-1]), names[-1])
+    lines = (decode(line).rpartition("\t") for _, line in read_lines(values["tried"] or os.devnull))
+    tried = {setting: path for path, _, setting in lines}
+    scoring = cache(
+        lambda: Scoring(values["reference"], values["cer"], values["lexicon"], "local", "")
+    )
+
+    @cache
+    def score_of(text: str) -> Score:
+        if text not in tried:
+            raise _NotTriedError(text)
+        return scoring()(tried[text])[1]
+
+    def errors(setting: Setting) -> int:
+        return sum(score_of(shlex.join(spelt(setting))).errors.values())
+
+    try:
+        best = spelt(search(grids, errors))
+    except _NotTriedError as wanted:
+        print(wanted)
+        return
+    for text in tried:
+        log.info("%.2f%% errors with %s", score_of(text).rate, text)
+    start = conf_files(method, values["conf_dir"]).get(names[-1], os.devnull)
+    conf = os.path.join(out_dir, conf_name(values["name"] or names[-1]))
+    comment = f"Tuned on {data_dir}, where it makes {score_of(shlex.join(best)).rate:.2f}% errors."
+    fixed = [*read_config(start), *_joined(shlex.split(values["adapt_opts"]))]
+    write_conf(conf, comment, [*fixed, *best], DataDir.read(data_dir).utt2spk)
+    log.info("The best is %s: see %s", " ".join(best), conf)

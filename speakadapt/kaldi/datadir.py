@@ -6,22 +6,28 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import accumulate, pairwise
+from pathlib import Path
 from typing import NamedTuple
 
+from .digest import files_named
 from .errors import InputError
+from .outputs import OutputFolder, write_files
 from .reader import Reader
 from .sequences import read_token, read_tokens
-from .streams import write_file, writing_to
 from .tables import Read, T, read_script, read_table
 from .text import encode
 
+TABLES = ("utt2spk", "feats.scp", "cmvn.scp", "text", "spk2utt")  # Those that a copy has.
+
+
+def encode_lines(entries: Mapping[str, str]) -> bytes:
+    """Lines of 'key value' in Kaldi's order."""
+    lines = (f"{key} {entries[key]}".rstrip(" ") + "\n" for key in sorted(entries, key=encode))
+    return encode("".join(lines))
+
 
 def write_lines(path: str, entries: Mapping[str, str]) -> None:
-    """Lines of 'key value' in Kaldi's order, creating the folder."""
-    with writing_to(path):
-        os.makedirs(os.path.dirname(path) or ".", exist_ok=True)
-    lines = (f"{key} {entries[key]}".rstrip(" ") + "\n" for key in sorted(entries, key=encode))
-    write_file(path, encode("".join(lines)))
+    write_files(Path(), {path: encode_lines(entries)})
 
 
 def group(utt2spk: Mapping[str, str]) -> dict[str, list[str]]:
@@ -60,14 +66,14 @@ class Segment(NamedTuple):
     recording: str
     start: float
     end: float  # -1 is the recording's end.
-    channel: int  # -1 if none is named.
+    audio_channel: int  # -1 if none is named.
 
 
 def _read_segment(reader: Reader) -> Segment:
     fields = read_tokens(reader)
     with suppress(ValueError):
-        name, start, end, channel = fields if len(fields) == 4 else (*fields, "-1")
-        segment = Segment(name, float(start), float(end), int(channel))
+        name, start, end, audio_channel = fields if len(fields) == 4 else (*fields, "-1")
+        segment = Segment(name, float(start), float(end), int(audio_channel))
         if 0 <= segment.start < (1e9 if segment.end == -1 else segment.end) <= 1e9:
             return segment
     raise InputError(f"expected a recording, a start and a later end, found '{' '.join(fields)}'")
@@ -185,12 +191,17 @@ class DataDir:
             self.folder,
         )
 
-    def write(self, folder: str) -> None:
+    def sources(self) -> list[str]:
+        """The files that its speech is read from, on which a rerun depends."""
+        names = ("utt2spk", "wav.scp", "segments") if self.recordings else TABLES[:3]
+        entries = (*self.feats.values(), *self.cmvn.values(), *self.recordings.values())
+        return [*(f"{self.folder}/{name}" for name in names), *files_named(entries)]
+
+    def files(self, prefix: str = "") -> dict[str, bytes]:
+        """Each file's name, after the `prefix`, and its contents."""
         spk2utt = {speaker: " ".join(keys) for speaker, keys in group(self.utt2spk).items()}
-        files = {"utt2spk": self.utt2spk, "spk2utt": spk2utt, "feats.scp": self.feats}
-        for name, entries in (files | {"cmvn.scp": self.cmvn, "text": self.text}).items():
-            path = os.path.join(folder, name)
-            if entries:
-                write_lines(path, entries)
-            elif os.path.exists(path):
-                os.unlink(path)
+        tables = zip(TABLES, (self.utt2spk, self.feats, self.cmvn, self.text, spk2utt), strict=True)
+        return {prefix + name: encode_lines(entries) for name, entries in tables if entries}
+
+    def write(self, folder: str) -> None:
+        OutputFolder(folder, "data", [self.folder]).write_files(self.files(), TABLES)

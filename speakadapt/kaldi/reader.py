@@ -38,11 +38,6 @@ class Reader:
         self._position = 0
         self._fetched = 0
 
-    def restart(self, read: Callable[[int], bytes], size: int | None) -> None:
-        """Drop what is buffered and go on from another source."""
-        self._read, self.size = read, size
-        self._buffer, self._position, self._fetched = b"", 0, 0
-
     def _fill(self, wanted: int) -> bool:
         """Buffer `wanted` bytes. False when the input ends first."""
         held = len(self._buffer) - self._position

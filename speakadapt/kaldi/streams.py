@@ -183,3 +183,9 @@ def write_file(wxfilename: str, data: bytes) -> None:
 
 def write_object(wxfilename: str, data: bytes, binary: bool) -> None:
     write_file(wxfilename, BINARY_MARK + data if binary else data)
+
+
+def as_file(path: str | os.PathLike[str]) -> str:
+    """The name of a file, written so that it cannot be taken for a table or for standard input."""
+    name = os.fspath(path)
+    return os.path.join(".", name) if name == "-" or name[:1] == "|" or is_table(name) else name

@@ -1,6 +1,7 @@
 """Kaldi tables: reading in order, looking up by key, and writing."""
 
 import codecs
+import io
 import logging
 import re
 from collections.abc import Callable, Generator, Iterator
@@ -14,7 +15,7 @@ from .reader import BINARY_MARK, Reader
 from .sniff import describe
 from .specifiers import ReadSpecifier, apply_range, parse_rspecifier, parse_wspecifier, split_range
 from .streams import is_regular_output, open_input, open_output, split_offset, writing_to
-from .text import decode, decode_word, encode, read_lines, undo_encoding
+from .text import as_utf8, decode, decode_word, encode, read_lines
 
 T = TypeVar("T")
 Read = Callable[[Reader], T]
@@ -64,7 +65,9 @@ def _check_is_archive(reader: Reader) -> None:
 def _read_archive(spec: ReadSpecifier, read: Read[T]) -> Generator[tuple[str, T]]:
     check = _KeyCheck(spec.sorted)
     with located(spec.filename), open_input(spec.filename) as reader:
-        undo_encoding(reader)
+        if reader.peek(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):  # So it is all text.
+            reader = Reader(io.BytesIO(as_utf8(reader.rest())).read)
+        reader.accept(codecs.BOM_UTF8)
         _check_is_archive(reader)
         while word := reader.word().removeprefix(codecs.BOM_UTF8):
             key = check(word)
@@ -190,6 +193,13 @@ def lookup_table(rspecifier: str, read: Read[T], once: bool = False) -> Iterator
         lookup.finish()
 
 
+def encode_key(key: str) -> bytes:
+    """What precedes an object in an archive."""
+    if not key or _BAD_KEY.search(encode(key)):
+        raise InputError(f"{key!r} cannot be a key: it is empty or holds white space")
+    return encode(key) + b" "
+
+
 @contextmanager
 def write_table(
     wspecifier: str, encode_value: Callable[[T, bool], bytes], text_only: bool = False
@@ -206,10 +216,8 @@ def write_table(
 
         def write(key: str, value: T) -> None:
             nonlocal position
-            name = encode(key)
-            if not name or _BAD_KEY.search(name):
-                raise InputError(f"{key!r} cannot be a key: it is empty or holds white space")
-            head = name + b" " + (BINARY_MARK if binary else b"")
+            name = encode_key(key)
+            head = name + (BINARY_MARK if binary else b"")
             data = encode_value(value, binary)
             with writing_to(spec.archive):
                 archive.write(head)
@@ -217,7 +225,7 @@ def write_table(
                 if spec.flush:
                     archive.flush()
             if script:
-                script.write(b"%s %s:%d\n" % (name, encode(spec.archive), position + len(name) + 1))
+                script.write(b"%s%s:%d\n" % (name, encode(spec.archive), position + len(name)))
             position += len(head) + len(data)
 
         yield write

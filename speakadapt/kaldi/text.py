@@ -4,13 +4,15 @@ Keys and words are `str` with surrogate escapes, so bytes that are not UTF-8 com
 """
 
 import codecs
-import io
 import math
 import re
-from typing import Any
+from collections.abc import Container, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Self
+
+import webencodings
 
 from .errors import InputError, located
-from .reader import Reader
 from .streams import open_input
 
 _ODD_SPACE = re.compile("[\0\x85\xa0\u2000-\u200a\u2028\u2029\u202f\u3000]")
@@ -37,34 +39,28 @@ def decode_word(data: bytes) -> str:
     return word
 
 
-def _wide_encoding(start: bytes) -> str | None:
-    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    zeros = "".join("x" if byte else "0" for byte in start)
-    return {"x0x0": "utf-16-le", "0x0x": "utf-16-be"}.get(zeros)
+def as_utf8(data: bytes) -> bytes:
+    """A text file's bytes, read as its byte-order mark says. With no mark they are unchanged."""
+    try:
+        return encode(webencodings.decode(data, "utf-8", "surrogateescape")[0])
+    except UnicodeError as error:
+        raise InputError(f"starts as UTF-16 but is not: {error}") from None
 
 
-def undo_encoding(reader: Reader) -> None:
-    """At the start of an input: drop a byte-order mark, and turn UTF-16 or -32 into UTF-8."""
-    if encoding := _wide_encoding(reader.peek(4)):
-        try:
-            data = reader.rest().decode(encoding).encode()
-        except UnicodeError as error:
-            raise InputError(f"starts as {encoding} but is not: {error}") from None
-        reader.restart(io.BytesIO(data).read, len(data))
-    reader.accept(codecs.BOM_UTF8)
+def read_text(rxfilename: str) -> bytes:
+    """The whole of a text file, in UTF-8."""
+    with located(rxfilename), open_input(rxfilename) as reader:
+        if b"\0" in (data := as_utf8(reader.rest())):
+            raise InputError(
+                "expected a text file, found binary data (UTF-16 needs a byte-order mark)"
+            )
+    return data
 
 
 def read_lines(rxfilename: str) -> list[tuple[int, bytes]]:
     """The non-blank lines, trimmed, each with its line number."""
-    with located(rxfilename), open_input(rxfilename) as reader:
-        undo_encoding(reader)
-        data = reader.rest()
-        if b"\0" in data:
-            raise InputError("expected a text file, found binary data")
-    lines = (line.removeprefix(codecs.BOM_UTF8).strip() for line in data.splitlines())
+    lines = read_text(rxfilename).splitlines()
+    lines = [line.removeprefix(codecs.BOM_UTF8).strip() for line in lines]  # As after `cat`.
     return [(number, line) for number, line in enumerate(lines, 1) if line]
 
 
@@ -126,3 +122,35 @@ def parse_like(default: Any, text: str) -> Any:
     except (ValueError, OverflowError):
         pass
     raise InputError(f"expected a {'whole number' if kind is int else 'number'}, found '{text}'")
+
+
+@dataclass(frozen=True)
+class ProgramOptions:
+    """The options of a Kaldi program, which are looked up by name."""
+
+    defaults: ClassVar[Mapping[str, Any]]
+    changed: dict[str, Any] = field(default_factory=dict)  # Those that are not at their defaults.
+    name: str = "the options"  # Of their file, for messages.
+
+    @classmethod
+    def of_options(cls, lines: Iterable[str], path: str) -> Self:
+        """From the `--name=value` lines of a config file."""
+        changed = {}
+        for flag, _, text in (line.partition("=") for line in lines):
+            with located(f"{path}: {flag}"):
+                if (name := flag[2:].replace("_", "-").lower()) not in cls.defaults:
+                    raise InputError(cls.why_unknown(name))
+                changed[name] = parse_like(cls.defaults[name], text)
+        return cls(changed, path)
+
+    @staticmethod
+    def why_unknown(name: str) -> str:
+        return "not an option that is supported"
+
+    def __getitem__(self, name: str) -> Any:
+        return self.changed.get(name, self.defaults[name])
+
+    def config(self, names: Container[str] | None = None) -> str:
+        """The text of a config file with the changed options, or with those of them in `names`."""
+        shown = {n: str(v).lower() if isinstance(v, bool) else v for n, v in self.changed.items()}
+        return "".join(f"--{n}={v}\n" for n, v in shown.items() if names is None or n in names)

@@ -11,11 +11,12 @@ import pytest
 import soundfile
 
 import speakadapt
-from speakadapt.align import spool
-from speakadapt.frontend.pipeline import Pipeline, cmvn_statistics
-from speakadapt.frontend.recordings import Recording
-from speakadapt.frontend.timeline import Timeline
+from speakadapt.asr.frontend.pipeline import Pipeline, cmvn_statistics
+from speakadapt.asr.frontend.recordings import Recording
+from speakadapt.asr.frontend.timeline import Timeline
+from speakadapt.asr.lang.vocabulary import Vocabulary
 from speakadapt.kaldi.datadir import DataDir
+from speakadapt.multipass.alignment import spool
 from tests.corpora import ALIGN, put
 from tests.support import ROOT, contents, sh
 
@@ -56,9 +57,11 @@ def test_spooled_features_are_those_of_the_whole_utterance(scratch, monkeypatch)
         Pipeline.load("."),
         np.random.default_rng(0).normal(size=(3, 50, 4)).astype("f4"),
     )
-    own = spool.SpeakerSpool(SimpleNamespace(pipeline=pipeline))
-    kept = [own.utterance(Recording("", [raw], [Timeline.uncut()], 0.01), "", ()) for raw in raws]
-    own.finish(SimpleNamespace(denoises=False))
+    own = spool.SpeakerSpool(
+        SimpleNamespace(pipeline=pipeline, lang=SimpleNamespace(vocabulary=Vocabulary({}, "")))
+    )
+    kept = [own.add(Recording("", [raw], [Timeline.uncut()], 0.01), "") for raw in raws]
+    own.normalise(denoises=False)
     wanted = pipeline(raws[1], cmvn_statistics(np.vstack(raws)))
     for frames in (slice(0, 50), slice(0, 3), slice(20, 31), slice(48, 50)):
         np.testing.assert_allclose(kept[1].features[frames], wanted[frames], atol=1e-5)

@@ -7,7 +7,7 @@ import soundfile
 from numpy.testing import assert_allclose
 
 import speakadapt
-from speakadapt.frontend.pipeline import cmvn_statistics
+from speakadapt.asr.frontend.pipeline import cmvn_statistics
 from tests.support import ROOT, contents, load, save, sh
 
 MANUAL = (ROOT / "docs/python.md").read_text()
@@ -24,8 +24,8 @@ def test_the_manuals_ten_lines(demo, capsys):
         "prepare-feats --cepstra --profiles=ark:v02/profiles.ark exp/mono one ark,scp:raw.ark,scp"
     )
     # The speaker's cepstral means count the utterance that is being recognised.
-    heard = cmvn_statistics(load("raw.ark")["v02-007"])
-    save("cmvn.ark", {"speaker": load("v02/cmvn.ark")["speaker"] + heard})
+    turns_read = cmvn_statistics(load("raw.ark")["v02-007"])
+    save("cmvn.ark", {"speaker": load("v02/cmvn.ark")["speaker"] + turns_read})
     sh(
         "rm one/wav.scp; mv scp one/feats.scp; echo speaker cmvn.ark:8 >one/cmvn.scp; "
         "prepare-feats --transforms=ark:v02/trans.1 exp/mono one ark:- | decode-adapted --beam=13 "

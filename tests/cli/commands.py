@@ -1,6 +1,6 @@
 """Each tool's command on the toy system, with its inputs as named slots."""
 
-from speakadapt.auto.catalogue import NAMES
+from speakadapt.adaptation.catalogue import NAMES
 from tests.toy import MODEL
 
 SLOTS = {

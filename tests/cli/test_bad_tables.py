@@ -6,7 +6,7 @@ import kaldi_native_io as native
 import numpy as np
 import pytest
 
-from speakadapt.acoustic.model import Model
+from speakadapt.adaptation.gmm.model import Model
 from speakadapt.kaldi.sequences import encode_integer_list, read_integers
 from tests.cli.commands import SLOTS, line, taking
 from tests.support import contents, fails, load, save, sh

@@ -9,12 +9,12 @@ import tomllib
 
 import pytest
 
-from speakadapt.cli.main import SUBCOMMANDS, TOOLS
+from speakadapt.cli.main import COMMANDS
 from speakadapt.cli.main import load as load_tool
 from speakadapt.kaldi.gmm import read_gmms
 from speakadapt.kaldi.text import read_config
 from tests.cli.commands import line, taking
-from tests.support import ENVIRONMENT, ROOT, contents, fails, load, save, sh
+from tests.support import ENVIRONMENT, ROOT, TOOLS, contents, fails, load, save, sh
 from tests.toy import MODEL
 
 pytestmark = pytest.mark.usefixtures("work")
@@ -22,10 +22,10 @@ pytestmark = pytest.mark.usefixtures("work")
 
 def test_every_tool_is_a_script_a_launcher_and_a_subcommand():
     scripts = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["scripts"]
-    assert set(scripts) == set(os.listdir(ROOT / "bin")) == {"speakadapt", *TOOLS}
+    assert set(scripts) == {"speakadapt", *TOOLS} and set(TOOLS) <= COMMANDS.keys()
     overview = sh("speakadapt --help").stdout
     assert not [name for name in [*TOOLS, "transcribe", "align"] if f"  {name} " not in overview]
-    assert not any(f"  {name} " in overview for name in ("resume", "check-decoding", "align-job"))
+    assert not any(f"  {name} " in overview for name in ("run-stage", "check-step", "align-job"))
 
 
 @pytest.mark.parametrize("tool", TOOLS)
@@ -49,8 +49,13 @@ def test_the_subcommands_examples_run(work):
         "compare-alignments",
         "convert-model",
     )  # They need the demo or a zip.
-    for name in (name for name in SUBCOMMANDS if name not in tested_elsewhere):
-        is_quiet = name.startswith("check-") or name in ("resume", "next-setting", "name-methods")
+    for name in (name for name in COMMANDS if name not in (*TOOLS, *tested_elsewhere)):
+        is_quiet = name.endswith("-step") or name in (
+            "run-stage",
+            "print-text",
+            "next-setting",
+            "name-methods",
+        )
         assert "Done" in sh(load_tool(name).example).stderr or is_quiet
     assert contents("an4-data/test/text") == b"fash-an251 A\n"
 

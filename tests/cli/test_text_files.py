@@ -13,7 +13,7 @@ from tests.toy import MODEL
 VARIANTS = {
     "windows": lambda text: ("\ufeff" + text.replace("\n", "\r\n")).encode(),
     "utf-16": lambda text: text.replace("\n", "\r\n").encode("utf-16"),
-    "utf-16-be": lambda text: text.encode("utf-16-be"),
+    "utf-16-be": lambda text: ("\ufeff" + text).encode("utf-16-be"),
     "old-mac": lambda text: text.replace("\n", "\r").encode(),
     "loose": lambda text: (
         "\n" + text.replace(" ", "\t").replace("\n", "  \n\n").rstrip()
@@ -42,6 +42,13 @@ def test_blanks_that_do_not_separate_are_named(work, text):
     (work / "text").write_text(text, encoding="utf-8")
     for tool in taking("text"):
         fails(line(tool, text="ark:text"), "text", "ann-0", "holds the blank U+")
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be", "utf-32"])
+def test_a_wide_encoding_that_no_mark_names_is_an_error(work, encoding):
+    for name in ("utt2spk", "feats.scp"):
+        (path := work / "data/test" / name).write_text(path.read_text(), encoding)
+        fails(line("prepare-feats"), f"data/test/{name}")
 
 
 def test_a_decimal_comma_is_named(work):

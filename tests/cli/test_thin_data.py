@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from speakadapt.acoustic.model import Model
-from speakadapt.auto.catalogue import NAMES
+from speakadapt.adaptation.catalogue import NAMES
+from speakadapt.adaptation.gmm.model import Model
 from speakadapt.kaldi.gmm import read_gmms
 from speakadapt.kaldi.sequences import encode_integer_list, read_integers
 from tests.cli.commands import line

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from speakadapt.acoustic.model import Model
-from speakadapt.formats.profile import read_profile
+from speakadapt.adaptation.formats.profile import read_profile
+from speakadapt.adaptation.gmm.model import Model
 from speakadapt.kaldi.errors import InputError
 from speakadapt.kaldi.fst import encode_graph, read_graph
 from speakadapt.kaldi.gmm import Gmms

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from speakadapt.formats.statistics import read_statistics
+from speakadapt.adaptation.formats.statistics import read_statistics
 from speakadapt.kaldi.errors import InputError
 from speakadapt.kaldi.matrix import encode_array, read_matrix, read_vector
 from speakadapt.kaldi.sequences import (

@@ -4,8 +4,7 @@ import os
 import re
 import sys
 
-from speakadapt.cli.main import TOOLS
-from tests.support import ROOT, error_rates, sh
+from tests.support import ROOT, TOOLS, error_rates, sh
 
 
 def test_the_demo(demo_folder):

@@ -1,1 +1,1 @@
-"""Laying out experiments, and scoring them."""
+"""Laying out experiments, and scoring them: docs/recipes.md."""

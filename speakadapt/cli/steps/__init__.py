@@ -1,1 +1,1 @@
-"""What the shell steps leave to Python."""
+"""The commands behind the scripts of docs/steps.md."""

@@ -1,24 +1,23 @@
-"""The check and the job of align_adapted.sh and align_adapted_lats.sh."""
+"""The commands behind the aligning steps and adapt_model.sh."""
 
-import os
 from typing import Any
 
 import click
 
-from ...align.search import AlignmentOptions
-from ...experiment.alignment_folder import LATTICE_DETERMINISER
-from ...experiment.decoding_folder import has_kaldi
-from ...experiment.step_outputs import job_files
-from ...experiment.system import System, SystemFiles
-from ...jobs.aligning import AdaptedAlignment
-from ...jobs.plans import plan_alignment
+from ...asr.search.aligner import Scales
+from ...asr.search.decoder import Beam
+from ...asr.system.step_outputs import require_jobs
+from ...asr.system.system import System, SystemFiles
 from ...kaldi.datadir import DataDir
-from ...kaldi.tally import Tally
-from ...search.aligner import Scales
-from ...search.decoder import Beam
+from ...multipass.alignment.search import AlignmentOptions
+from ...steps import domain
+from ...steps.alignment import run_alignment
+from ...steps.alignment_folder import LATTICE_DETERMINISER
+from ...steps.alignment_job import AlignmentJob
+from ...steps.decoding_folder import has_kaldi
 from .. import options
-from ..command import tool
-from ..recognising.settings import ACTIVE, method_options, method_settings, option_files
+from ..command import options_for_jobs, tool
+from ..settings import ACTIVE, method_options, settings_of
 
 _ARGUMENTS = "<data-dir> <lang-dir> <exp-dir> <dir>"
 _options = options.combine(
@@ -36,46 +35,75 @@ _options = options.combine(
     click.option("--max-active", default=7000, type=ACTIVE, help="For the lattices."),
     options.folder("--graph-dir", "Use its fsts.J.gz in place of the transcripts."),
     options.folder("--transform-dir", "Use its trans.* in place of adaptation."),
+    options.switch("--plain", "As align.sh: with Kaldi's beams, and no adaptation..."),
+    options.switch("--fmllr", "...but for a SAT system's transforms, with this."),
+    options.file("--alignment-model", "By default final.alimdl if there is one."),
     options.mfcc_config,
 )
 
 
-def _open(values: dict[str, Any]) -> AdaptedAlignment:
-    files = SystemFiles(
-        values["exp_dir"],
-        lang=values["lang_dir"],
-        dictionary=values["dict_path"],
-        mfcc_config=values["mfcc_config"],
-    )
+def _open(values: dict[str, Any]) -> AlignmentJob:
+    paths = {
+        "exp": values["exp_dir"],
+        "lang": values["lang_dir"],
+        "dictionary": values["dict_path"],
+    }
+    files = options.fields_of(SystemFiles, values | paths)
+    if values["plain"]:
+        return AlignmentJob.plain(System(files), values["fmllr"], values["denoise"])
     system = System(files, Scales(*(values[name] for name in Scales._fields)))
     beam = Beam(values["final_beam"], values["max_active"], min(200, values["max_active"] - 1))
     if values["lattices"]:
         has_kaldi("true", LATTICE_DETERMINISER)
-    return AdaptedAlignment(
+    return AlignmentJob(
         system,
-        method_settings(values).learner(system),
-        AlignmentOptions(*(values[n] for n in ("beam", "retry_beam", "boost_silence", "careful"))),
+        settings_of(values).learner(system),
+        options.fields_of(AlignmentOptions, values),
         beam if values["lattices"] else None,
         *(values[name] for name in ("alignments", "graph_dir", "transform_dir")),
     )
 
 
-@tool(_ARGUMENTS, "speakadapt check-alignment data/test data/lang exp/mono ali")
-@_options
-@click.option("--nj", default=1, type=click.IntRange(1), help="The most jobs.")
-def check_alignment(nj: int, data_dir: str, dir: str, **values: Any) -> None:
-    """Check the inputs of an adapted alignment step, and print the number of jobs."""
-    work, files = _open(values), option_files(values)
-    files += job_files(work.transform_dir, "trans.JOB") if work.transform_dir else []
-    print(plan_alignment(work.system, DataDir.read(data_dir), dir, nj, files, work.graph_dir))
+@tool(
+    _ARGUMENTS,
+    "speakadapt align-step --plain data/test data/lang exp/mono ali",
+    _options,
+    options.cmd,
+    options.nj,
+    options.switch("--keep", "Only check that <dir> holds the work already."),
+)
+def align_step(cmd: str, nj: int, keep: bool, **values: Any) -> None:
+    """Do the work of align.sh, align_adapted.sh or align_adapted_lats.sh."""
+    if keep:
+        return require_jobs(values["dir"], _open(values).outputs)
+    folders = [values[name] for name in ("data_dir", "lang_dir", "exp_dir", "dir")]
+    given = options_for_jobs("--cmd", "--nj", "--keep")
+    run_alignment(_open(values), cmd, nj, given, folders, settings_of(values).option_files)
 
 
-@tool(_ARGUMENTS, "speakadapt align-job --acoustic-scale=0.1 data/test data/lang exp/mono ali")
-@_options
-@options.job
+@tool(
+    _ARGUMENTS, "speakadapt align-job --plain data/test data/lang exp/mono .", _options, options.job
+)
 def align_job(job: tuple[int, int], data_dir: str, dir: str, **values: Any) -> None:
-    """Adapt to one job's speakers, and write their alignments or lattices."""
-    tally = Tally("utterances", data_dir)
-    os.makedirs(dir, exist_ok=True)
-    _open(values).run(DataDir.read(data_dir).job(*job), job[0], dir, tally)
-    tally.summarise()
+    """Align one job's speakers, and write their alignments or lattices."""
+    _open(values).run(DataDir.read(data_dir).job(*job), job[0], dir)
+
+
+adapt_model_step = tool(
+    _ARGUMENTS,
+    "speakadapt adapt-model-step --iters=1 data/test data/lang exp/mono moved",
+    options.cmd,
+    options.nj,
+    click.option("--stage", default=0, help="Keep this many rounds as they are."),
+    click.option("--iters", default=2, type=click.IntRange(1), help="Rounds."),
+    options.mfcc_config,
+)(domain.adapt_model_step)
+
+adapt_model_job = tool(
+    "<data-dir> <lang-dir> <exp-dir> <ali-dir> <out-dir>",
+    "speakadapt adapt-model-job data/train data/lang exp/mono exp/mono round1",
+    options.file(
+        "--aligned-by", "The experiment folder that made the alignments, if it is another."
+    ),
+    options.mfcc_config,
+)(domain.adapt_model_job)

@@ -1,0 +1,1 @@
+"""The papers, from statistics to profiles. It knows nothing of searching or of audio."""

@@ -1,0 +1,1 @@
+"""`auto`, the default method: its model of a speaker, and its constants."""

@@ -1,0 +1,38 @@
+"""Log-likelihoods of frames under a model, with the Jacobian of any feature transform."""
+
+import numpy as np
+
+from ...kaldi.gmm import Gmms
+from ...kaldi.reader import Array
+from ...native.gaussians import log_likelihoods
+from .accumulate import Frames, gaussian_posteriors_of
+from .model import Model
+from .transforms import log_determinant, transform
+
+_SAMPLE_FRAMES, _LEAST_FRAMES = 64, 16
+
+
+def frame_log_likelihoods(model: Model, frames: Frames, matrix: Array | None = None) -> Array:
+    """(T,): each untransformed frame's log-likelihood under its pdf, given the transform."""
+    if matrix is not None:
+        frames = frames._replace(features=transform(frames.features, matrix))
+    return gaussian_posteriors_of(model, frames, floor=1).log_likelihoods + log_determinant(matrix)
+
+
+def mixture_log_likelihoods(model: Model, features: Array, pdfs: Array) -> Array:
+    """(T,): of each frame, under an even mixture of its row of the (T, K) `pdfs`."""
+    count = pdfs.shape[1]
+    frames = Frames(features.repeat(count, axis=0), pdfs.ravel(), np.ones(pdfs.size, np.float32))
+    scores = frame_log_likelihoods(model, frames).reshape(pdfs.shape)
+    return np.logaddexp.reduce(scores, axis=1) - np.log(count)
+
+
+def is_transformed(gmms: Gmms, matrix: Array, features: Array) -> bool:
+    """Whether the features clearly fit better as they are than after the (D, D + 1) transform."""
+    sample = features[:: -(-len(features) // _SAMPLE_FRAMES)]
+    before, after = (
+        log_likelihoods(gmms, x).max(axis=1) for x in (sample, transform(sample, matrix))
+    )
+    lead = before - after - log_determinant(matrix)
+    is_clear = lead.mean() > max(0.5, 4 * lead.std() / len(lead) ** 0.5)
+    return len(lead) >= _LEAST_FRAMES and bool(is_clear)

@@ -1,0 +1,179 @@
+"""What every method is, and the one way to run it on a speaker."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import Field, dataclass, field, fields
+from numbers import Integral, Real
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from ...kaldi.errors import InputError
+from ...solvers.solution import OUT_OF_ITERATIONS, Solution
+from ..formats.dictionary import Dictionary
+from ..formats.parts import Part
+from ..formats.profile import Profile
+from ..gmm.labels import Labels
+from ..gmm.model import Model
+from ..gmm.statistics import Statistics
+from .observations import Observations
+
+ONE_WORD_FRAMES = 150.0  # The few phones of a lone word mislead some methods about all the others.
+
+
+def option(
+    default: Any, help: str, choices: tuple[str, ...] = (), positive: bool = False, alias: str = ""
+) -> Any:
+    """A field that is also a command-line option. Numbers must be finite and not negative."""
+    metadata = {"help": help, "choices": choices, "positive": positive, "alias": alias}
+    return field(default=default, metadata=metadata)
+
+
+def flag_of(name: str) -> str:
+    return "--" + name.rstrip("_").replace("_", "-")
+
+
+@dataclass(frozen=True)
+class Options:
+    @classmethod
+    def options(cls) -> list[Field[Any]]:
+        """The fields that `option` made."""
+        return [spec for spec in fields(cls) if spec.metadata]
+
+    @classmethod
+    def with_options(cls, values: Mapping[str, Any], name: str) -> Self:
+        """`name` is what the user calls this class."""
+        if unknown := values.keys() - {spec.name for spec in cls.options()}:
+            raise InputError(f"{name} has no option {min(unknown)}")
+        return cls(**values)
+
+    def __post_init__(self) -> None:
+        for spec in self.options():
+            if wanted := _expected(spec, getattr(self, spec.name)):
+                raise InputError(f"{flag_of(spec.name)}={getattr(self, spec.name)}: {wanted}")
+
+
+def _expected(spec: Field[Any], value: Any) -> str:
+    """What the option should have been, if `value` will not do."""
+    choices, positive = spec.metadata["choices"], spec.metadata["positive"]
+    if choices and value not in choices:
+        return f"choose from {', '.join(choices)}"
+    if isinstance(spec.default, str):
+        return "" if isinstance(value, str) else "expected text"
+    kind, name = (Integral, "whole") if isinstance(spec.default, int) else (Real, "finite")
+    if isinstance(value, kind) and 0 <= float(value) < math.inf and (value or not positive):
+        return ""
+    return f"expected a {name} number, {'above 0' if positive else '0 or more'}"
+
+
+class Estimate(NamedTuple):
+    parts: list[Part]
+    note: str = ""  # For the speaker's line in the log.
+    gain: float | None = None  # Of the auxiliary function, if the method has it at hand.
+    warning: str = ""
+
+
+def convergence_warning(solution: Solution) -> str:
+    if solution.stop != OUT_OF_ITERATIONS:
+        return ""
+    return f"the solver reached --max-iters with a gap of {solution.gap:.1e}"
+
+
+@dataclass(frozen=True)
+class Method(Options):
+    """A method's options, and its estimator. The docstring is the tool's description."""
+
+    min_frames: float = option(10.0, "Leave a speaker with fewer frames unadapted.")
+
+    # Gaussians with a smaller count are not shown to the method: they would only cost time.
+    min_count: ClassVar[float] = 0.01
+    # Whether silence is kept from the method, as it must be where Gaussians share parameters.
+    speech_only: ClassVar[bool] = True
+    # Where it comes first in a chain, an enrolment's default for `min_frames`, if it has its own.
+    enrolment_frames: ClassVar[float] = 0.0
+    # The options that tune_method.sh searches, unless it is given others.
+    tunable: ClassVar[tuple[str, ...]] = ()
+
+    def needs(self) -> tuple[str, ...]:
+        """The parts of the dictionary that it reads."""
+        return ()
+
+    def wants(self) -> tuple[str, ...]:
+        """The parts that it reads if it is given a dictionary."""
+        return self.needs()
+
+    def for_labels(self, labels: Labels) -> Self:
+        """The method as it should run on labels of this origin."""
+        return self
+
+    def advice(self, dictionary: Dictionary) -> str:
+        """A warning to give once, if the options ask for more than the dictionary has."""
+        return ""
+
+    def estimate(self, observed: Observations) -> Estimate:
+        raise NotImplementedError
+
+    def check(self, dictionary: Dictionary | None) -> str:
+        """Refuse a missing or unfit dictionary, and return any advice."""
+        if dictionary is None and self.needs():
+            raise InputError("this method needs a dictionary: give --dict, made by build-dict")
+        if dictionary is None or not self.wants():
+            return ""
+        dictionary.require(*self.wants())
+        return self.advice(dictionary)
+
+    def usable(self, model: Model, stats: Statistics) -> Statistics:
+        kept = stats.counts >= self.min_count
+        if self.speech_only:
+            kept &= ~model.gaussians_of_phones(stats.silence_phones)[stats.gaussians]
+        return stats if kept.all() else stats.select(kept)
+
+
+class Outcome(NamedTuple):
+    """What one method made of one speaker's statistics."""
+
+    profile: Profile
+    frames: float
+    gain: float = 0.0
+    changed: bool = False
+    note: str = ""
+    warning: str = ""
+
+
+def adapt_speaker(
+    method: Method,
+    model: Model,
+    stats: Statistics,
+    dictionary: Dictionary | None = None,
+    prior: Profile | None = None,
+    prior_weight: float = 0.0,
+) -> Outcome:
+    """Add the method's estimate to `prior`. Where there can be none, `prior` is the result.
+
+    `prior_weight` is how many times as much speech as this the prior stands for.
+    """
+    model.check_owns(stats.fingerprint, "the statistics were")
+    stats = method.usable(model, stats)
+    prior = prior or Profile(model.fingerprint)
+    frames, fallback = stats.frames, "keeping the prior" if prior.parts else "left unadapted"
+    with np.errstate(all="ignore"):  # Failures show as values that are not finite.
+        start = prior.change(model, dictionary, stats.gaussians)
+        observed = Observations(stats, start, dictionary, prior=prior)
+        if frames < method.min_frames or not frames:
+            return Outcome(prior, frames, warning=f"only {frames:.3g} usable frames; {fallback}")
+        if dictionary is None and method.needs():  # Only final.alimdl can be without one here.
+            return Outcome(prior, frames, warning=f"{model.name} has no dictionary; {fallback}")
+        try:
+            parts, note, gain, warning = method.estimate(
+                observed.with_prior_frames(prior_weight) if prior_weight else observed
+            )
+        except np.linalg.LinAlgError:
+            return Outcome(prior, frames, warning=f"singular statistics; {fallback}")
+        profile = prior.extended(parts, dictionary)
+        if gain is None:
+            gain = observed.gain(profile.change(model, dictionary, stats.gaussians))
+    arrays = [values for part in parts for values in part.arrays().values()]
+    if not (math.isfinite(gain) and all(np.isfinite(values).all() for values in arrays)):
+        return Outcome(prior, frames, warning=f"the estimate is not finite; {fallback}")
+    changed = gain != 0
+    return Outcome(profile if changed else prior, frames, gain, changed, note, warning)

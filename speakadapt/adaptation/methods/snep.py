@@ -1,0 +1,45 @@
+"""Sparse MAP adaptation by projection onto an l1 ball (Kim et al. 2015)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...solvers.projection import project_l1
+from ..formats.parts import SparseOffsets, mask_of
+from ..formats.profile import Profile, encode_profile
+from .base import Estimate, Method, option
+from .map import Map
+from .observations import Observations
+
+
+@dataclass(frozen=True)
+class Snep(Method):
+    """MAP that changes few means, for small profiles (SNEP, EPL1)."""
+
+    tau: float = option(3.0, "Relevance factor: larger is sparser.")
+    projection: str = option(
+        "snep", "snep measures offsets in standard deviations; epl1 does not.", ("snep", "epl1")
+    )
+
+    speech_only = False
+    enrolment_frames = Map.enrolment_frames
+    tunable = ("tau",)
+
+    def estimate(self, observed: Observations) -> Estimate:
+        model = observed.model
+        units = observed.deviations if self.projection == "epl1" else np.float32(1)
+        points = observed.residuals * units  # Equation 24; for SNEP, scaled as in equation 35.
+        radii = abs(points).sum(axis=1) * observed.counts / (observed.counts + self.tau)  # Eq. 30.
+        offsets = (project_l1(points, radii) / units).astype(np.float32)
+        cells = offsets != 0
+        moved = cells.any(axis=1)
+        part = SparseOffsets(
+            mask_of(model, observed.gaussians[moved]), cells[moved], offsets[cells]
+        )
+        unchanged = 1 - len(part.values) / (model.num_gaussians * model.dim)
+        size = len(encode_profile(Profile(model.fingerprint, None, (part,)), True))
+        note = (
+            f"{unchanged:.2%} of means unchanged, {size} bytes "
+            f"({size / model.num_bytes:.2%} of the model's {model.num_bytes})"
+        )
+        return Estimate([part], note, observed.mean_gain(offsets))

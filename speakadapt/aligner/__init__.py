@@ -1,0 +1,1 @@
+"""All of `speakadapt align`: corpus layouts, file formats, corrections and languages."""

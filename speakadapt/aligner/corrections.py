@@ -1,0 +1,145 @@
+"""speakadapt align --corrected: TextGrids that someone has checked, and what the rest learn."""
+
+import logging
+import os
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from ..kaldi.errors import InputError
+from ..kaldi.tally import first_few
+from ..multipass.alignment.corrected import as_corrected, with_words
+from ..multipass.alignment.result import AlignedWord
+from .aligned_files import namesakes, read_aligned, textgrids_under
+from .boundaries import Comparison
+from .conventions import Conventions, Words
+from .formats.annotation import AlignedTurn, Annotation
+from .formats.turn import Turn
+from .layout import Sound
+
+log = logging.getLogger(__name__)
+
+_FOLDS = 5
+
+Example = tuple[Words, Words, tuple[float, float]]
+
+
+def _span(turn: Turn, seconds: float) -> tuple[float, float]:
+    return turn.start, min(turn.end, seconds)
+
+
+def _may_be_of(words: Words, text: str) -> bool:
+    """A corrector may respell one word or two, but not most of many."""
+    letters, *labels = (
+        re.sub(r"\W", "", piece).casefold() for piece in (text, *(w.label for w in words))
+    )
+    return bool(words) and 3 * sum(label in letters for label in labels) >= len(labels) - 2
+
+
+def _by_turn(sound: Sound, path: Path) -> dict[str, list[list[AlignedWord]]]:
+    """For each voice that the file has, the words that are nearest to each of its turns."""
+    found, voices = (
+        read_aligned(path, keeps_all=True),
+        {spoken.voice for spoken in sound.utterances},
+    )
+    if len(found) == len(voices) == 1:
+        found = dict(zip(voices, found.values(), strict=True))
+    if strangers := sorted(found.keys() - voices):
+        names = first_few((f"{voice} - words" for voice in sorted(voices)), 3)
+        raise InputError(f"{path}: its tier of {strangers[0] or 'words'} is not one of {names}")
+    result = {}
+    for voice, words in found.items():
+        turns = [spoken.turn for spoken in sound.utterances if spoken.voice == voice]
+        result[voice] = [list[AlignedWord]() for _ in turns]
+        for word in words:
+            middle = (word.start + word.end) / 2
+            distances = [max(turn.start - middle, middle - turn.end) for turn in turns]
+            result[voice][distances.index(min(distances))].append(word)
+        if not _may_be_of(words, " ".join(turn.text for turn in turns)):
+            raise InputError(f"{path}: its words are not those of {sound.source}")
+    return result
+
+
+class Corrections:
+    def __init__(self, folder: str, sounds: Sequence[Sound], out: str) -> None:
+        """With no folder, there are none."""
+        self._words: dict[str, dict[str, list[list[AlignedWord]]]] = {}
+        self._conventions: Conventions | None = None
+        if not folder:
+            return
+        if Path(os.path.realpath(out)).is_relative_to(os.path.realpath(folder)):
+            raise InputError(
+                f"--corrected={folder} holds the output: copy the files that were checked to a "
+                "folder of their own"
+            )
+        files, by_name = textgrids_under(folder), {sound.name: sound for sound in sounds}
+        if not (partners := namesakes(files, by_name)):
+            raise InputError(f"no TextGrid of {folder} has the name of a recording of the corpus")
+        if strays := [str(path) for name, path in files.items() if name not in partners]:
+            log.warning("The corpus has no recording for %s", first_few(strays, 5))
+        self._words = {
+            sound_name: _by_turn(by_name[sound_name], files[name])
+            for name, sound_name in partners.items()
+        }
+
+    def __contains__(self, sound: Sound) -> bool:
+        return sound.name in self._words
+
+    def of(self, sound: Sound, speaker: str) -> list[Words]:
+        """For each of the speaker's turns. One that was not corrected has no words."""
+        turns = {voice: iter(by_turn) for voice, by_turn in self._words.get(sound.name, {}).items()}
+        found = [
+            next(turns[spoken.voice]) if spoken.voice in turns else []
+            for spoken in sound.utterances
+        ]
+        return [
+            w
+            for w, spoken in zip(found, sound.utterances, strict=True)
+            if spoken.speaker == speaker
+        ]
+
+    def _examples(self, annotation: Annotation) -> list[Example]:
+        return [
+            (aligned.alignment.words, words, _span(aligned.turn, annotation.seconds))
+            for voice, turns in self._words[annotation.name].items()
+            for aligned, words in zip(annotation.speakers[voice].turns, turns, strict=True)
+        ]
+
+    def learn(self, annotations: Iterable[Annotation]) -> None:
+        """From our alignments of the corrected files. It logs what that gains on held-out ones."""
+        if not (files := list(map(self._examples, annotations))):
+            return
+        self._conventions = Conventions([example for file in files for example in file])
+        if len(files) == 1:
+            log.info("One corrected file leaves none to hold out, so its worth is not measured")
+            return
+        before, after = Comparison(), Comparison()
+        for fold in range(min(_FOLDS, len(files))):
+            held = range(len(files))[fold::_FOLDS]
+            others = Conventions(
+                [example for n, file in enumerate(files) if n not in held for example in file]
+            )
+            for ours, theirs, span in (example for n in held for example in files[n]):
+                before.add(theirs, ours, "")
+                after.add(theirs, others(ours, span), "")
+        tiers = (("words", before.words, after.words), ("phones", before.phones, after.phones))
+        changes = [
+            f"{tier} {old.sizes.mean():.1f} ms before, {new.sizes.mean():.1f} ms after"
+            for tier, old, new in tiers
+            if old.pairs
+        ]
+        log.info(
+            "Mean error on %d corrected files, each held out: %s", len(files), "; ".join(changes)
+        )
+
+    def apply(self, annotation: Annotation) -> None:
+        """A corrected turn gets its corrections, and any other the annotator's conventions."""
+        for voice, tiers in annotation.speakers.items():
+            corrected = self._words.get(annotation.name, {}).get(voice)
+            for place, (audio_channel, alignment, turn) in enumerate(tiers.turns):
+                if corrected and corrected[place]:
+                    alignment = as_corrected(alignment, corrected[place])
+                elif self._conventions is not None:
+                    words = self._conventions(alignment.words, _span(turn, annotation.seconds))
+                    alignment = with_words(alignment, words)
+                tiers.turns[place] = AlignedTurn(audio_channel, alignment, turn)

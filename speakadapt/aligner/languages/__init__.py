@@ -1,0 +1,1 @@
+"""Aligning a language that has no model, or no lexicon."""

@@ -1,0 +1,72 @@
+"""Pronunciations for the words that a lexicon lacks."""
+
+from collections.abc import Callable, Collection, Iterable
+from functools import cache
+
+from ...asr.lang.espeak import Pronouncer
+from ...asr.lang.ipa import manner
+from ...asr.lang.lexicons import Pronunciation
+from ...asr.lang.phones import PhoneSet
+from ...asr.lang.vocabulary import Vocabulary
+from ...asr.lang.written import Kind, tokens_of
+from ...kaldi.text import encode
+from .nearest import NearestPhones
+
+_STRESSES = {"ˈ": "1", "ˌ": "2"}
+
+Respelling = Callable[[str], tuple[str, ...]]  # From one of eSpeak's phones to a lexicon's.
+
+
+def without_stress(phone: str) -> tuple[str, ...]:
+    return (phone.lstrip("".join(_STRESSES)),)
+
+
+def in_phones_of(phones: PhoneSet, used: Collection[str], name: str) -> Respelling:
+    """To the nearest of a model's phones. Those that its lexicon has `used` are preferred."""
+    speech = phones.names - set(phones.silence)
+    nearest = NearestPhones(speech, name, speech - set(used))
+
+    @cache
+    def respell(phone: str) -> tuple[str, ...]:
+        found, stress = nearest(without_stress(phone)[0]), _STRESSES.get(phone[0], "0")
+        names = found[0].phones if found else ()
+        stressed = (name[:-1] + stress if name[-1] in "012" else name for name in names)
+        return tuple(
+            new if new in speech else plain for plain, new in zip(names, stressed, strict=True)
+        )
+
+    return respell
+
+
+def _variants(phones: list[str]) -> list[list[str]]:
+    """eSpeak's speech is careful. A nasal or l often takes the syllable of a schwa before it."""
+
+    def may_go(place: int) -> bool:
+        following = [*phones[place + 1 : place + 3], "", ""]
+        is_syllable = manner(following[1].lstrip("ˈˌ")) != "vowel"
+        return phones[place] == "ə" and following[0] in ("m", "n", "l") and is_syllable
+
+    return [phones, [phone for place, phone in enumerate(phones) if not (place and may_go(place))]]
+
+
+def guess(
+    voice: str, known: Iterable[str], texts: Iterable[str], respell: Respelling
+) -> list[Pronunciation]:
+    """For each word of the texts that is not `known`, and that eSpeak NG can say."""
+    vocabulary, words = Vocabulary(dict.fromkeys(known, 1), ""), set[str]()
+    for text in texts:
+        for token in tokens_of(vocabulary, text):
+            if token.word is None and token.kind not in (Kind.MARK, Kind.FRAGMENT):
+                # Capitals among small letters may be meant to be spelt out.
+                is_acronym = token.written[1:].isupper() and not text.isupper()
+                words.add(token.written if is_acronym else token.written.replace("İ", "i").lower())
+    say = Pronouncer(voice)
+    said = ((word, phones) for word in sorted(words) for phones in _variants(say(word)))
+    spelt = dict.fromkeys(
+        (word, tuple(p for one in spelling for p in respell(one))) for word, spelling in said
+    )
+    return [Pronunciation(word, phones) for word, phones in spelt if phones]
+
+
+def lexicon_file(entries: Iterable[Pronunciation]) -> bytes:
+    return encode("".join(f"{entry.word}\t{' '.join(entry.phones)}\n" for entry in entries))

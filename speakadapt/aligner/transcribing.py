@@ -1,0 +1,132 @@
+"""speakadapt transcribe and speakadapt enrol, which share the aligner's file formats."""
+
+import json
+import logging
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ..asr.frontend.audio import Audio
+from ..asr.frontend.recordings import Cut, Recording
+from ..asr.search.timing import ctm_line
+from ..asr.system.system import System
+from ..kaldi.errors import InputError
+from ..kaldi.progress import progress
+from ..multipass.recognition.enrolment import HoldOutReport, enrol_on, hold_out, matching_recordings
+from ..multipass.recognition.passes import Recogniser
+from ..multipass.recognition.profile_file import speaker_of
+from ..multipass.recognition.transcription import Transcription, reported, transcribe
+from .formats.subtitles import gathered, subtitles
+from .formats.turn import Turn
+from .names import find_transcripts, keys_of
+
+log = logging.getLogger(__name__)
+
+
+class AudioFiles(NamedTuple):
+    """One speaker's recordings, and how they are read."""
+
+    paths: Sequence[str]
+    cut: Cut
+    audio_channel: int
+
+    def read(self, system: System, path: str, turns: Sequence[Turn]) -> list[Recording] | None:
+        """A recording of each turn. A file that cannot be read gets an error, and None."""
+        read = system.front_end.extractor.read
+        try:
+            audio, spans = Audio.of_file(path), ((turn.start, turn.end) for turn in turns)
+            return [reported(read(audio, self.cut, self.audio_channel, span)) for span in spans]
+        except InputError as error:
+            log.error("%s", error)
+            return None
+
+
+def _formatted(transcript: Transcription, form: str, key: str) -> str:
+    """As text, ctm, json, srt or vtt."""
+    if form == "text":
+        return " ".join([key, *transcript.words()]) + "\n"
+    words, recording = transcript.timed_words(), transcript.recording
+    if form == "ctm":
+        return "".join(ctm_line(word, key, str(recording.audio_channel + 1)) for word in words)
+    if form != "json":
+        return subtitles(gathered((word.start, word.end, word.label) for word in words), form)
+    timed = [
+        {
+            "word": w.label,
+            "start": w.start,
+            "duration": round(w.end - w.start, 2),
+            "confidence": w.score,
+        }
+        for w in words
+    ]
+    entry = {
+        "key": key,
+        "file": recording.name,
+        "text": " ".join(transcript.words()),
+        "words": timed,
+    }
+    return json.dumps(entry, ensure_ascii=False) + "\n"
+
+
+def transcribe_files(recogniser: Recogniser, files: AudioFiles, profile: str, form: str) -> bool:
+    """Print each file's words, and return whether all could be read."""
+    system, paths = recogniser.system, files.paths
+    if form in ("srt", "vtt") and len(paths) > 1:
+        raise InputError(f"--format={form} writes one file, and so takes one recording")
+    if form != "text":
+        _ = system.word_timer  # If word times cannot be found, say so before the work.
+    found = (files.read(system, path, [Turn("")]) for path in progress(paths, "files"))
+    read = {key: turns[0] for key, turns in zip(keys_of(paths), found, strict=True) if turns}
+    with speaker_of(recogniser, profile, len(read) == len(paths)) as speaker:
+        transcripts = transcribe(system, speaker, list(read.values()))
+        texts = [_formatted(t, form, key) for key, t in zip(read, transcripts, strict=True)]
+    print(*texts, sep="", end="")
+    log.info("%s; %s", speaker.summary or "no speech", speaker.note)
+    log.info("Done %d recordings, %d with errors", len(read), len(paths) - len(read))
+    return len(read) == len(paths)
+
+
+def _report(trial: HoldOutReport | None, count: int) -> str:
+    if trial is None:
+        return "One recording leaves none to hold out: give two or more to see whether it helps."
+    before, after = trial.before, trial.after
+    lines = [
+        f"Held out {trial.recordings} of {count} recordings, and enrolled on the others:",
+        f"  log-likelihood per frame: {before.log_likelihood:.2f} before, "
+        f"{after.log_likelihood:.2f} after",
+    ]
+    gain = after.log_likelihood - before.log_likelihood
+    if before.errors is not None and after.errors is not None:
+        lines.append(
+            f"  word errors in {trial.words} words: {before.errors} before, {after.errors} after"
+        )
+        gain = before.errors - after.errors or gain
+    return "\n".join([*lines, f"On those, enrolment {'helped' if gain > 0 else 'did not help'}."])
+
+
+def enrol_files(recogniser: Recogniser, files: AudioFiles, profile: str, text: str) -> bool:
+    """Learn the `profile`, and return whether all the files could be read."""
+    system, paths = recogniser.system, files.paths
+    texts = dict(zip(paths, find_transcripts(text, paths), strict=True))
+    known = {path: turns for path, turns in texts.items() if turns is not None}
+    if not known:
+        raise InputError(f"{text} has no transcript of any recording, such as {keys_of(paths)[0]}")
+    for path in (path for path in texts if path not in known):
+        log.warning("Skipping %s: it has no transcript in %s", path, text)
+    found = [files.read(system, path, turns) for path, turns in progress(known.items(), "files")]
+    if None in found:
+        return False
+    said = (turn.text for turns in known.values() for turn in turns)
+    read = list(zip((recording for turns in found for recording in turns or ()), said, strict=True))
+    with speaker_of(recogniser, profile) as speaker:
+        enrolment = matching_recordings(speaker, read, text)
+        trial = hold_out(speaker, examples := enrolment.examples)
+        enrol_on(speaker, enrolment)
+    print(_report(trial, len(examples)))
+    if speaker.updates:
+        seconds = sum(len(example.raw) for example in examples) * system.front_end.mfcc.frame_shift
+        print(f"{profile} is now enrolled on all {len(examples)}, which last {seconds:.0f} s.")
+    log.info("%s", speaker.note)
+    log.info(
+        "Done %d recordings, %d with errors", len(examples), max(len(texts) - len(examples), 0)
+    )
+    return True

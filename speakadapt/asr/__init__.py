@@ -1,0 +1,1 @@
+"""A recogniser: features, lexicons, graphs and search. It estimates no adaptation."""

@@ -1,0 +1,204 @@
+"""A data folder's features, speaker by speaker. Every tool and step reads them here."""
+
+import logging
+import math
+import os
+from collections.abc import Callable, Sequence
+from functools import lru_cache, reduce
+from operator import add
+from typing import NamedTuple
+
+import numpy as np
+
+from ...adaptation.formats.denoising import Denoising
+from ...adaptation.gmm.accumulate import defect
+from ...kaldi.datadir import DataDir, group
+from ...kaldi.digest import digest
+from ...kaldi.errors import InputError, located
+from ...kaldi.matrix import encode_array, read_matrix, single
+from ...kaldi.outputs import OutputFolder
+from ...kaldi.reader import Array
+from ...kaldi.tables import read_entry, read_script, write_table
+from ...kaldi.tally import Notice, Skip, some_of
+from ...native.version import code_digest
+from .audio import Audio
+from .denoising import Cleaner
+from .front_end import FrontEnd
+from .pipeline import Pipeline, cmvn_statistics
+from .recordings import Cut, Extractor, Recording
+
+log = logging.getLogger(__name__)
+
+_OVERSHOOT = 0.5  # Seconds that a segment may last beyond its recording, as in extract-segments.
+
+
+class SpeakerFeatures(NamedTuple):
+    """One speaker's usable utterances, before the feature pipeline."""
+
+    name: str
+    raw: dict[str, Array]
+    cmvn: Array | None  # None if the pipeline takes none.
+    denoising: Denoising | None = None  # What has been removed from them.
+
+    def cleaned(self, cleaner: Cleaner, denoising: Denoising) -> "SpeakerFeatures":
+        """These must be all the speaker's utterances, since the cepstral means change."""
+        raw = {key: cleaner(features, denoising) for key, features in self.raw.items()}
+        cmvn = None if self.cmvn is None else reduce(add, map(cmvn_statistics, raw.values()))
+        return SpeakerFeatures(self.name, raw, cmvn, denoising)
+
+    def part(self, name: str, keys: Sequence[str]) -> "SpeakerFeatures":
+        return self._replace(name=name, raw={key: self.raw[key] for key in keys if key in self.raw})
+
+    def features(self, pipeline: Pipeline) -> dict[str, Array]:
+        return {key: pipeline(raw, self.cmvn) for key, raw in self.raw.items()}
+
+
+def _recording_reader(
+    data: DataDir, extractor: Extractor, cut: Cut = Cut.NOTHING, audio_channel: int = -1
+) -> Callable[[str], Recording]:
+    """A function from an utterance's key to its recording. A segment may name its own channel."""
+    for name in ("spk2warp", "utt2warp"):
+        if os.path.exists(f"{data.folder}/{name}"):
+            raise InputError(f"{data.folder}/{name}: make VTLN-warped features with Kaldi first")
+
+    @lru_cache(maxsize=2)
+    def audio_of(name: str) -> Audio:
+        return Audio.read(data.recordings[name])
+
+    def read(key: str) -> Recording:
+        name, start, end, named = data.segments.get(key, (key, 0.0, -1.0, -1))
+        with located(f"{data.folder}/wav.scp: key {name}"):
+            audio = audio_of(name)
+            if max(start, end - _OVERSHOOT) <= audio.seconds:
+                seconds = (start, math.inf if end < 0 else end)
+                chosen = audio_channel if named < 0 else named
+                return extractor.read(audio, cut, chosen, seconds, whole=True)
+        raise InputError(
+            f"{data.folder}/segments: key {key}: {name} lasts only {audio.seconds:.2f} s"
+        )
+
+    return read
+
+
+def _features_of(recording: Recording) -> Array:
+    """Of a recording that was read whole. With no speech, they have no rows."""
+    return recording.raws[0] if recording.raws else np.zeros((0, 0), np.float32)
+
+
+class DataFeatures:
+    """Reads a speaker's raw features from feats.scp, or makes them from the audio.
+
+    Features from which anything is `cut` do not fit alignments that were made elsewhere.
+    """
+
+    def __init__(
+        self,
+        front_end: FrontEnd,
+        data: DataDir,
+        skip: Skip,
+        cut: Cut = Cut.NOTHING,
+        audio_channel: int = -1,
+    ) -> None:
+        self.data, self._front_end, self._skip = data, front_end, skip
+        self._pipeline, self.speakers = front_end.pipeline, group(data.utt2spk)
+        self.recordings: dict[str, Recording] = {}  # Those read so far, without their features.
+        self._read_recording = None
+        if data.recordings:
+            self._read_recording = _recording_reader(data, front_end.extractor, cut, audio_channel)
+
+    def report_cuts(self, name: str) -> None:
+        """Warn of what was cut out of a speaker's recordings when they were read."""
+        for key in filter(self.cut_seconds, self.speakers.get(name, [])):
+            if self.recordings[key].timelines:
+                reason = "what is no speech was cut out; see --detect-speech"
+                Notice.Shortened.give(key, reason, self.cut_seconds(key))
+            else:
+                reason = "it holds no speech; see --detect-speech"
+                Notice.Wordless.give(key, reason, self.cut_seconds(key))
+
+    def cut_seconds(self, key: str) -> float:
+        return self.recordings[key].cut_seconds if key in self.recordings else 0.0
+
+    def read(self, key: str) -> Array:
+        """(T, C): one utterance's raw features."""
+        if self._read_recording is not None:
+            recording = self._read_recording(key)
+            self.recordings[key] = recording._replace(raws=[])
+            return _features_of(recording)
+        raw = single(read_entry(self.data.source, key, self.data.feats[key], read_matrix))
+        if (
+            (model := self._front_end.model)
+            and len(raw)
+            and not self._front_end.takes(raw.shape[1])
+        ):
+            raise InputError(
+                f"{self.data.source}: key {key}: features of dimension {raw.shape[1]} do not give "
+                f"the {model.dim} of {model.name}: they are of another kind"
+            )
+        return raw
+
+    def __call__(self, name: str, keys: Sequence[str] | None = None) -> SpeakerFeatures:
+        """All the speaker's utterances, or some. The cepstral means are of all."""
+        all_keys, raw = self.speakers.get(name, []), {}
+        for key in all_keys if keys is None else keys:
+            if reason := defect(features := self.read(key)):
+                if not self.cut_seconds(key):  # A recording of no speech is not an error.
+                    self._skip(key, reason)
+            else:
+                raw[key] = features
+        if not (raw and self._pipeline.norm_means):
+            return SpeakerFeatures(name, raw, None)
+        if name in self.data.cmvn:
+            script = f"{self.data.folder}/cmvn.scp"
+            cmvn = read_entry(script, name, self.data.cmvn[name], read_matrix)
+            with located(f"{script}: key {name}"), np.errstate(all="ignore"):
+                if not defect(self._pipeline(next(iter(raw.values()))[:1], cmvn)):
+                    return SpeakerFeatures(name, raw, cmvn)
+            log.warning("%s: key %s: NaN or absurd values; using the features' own", script, name)
+        everything = (raw[key] if key in raw else self.read(key) for key in all_keys)
+        usable = [cmvn_statistics(features) for features in everything if not defect(features)]
+        if len({stats.shape for stats in usable}) > 1:
+            raise InputError(f"{self.data.source}: the features of {name} differ in dimension")
+        return SpeakerFeatures(name, raw, reduce(add, usable))
+
+    def check(self) -> None:
+        """Read an utterance, and warn of the speakers whose cepstral means must be computed."""
+        lacking = [name for name in self.speakers if name not in self.data.cmvn]
+        if lacking and self._pipeline.norm_means and not self.data.recordings:
+            some = some_of(lacking, len(self.speakers), "speakers")
+            log.warning("%s/cmvn.scp lacks %s; using their features' own", self.data.folder, some)
+        self.read(next(iter(self.data.utt2spk)))
+
+
+def with_stored_features(data: DataDir, extractor: Extractor, folder: str) -> DataDir:
+    """The same utterances with a feats.scp and a cmvn.scp, which are written to `folder`."""
+    if "," in (folder := os.path.abspath(folder)):
+        raise InputError(f"{folder}: Kaldi's ark,scp: form cannot hold a path with a comma")
+    facts = [code_digest(), repr((extractor.mfcc, extractor.pitch, data.utt2spk)), folder]
+    output, signature = OutputFolder(folder, "features"), digest(facts, data.sources())
+    if output.signature_of("features") != signature:
+        output.check_replaceable(["feats.ark", "feats.scp", "cmvn.ark", "cmvn.scp"])
+        read, totals = _recording_reader(data, extractor), dict[str, Array]()
+        with (
+            output.writing("features", signature) as new,
+            write_table(f"ark,scp:{new}/feats.ark,{new}/feats.scp", encode_array) as write,
+            write_table(f"ark,scp:{new}/cmvn.ark,{new}/cmvn.scp", encode_array) as write_cmvn,
+        ):
+            for key, speaker in data.utt2spk.items():
+                write(key, features := _features_of(read(key)))
+                if len(features):
+                    totals[speaker] = totals.get(speaker, np.zeros(())) + cmvn_statistics(features)
+            for speaker in filter(totals.__contains__, group(data.utt2spk)):
+                write_cmvn(speaker, totals[speaker])
+    feats, cmvn = (read_script(f"{folder}/{name}.scp") for name in ("feats", "cmvn"))
+    return DataDir(data.utt2spk, feats, cmvn, data.text, data.folder)
+
+
+def read_with_features(folder: str, text: str, exp: str, mfcc_config: str, out: str) -> DataDir:
+    """Any audio becomes features in `out`, so that regrouped utterances keep their CMVN."""
+    data = DataDir.read(folder, text)
+    return (
+        data
+        if data.feats
+        else with_stored_features(data, FrontEnd(exp, mfcc_config).extractor, out)
+    )

@@ -1,0 +1,110 @@
+"""The one front end: how an experiment turns speech into its model's features."""
+
+import logging
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property, partial
+
+from ...adaptation.gmm.model import Model
+from ...adaptation.sat_models import twin_of
+from ...kaldi.errors import InputError
+from ...kaldi.text import encode, read_config
+from . import mfa
+from .denoising import Cleaner
+from .mfcc import MFA_MARK, Mfcc
+from .pipeline import Pipeline
+from .pitch import Pitch
+from .recordings import Extractor
+from .speech_frames import speech_frames
+
+log = logging.getLogger(__name__)
+
+
+def _kaldis_pitch(folders: Sequence[str]) -> Pitch | None:
+    for folder in folders:
+        if os.path.exists(path := f"{folder}/pitch.conf"):
+            more = f"{folder}/pitch_process.conf"
+            lines = read_config(path) + (read_config(more) if os.path.exists(more) else [])
+            return Pitch.of_options(lines, path)
+    return None
+
+
+class FrontEnd:
+    """Audio passes through the `extractor`, any denoising, and then the `pipeline`.
+
+    The features of a feats.scp take the place of the extractor's.
+    """
+
+    def __init__(self, exp: str, mfcc_config: str = "", model: Model | None = None) -> None:
+        """`model` is the first-pass model, if the caller has it already."""
+        self.exp, self._mfcc_config, self._model = exp, mfcc_config, model
+        self.pipeline = Pipeline.load(exp)
+        self._conf_dirs = [f"{exp}/conf", os.path.normpath(f"{exp}/../../conf"), "conf"]
+
+    @cached_property
+    def model(self) -> Model | None:
+        """None for an experiment that is yet to be trained."""
+        if self._model or not os.path.exists(path := f"{self.exp}/final.mdl"):
+            return self._model
+        return Model.load(twin_of(path) or path)
+
+    def takes(self, raw_dim: int) -> bool:
+        """Whether the model takes raw features of this dimension."""
+        return self.model is None or self.pipeline.output_dim(raw_dim) == self.model.dim
+
+    @cached_property
+    def mfcc(self) -> Mfcc:
+        """The named options, or those of the experiment, its egs folder or the current one."""
+        exp, named = self.exp, self._mfcc_config
+        settings = mfa.read_feature_settings(exp)
+        if settings is not None and not (named or os.path.exists(f"{exp}/conf/mfcc.conf")):
+            options = Mfcc.of_options(mfa.mfcc_options(settings), mfa.meta_path(exp) or "")
+            return replace(options, is_mfas=True)
+        found = filter(os.path.exists, (f"{folder}/mfcc.conf" for folder in self._conf_dirs))
+        if path := named or next(found, ""):
+            return Mfcc.load(path)
+        if any(os.path.exists(f"{folder}/plp.conf") for folder in self._conf_dirs):
+            raise InputError(f"{exp} seems to use PLP features, which only Kaldi can make")
+        raise InputError(
+            f"audio needs {exp}'s MFCC options, but there is no conf/mfcc.conf: give --mfcc-config"
+        )
+
+    def _pitch(self) -> Pitch | None:
+        """Pitch is added if the model takes more than the MFCCs give."""
+        exp, mfcc, size = self.exp, self.mfcc, self.mfcc["num-ceps"]
+        if self.takes(size):
+            return None
+        if (settings := mfa.read_feature_settings(exp)) and settings["use_pitch"]:
+            meta = mfa.meta_path(exp) or ""
+            pitch: Pitch | None = Pitch.of_options(mfa.pitch_options(settings), meta)
+        else:
+            pitch = _kaldis_pitch([os.path.dirname(mfcc.name) or ".", *self._conf_dirs])
+        if pitch is None and not self._mfcc_config and self.takes(size + Pitch().dim):
+            log.warning("%s takes pitch, and has no conf/pitch.conf: using Kaldi's defaults", exp)
+            pitch = Pitch({n: mfcc[n] for n in ("frame-length", "frame-shift", "snip-edges")})
+        if pitch is not None and self.takes(size + pitch.dim):
+            return pitch
+        taken = next(filter(self.takes, range(1, 200)), 0)
+        cause = "give the right --mfcc-config"
+        if size < taken <= size + 4:
+            cause += f", or a pitch.conf beside it that adds {taken - size} pitch features"
+        raise InputError(
+            f"{mfcc.name} gives {size} coefficients and {exp} takes {taken or 'others'}: {cause}"
+        )
+
+    @cached_property
+    def extractor(self) -> Extractor:
+        find_speech = partial(speech_frames, self.model, self.pipeline) if self.model else None
+        return Extractor(self.mfcc, self._pitch(), find_speech)
+
+    @cached_property
+    def cleaner(self) -> Cleaner:
+        return Cleaner(self.mfcc)
+
+    def conf_files(self) -> dict[str, bytes]:
+        """The extractor's options, as the files in which another experiment will find them."""
+        pitch = self.extractor.pitch
+        mfcc = f"{MFA_MARK}\n" * self.mfcc.is_mfas + self.mfcc.config()
+        configs = {"mfcc.conf": mfcc, **(pitch.configs() if pitch else {})}
+        return {f"conf/{name}": encode(text) for name, text in configs.items()}

@@ -1,0 +1,169 @@
+"""An experiment's feature pipeline: CMVN, then deltas or splicing with LDA, then a transform."""
+
+import os
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from ...adaptation.gmm.transforms import transform
+from ...kaldi.errors import InputError, located
+from ...kaldi.matrix import read_matrix, single
+from ...kaldi.reader import Array
+from ...kaldi.streams import read_object
+from ...kaldi.text import decode, parse_boolean, read_config, read_lines
+from . import mfa
+
+_MAX_CONTEXT = 1000
+
+
+class Features(Protocol):
+    """(T, D), which need not be in memory. An array will do."""
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, frames: slice, /) -> Array: ...
+
+
+def cmvn_statistics(features: Array) -> Array:
+    """(2, D + 1), as from compute-cmvn-stats: sums and the count, then sums of squares."""
+    stats = np.zeros((2, features.shape[1] + 1))
+    stats[0] = np.r_[features.sum(axis=0, dtype=float), len(features)]
+    stats[1, :-1] = np.square(features, dtype=float).sum(axis=0)
+    return stats
+
+
+def apply_cmvn(features: Array, stats: Array, norm_vars: bool, skip: tuple[int, ...]) -> Array:
+    dim = features.shape[1]
+    if stats.shape not in ((2, dim + 1), (1 + norm_vars, dim + 1)) or max(skip, default=0) >= dim:
+        raise InputError(f"CMVN statistics of shape {stats.shape} for features of dimension {dim}")
+    if not stats[0, dim] >= 1:
+        raise InputError(f"the CMVN statistics count {stats[0, dim]:g} frames")
+    mean, scale = stats[0, :dim] / stats[0, dim], np.ones(dim)
+    if norm_vars:
+        scale = np.maximum(stats[1, :dim] / stats[0, dim] - mean**2, 1e-20) ** -0.5
+    mean[list(skip)], scale[list(skip)] = 0, 1
+    return features * single(scale) - single(mean * scale)
+
+
+def _shifted(features: Array, left: int, right: int) -> list[Array]:
+    """The features at each offset from -left to right, with the edge frames repeated."""
+    length = len(features)
+    padded = features[np.arange(-left, length + right).clip(0, length - 1)]
+    return [padded[shift : shift + length] for shift in range(left + right + 1)]
+
+
+def add_deltas(features: Array, order: int, window: int) -> Array:
+    slope = np.arange(-window, window + 1.0)
+    taps = np.ones(1)
+    blocks = [features]
+    for degree in range(1, order + 1):
+        taps = np.convolve(taps, slope / (slope @ slope))
+        copies = np.stack(_shifted(features, degree * window, degree * window))
+        blocks.append(np.tensordot(single(taps), copies, 1))
+    return np.hstack(blocks)
+
+
+def _read_options(path: str, defaults: dict[str, str]) -> dict[str, str]:
+    """As in Kaldi's programs, the files named by --config are read first."""
+    lines = read_lines(path) if os.path.exists(path) else []
+    words = [decode(word) for _, line in lines for word in line.split()]
+    configs = [word for word in words if word.startswith("--config=")]
+    with located(path):
+        configured = [line for word in configs for line in read_config(word.partition("=")[2])]
+    options = dict(defaults)
+    for word in [*configured, *(word for word in words if word not in configs)]:
+        name, _, value = word.partition("=")
+        name = name.replace("_", "-")
+        if name not in {*options, "--print-args", "--verbose"}:
+            raise InputError(f"{path}: unsupported option {word}")
+        options[name] = value
+    return options
+
+
+def _number(text: str, lowest: int = 0) -> int:
+    if not (text.isascii() and text.isdigit() and lowest <= int(text[:9]) <= _MAX_CONTEXT):
+        raise InputError(f"expected a number from {lowest} to {_MAX_CONTEXT}, found '{text}'")
+    return int(text)
+
+
+@dataclass(frozen=True)
+class Pipeline:
+    norm_means: bool
+    norm_vars: bool
+    skip_dims: tuple[int, ...]
+    context: tuple[int, int]
+    lda: Array | None
+    delta_order: int
+    delta_window: int
+    truncate: int
+
+    @classmethod
+    def load(cls, folder: str) -> "Pipeline":
+        """Of a Kaldi experiment, or of a model of the Montreal Forced Aligner."""
+        files = {
+            "cmvn_opts": {"--norm-means": "true", "--norm-vars": "false", "--skip-dims": ""},
+            "splice_opts": {"--left-context": "4", "--right-context": "4"},
+            "delta_opts": {"--delta-order": "2", "--delta-window": "2", "--truncate": "0"},
+        }
+        matrix, settings = os.path.join(folder, "final.mat"), None
+        if (
+            not os.path.exists(matrix)
+            and (settings := mfa.read_feature_settings(folder)) is not None
+        ):
+            matrix = os.path.join(folder, "lda.mat")
+            files["cmvn_opts"]["--norm-means"] = (
+                "true" if settings.get("uses_cmvn", True) else "false"
+            )
+            if isinstance(ceps := settings.get("num_coefficients", 13), int):
+                pitch = range(ceps, ceps + mfa.pitch_dim(settings))  # MFA's CMVN skips these.
+                files["cmvn_opts"]["--skip-dims"] = ":".join(map(str, pitch))
+        lda = read_object(matrix, read_matrix) if os.path.exists(matrix) else None
+        if settings is not None and lda is not None:
+            with located(mfa.meta_path(folder) or folder):
+                left, right = mfa.splice_context(settings, lda.shape[1])
+            files["splice_opts"] = {"--left-context": str(left), "--right-context": str(right)}
+        options: dict[str, str] = {}
+        for name, defaults in files.items():
+            options |= _read_options(os.path.join(folder, name), defaults)
+        with located(f"{folder}/*_opts"):
+            pipeline = cls(
+                parse_boolean(options["--norm-means"]),
+                parse_boolean(options["--norm-vars"]),
+                tuple(_number(dim) for dim in options["--skip-dims"].split(":") if dim),
+                (_number(options["--left-context"]), _number(options["--right-context"])),
+                lda,
+                _number(options["--delta-order"]),
+                _number(options["--delta-window"], 1),
+                _number(options["--truncate"]),
+            )
+            if pipeline.norm_vars and not pipeline.norm_means:
+                raise InputError("--norm-vars=true needs --norm-means=true")
+        return pipeline
+
+    @property
+    def reach(self) -> int:
+        """How many frames on either side a frame's features depend on."""
+        return self.delta_order * self.delta_window if self.lda is None else max(self.context)
+
+    def output_dim(self, raw_dim: int) -> int | None:
+        """None if final.mat does not fit such features."""
+        if self.lda is None:
+            return min(raw_dim, self.truncate or raw_dim) * (self.delta_order + 1)
+        spare = self.lda.shape[1] - raw_dim * (sum(self.context) + 1)
+        return len(self.lda) if spare in (0, 1) else None
+
+    def offset_directions(self, dim: int) -> Array:
+        """(dim, C): how an offset of each mean-normalised coefficient moves the output."""
+        size = next(size for size in range(1, 1 << 16) if self.output_dim(size) == dim)
+        raws = np.eye(size + 1, size)[:, None]  # One frame each. The last is zero.
+        outputs = np.vstack([self(raw, None) for raw in raws])
+        return np.delete(outputs[:-1] - outputs[-1], [d for d in self.skip_dims if d < size], 0).T
+
+    def __call__(self, raw: Array, cmvn_stats: Array | None) -> Array:
+        features = single(raw)
+        if cmvn_stats is not None:
+            features = apply_cmvn(features, cmvn_stats, self.norm_vars, self.skip_dims)
+        if self.lda is not None:
+            return transform(np.hstack(_shifted(features, *self.context)), self.lda)
+        return add_deltas(features[:, : self.truncate or None], self.delta_order, self.delta_window)

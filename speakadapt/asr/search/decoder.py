@@ -1,0 +1,86 @@
+"""Viterbi beam search through a graph, giving the best path and a lattice."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...adaptation.gmm.model import Model
+from ...kaldi.fst import Graph
+from ...kaldi.lattice import Lattice
+from ...kaldi.reader import Array
+from ...kaldi.sequences import Posterior
+from ...native.decoder import Decoder
+from .posteriors import frame_posteriors, word_confidences
+
+UNLIMITED = 2**31 - 1
+
+
+class Beam(NamedTuple):
+    """Pruning and scaling, with gmm-decode-faster's meanings and defaults."""
+
+    beam: float = 16.0
+    max_active: int = UNLIMITED
+    min_active: int = 20
+    acoustic_scale: float = 0.1
+
+
+BEAM = Beam(13.0, 7000, 200, 0.083333)  # As in Kaldi's steps/decode.sh.
+FIRST_MAX_ACTIVE = 2000  # As in Kaldi's steps/decode_fmllr.sh.
+
+
+class BestPath(NamedTuple):
+    words: Array
+    alignment: Array
+    log_likelihood: float  # Acoustic, unscaled.
+    complete: bool  # Whether it ends in a final state.
+    cost: float  # The graph's, less the scaled log-likelihood.
+    posterior: Posterior  # The lattice's, if one was asked for, and else the alignment.
+    lattice: Lattice | None = None
+    confidences: Array | None = None  # Of each word, from the lattice.
+
+
+_NONE = np.zeros(0, np.int32)
+NO_SPEECH = BestPath(_NONE, _NONE, 0.0, True, 0.0, Posterior.from_alignment(_NONE))
+
+
+class Search:
+    """One graph of transition-ids, to be searched with `model` or any adaptation of it."""
+
+    def __init__(self, model: Model, graph: Graph) -> None:
+        model.check_ids(np.array([graph.arcs["ilabel"].max(initial=1)]))
+        self._decode = Decoder(graph, model.pdf_of_id)
+
+    def __call__(
+        self, model: Model, features: Array, beam: Beam, lattice_beam: float = 0.0
+    ) -> BestPath | None:
+        """None when no path survives. The lattice holds every path within `lattice_beam`."""
+        if not len(features):
+            return None
+        beam = beam._replace(min_active=min(beam.min_active, beam.max_active - 1))
+        found = self._decode(model.gmms, features, **beam._asdict(), lattice_beam=lattice_beam)
+        if found is None:
+            return None
+        lattice, arcs = found.lattice, found.lattice.arcs[found.path]
+        words, alignment = (arcs[side][arcs[side] > 0] for side in ("olabel", "ilabel"))
+        log_likelihood = -lattice.acoustic_costs[found.path].sum(dtype=float)
+        posterior = Posterior.from_alignment(alignment)
+        best = BestPath(
+            words, alignment, log_likelihood, found.reached_final, found.cost, posterior
+        )
+        if not lattice_beam:
+            return best
+        return best._replace(
+            posterior=frame_posteriors(lattice, beam.acoustic_scale),
+            lattice=lattice,
+            confidences=word_confidences(lattice, found.path, beam.acoustic_scale),
+        )
+
+
+def rescore(
+    model: Model, features: Array, earlier: BestPath, beam: Beam, lattice_beam: float
+) -> BestPath | None:
+    """The best path in an earlier pass's lattice, as gmm-rescore-lattice would leave it."""
+    assert earlier.lattice is not None
+    search = Search(model, earlier.lattice.without_acoustics())
+    path = search(model, features, Beam(np.inf, acoustic_scale=beam.acoustic_scale), lattice_beam)
+    return None if path is None else path._replace(complete=earlier.complete)

@@ -1,0 +1,1 @@
+"""The work of the small tools that make features, decode and align."""

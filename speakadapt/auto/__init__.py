@@ -1,1 +1,0 @@
-"""All of the default method: its model, constants, learner, folds and pooling."""

@@ -1,1 +1,0 @@
-"""From frames to statistics, profiles and adapted models."""

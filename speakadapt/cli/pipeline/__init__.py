@@ -1,0 +1,1 @@
+"""The small tools of docs/tools.md."""

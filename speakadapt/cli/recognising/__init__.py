@@ -1,1 +1,0 @@
-"""From audio and features to words and alignments."""

@@ -1,0 +1,1 @@
+"""The commands that work on recordings: docs/alignment.md, recordings.md and models.md."""

@@ -1,1 +1,0 @@
-"""Learning dictionaries and models."""

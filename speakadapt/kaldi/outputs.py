@@ -1,0 +1,265 @@
+"""The one way to write a folder of outputs. `streams.open_output` writes each single file.
+
+The hidden file .written records every file that we wrote in the folder: its name, its SHA-1, its
+owner (the kind of output), the work that made it, and a signature of that work's inputs. So:
+
+- A file that we did not write, or that has been edited since, is never replaced or removed.
+- A rerun skips the work whose signature and files are unchanged.
+
+New files wait in .new/WORK, and then move in together. The folder holds the mark .unfinished while
+they move, and whatever reads a folder refuses one that has the mark. A run that is killed thus
+leaves either the old files, or a folder that cannot be mistaken for finished work.
+"""
+
+import hashlib
+import json
+import os
+import re
+import shutil
+import signal
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from .digest import file_sha1
+from .errors import InputError
+from .streams import write_file, writing_to
+
+STAGING, _UNFINISHED, _RECORD = ".new", ".unfinished", ".written"
+# The file by which each kind of folder is known.
+_KINDS = {"final.mdl": "a model's", "HCLG.fst": "a graph", "L.fst": "a lang", "utt2spk": "a data"}
+
+
+def check_finished(folder: str) -> None:
+    if os.path.exists(f"{folder}/{_UNFINISHED}"):
+        raise InputError(
+            f"{folder} is unfinished, and may mix old and new files: the command that was writing "
+            "it has not ended, so run that again"
+        )
+
+
+def is_same_file(path: str, other: str) -> bool:
+    return os.path.exists(path) and os.path.exists(other) and os.path.samefile(path, other)
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """A request to stop waits for the end of the block."""
+    blocked = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGTERM, signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, blocked)
+
+
+class _Entry(NamedTuple):
+    """A line of the record, which is a list in JSON."""
+
+    name: str
+    sha1: str
+    owner: str
+    work: str = ""
+    signature: str = ""
+
+
+class OutputFolder:
+    """A folder that `owner` writes. It must not be one of the `inputs`."""
+
+    def __init__(self, path: str | Path, owner: str, inputs: Iterable[str] = ()) -> None:
+        self.path, self.owner = Path(path), owner
+        for other in (other for other in inputs if is_same_file(str(path), other)):
+            raise InputError(f"the output folder must not be the input {other}")
+        # A name has two entries if a run was killed while it replaced that file.
+        self._entries: dict[str, list[_Entry]] = {}
+        record = self.path / _RECORD
+        for line in record.read_bytes().splitlines() if record.exists() else ():
+            with suppress(ValueError, TypeError):  # A full disk can cut a line short.
+                entry = _Entry(*map(str, json.loads(line)))
+                if not (Path(entry.name).is_absolute() or ".." in Path(entry.name).parts):
+                    self._entries.setdefault(entry.name, []).append(entry)
+
+    @property
+    def is_unfinished(self) -> bool:
+        return (self.path / _UNFINISHED).exists()
+
+    def owner_of(self, name: str) -> str:
+        """Empty unless we wrote the file."""
+        return self._entries[name][-1].owner if name in self._entries else ""
+
+    def names(self) -> list[str]:
+        """The files that this owner has written."""
+        return [name for name in self._entries if self.owner_of(name) == self.owner]
+
+    def is_edited(self, name: str) -> bool:
+        """Whether we wrote the file, and it has changed since."""
+        path, entries = self.path / name, self._entries.get(name, [])
+        is_ours = bool(entries) and path.is_file() and not path.is_symlink()
+        return is_ours and file_sha1(path) not in {entry.sha1 for entry in entries}
+
+    def check_replaceable(self, patterns: Iterable[str]) -> None:
+        """Refuse if a file that matches one of the glob patterns would be lost."""
+        for path in sorted({path for pattern in patterns for path in self.path.glob(pattern)}):
+            self._check_replaceable(str(path.relative_to(self.path)))
+
+    def _check_replaceable(self, name: str, overwrite: bool = False) -> None:
+        path = self.path / name
+        if not os.path.lexists(path):
+            return
+        if name not in self._entries or path.is_symlink() or path.is_dir():
+            cause = "was not written by speakadapt"
+        elif overwrite:
+            return
+        elif self.owner_of(name) != self.owner:
+            cause = f"belongs to other work ({self.owner_of(name)})"
+        elif self.is_edited(name):
+            cause = "has been changed since speakadapt wrote it"
+        else:
+            return
+        raise InputError(
+            f"{path} {cause}, so it is kept: move it away, or give another output folder"
+        )
+
+    def signature_of(self, work: str) -> str:
+        """The signature under which `work` was done, or "" unless all its files are intact."""
+        latest = [entries[-1] for entries in self._entries.values() if entries[-1].work == work]
+        signatures = {entry.signature for entry in latest if entry.signature}
+        if len(signatures) != 1 or self.is_unfinished:
+            return ""
+        files = ((self.path / entry.name, entry.sha1) for entry in latest if entry.signature)
+        return signatures.pop() if all(file_sha1(path) == sha1 for path, sha1 in files) else ""
+
+    def staging(self, work: str) -> Path:
+        """The folder in which the files of `work` wait. Its hidden files are never published."""
+        return self.path / STAGING / work
+
+    def new_staging(self, work: str) -> Path:
+        shutil.rmtree(folder := self.staging(work), ignore_errors=True)
+        with writing_to(str(self.path)):
+            folder.mkdir(parents=True)
+        return folder
+
+    def publish(
+        self, works: Mapping[str, str], replaces: Collection[str] = (), overwrite: bool = False
+    ) -> None:
+        """Move in the staged files of the `works`, which map each name to its signature.
+
+        Our other files that match the glob patterns `replaces` are removed, except those of works
+        that have staged nothing.
+        With `overwrite`, edited files and other owners' are replaced too.
+        """
+        staged = [work for work in works if self.staging(work).is_dir()]
+        new = [entry for work in staged for entry in self._staged_entries(work, works[work])]
+        matched = {str(p.relative_to(self.path)) for glob in replaces for p in self.path.glob(glob)}
+        kept = {n for n, e in self._entries.items() if e[-1].work in works.keys() - set(staged)}
+        stale = matched - kept - {entry.name for entry in new}
+        differing = {e.name for e in new if file_sha1(self.path / e.name) != e.sha1}
+        for name in sorted(stale | differing):
+            self._check_replaceable(name, overwrite)
+        # A file of someone else's that equals ours is left as it is, and stays theirs.
+        new = [entry for entry in new if entry.name in differing or entry.name in self._entries]
+        with _uninterrupted(), writing_to(str(self.path)):
+            (self.path / _UNFINISHED).touch()
+            self._forget_works_of({*stale, *(entry.name for entry in new)}, staged)
+            self._append(new)
+            for name in stale:
+                self.remove(name)
+            for entry in new:
+                (self.path / entry.name).parent.mkdir(parents=True, exist_ok=True)
+                shutil.move(self.staging(entry.work) / entry.name, self.path / entry.name)
+                self._entries[entry.name] = [entry]
+            self.save_record()
+            self.discard(*staged)
+            (self.path / _UNFINISHED).unlink()
+
+    def _staged_entries(self, work: str, signature: str) -> Iterator[_Entry]:
+        staging = self.staging(work)
+        for path in sorted(staging.rglob("*")):
+            name = path.relative_to(staging)
+            if path.is_file() and not any(part.startswith(".") for part in name.parts):
+                if path.suffix == ".scp":  # Its archives will move too.
+                    write_file(str(path), re.sub(rb"(?<=[/ ])\.new/[^/]+/", b"", path.read_bytes()))
+                yield _Entry(str(name), file_sha1(path), self.owner, work, signature)
+
+    def _forget_works_of(self, names: Collection[str], others: Iterable[str]) -> None:
+        """Work that loses one of its files is no longer done."""
+        undone = {*others, *(self._entries[name][-1].work for name in self._entries.keys() & names)}
+        for entries in self._entries.values():
+            if entries[-1].work in undone:
+                entries[-1] = entries[-1]._replace(signature="")
+
+    def _append(self, entries: Sequence[_Entry]) -> None:
+        """Entries precede their files, so a killed run leaves no file of ours unrecorded."""
+        with writing_to(str(self.path)), open(self.path / _RECORD, "a", encoding="ascii") as file:
+            file.writelines(f"\n{json.dumps(entry)}" for entry in entries)
+        for entry in entries:
+            self._entries.setdefault(entry.name, []).append(entry)
+
+    def discard(self, *works: str) -> None:
+        for work in works:
+            shutil.rmtree(self.staging(work), ignore_errors=True)
+        with suppress(OSError):
+            (self.path / STAGING).rmdir()
+
+    @contextmanager
+    def writing(
+        self,
+        work: str,
+        signature: str = "",
+        replaces: Collection[str] = (),
+        overwrite: bool = False,
+    ) -> Iterator[Path]:
+        """A staging folder, whose files are published if the block ends without an exception."""
+        try:
+            yield self.new_staging(work)
+            self.publish({work: signature}, replaces, overwrite)
+        finally:
+            self.discard(work)
+
+    def write_files(
+        self, files: Mapping[str, bytes], replaces: Collection[str] = (), overwrite: bool = False
+    ) -> None:
+        """Write all the files, or none of them."""
+        with self.writing("files", "", replaces, overwrite) as staging:
+            write_files(staging, files)
+
+    def write_alone(self, name: str, data: bytes, overwrite: bool = False) -> None:
+        """Write a file that is of use without the others. Call `save_record` after the last."""
+        entry = _Entry(name, hashlib.sha1(data, usedforsecurity=False).hexdigest(), self.owner)
+        if file_sha1(self.path / name) != entry.sha1:
+            self._check_replaceable(name, overwrite)
+            self._append([entry])
+            write_files(self.path, {name: data})
+        if name in self._entries:
+            self._entries[name] = [entry]
+
+    def remove(self, name: str) -> None:
+        (self.path / name).unlink(missing_ok=True)
+        self._entries.pop(name, None)
+
+    def save_record(self) -> None:
+        entries = sorted(entry for entries in self._entries.values() for entry in entries)
+        lines = (f"{json.dumps(entry)}\n" for entry in entries)
+        write_file(str(self.path / _RECORD), "".join(lines).encode())
+
+
+def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Into a staging or scratch folder, which holds nothing that could be lost."""
+    for name, data in files.items():
+        with writing_to(str(folder / name)):
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        write_file(str(folder / name), data)
+
+
+def read_files(folder: str | Path, names: Iterable[str]) -> dict[str, bytes]:
+    """Those of the named files that exist."""
+    return {name: path.read_bytes() for name in names if (path := Path(folder, name)).is_file()}
+
+
+def check_folder_kind(folder: str, sign: str) -> None:
+    """Refuse a folder of another kind than that which the file `sign` marks."""
+    for name, kind in _KINDS.items():
+        if name != sign and os.path.exists(f"{folder}/{name}"):
+            raise InputError(
+                f"{folder} is {kind} folder, since it holds {name}: give {_KINDS[sign]} folder"
+            )

@@ -1,0 +1,1 @@
+"""Adapting and searching in turn: the learners, forced alignment and recognition."""

@@ -1,0 +1,212 @@
+"""Enrolment: learning a speaker's profile from transcribed speech.
+
+Recordings, arrays and data folders all pass through `matching_speech`, and so through one check.
+"""
+
+import copy
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import kaldialign
+import numpy as np
+
+from ...adaptation.formats.denoising import Denoising
+from ...adaptation.gmm.accumulate import Frames, Silence
+from ...adaptation.gmm.labels import LabelledUtterance, frames_of
+from ...asr.frontend.data_features import DataFeatures, SpeakerFeatures
+from ...asr.frontend.recordings import Cut, Recording
+from ...asr.lang.written import Token, has_words, report_unknown, tokens_of
+from ...asr.search.aligner import TranscriptGraph
+from ...asr.system.checks import check_alignments, check_disjoint, check_transcripts
+from ...asr.system.step_outputs import labelled_by
+from ...asr.system.system import System
+from ...kaldi.datadir import DataDir
+from ...kaldi.errors import InputError
+from ...kaldi.reader import Array
+from ...kaldi.sequences import Posterior, read_integers
+from ...kaldi.tables import read_table
+from ...kaldi.tally import Notice, Skip, require_some
+from ..alignment.search import AlignmentOptions, ModelSearch
+from ..alignment.speaker import align_speaker
+from ..alignment.utterance import Utterance
+from ..learners.auto import AutoLearner
+from .speaker import SpeakerState
+
+_HOLD_OUT_EVERY = 4
+
+
+class Example(NamedTuple):
+    """An utterance that fits its transcript."""
+
+    raw: Array
+    tokens: Sequence[Token]
+    graph: TranscriptGraph
+    labels: Posterior  # Without the frames of unknown words.
+
+
+def matching_speech(
+    speaker: SpeakerState, transcribed: Sequence[tuple[str, Array, Array, str]], skip: Skip
+) -> list[Example]:
+    """Of each (name, raw features, model's features, text), what fits its transcript.
+
+    A long recording counts by its pieces, so that one mismatch does not lose it all.
+    """
+    system, named, utterances = speaker.recogniser.system, [], []
+    for name, raw, features, text in transcribed:
+        if has_words(tokens := tokens_of(system.lang.vocabulary, text)):
+            try:
+                utterances.append(Utterance(features, text, tokens).checked())
+                named.append((name, raw))
+            except InputError as error:
+                skip(name, str(error))
+        else:
+            skip(name, "its transcript is empty")
+    # Every method gets the same labels, so `auto`'s adaptation finds them.
+    learner, options = AutoLearner(system, system.pipeline), AlignmentOptions(departs=False)
+    results, examples = align_speaker(system, learner, utterances, options, speaker.adapted), []
+    for (name, raw), aligned in zip(named, results.utterances, strict=True):
+        for result in aligned.pieces:
+            (_, frames, _), graph, path, _ = result
+            if graph and path and aligned.fits(result):
+                examples.append(Example(raw[frames], result.piece.tokens, graph, path.posterior))
+            else:
+                span = f", frames {frames.start} to {frames.stop}" if aligned.pieces[1:] else ""
+                skip(name + span, "the transcript does not fit the speech")
+    return examples
+
+
+class Enrolment(NamedTuple):
+    examples: list[Example]
+    denoising: Denoising | None  # What has been removed from them.
+
+
+def matching_recordings(
+    speaker: SpeakerState, transcribed: Sequence[tuple[Recording, str]], source: str = "the text"
+) -> Enrolment:
+    """It warns of each recording that is left out. If none is left, that is an error."""
+    speaker, is_audio = copy.copy(speaker), all(recording.is_audio for recording, _ in transcribed)
+    vocabulary = speaker.recogniser.system.lang.vocabulary
+    report_unknown(vocabulary, (tokens_of(vocabulary, text) for _, text in transcribed), source)
+    spoken = [(recording, text) for recording, text in transcribed if recording.raws]
+    raws = speaker.denoised([np.vstack(recording.raws) for recording, _ in spoken], is_audio)
+    triples = zip(spoken, raws, speaker.features_of(raws), strict=True)
+    utterances = [
+        (recording.name, raw, features, text) for (recording, text), raw, features in triples
+    ]
+    if not (examples := matching_speech(speaker, utterances, Notice.Skipping.give)):
+        raise InputError("no transcript of the enrolment fits its speech")
+    return Enrolment(examples, speaker.denoising)
+
+
+def enrol_on(speaker: SpeakerState, enrolment: Enrolment) -> None:
+    with speaker.guarded():
+        examples, speaker.denoising = enrolment
+        speaker.enrol(
+            [example.raw for example in examples], [example.labels for example in examples]
+        )
+
+
+class Quality(NamedTuple):
+    log_likelihood: float  # Per frame, along the best alignment of the text.
+    errors: int | None  # None without a decoding graph.
+
+
+class HoldOutReport(NamedTuple):
+    """Some held-out recordings, before and after enrolling on the others."""
+
+    recordings: int
+    words: int
+    before: Quality
+    after: Quality
+
+
+def _words(example: Example) -> list[str]:
+    return [token.word or token.written for token in example.tokens if not token.is_optional]
+
+
+def _quality(speaker: SpeakerState, examples: Sequence[Example]) -> Quality:
+    system, raws = speaker.recogniser.system, [example.raw for example in examples]
+    features, options = speaker.features_of(raws), AlignmentOptions()
+    search, labels = ModelSearch(system, speaker.adapted, options), []
+    for utterance, example in zip(features, examples, strict=True):
+        path = search(
+            utterance, example.graph, [*options.beams(is_wide=False), *options.last_resort]
+        )
+        labels.append(path.posterior if path else example.labels)
+    speech = list(map(LabelledUtterance, features, labels))
+    frames, errors = Frames.join(frames_of(system.model, speech, Silence())), None
+    if system.paths.graph:
+        said = (system.vocabulary.spell(p.words) if p else [] for p in speaker.decode(raws))
+        distances = map(kaldialign.edit_distance, map(_words, examples), said)
+        errors = sum(int(distance["total"]) for distance in distances)
+    return Quality(speaker.adapted.log_likelihood(frames), errors)
+
+
+def hold_out(speaker: SpeakerState, examples: Sequence[Example]) -> HoldOutReport | None:
+    """Does not change `speaker`. Returns None for one recording, since none can be held out."""
+    if len(examples) < 2:
+        return None
+    places = range(min(_HOLD_OUT_EVERY, len(examples)) - 1, len(examples), _HOLD_OUT_EVERY)
+    held, enrolled = [examples[place] for place in places], copy.copy(speaker)
+    rest = [example for place, example in enumerate(examples) if place not in places]
+    enrolled.enrol([example.raw for example in rest], [example.labels for example in rest])
+    words = sum(len(_words(example)) for example in held)
+    return HoldOutReport(len(held), words, _quality(speaker, held), _quality(enrolled, held))
+
+
+class EnrolmentFolder:
+    """A data folder, labelled by the alignments of `rspecifier`, or else by its `text`.
+
+    If it `is_unsupervised`, its words are recognised instead.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        folder: str,
+        rspecifier: str,
+        is_unsupervised: bool,
+        cut: Cut,
+        audio_channel: int,
+        skip: Skip,
+    ) -> None:
+        self._system, self._skip, self._name = system, skip, rspecifier
+        self._is_unsupervised = is_unsupervised
+        self.alignments: dict[str, Array] | None = None
+        data = DataDir.read(folder)
+        if rspecifier and not is_unsupervised:
+            table, cut = read_table(rspecifier, read_integers), Cut.NOTHING
+            self.alignments = {key: ids for key, ids in table if key in data.utt2spk}
+        self.corpus = DataFeatures(system.front_end, data, skip, cut, audio_channel)
+
+    def check(self, tested: DataFeatures) -> None:
+        data, test = self.corpus.data, tested.data
+        if not self.corpus.speakers.keys() & tested.speakers.keys():
+            raise InputError(f"{data.folder} and {test.folder} have no speaker in common")
+        check_disjoint(data, test)
+        self.corpus.check()
+        if self.alignments is not None:
+            require_some(self.alignments, data.utt2spk, "utterances", f"alignment in {self._name}")
+            check_alignments(self._system.model, self.alignments.values(), self._name)
+        elif not self._is_unsupervised:
+            check_transcripts(self._system.lang.vocabulary, data)
+
+    def enrol(
+        self, speaker: SpeakerState, enrolment: SpeakerFeatures, later: Sequence[Array]
+    ) -> None:
+        """`later` holds the features that will then be decoded, if they are known."""
+        self.corpus.report_cuts(enrolment.name)
+        if self._is_unsupervised:
+            speaker.enrol_untranscribed(list(enrolment.raw.values()), enrolment.cmvn)
+            return
+        features, text = enrolment.features(self._system.pipeline), self.corpus.data.text
+        if self.alignments is None:
+            utterances = [(key, x, x, text[key]) for key, x in features.items() if key in text]
+            examples = matching_speech(speaker, utterances, self._skip)
+            speech = [LabelledUtterance(example.raw, example.labels) for example in examples]
+        else:
+            speech = list(labelled_by(self.alignments, features, self._skip))
+        # Statistics of fewer frames than the speaker has are not their own, as after --fake.
+        frames = sum(map(len, enrolment.raw.values()))
+        is_normalised = enrolment.cmvn is not None and enrolment.cmvn[0, -1] >= 0.9 * frames
+        speaker.learn(speech, later if is_normalised else ())

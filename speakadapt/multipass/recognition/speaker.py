@@ -1,0 +1,197 @@
+"""One speaker's adaptation so far, which each new utterance updates."""
+
+import copy
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import reduce
+from operator import add
+from typing import NamedTuple
+
+from ...adaptation.formats.adapted import AdaptedModel
+from ...adaptation.formats.denoising import Denoising, is_active, with_denoising
+from ...adaptation.formats.profile import Profile
+from ...adaptation.gmm.labels import LabelledUtterance
+from ...asr.frontend.pipeline import cmvn_statistics
+from ...kaldi.errors import InputError
+from ...kaldi.matrix import single
+from ...kaldi.reader import Array
+from ...kaldi.sequences import Posterior
+from ..learners.learner import Learner
+from .guard import likelihood_loss, tolerated_loss
+from .passes import BestPaths, Recogniser, run_passes
+
+log = logging.getLogger(__name__)
+
+BUFFERED_FRAMES = 6000  # So much earlier speech is kept whole. Older speech is in the profile.
+_MOST_FRAMES = 60000  # The passes learn from an even sample of about this size at most.
+
+
+class Passes(NamedTuple):
+    first: BestPaths
+    last: BestPaths
+
+
+def chooses_denoising(learner: Learner, profile: Profile | None, learns: bool) -> bool:
+    """A profile that was learnt without denoising is never given any later."""
+    is_new = profile is None or not profile.is_adapted
+    return learner.denoises and (bool(profile and profile.denoising) or (learns and is_new))
+
+
+class SpeakerState:
+    """A speaker's profile, with the recent speech that it was learnt from.
+
+    With `cmvn`, the cepstral means are fixed. Otherwise they are those of the speech so far.
+    No attribute is changed in place, so `copy.copy` gives an independent state.
+    """
+
+    def __init__(
+        self, recogniser: Recogniser, profile: Profile | None = None, cmvn: Array | None = None
+    ) -> None:
+        self.recogniser, self._system = recogniser, recogniser.system
+        self._learner = recogniser.learner
+        self.adapted = self._prior = AdaptedModel.of(self._system, profile)
+        self._has_fixed_cmvn = cmvn is not None
+        self._cmvn = self.adapted.profile.cmvn if cmvn is None else cmvn
+        self._denoising = self.adapted.profile.denoising
+        self.has_denoised = is_active(self._denoising)  # At any time.
+        self._buffer: list[LabelledUtterance] = []  # Raw features that are not yet in the prior.
+        self._speech: Sequence[LabelledUtterance] = ()  # What `adapted` was last learnt from.
+        self.summary = ""  # How the last passes went.
+        self.updates = 0  # How many times it has taken in speech.
+
+    @property
+    def profile(self) -> Profile:
+        cmvn = None if self._has_fixed_cmvn else self._cmvn
+        return replace(self.adapted.profile, cmvn=cmvn, denoising=self.denoising)
+
+    @property
+    def denoising(self) -> Denoising | None:
+        """The denoising that raw features must have had before they are passed in."""
+        return self._denoising
+
+    @denoising.setter
+    def denoising(self, denoising: Denoising | None) -> None:
+        self._denoising, self.has_denoised = denoising, self.has_denoised or is_active(denoising)
+
+    @property
+    def note(self) -> str:
+        return with_denoising(self.adapted.note, self.denoising)
+
+    def denoised(self, raws: Sequence[Array], is_audio: bool, learns: bool = True) -> list[Array]:
+        """Choose the denoising for this speech, which may be from another room, and apply it."""
+        if is_audio and chooses_denoising(self._learner, self.profile, learns):
+            self.denoising = self._system.denoiser.choose(raws, self.denoising)
+        if not is_active(self.denoising):
+            return list(raws)
+        return [self._system.front_end.cleaner(raw, self.denoising) for raw in raws]
+
+    def kaldi_transform(self) -> Array:
+        """The speaker's entry of trans.JOB, which is for the unadapted final.mdl."""
+        return single(self._learner.kaldi_transform(self._speech, self.adapted))
+
+    def _cmvn_with(self, more: Sequence[Array]) -> Array | None:
+        if self._has_fixed_cmvn or not self._system.pipeline.norm_means:
+            return self._cmvn
+        parts = [*([] if self._cmvn is None else [self._cmvn]), *more]
+        if len({stats.shape for stats in parts}) > 1:
+            raise InputError("the profile's cepstral means are of features of another dimension")
+        return reduce(add, parts) if parts else None
+
+    def add_cmvn(self, cmvn: Array | None) -> None:
+        """Count the statistics of other speech towards the running cepstral means."""
+        self._cmvn = self._cmvn_with([] if cmvn is None else [cmvn])
+
+    def _pipeline(self, raw: Array, cmvn: Array | None) -> Array:
+        return self._system.pipeline(raw, cmvn if self._system.pipeline.norm_means else None)
+
+    def features_of(self, raws: Sequence[Array]) -> list[Array]:
+        """The model's features, as they would be if these utterances were taken in."""
+        cmvn = self._cmvn_with([cmvn_statistics(raw) for raw in raws])
+        return [self._pipeline(raw, cmvn) for raw in raws]
+
+    def _take_in(self, raws: Sequence[Array]) -> list[Array]:
+        self._cmvn = self._cmvn_with([cmvn_statistics(raw) for raw in raws])
+        self.updates += 1
+        return [self._pipeline(raw, self._cmvn) for raw in raws]
+
+    def _make_prior(self) -> None:
+        """Make the current profile the prior, and drop the buffered frames."""
+        self._prior, self._buffer = self.adapted, []
+
+    def learn(self, speech: Sequence[LabelledUtterance], later: Sequence[Array] = ()) -> None:
+        """Learn from the model's features and their true labels. `later` is as in Learner.enrol."""
+        if speech:
+            self.adapted, self._speech = self._learner.enrol(speech, self.adapted, later), speech
+            self._make_prior()
+        self.summary = f"enrolled on {sum(len(utterance.features) for utterance in speech)} frames"
+
+    def enrol(self, raws: Sequence[Array], labels: Sequence[Posterior]) -> None:
+        """As `learn`, from raw features that count towards the cepstral means."""
+        self.learn(list(map(LabelledUtterance, self._take_in(raws), labels)))
+
+    def enrol_untranscribed(self, raws: Sequence[Array], cmvn: Array | None) -> None:
+        """Learn from untranscribed speech that has cepstral means of its own."""
+        other = SpeakerState(self.recogniser, self.adapted.profile, cmvn)
+        other.recognise(raws)
+        self.adapted, self._speech, self.summary = other.adapted, other._speech, other.summary
+        self._make_prior()
+
+    def decode(self, raws: Sequence[Array], narrow: bool = False) -> BestPaths:
+        """With the profile as it is, and without learning."""
+        return self.recogniser.decode(self.adapted, self.features_of(raws), narrow)
+
+    def recognise(self, raws: Sequence[Array], first: BestPaths | None = None) -> Passes:
+        """Decode and learn. `first` stands in for the first pass.
+
+        The cost depends on these utterances and on a bounded buffer of earlier ones.
+        """
+        recogniser, learner = self.recogniser, self._learner
+        if sum(len(raw) for raw, _ in self._buffer) > BUFFERED_FRAMES:
+            self._make_prior()
+        features = self._take_in(raws)
+        if not learner.passes:
+            self.summary = "one pass"
+            return Passes(paths := recogniser.decode(self.adapted, features), paths)
+        step = -(-sum(map(len, raws)) // _MOST_FRAMES) or 1
+        folds = learner.count_folds(raws[::step])
+        narrow = folds > 0 or not self.adapted.profile.is_adapted
+        first = first or recogniser.decode(self.adapted, features, narrow)
+        buffered = [LabelledUtterance(self._pipeline(x, self._cmvn), p) for x, p in self._buffer]
+        outcome = run_passes(
+            recogniser, features[::step], first[::step], self._prior, self.adapted, buffered
+        )
+        paths, self.adapted = list(first), outcome.adapted
+        paths[::step] = outcome.paths
+        rest = [n for n in range(len(raws)) if n % step or not outcome.changes]
+        for n, path in zip(
+            rest, recogniser.decode(self.adapted, [features[n] for n in rest]), strict=True
+        ):
+            paths[n] = path
+        if outcome.changes:
+            self._speech = outcome.speech
+            labelled = recogniser.labelled(raws[::step], outcome.paths, learner.soft_labels)
+            self._buffer = [*self._buffer, *labelled]
+        if folds:  # Learning from the buffer again would lose the Gaussians' own parameters.
+            self._make_prior()
+        self.summary = (
+            f"words changed by each pass: {', '.join(outcome.changes) or 'none was made'}"
+        )
+        return Passes(first, paths)
+
+    @contextmanager
+    def guarded(self) -> Iterator[None]:
+        """Undo an update that fits the profile's earlier speech much worse."""
+        before = copy.copy(self)
+        yield
+        if not before.profile.is_adapted:
+            return
+        loss = likelihood_loss(self._system, before.adapted, before._cmvn, self.adapted, self._cmvn)
+        if not loss <= tolerated_loss(before.profile):
+            log.warning(
+                "The profile is left as it was: the update would fit its earlier speech worse by "
+                "%.0f in log-likelihood a frame. Another speaker or microphone needs a new one",
+                loss,
+            )
+            vars(self).update(vars(before), summary=f"{self.summary}; the update was refused")

@@ -1,0 +1,274 @@
+"""Recognising a whole data folder, speaker by speaker."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...adaptation.formats.adapted import AdaptedModel
+from ...adaptation.formats.denoising import is_active
+from ...adaptation.formats.profile import Profile, read_profile
+from ...adaptation.gmm.labels import LabelledUtterance
+from ...asr.frontend.data_features import DataFeatures, SpeakerFeatures
+from ...asr.frontend.recordings import Cut
+from ...asr.search.decoder import NO_SPEECH, BestPath
+from ...asr.system.speaker_labels import check_speaker_labels
+from ...asr.system.step_outputs import read_pass, read_transforms
+from ...asr.system.system import System
+from ...kaldi.datadir import DataDir
+from ...kaldi.errors import InputError, located
+from ...kaldi.matrix import single
+from ...kaldi.progress import progress
+from ...kaldi.reader import Array
+from ...kaldi.sequences import Posterior
+from ...kaldi.tables import read_table
+from ...kaldi.tally import Skip, require_some
+from ..conf_files import check_not_tuned_on
+from ..learners.auto import AutoLearner, plain_transform
+from ..learners.learner import Learner
+from ..learners.pooling import pooled_profile, speakers_to_pool, starting_from
+from ..settings import Settings, full_name
+from .enrolment import EnrolmentFolder
+from .passes import Recogniser
+from .speaker import Passes, SpeakerState, chooses_denoising
+
+
+@dataclass(frozen=True)
+class AdaptationData:
+    """Which speech a speaker is adapted to. The fields are options of recognise-adapted."""
+
+    enrol_data: str = ""
+    enrol_ali: str = ""
+    enrol_unsupervised: bool = False
+    prior: str = ""
+    transform_dir: str = ""
+    online: bool = False
+    per_utt: bool = False
+    first_pass: str = ""
+    pool: bool = True
+    detect_speech: bool = True
+    audio_channel: int = -1
+
+    def __post_init__(self) -> None:
+        if self.per_utt and (self.enrol_data or self.online):
+            raise InputError(
+                "--per-utt learns from one utterance: leave out --enrol-data and --online"
+            )
+        if (self.enrol_ali or self.enrol_unsupervised) and not self.enrol_data:
+            raise InputError("--enrol-ali and --enrol-unsupervised need --enrol-data")
+        if self.online and self.first_pass:
+            raise InputError(
+                "--online makes its own first pass: leave out --si-dir or --first-pass"
+            )
+
+    @property
+    def needs_lang(self) -> bool:
+        return bool(self.enrol_data) and not (self.enrol_ali or self.enrol_unsupervised)
+
+
+class Recognised(NamedTuple):
+    """One speaker's results. The passes are in the order of `keys`."""
+
+    name: str
+    keys: list[str]
+    state: SpeakerState
+    passes: Passes
+    plain: SpeakerFeatures  # Before any denoising.
+
+    def kaldi_transform(self) -> Array:
+        """The speaker's entry of trans.JOB, for the features that Kaldi would make."""
+        if not self.state.has_denoised:
+            return self.state.kaldi_transform()
+        system, learner = self.state.recogniser.system, self.state.recogniser.learner
+        features = self.plain.features(system.pipeline)
+        speech = [
+            LabelledUtterance(features[key], Posterior.from_alignment(path.alignment))
+            for key, path in zip(self.keys, self.passes.last, strict=True)
+            if path is not None and key in features
+        ]
+        return single(plain_transform(system, system.pipeline, learner, speech))
+
+
+class Task:
+    """A recogniser and its data, opened and checked."""
+
+    def __init__(
+        self,
+        system: System,
+        settings: Settings,
+        data_dir: str,
+        source: AdaptationData,
+        skip: Skip,
+    ) -> None:
+        self.system, self.settings, self.source = system, settings, source
+        self.recogniser = Recogniser.of(system, settings, bool(source.transform_dir))
+        cut = Cut.of(source.detect_speech)
+        self.corpus = DataFeatures(
+            system.front_end, DataDir.read(data_dir), skip, cut, source.audio_channel
+        )
+        self.enrolment = None
+        if folder := source.enrol_data:
+            self.enrolment = EnrolmentFolder(
+                system,
+                folder,
+                source.enrol_ali,
+                source.enrol_unsupervised,
+                cut,
+                source.audio_channel,
+                skip,
+            )
+        self._names = self.corpus.data.utt2spk if source.per_utt else self.corpus.speakers
+        self._priors = dict(read_table(source.prior, read_profile)) if source.prior else {}
+        if source.transform_dir and not self._priors:
+            matrices = read_transforms(system, source.transform_dir, self._names)
+            self._priors = {
+                name: Profile(system.model.fingerprint, transform=single(matrix))
+                for name, matrix in matrices.items()
+            }
+        self.first_pass = "" if folder else source.first_pass
+        # Enrolment takes the place of the passes, unless they are asked for too.
+        self._makes_passes = bool(settings.passes if folder else self.recogniser.learner.passes)
+        folders = [self.corpus, *([self.enrolment.corpus] if self.enrolment else [])]
+        self._is_audio = all(corpus.data.recordings for corpus in folders)
+        self._learns = bool(folder) or self._makes_passes
+        has_other_source = folder or self._priors or source.online or source.per_utt
+        self.pooled_speakers: list[str] = []
+        if (
+            source.pool
+            and not has_other_source
+            and isinstance(auto := self.recogniser.learner, AutoLearner)
+        ):
+            self.pooled_speakers = speakers_to_pool(
+                auto, self.corpus.speakers, lambda key: len(self.corpus.read(key))
+            )
+
+    @property
+    def full_method(self) -> str:
+        """The method's name, with any fMLLR that precedes it."""
+        return full_name(self.settings.method, self.system.is_sat and not self.source.transform_dir)
+
+    def _denoised(self, features: SpeakerFeatures, start: Profile | None) -> SpeakerFeatures:
+        chooses = self._is_audio and chooses_denoising(self.recogniser.learner, start, self._learns)
+        return self.system.denoised(features, chooses, start.denoising if start else None)
+
+    def pooled_profile(self) -> Profile | None:
+        """What the folder's speakers have in common, or None if they are not pooled."""
+        if not (self.pooled_speakers and isinstance(auto := self.recogniser.learner, AutoLearner)):
+            return None
+
+        def recognise(
+            learner: Learner, name: str, frames: int
+        ) -> tuple[list[LabelledUtterance], AdaptedModel]:
+            quick = replace(self.recogniser, learner=learner, beam=self.recogniser.first_beam)
+            features = self._denoised(self.corpus(name), None)
+            starts = np.cumsum([0, *map(len, features.raw.values())])[:-1]
+            raws = list(features.raw.values())[: np.count_nonzero(starts < frames)]
+            speaker = SpeakerState(quick, None, features.cmvn)
+            paths = speaker.recognise(raws).last
+            return quick.labelled(speaker.features_of(raws), paths, soft=True), speaker.adapted
+
+        return pooled_profile(auto, self.pooled_speakers, recognise)
+
+    def check(self) -> None:
+        self.corpus.check()
+        if self.enrolment is not None:
+            self.enrolment.check(self.corpus)
+        elif self.recogniser.learner.passes and not self.source.per_utt:
+            check_speaker_labels(self.corpus)
+        if prior := self.source.prior:
+            require_some(self._priors, self._names, "speakers", f"profile in {prior}")
+        for conf in self.settings.option_files:
+            check_not_tuned_on(conf, self.corpus.data.utt2spk)
+        for name, profile in self._priors.items():
+            with located(f"{prior}: key {name}"):
+                self.system.model_for(profile.fingerprint)
+
+    def run(
+        self, job: tuple[int, int] = (1, 1), pooled: Profile | None = None, baseline: bool = False
+    ) -> Iterator[Recognised]:
+        """The speakers of job J of N. `pooled` saves finding again what they have in common.
+
+        With `baseline`, the first of the passes is the unadapted system's, whatever else ran.
+        """
+        utt2spk, given = self.corpus.data.job(*job).utt2spk, {}
+        if self.first_pass:
+            scale = self.settings.beam.acoustic_scale
+            given = read_pass(self.system, self.first_pass, utt2spk, scale)
+        if self.pooled_speakers and (pooled := pooled or self.pooled_profile()):
+            auto = self.recogniser.learner
+            assert isinstance(auto, AutoLearner)
+            self.recogniser = replace(self.recogniser, learner=starting_from(auto, pooled))
+        for features in map(self.corpus, progress(dict.fromkeys(utt2spk.values()), "speakers")):
+            keys = self.corpus.speakers[features.name]
+            self.corpus.report_cuts(features.name)
+            units = {key: [key] for key in keys} if self.source.per_utt else {features.name: keys}
+            # Denoising is by speaker even with --per-utt, as CMVN is.
+            start = next((self._priors[name] for name in units if name in self._priors), None)
+            cleaned = features if self.source.online else self._denoised(features, start)
+            for name, members in units.items():
+                usable = [
+                    key for key in members if key in features.raw or self.corpus.cut_seconds(key)
+                ]
+                if usable or not self.source.per_utt:
+                    parts = (speech.part(name, members) for speech in (features, cleaned))
+                    yield self._results(next(parts), next(parts), usable, given, baseline)
+
+    def _results(
+        self,
+        plain: SpeakerFeatures,
+        denoised: SpeakerFeatures,
+        keys: list[str],
+        given: dict[str, BestPath],
+        baseline: bool,
+    ) -> Recognised:
+        """`keys` are those of `denoised`, and those of any recordings that hold no speech."""
+        speaker, passes = self._recognise(denoised, {} if is_active(denoised.denoising) else given)
+        if baseline and (speaker.has_denoised or not passes.first):
+            unadapted = SpeakerState(self.recogniser, None, plain.cmvn)
+            passes = passes._replace(first=unadapted.decode(list(plain.raw.values()), narrow=True))
+
+        def for_all_keys(paths: list[BestPath | None]) -> list[BestPath | None]:
+            found = dict(zip(denoised.raw, paths, strict=True))
+            return [found.get(key, NO_SPEECH) for key in keys]
+
+        first = for_all_keys(passes.first) if baseline else []
+        return Recognised(
+            denoised.name, keys, speaker, Passes(first, for_all_keys(passes.last)), plain
+        )
+
+    def _recognise(
+        self, features: SpeakerFeatures, given: dict[str, BestPath]
+    ) -> tuple[SpeakerState, Passes]:
+        """The first pass is empty unless it is that of the unadapted model."""
+        raws = list(features.raw.values())
+        start = self._priors.get(features.name)
+        online = self.source.online
+        speaker = SpeakerState(self.recogniser, start, None if online else features.cmvn)
+        if self.enrolment is not None:
+            earlier = self._denoised(self.enrolment.corpus(features.name), start)
+            speaker.denoising = earlier.denoising
+            if online:
+                speaker.add_cmvn(earlier.cmvn)
+            self.enrolment.enrol(speaker, earlier, [] if online else speaker.features_of(raws))
+        if not online:
+            speaker.denoising = features.denoising
+        if online:
+            last = []
+            for raw in raws:
+                with speaker.guarded():
+                    cleaned = speaker.denoised([raw], self._is_audio, self._learns)
+                    last += speaker.recognise(cleaned).last
+        elif not self._makes_passes:
+            last = speaker.decode(raws)
+        else:
+            first = [_fitting(given.get(key), len(raw)) for key, raw in features.raw.items()]
+            passes = speaker.recognise(raws, first if start is None and any(first) else None)
+            if start is None and self.enrolment is None:
+                return speaker, passes
+            last = passes.last
+        return speaker, Passes([], last)
+
+
+def _fitting(path: BestPath | None, length: int) -> BestPath | None:
+    return path if path is not None and len(path.alignment) == length else None

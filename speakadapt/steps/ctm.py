@@ -1,0 +1,73 @@
+"""A data folder's recognised words in NIST's CTM format."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+
+from ..asr.frontend.data_features import DataFeatures
+from ..asr.frontend.timeline import Timeline
+from ..asr.search.decoder import BestPath
+from ..asr.search.timing import USUAL_FRAME_SHIFT, ctm_line, in_recording
+from ..asr.system.system import System
+from ..kaldi.datadir import DataDir, read_segments
+from ..kaldi.errors import InputError
+from ..kaldi.sequences import read_tokens
+from ..kaldi.streams import open_output
+from ..kaldi.tables import read_table
+from ..kaldi.tally import Notice
+from ..kaldi.text import encode, read_lines
+
+CTM_FILES = ("segments", "reco2file_and_channel", "frame_shift")  # A data folder may have these.
+
+
+def frame_shift_of(system: System, data: DataDir) -> float:
+    """In seconds. Kaldi's feature scripts note it in the data folder."""
+    if data.recordings:
+        return system.front_end.mfcc.frame_shift
+    if not os.path.exists(path := f"{data.folder}/frame_shift"):
+        return USUAL_FRAME_SHIFT
+    with suppress(ValueError):
+        if 0 < (shift := float(b" ".join(line for _, line in read_lines(path)))) < 1:
+            return shift
+    raise InputError(f"{path}: expected the frame shift in seconds, such as 0.01")
+
+
+class Ctm:
+    """Times are in the recording if there is a segments file, and else in the utterance."""
+
+    def __init__(self, system: System, corpus: DataFeatures) -> None:
+        data, self._recordings = corpus.data, corpus.recordings
+        self._system, self._frame_shift = system, frame_shift_of(system, data)
+        self._segments = {}
+        if os.path.exists(path := f"{data.folder}/segments"):
+            self._segments = read_segments(path)
+            if lacking := data.utt2spk.keys() - self._segments.keys():
+                raise InputError(f"{path} lacks {min(lacking)}; run Kaldi's utils/fix_data_dir.sh")
+        self._files = {}
+        if os.path.exists(path := f"{data.folder}/reco2file_and_channel"):
+            self._files = dict(read_table(f"ark:{path}", read_tokens))
+            if odd := [key for key, fields in self._files.items() if len(fields) != 2]:
+                raise InputError(f"{path}: key {odd[0]}: expected a file's name and a channel")
+
+    def lines(self, key: str, path: BestPath) -> str:
+        recording, offset, _, named = self._segments.get(key, (key, 0.0, -1.0, -1))
+        timeline, number = Timeline.uncut(offset), max(named, 0)
+        if (read := self._recordings.get(key)) and read.timelines:
+            timeline, number = read.timelines[0], read.audio_channel
+        name, audio_channel = self._files.get(recording, (recording, str(number + 1)))
+        words = self._system.timed_words(path, self._frame_shift)
+        return "".join(ctm_line(in_recording(w, timeline), name, audio_channel) for w in words)
+
+    @contextmanager
+    def writer(self, wxfilename: str) -> Iterator[Callable[[str, BestPath], None]]:
+        with open_output(wxfilename) as file:
+
+            def write(key: str, path: BestPath) -> None:
+                try:
+                    lines = self.lines(key, path)
+                except InputError as error:  # The words themselves are still good.
+                    Notice.Untimed.give(key, str(error))
+                else:
+                    file.write(encode(lines))
+
+            yield write
