@@ -15,8 +15,7 @@ from speakadapt import read_alignments
 from speakadapt.adaptation.auto.method import Auto
 from speakadapt.adaptation.auto.policy import POLICY
 from speakadapt.adaptation.formats.adapted import AdaptedModel
-from speakadapt.adaptation.gmm.accumulate import Frames, Silence
-from speakadapt.adaptation.gmm.labels import frames_of
+from speakadapt.adaptation.gmm.accumulate import Frames, Silence, frames_of
 from speakadapt.asr.frontend.data_features import DataFeatures
 from speakadapt.asr.system.step_outputs import labelled_by
 from speakadapt.asr.system.system import System, SystemFiles

@@ -12,11 +12,10 @@ import numpy as np
 from ..kaldi.errors import InputError, located
 from ..kaldi.gmm import read_gmms
 from ..kaldi.matrix import read_matrix, single
-from ..kaldi.progress import progress
 from ..kaldi.reader import Array, Reader
 from ..kaldi.sequences import Posterior, read_integers, read_posterior, read_token, read_tokens
 from ..kaldi.tables import Lookup, Read, T, lookup_table, read_table
-from ..kaldi.tally import Tally
+from ..kaldi.tally import Tally, progress
 from ..kaldi.text import read_symbols
 from .formats.dictionary import Dictionary
 from .formats.profile import Profile, read_profile

@@ -35,7 +35,7 @@ def read_aligned(path: Path, keeps_all: bool = False) -> Speakers:
 
 
 def textgrids_under(folder: str) -> dict[str, Path]:
-    """By their path in the folder, without the suffix. One file can stand for the folder."""
+    """The folder's TextGrids, by their relative paths with no suffix. It may be one file."""
     if (root := Path(folder)).is_file():
         return {root.stem: root}
     if not root.is_dir():
@@ -47,7 +47,7 @@ def textgrids_under(folder: str) -> dict[str, Path]:
 
 
 def namesakes(names: Iterable[str], others: Mapping[str, object]) -> dict[str, str]:
-    """For each name, the other that is the same, or else the only one that ends alike.
+    """Pair each name with the same one of `others`, or else the only one with its file name.
 
     So s1/a is a, or corpus/s1/a, but not s2/a. It is an error if that leaves a choice.
     """

@@ -27,7 +27,7 @@ class Boundary(NamedTuple):
 
 @dataclass
 class Errors:
-    """Of words or of phones. Each pair of intervals has two boundaries."""
+    """The boundary errors of words or of phones. Each pair of intervals gives two."""
 
     boundaries: list[Boundary] = field(default_factory=list)
     wanted: int = 0  # The reference's intervals.
@@ -45,7 +45,7 @@ class Errors:
         return int((self.sizes <= limit + 1e-3).sum())
 
     def interval(self) -> tuple[float, float] | None:
-        """Of the mean, at 95%: Student's, for a ratio of speakers' totals. One speaker has none."""
+        """The mean's 95% interval over speakers, by Student's t. It needs two speakers."""
         from scipy import special
 
         names, speakers = np.unique(
@@ -101,7 +101,7 @@ def _together(speakers: Speakers) -> list[AlignedWord]:
 
 
 def compare_folders(reference: str, aligned: str) -> Comparison:
-    """A speaker is a tier's name in the reference, or else a folder of it."""
+    """Compare two folders' TextGrids. The reference's tiers or sub-folders name the speakers."""
     wanted, found = textgrids_under(reference), textgrids_under(aligned)
     if not (partners := namesakes(wanted, found)):
         raise InputError(f"{aligned} has no TextGrid with the name of one in {reference}")
@@ -123,7 +123,7 @@ def compare_folders(reference: str, aligned: str) -> Comparison:
 
 
 def table(comparisons: dict[str, Comparison]) -> list[list[str]]:
-    """A word that is not paired counts against the shares, but phone sets may differ."""
+    """The rows of the report. An unpaired word counts as a miss, but an unpaired phone does not."""
     shares = (f"% within {limit}" for limit in LIMITS)
     rows = [
         [

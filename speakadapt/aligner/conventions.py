@@ -26,7 +26,7 @@ _FURTHEST = 0.45  # A boundary takes at most this share of a neighbour, so that 
 
 
 def _terms(before: Interval, after: Interval, divides_words: bool) -> Terms:
-    """Each is scaled by its prior's deviation. A pause has no label."""
+    """A boundary's features, each scaled by its prior's deviation. A pause has no label."""
     left, right = before.label, after.label
     kinds = manner(left), manner(right)
     terms: Terms = {"all": 1.0, ("manners", kinds): 1.0, ("phones", left, right): 1.3}
@@ -45,7 +45,7 @@ def _terms(before: Interval, after: Interval, divides_words: bool) -> Terms:
 def _boundaries(
     words: Words, span: tuple[float, float]
 ) -> Iterator[tuple[Interval, Interval, Terms]]:
-    """The intervals on either side of each, within a turn that has this `span`."""
+    """Each boundary in a turn of this `span`: the intervals on its two sides, and its features."""
     row, edges = list[Interval](), {time for word in words for time in (word.start, word.end)}
     end = Interval("", span[1], span[1], 0)
     for interval in (*(phone for word in words for phone in word.phones or [word]), end):
@@ -74,7 +74,7 @@ def _fit(rows: list[Terms], shifts: Array) -> Terms:
 
 class Conventions:
     def __init__(self, examples: Sequence[tuple[Words, Words, tuple[float, float]]]) -> None:
-        """Each is a turn's aligned words, the same as they were corrected, and its times."""
+        """An example is a turn's aligned words, its corrected words, and its start and end."""
         rows, shifts = [], []
         for ours, theirs, span in examples:
             terms = {

@@ -14,10 +14,8 @@ from ..asr.lang.written import Token, report_unknown, tokens_of
 from ..asr.system.system import SystemFiles
 from ..kaldi.digest import digest, files_named
 from ..kaldi.errors import InputError
-from ..kaldi.locking import locked
-from ..kaldi.outputs import OutputFolder
-from ..kaldi.progress import progress
-from ..kaldi.tally import Notice, some_of
+from ..kaldi.outputs import OutputFolder, locked
+from ..kaldi.tally import Notice, progress, some_of
 from ..multipass.alignment.search import AlignmentOptions
 from ..multipass.alignment.spool import SpeakerSpool
 from ..multipass.settings import Settings
@@ -28,7 +26,7 @@ from .formats.turn import Turn
 from .formats.writers import Format
 from .languages.borrowing import BorrowingSettings
 from .languages.language import Language, LanguageSettings, open_language
-from .layout import Layout, Sound, read_corpus
+from .layout import CorpusRecording, Layout, read_corpus
 from .speaker_results import AlignedTurns, Signature, SpeakerResults
 from .speech import Reading, read_speaker
 
@@ -51,7 +49,7 @@ class CorpusSettings:
     corrected: str
 
 
-def _by_speaker(sounds: Sequence[Sound]) -> dict[str, list[Sound]]:
+def _by_speaker(sounds: Sequence[CorpusRecording]) -> dict[str, list[CorpusRecording]]:
     found = defaultdict(list)
     for sound in sounds:
         for speaker in sound.speakers:
@@ -76,7 +74,7 @@ class CorpusAlignment:
         texts = (self._tokens(spoken.turn) for sound in sounds for spoken in sound.utterances)
         self._unknown = report_unknown(system.lang.vocabulary, texts, corpus)
         _ = system.front_end.extractor  # A fault of the system's is not each file's.
-        self._sounds = list[Sound]()
+        self._sounds = list[CorpusRecording]()
         for sound in sounds:
             if not any(self._tokens(spoken.turn) for spoken in sound.utterances):
                 self._skip(sound.source, "its transcript is empty")
@@ -84,7 +82,7 @@ class CorpusAlignment:
             self._sounds.append(sound)
         self._by_speaker = _by_speaker(self._sounds)
 
-    def _open_language(self, files: SystemFiles, sounds: list[Sound]) -> Language:
+    def _open_language(self, files: SystemFiles, sounds: list[CorpusRecording]) -> Language:
         settings, speakers = self._settings, _by_speaker(sounds)
         map_file = "" if settings.language.phone_map == "auto" else settings.language.phone_map
         borrowing = BorrowingSettings(
@@ -95,7 +93,7 @@ class CorpusAlignment:
     def _output(self) -> OutputFolder:
         return OutputFolder(self._out, os.path.realpath(self._corpus))
 
-    def _check_output(self, sounds: list[Sound]) -> None:
+    def _check_output(self, sounds: list[CorpusRecording]) -> None:
         output = self._output()
         owner = output.owner_of("scores.csv")
         if owner not in ("", output.owner) and not self._settings.overwrite:
@@ -146,7 +144,7 @@ class CorpusAlignment:
             facts.append(repr(self._corrections.of(sound, speaker)))
         return digest([*facts, *lang.facts(words | {lang.oov})])
 
-    def _align(self, speaker: str) -> Iterator[Sound]:
+    def _align(self, speaker: str) -> Iterator[CorpusRecording]:
         """Store the speaker's results unless they are there, and yield each finished recording."""
         sounds, results = self._by_speaker[speaker], SpeakerResults(self._out, speaker)
         audio = digest([], (path for sound in sounds for path in files_named([sound.audio])))

@@ -15,7 +15,7 @@ from .boundaries import Comparison
 from .conventions import Conventions, Words
 from .formats.annotation import AlignedTurn, Annotation
 from .formats.turn import Turn
-from .layout import Sound
+from .layout import CorpusRecording
 
 log = logging.getLogger(__name__)
 
@@ -29,14 +29,14 @@ def _span(turn: Turn, seconds: float) -> tuple[float, float]:
 
 
 def _may_be_of(words: Words, text: str) -> bool:
-    """A corrector may respell one word or two, but not most of many."""
+    """Whether corrected words can be those of `text`. A corrector respells only a few."""
     letters, *labels = (
         re.sub(r"\W", "", piece).casefold() for piece in (text, *(w.label for w in words))
     )
     return bool(words) and 3 * sum(label in letters for label in labels) >= len(labels) - 2
 
 
-def _by_turn(sound: Sound, path: Path) -> dict[str, list[list[AlignedWord]]]:
+def _by_turn(sound: CorpusRecording, path: Path) -> dict[str, list[list[AlignedWord]]]:
     """For each voice that the file has, the words that are nearest to each of its turns."""
     found, voices = (
         read_aligned(path, keeps_all=True),
@@ -61,7 +61,7 @@ def _by_turn(sound: Sound, path: Path) -> dict[str, list[list[AlignedWord]]]:
 
 
 class Corrections:
-    def __init__(self, folder: str, sounds: Sequence[Sound], out: str) -> None:
+    def __init__(self, folder: str, sounds: Sequence[CorpusRecording], out: str) -> None:
         """With no folder, there are none."""
         self._words: dict[str, dict[str, list[list[AlignedWord]]]] = {}
         self._conventions: Conventions | None = None
@@ -82,11 +82,11 @@ class Corrections:
             for name, sound_name in partners.items()
         }
 
-    def __contains__(self, sound: Sound) -> bool:
+    def __contains__(self, sound: CorpusRecording) -> bool:
         return sound.name in self._words
 
-    def of(self, sound: Sound, speaker: str) -> list[Words]:
-        """For each of the speaker's turns. One that was not corrected has no words."""
+    def of(self, sound: CorpusRecording, speaker: str) -> list[Words]:
+        """The corrected words of each of the speaker's turns; none if it was not corrected."""
         turns = {voice: iter(by_turn) for voice, by_turn in self._words.get(sound.name, {}).items()}
         found = [
             next(turns[spoken.voice]) if spoken.voice in turns else []
@@ -106,7 +106,7 @@ class Corrections:
         ]
 
     def learn(self, annotations: Iterable[Annotation]) -> None:
-        """From our alignments of the corrected files. It logs what that gains on held-out ones."""
+        """Learn the annotator's conventions, and log what they gain on held-out files."""
         if not (files := list(map(self._examples, annotations))):
             return
         self._conventions = Conventions([example for file in files for example in file])

@@ -12,7 +12,7 @@ from .corrections import Corrections
 from .formats.annotation import AlignedTurn, Annotation, SpeakerTiers
 from .formats.reports import LISTS, Report
 from .formats.writers import FORMATS, Format
-from .layout import Sound, safe_name
+from .layout import CorpusRecording, safe_name
 from .speaker_results import Result, SpeakerResults
 
 log = logging.getLogger(__name__)
@@ -22,7 +22,9 @@ def _profile_name(speaker: str) -> str:
     return f"profiles/{safe_name(speaker)}.profile"
 
 
-def _annotation(sound: Sound, results: Mapping[str, Result], with_text: bool) -> Annotation:
+def _annotation(
+    sound: CorpusRecording, results: Mapping[str, Result], with_text: bool
+) -> Annotation:
     for error in (result for result in results.values() if isinstance(result, str)):
         raise InputError(error)
     parts = {name: result for name, result in results.items() if not isinstance(result, str)}
@@ -41,7 +43,7 @@ def _annotation(sound: Sound, results: Mapping[str, Result], with_text: bool) ->
 
 
 class CorpusExport:
-    """It tells `fail` of each file that cannot be written, and goes on with the others."""
+    """Writes the output folder. A file that cannot be written is reported to `fail`."""
 
     def __init__(self, folder: OutputFolder, overwrite: bool, report: Report, fail: Skip) -> None:
         """Hold the folder's lock while it is in use, and call `finish` at the end."""
@@ -61,9 +63,12 @@ class CorpusExport:
             self._fail(name, str(error))
 
     def _results(
-        self, sounds: Sequence[Sound], speakers: Collection[str], is_wanted: Callable[[Sound], bool]
-    ) -> Iterator[tuple[Sound, dict[str, Result]]]:
-        """Of each recording that has no other speakers."""
+        self,
+        sounds: Sequence[CorpusRecording],
+        speakers: Collection[str],
+        is_wanted: Callable[[CorpusRecording], bool],
+    ) -> Iterator[tuple[CorpusRecording, dict[str, Result]]]:
+        """The stored results of each wanted recording whose speakers are all among these."""
         numbers = Counter[str]()
         with ExitStack() as stack:
             readers: dict[str, Callable[[int], Result]] = {}
@@ -77,7 +82,7 @@ class CorpusExport:
                 numbers.update(sound.speakers)
 
     def corrected(
-        self, sounds: Sequence[Sound], speakers: Collection[str], corrections: Corrections
+        self, sounds: Sequence[CorpusRecording], speakers: Collection[str], corrections: Corrections
     ) -> Iterator[Annotation]:
         """Our own alignments of the recordings that were corrected."""
         for sound, results in self._results(sounds, speakers, corrections.__contains__):
@@ -86,13 +91,13 @@ class CorpusExport:
 
     def write_speakers(
         self,
-        sounds: Sequence[Sound],
+        sounds: Sequence[CorpusRecording],
         speakers: Collection[str],
         form: Format,
         with_text: bool,
         corrections: Corrections,
     ) -> None:
-        """Their recordings and their profiles."""
+        """Write these speakers' alignments and profiles."""
         for sound, results in self._results(sounds, speakers, lambda sound: True):
             try:
                 corrections.apply(annotation := _annotation(sound, results, with_text))

@@ -33,7 +33,7 @@ class Layout(NamedTuple):
     audio_directory: str = ""
 
     def speaker_of(self, path: Path) -> str:
-        """Empty unless the file's name is to give it."""
+        """The speaker in a file's name, or nothing if no option says that it holds one."""
         if self.speaker_characters == "prosodylab":
             return path.stem.split("_")[1] if "_" in path.stem else path.stem
         return path.stem[: int(self.speaker_characters)]
@@ -47,7 +47,7 @@ class SpeakerTurn(NamedTuple):
     stereo_channel: int = -1  # The one that it has if the recording has just two.
 
 
-class Sound(NamedTuple):
+class CorpusRecording(NamedTuple):
     """A recording, with what was said in it."""
 
     name: str  # Its path in the corpus without the suffix, which its outputs have too.
@@ -76,7 +76,7 @@ def safe_name(key: str) -> str:
     return re.sub(r"[%/\0]|^\.", lambda match: f"%{ord(match[0]):02X}", key)
 
 
-def _of_data_folder(folder: str, skip: Skip) -> list[Sound]:
+def _of_data_folder(folder: str, skip: Skip) -> list[CorpusRecording]:
     data, utterances = DataDir.read(folder, audio=True), defaultdict(list)
     for key, speaker in data.utt2spk.items():
         name, start, end, audio_channel = data.segments.get(key, (key, 0.0, -1.0, -1))
@@ -86,7 +86,7 @@ def _of_data_folder(folder: str, skip: Skip) -> list[Sound]:
         else:
             skip(key, f"it has no line in {folder}/text")
     sounds = (
-        Sound(safe_name(name), name, name, data.recordings[name], "", turns)
+        CorpusRecording(safe_name(name), name, name, data.recordings[name], "", turns)
         for name, turns in utterances.items()
     )
     return [sound._replace(parts=sorted(sound.speakers)) for sound in sounds]
@@ -125,20 +125,22 @@ def _recordings(root: Path, audio_folder: str) -> dict[Path, Path]:
 
 
 def _output_names(places: Collection[Path]) -> Iterator[str]:
-    """Each keeps its suffix only where it must: b.wav beside b.flac, and b.wav.wav beside that."""
+    """The recordings' names, with a suffix only where two would clash, as b.wav and b.flac do."""
     claims = Counter(name for place in places for name in (place, place.with_suffix("")))
     return (str(p if claims[p.with_suffix("")] > 1 else p.with_suffix("")) for p in places)
 
 
 def _folder_speakers(root: Path, folders: Collection[Path]) -> dict[Path, str]:
-    """a/b is the speaker a-b, unless another folder would be too."""
+    """Each folder's speaker: a/b gives a-b, unless another folder gives that name too."""
     top = root.resolve().name
     short = {folder: "-".join(folder.parts) or top for folder in folders}
     counts = Counter(short.values())
     return {f: name if counts[name] == 1 else f"{top}/{f}" for f, name in short.items()}
 
 
-def _with_transcript(sound: Sound, transcript: Transcript, speaker: str, is_set: bool) -> Sound:
+def _with_transcript(
+    sound: CorpusRecording, transcript: Transcript, speaker: str, is_set: bool
+) -> CorpusRecording:
     """`speaker` is that of a nameless voice, or of every voice if it `is_set` by an option."""
     parts: list[str | Tier] = []
     for part in transcript.parts:
@@ -159,7 +161,7 @@ def _with_transcript(sound: Sound, transcript: Transcript, speaker: str, is_set:
     return sound._replace(parts=parts, written=transcript._replace(parts=()))
 
 
-def read_corpus(folder: str, layout: Layout, skip: Skip) -> list[Sound]:
+def read_corpus(folder: str, layout: Layout, skip: Skip) -> list[CorpusRecording]:
     """A speaker is a part of a file's name, or else a TextGrid's tier, or else a folder.
 
     One recording can stand for the folder. `skip` is told of a recording with no transcript.
@@ -181,7 +183,7 @@ def read_corpus(folder: str, layout: Layout, skip: Skip) -> list[Sound]:
             skip(str(path), "it has no .lab, .txt, .TextGrid, .srt or .vtt file beside it")
             continue
         sound, given = (
-            Sound(name, key, str(path), str(path), str(file), []),
+            CorpusRecording(name, key, str(path), str(path), str(file), []),
             layout.speaker_of(path),
         )
         try:

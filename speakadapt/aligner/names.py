@@ -18,7 +18,7 @@ def _key(*parts: str) -> str:
 
 
 def _candidates(path: str) -> Iterator[str]:
-    """From the shortest to the longest: 01, then a-01, then the same with the extension."""
+    """A file's possible keys, shortest first: 01, then a-01, then those with the extension."""
     whole = Path(os.path.abspath(path))
     for name in (whole.stem, whole.name):
         for depth in range(len(whole.parts) - 1):
@@ -47,7 +47,7 @@ def _lines(path: str) -> list[str]:
 
 
 def _in_folder(folder: str, path: str, stem_is_unique: bool) -> list[Turn] | None:
-    """The folder may mirror the recordings' own folders."""
+    """A recording's turns from a folder of transcripts, which may have the same sub-folders."""
     whole = Path(os.path.abspath(path))
     is_beside = whole.parent == Path(os.path.abspath(folder))
     for start in range(1, len(whole.parts) - 1 + (stem_is_unique or is_beside)):

@@ -45,13 +45,13 @@ class SpeakerResults:
 
     @property
     def signature(self) -> Signature:
-        """That of the results which are there. It is empty if there are none."""
+        """The signature of the stored results. Its parts are empty if there are none."""
         text, _, audio = self._folder.signature_of(_RESULTS).partition(",")
         return Signature(text, audio)
 
     @property
     def profile(self) -> bytes:
-        """Its file's contents. A speaker with no speech has none."""
+        """The bytes of the speaker's profile, or none if they have no speech."""
         with self._open() as archive:
             return archive.read("profile")
 

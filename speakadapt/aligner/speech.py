@@ -8,12 +8,12 @@ from ..asr.frontend.recordings import Cut, Recording
 from ..asr.lang.written import tokens_of
 from ..asr.system.system import System
 from ..kaldi.errors import InputError, located
-from ..kaldi.progress import progress
+from ..kaldi.tally import progress
 from ..multipass.alignment.spool import SpeakerSpool
 from ..multipass.alignment.utterance import check_length
 from ..runner.threads import in_order
 from .corrections import Corrections
-from .layout import Sound
+from .layout import CorpusRecording
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +34,7 @@ class SpeakerTurns(NamedTuple):
 
 
 def _recordings(
-    system: System, speaker: str, sound: Sound, reading: Reading
+    system: System, speaker: str, sound: CorpusRecording, reading: Reading
 ) -> tuple[float, list[Recording]] | str:
     try:
         audio, turns = sound.open(), []
@@ -61,7 +61,7 @@ def read_speaker(
     system: System,
     spool: SpeakerSpool,
     speaker: str,
-    sounds: Sequence[Sound],
+    sounds: Sequence[CorpusRecording],
     reading: Reading,
     threads: int,
     corrections: Corrections | None = None,

@@ -2,18 +2,22 @@
 
 import json
 import logging
-from collections.abc import Sequence
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from typing import NamedTuple
 
+from ..adaptation.formats.profile import load_profile, save_profile
 from ..asr.frontend.audio import Audio
 from ..asr.frontend.recordings import Cut, Recording
 from ..asr.search.timing import ctm_line
 from ..asr.system.system import System
-from ..kaldi.errors import InputError
-from ..kaldi.progress import progress
+from ..kaldi.errors import InputError, located
+from ..kaldi.outputs import locked
+from ..kaldi.tally import progress
 from ..multipass.recognition.enrolment import HoldOutReport, enrol_on, hold_out, matching_recordings
 from ..multipass.recognition.passes import Recogniser
-from ..multipass.recognition.profile_file import speaker_of
+from ..multipass.recognition.speaker import SpeakerState
 from ..multipass.recognition.transcription import Transcription, reported, transcribe
 from .formats.subtitles import gathered, subtitles
 from .formats.turn import Turn
@@ -38,6 +42,24 @@ class AudioFiles(NamedTuple):
         except InputError as error:
             log.error("%s", error)
             return None
+
+
+@contextmanager
+def speaker_of(recogniser: Recogniser, path: str, is_whole: bool = True) -> Iterator[SpeakerState]:
+    """The speaker of a profile, which is written back if it has changed. Runs take turns.
+
+    Unless the run's input `is_whole`, it is not written, so that the run can be repeated and
+    count nothing twice.
+    """
+    with locked(path) if path else nullcontext():
+        known = load_profile(path) if os.path.exists(path) else None
+        with located(path):
+            speaker = SpeakerState(recogniser, known)
+        yield speaker
+        if path and not is_whole:
+            log.warning("%s is left as it was, since not every file could be read", path)
+        elif path and (known is None or speaker.updates):
+            save_profile(path, speaker.profile)
 
 
 def _formatted(transcript: Transcription, form: str, key: str) -> str:

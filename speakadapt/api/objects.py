@@ -21,10 +21,9 @@ from ..asr.system import system as parts
 from ..kaldi.errors import InputError, located
 from ..kaldi.matrix import encode_array, single
 from ..kaldi.outputs import OutputFolder, is_same_file
-from ..kaldi.progress import progress
 from ..kaldi.reader import BINARY_MARK
 from ..kaldi.tables import encode_key
-from ..kaldi.tally import Notice
+from ..kaldi.tally import Notice, progress
 from ..multipass.alignment.result import Alignment
 from ..multipass.alignment.search import AlignmentOptions
 from ..multipass.alignment.spool import SpeakerSpool
@@ -58,7 +57,7 @@ class Word(Interval):
 
 
 class Results(NamedTuple):
-    """Of a data folder."""
+    """What `System.recognise_folder` returns."""
 
     text: dict[str, str]  # Each utterance's words.
     profiles: dict[str, Profile]  # Each speaker's.
@@ -181,7 +180,7 @@ class System:
 
 
 class Speaker:
-    """One speaker, who is known better after each call. `System.speaker` makes one.
+    """One speaker, whose profile each call may update. `System.speaker` makes one.
 
     A piece of speech is an audio file's name, (samples, rate), or a matrix as feats.scp holds.
     """
@@ -229,7 +228,7 @@ class Speaker:
         return transcribe(self._system, self._state, read, learn)
 
     def save(self, path: Path) -> None:
-        """The profile, for `System.speaker` or `speakadapt transcribe --profile`."""
+        """Write the profile, for `System.speaker` or `speakadapt transcribe --profile`."""
         save_profile(os.fspath(path), self.profile)
 
     def export(self, folder: Path, name: str = "speaker") -> None:

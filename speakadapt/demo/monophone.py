@@ -43,7 +43,7 @@ class Utterance(NamedTuple):
 
 
 def _tree(num_phones: int) -> Tree:
-    """Of one pdf a state."""
+    """A monophone tree, with one pdf for each state."""
     pdfs: list[list[Node]] = [[*range(_STATES * p, _STATES * (p + 1))] for p in range(num_phones)]
     return Tree(
         1, 0, Branch(0, None, [None, *(Branch(PDF_CLASS, None, phone_pdfs) for phone_pdfs in pdfs)])
@@ -51,7 +51,7 @@ def _tree(num_phones: int) -> Tree:
 
 
 def _transitions(lang: LexiconLang, counts: Array) -> TransitionModel:
-    """From (pdfs, 2) counts of staying and leaving."""
+    """The transition model, from (pdfs, 2) counts of staying and of leaving."""
     pdfs = np.arange(len(counts))
     tuples = np.column_stack([pdfs // _STATES + 1, pdfs % _STATES, pdfs, pdfs])
     log_probs = np.r_[0, np.log(counts / counts.sum(axis=1, keepdims=True)).ravel()]

@@ -14,10 +14,9 @@ from ..asr.lang.vocabulary import SYMBOL
 from ..kaldi.datadir import DataDir, write_lines
 from ..kaldi.matrix import read_matrix, single
 from ..kaldi.outputs import write_files
-from ..kaldi.progress import progress
 from ..kaldi.sequences import read_tokens
 from ..kaldi.tables import read_table
-from ..kaldi.tally import Tally
+from ..kaldi.tally import Tally, progress
 from . import corpus, monophone, voices
 
 log = logging.getLogger(__name__)

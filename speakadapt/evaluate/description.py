@@ -138,7 +138,7 @@ class Description:
                 )
 
     def _moves(self, key: str, profile: Profile) -> Iterator[str]:
-        """What it does to the model."""
+        """Describe what the profile does to the model."""
         if (model := self._model) is None:
             return
         change = profile.change(model, self._dictionary)

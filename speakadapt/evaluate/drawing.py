@@ -17,7 +17,7 @@ ADVICE = "plots need matplotlib: pip install 'speakadapt[plot]'"
 
 
 def can_draw(path: str) -> bool:
-    """A report is worth having without its plot, so this only warns."""
+    """Whether matplotlib is installed. If not it only warns, since the tables are still of use."""
     if not (is_installed := find_spec("matplotlib") is not None):
         log.warning("%s is not drawn, since %s", path, ADVICE)
     return is_installed

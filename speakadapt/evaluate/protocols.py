@@ -31,7 +31,7 @@ class Trial(NamedTuple):
         return {tag + key: (key, tag + self.speaker) for key in utterances}
 
     def sampled(self, size: int) -> "Trial":
-        """With at most `size` of its test sentences."""
+        """The same trial, with at most `size` of its test sentences."""
         return self._replace(test=_shuffled(self.test, self.fold, self.speaker)[:size])
 
 
@@ -84,7 +84,7 @@ def with_tests(trials: list[Trial], tests: Speakers, divide: bool) -> list[Trial
 
 
 def warn_if_used_up(trials: list[Trial]) -> None:
-    """For trials that enrol from the test set itself."""
+    """Warn if enrolling from the test set leaves little of it to test on."""
     pooled, left = (sum(map(len, lists)) for lists in zip(*(t[2:] for t in trials), strict=True))
     if pooled > left:
         folds = max(trial.fold for trial in trials)

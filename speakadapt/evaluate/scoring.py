@@ -2,8 +2,11 @@
 
 import logging
 import os
+import shlex
+import tempfile
 
 from ..asr.lang.vocabulary import Vocabulary
+from ..kaldi.datadir import write_lines
 from ..kaldi.errors import InputError, located
 from ..kaldi.sequences import read_token, read_tokens
 from ..kaldi.specifiers import as_rspecifier
@@ -11,9 +14,20 @@ from ..kaldi.tables import read_table
 from ..kaldi.tally import some_of
 from ..kaldi.text import decode, is_utf8, read_lines
 from .errors import Score, Transcripts, characters
-from .filters import filtered
 
 log = logging.getLogger(__name__)
+
+
+def filtered(transcripts: Transcripts, folder: str, side: str) -> Transcripts:
+    """`side` is ref or hyp. Its own filter, if `folder` has one, goes before the one for both."""
+    paths = [f"{folder}/wer_{name}_filter" for name in (side, "output")] if folder else []
+    program = next((path for path in paths if os.access(path, os.X_OK)), None)
+    if program is None:
+        return transcripts
+    with tempfile.TemporaryDirectory() as scratch:
+        write_lines(f"{scratch}/text", {key: " ".join(words) for key, words in transcripts.items()})
+        command = f"{shlex.quote(program)} <{shlex.quote(scratch)}/text"
+        return dict(read_table(f"ark:{command} |", read_tokens))
 
 
 def _recased(spoken: Transcripts, name: str, vocabulary: Vocabulary) -> Transcripts:

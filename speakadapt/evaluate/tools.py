@@ -11,9 +11,9 @@ from ..kaldi.errors import InputError
 from ..kaldi.streams import write_file
 from ..kaldi.text import encode
 from . import report
-from .comparison import compare_systems, read_systems
 from .description import Description
 from .drawing import bar_charts, can_draw
+from .report import compare_systems, read_systems
 from .scoring import Scoring, speakers_of
 from .significance import compare
 

@@ -74,7 +74,7 @@ class Experiment:
 
     @cached_property
     def _sizes(self) -> dict[str, float]:
-        """Of each enrolment utterance, in the unit of the amounts."""
+        """The size of each enrolment utterance, in the unit of the amounts."""
         keys = self.enrolment.utt2spk
         if self.unit == "sentences":
             return dict.fromkeys(keys, 1.0)

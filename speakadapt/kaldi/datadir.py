@@ -85,7 +85,7 @@ def read_segments(path: str) -> dict[str, Segment]:
 
 @dataclass(frozen=True)
 class DataDir:
-    """By utterance in Kaldi's order, except `cmvn` and `recordings`. What is absent is empty."""
+    """A data folder's tables, in Kaldi's order. A table whose file is absent is empty."""
 
     utt2spk: dict[str, str]
     feats: dict[str, str]

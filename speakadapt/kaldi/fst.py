@@ -13,8 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .errors import InputError
-from .reader import Array, Reader
-from .sniff import unexpected
+from .reader import Array, Reader, unexpected
 
 ARC = np.dtype([("ilabel", "<i4"), ("olabel", "<i4"), ("cost", "<f4"), ("target", "<i4")])
 _STATE = np.dtype([("final", "<f4"), ("first", "<u4"), ("size", "<u4"), ("epsilons", "<u4", 2)])

@@ -11,8 +11,7 @@ import numpy as np
 
 from .errors import InputError
 from .matrix import encode_array, read_matrix, read_vector, single
-from .reader import Array, Reader, encode_integers
-from .sniff import unexpected
+from .reader import Array, Reader, encode_integers, unexpected
 from .transitions import TransitionModel, read_transitions
 
 _BINARY_START = b"<DiagGMM> <GCONSTS> FV \x04"
@@ -28,6 +27,13 @@ class Gmms:
     inv_vars: Array  # (M, D)
     # Gmms with the same variances, whose work on them is reused.
     relative: "Gmms | None" = field(default=None, kw_only=True)
+
+    @classmethod
+    def of_single_gaussians(cls, means: Array, variances: Array) -> "Gmms":
+        """P pdfs of one Gaussian each, from (P, D) means and variances."""
+        return cls(
+            np.arange(len(means) + 1), np.ones(len(means), "f4"), means / variances, 1 / variances
+        )
 
     @cached_property
     def means(self) -> Array:

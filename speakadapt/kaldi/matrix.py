@@ -6,8 +6,7 @@ import struct
 import numpy as np
 
 from .errors import InputError
-from .reader import Array, Reader, encode_integers, format_numbers, parse_numbers
-from .sniff import unexpected
+from .reader import Array, Reader, encode_integers, format_numbers, parse_numbers, unexpected
 
 _CLOSE = re.compile(rb"\]")
 _NOT_BLANK = re.compile(rb"[^ \t]")

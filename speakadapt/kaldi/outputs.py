@@ -13,6 +13,7 @@ leaves either the old files, or a folder that cannot be mistaken for finished wo
 
 import hashlib
 import json
+import logging
 import os
 import re
 import shutil
@@ -25,6 +26,8 @@ from typing import NamedTuple
 from .digest import file_sha1
 from .errors import InputError
 from .streams import write_file, writing_to
+
+log = logging.getLogger(__name__)
 
 STAGING, _UNFINISHED, _RECORD = ".new", ".unfinished", ".written"
 # The file by which each kind of folder is known.
@@ -263,3 +266,29 @@ def check_folder_kind(folder: str, sign: str) -> None:
             raise InputError(
                 f"{folder} is {kind} folder, since it holds {name}: give {_KINDS[sign]} folder"
             )
+
+
+@contextmanager
+def locked(path: str) -> Iterator[None]:
+    """The lock is on a hidden file beside it, since the file itself is replaced by renaming."""
+    from filelock import FileLock, SoftFileLock, Timeout
+
+    def take(lock: FileLock | SoftFileLock) -> FileLock | SoftFileLock:
+        try:
+            lock.acquire(blocking=False)
+        except Timeout:
+            log.info("Waiting for another run to finish with %s (%s)", path, lock.lock_file)
+            lock.acquire()
+        return lock
+
+    folder, name = os.path.split(os.path.realpath(path))
+    with writing_to(path):
+        os.stat(folder)  # Otherwise filelock would create a mistyped folder.
+        try:
+            lock = take(FileLock(f"{folder}/.{name}.lock"))
+        except OSError:  # Some network file systems refuse flock.
+            lock = take(SoftFileLock(f"{folder}/.{name}.held"))
+    try:
+        yield
+    finally:
+        lock.release()

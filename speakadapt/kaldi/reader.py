@@ -22,6 +22,25 @@ _PIECE = 1 << 20
 _NOT_SPACE = re.compile(rb"\S")
 _SPACE = re.compile(rb"\s")
 _LINE_END = re.compile(rb"[\r\n]")
+_KINDS = (
+    (rb"(FM|DM|CM[23]?) |\s*\[\s*[\r\n]", "a matrix (features, statistics or a transform)"),
+    (rb"(FV|DV) ", "a vector"),
+    (rb"\x04|\s*\d+\s", "integers (an alignment or posteriors)"),
+    (rb"\s*\[", "a vector or posteriors"),
+    (rb"\s*<Nnet3>", "an nnet3 model"),
+    (rb"\s*<(Nnet|NumComponents)>", "a neural network model"),
+    (rb"\s*<SGMM2?>", "an SGMM"),
+    (rb"\s*<FullGMM", "a full-covariance GMM"),
+    (rb"\s*<(TransitionModel|DIMENSION|DiagGMM)>", "a model"),
+    (rb"\s*ContextDependency", "a tree"),
+    (rb"\xd6\xfd\xb2\x7e", "an FST"),
+    (rb"\x1f\x8b", "gzip data (read it as 'gunzip -c FILE |')"),
+    (rb"RIFF", "a wav file"),
+    (rb"\s*<Profile>", "a profile"),
+    (rb"speakadapt-dict", "a dictionary"),
+    (rb"\S+ \x00B", "an archive"),
+    (rb"\s*$", "the end of the input (empty or truncated)"),
+)
 
 
 class Reader:
@@ -209,3 +228,14 @@ def encode_integers(values: Iterable[int] | Array, binary: bool) -> bytes:
 
 def encode_real(value: float, binary: bool) -> bytes:
     return struct.pack("<bf", 4, value) if binary else b"%.9g " % value
+
+
+def describe(start: bytes) -> str:
+    for pattern, kind in _KINDS:
+        if re.match(pattern, start):
+            return kind
+    return excerpt(start)
+
+
+def unexpected(reader: Reader, expected: str) -> InputError:
+    return InputError(f"expected {expected}, found {describe(reader.peek(256))}")

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .errors import InputError
-from .reader import TAGGED_INT, Array, Reader, encode_integers, parse_numbers
-from .sniff import unexpected
+from .reader import TAGGED_INT, Array, Reader, encode_integers, parse_numbers, unexpected
 from .text import decode_word, encode
 
 # Binary alignments and posteriors carry no type. But the bits of a real weight, read as an

@@ -11,8 +11,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from .errors import InputError, excerpt, located
-from .reader import BINARY_MARK, Reader
-from .sniff import describe
+from .reader import BINARY_MARK, Reader, describe
 from .specifiers import ReadSpecifier, apply_range, parse_rspecifier, parse_wspecifier, split_range
 from .streams import is_regular_output, open_input, open_output, split_offset, writing_to
 from .text import as_utf8, decode, decode_word, encode, read_lines

@@ -1,9 +1,11 @@
-"""Counting the items that a tool has done and skipped, as Kaldi's programs do."""
+"""A tool's progress bar, and its count of the items done and skipped, as in Kaldi's programs."""
 
 import logging
+import sys
 from collections.abc import Callable, Collection, Iterable
 from enum import Enum
 from itertools import islice
+from typing import TypeVar
 
 from .errors import InputError
 
@@ -11,6 +13,7 @@ log = logging.getLogger(__name__)
 
 
 Skip = Callable[[str, str], None]  # Is told the key of each item that is left out, and why.
+T = TypeVar("T")
 
 
 class Tally:
@@ -60,7 +63,7 @@ def require_some(found: Collection[str], wanted: Collection[str], unit: str, wha
 
 
 class Notice(Enum):
-    """What may befall an utterance or a speaker. The value is how a step's summary says it."""
+    """A kind of warning about an utterance or a speaker. Its value words a step's summary."""
 
     Skipping = "utterances skipped"
     Partial = "utterances cut short"
@@ -75,3 +78,13 @@ class Notice(Enum):
         facts = {"notice": self.name, "key": key, "reason": reason, "seconds": seconds}
         amount = f" ({seconds:.1f} s)" if seconds else ""
         log.warning("%s %s: %s%s", self.name, key, reason, amount, extra={"facts": facts})
+
+
+def progress(items: Iterable[T], unit: str, total: int | None = None) -> Iterable[T]:
+    """The bar appears after a second, so short work shows none."""
+    if sys.stderr is None or not sys.stderr.isatty():
+        return items
+    from tqdm import tqdm
+
+    bar: Iterable[T] = tqdm(items, unit=f" {unit}", total=total, leave=False, delay=1)
+    return bar

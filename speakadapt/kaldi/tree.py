@@ -3,8 +3,7 @@
 from typing import NamedTuple
 
 from .errors import InputError
-from .reader import Reader
-from .sniff import unexpected
+from .reader import Reader, unexpected
 
 PDF_CLASS = -1  # The key that asks for the pdf-class; keys from 0 ask for a phone of the window.
 MAX_CONTEXT = 16

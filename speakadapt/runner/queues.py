@@ -64,9 +64,6 @@ class JobArray(NamedTuple):
             raise InputError(f"the log's name {words[0]} must hold {name}")
         return cls(name, numbers, words[0], " ".join(map(_quote, words[1:])), threads)
 
-    def has_number(self, text: str) -> bool:
-        return bool(self.name) and self.name in text
-
     def fill(self, text: str, number: int) -> str:
         return text.replace(self.name, str(number)) if self.name else text
 

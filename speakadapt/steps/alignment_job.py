@@ -10,7 +10,7 @@ import numpy as np
 from ..adaptation.formats.adapted import AdaptedModel
 from ..adaptation.formats.denoising import is_active, with_denoising
 from ..adaptation.formats.profile import Profile
-from ..adaptation.gmm.labels import LabelledUtterance
+from ..adaptation.gmm.accumulate import LabelledUtterance
 from ..asr.frontend.data_features import DataFeatures, SpeakerFeatures
 from ..asr.lang.written import has_words, tokens_of
 from ..asr.search.aligner import ForcedPath, TranscriptGraph
@@ -20,10 +20,9 @@ from ..asr.system.system import System
 from ..kaldi.datadir import DataDir
 from ..kaldi.errors import InputError
 from ..kaldi.matrix import single
-from ..kaldi.progress import progress
 from ..kaldi.reader import Array
 from ..kaldi.sequences import Posterior
-from ..kaldi.tally import Notice, Tally
+from ..kaldi.tally import Notice, Tally, progress
 from ..kaldi.text import encode
 from ..multipass.alignment.score import mean_of
 from ..multipass.alignment.search import AlignmentOptions, ModelSearch
@@ -31,7 +30,7 @@ from ..multipass.alignment.speaker import AlignedSpeaker, AlignedUtterance, alig
 from ..multipass.alignment.utterance import Utterance
 from ..multipass.learners.auto import AutoLearner, FinalTransformLearner, plain_transform
 from ..multipass.learners.learner import Learner
-from .alignment_folder import LATTICE_DETERMINISER, AlignmentWriters, read_graphs
+from .job_files import LATTICE_DETERMINISER, AlignmentWriters, read_graphs
 
 log = logging.getLogger(__name__)
 

@@ -13,8 +13,8 @@ from ..kaldi.text import encode
 from ..multipass.recognition.task import Task
 from .checks import check_task, decoding_folder
 from .ctm import Ctm
-from .decoding_folder import DETERMINISER, has_kaldi
 from .folders import PASS_FAMILIES
+from .job_files import DETERMINISER, has_kaldi
 from .stage import Stage
 
 log = logging.getLogger(__name__)

@@ -13,7 +13,7 @@ from ..kaldi.tally import Notice, Tally
 from ..multipass.recognition.passes import BestPaths
 from ..multipass.recognition.task import Task
 from .ctm import Ctm
-from .decoding_folder import DETERMINISER, Write, write_pass, write_words
+from .job_files import DETERMINISER, Write, write_pass, write_words
 
 log = logging.getLogger(__name__)
 

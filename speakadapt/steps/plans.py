@@ -23,8 +23,8 @@ from ..multipass.recognition.task import Task
 from ..multipass.settings import full_name, model_methods
 from ..multipass.training import dictionary_plans
 from .checks import check_inputs, check_task, decoding_folder
-from .decoding_folder import has_kaldi
 from .folders import in_kaldi_form, step_folder
+from .job_files import has_kaldi
 
 log = logging.getLogger(__name__)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from speakadapt.kaldi.locking import locked
+from speakadapt.kaldi.outputs import locked
 
 
 @pytest.mark.parametrize("code", [0, errno.ENOLCK, errno.ENOSYS])

@@ -70,7 +70,7 @@ class TransformStage:
         )
 
     def _kept(self, current: AdaptedModel, fit: FmllrFit) -> TransformEstimate:
-        """Where this speech gives no transform: the earlier one, or the default, or none."""
+        """Fall back on the earlier transform, or the default one, or none."""
         models, earlier = self.models, current.profile
         if earlier.transform is not None:
             return TransformEstimate(Profile(earlier.fingerprint, transform=earlier.transform), fit)

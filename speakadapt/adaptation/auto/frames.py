@@ -10,11 +10,12 @@ from ..formats.profile import Profile
 from ..gmm.accumulate import (
     Frames,
     GaussianPosteriors,
+    LabelledUtterance,
     Silence,
+    frames_of,
     gaussian_posteriors_of,
     statistics_of,
 )
-from ..gmm.labels import LabelledUtterance, frames_of
 from ..gmm.likelihood import frame_log_likelihoods
 from ..gmm.model import Model
 from ..gmm.statistics import Statistics

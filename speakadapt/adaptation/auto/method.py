@@ -10,7 +10,7 @@ from ...kaldi.reader import Array
 from ..formats.arrays import rounded
 from ..formats.dictionary_parts import Smoothing
 from ..formats.parts import Offsets, Part, VarianceFactors, WeightFactors, mask_of
-from ..gmm.labels import Labels
+from ..gmm.accumulate import Labels
 from ..methods.base import Estimate, Method, option
 from ..methods.map import map_log_variances, map_log_weights, map_offsets
 from ..methods.nmf import Nmf

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ...kaldi.reader import Array
-from ..gmm.labels import Labels
+from ..gmm.accumulate import Labels
 
 
 class Precisions(NamedTuple):

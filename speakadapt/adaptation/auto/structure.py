@@ -1,4 +1,4 @@
-"""What a model alone says about which of its Gaussians move together."""
+"""Groups of Gaussians that move together, found from the model alone."""
 
 from functools import cached_property, lru_cache
 
@@ -46,8 +46,7 @@ class Structure:
     def phones(self) -> Array:
         """Phones that share a pdf, as the variants of one root of the tree do, are one."""
         model = self._model
-        phones = np.full(model.num_pdfs, model.phone_of_id.max())
-        np.minimum.at(phones, model.pdf_of_id[1:], model.phone_of_id[1:])
+        phones = model.phone_of_gaussian[model.gmms.starts[:-1]]
         lowest = np.arange(model.phone_of_id.max() + 1)
         np.minimum.at(lowest, model.phone_of_id[1:], phones[model.pdf_of_id[1:]])
         return self._groups(lowest[phones][self._speech_pdfs])
@@ -73,9 +72,8 @@ class Structure:
         return tree._replace(leaf_of_point=leaves)
 
 
-structure_of = lru_cache(maxsize=3)(
-    Structure
-)  # A SAT system's two models, and alignment's summary.
+# Room for a SAT system's two models, and the aligner's summary of one.
+structure_of = lru_cache(maxsize=3)(Structure)
 
 
 def indicators(groups: Array, gaussians: Array) -> Array:

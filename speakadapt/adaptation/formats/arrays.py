@@ -1,8 +1,9 @@
-"""The arrays of a profile, each in the fewest bytes that keep its values exactly."""
+"""Stored arrays: checking their types and shapes, and a profile's exact, compact encoding."""
 
 import math
 import re
 import zlib
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -14,6 +15,7 @@ _TYPE_NAMES = {np.dtype(code): name for name, code in _TYPES.items()}
 _STEPS, _RUNS = b"steps", b"runs"
 _MAX_VALUES = 1 << 28
 _CLOSE = re.compile(rb"\]")
+Schema = Mapping[str, str]  # name -> "<NumPy kind> <size name> ...", such as "f M D"
 
 
 def rounded(values: Array, exponent: int) -> Array:
@@ -136,3 +138,13 @@ def read_values(reader: Reader) -> Array:
     if name in _TYPES:
         return _read_plain(reader, np.dtype(_TYPES[name]), math.prod(shape)).reshape(shape)
     return (_read_steps if name == _STEPS else _read_runs)(reader, math.prod(shape)).reshape(shape)
+
+
+def check_arrays(arrays: Mapping[str, Array], schema: Schema, sizes: dict[str, int]) -> None:
+    """Size names missing from `sizes` are added to it when first met."""
+    for name, array in arrays.items():
+        kind, *axes = schema.get(name, "unknown").split()
+        fits = array.dtype.kind == kind and array.ndim == len(axes)
+        lengths = zip(axes, array.shape, strict=False)
+        if not fits or any(sizes.setdefault(axis, length) != length for axis, length in lengths):
+            raise InputError(f"corrupt: {name} is {array.dtype.name} of the shape {array.shape}")

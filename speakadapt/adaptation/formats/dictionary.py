@@ -1,4 +1,4 @@
-"""What the training speakers taught: one file of memory-mapped arrays."""
+"""The speaker dictionary: how the training speakers differ, as memory-mapped arrays."""
 
 import json
 import math
@@ -11,11 +11,10 @@ from typing import IO, Any
 import numpy as np
 
 from ...kaldi.errors import InputError, located
-from ...kaldi.reader import BINARY_MARK, Array
-from ...kaldi.sniff import describe
+from ...kaldi.reader import BINARY_MARK, Array, describe
 from ..gmm.fingerprint import Fingerprint
 from ..gmm.model import Model
-from .schema import check_arrays
+from .arrays import check_arrays
 from .voices import TrainingVoices
 
 MAGIC = b"speakadapt-dict\n"
@@ -54,7 +53,7 @@ _PARTS_BY_VERSION = {
 
 
 class Dictionary:
-    """The arrays of a dictionary file. Only the rows that are used are ever read."""
+    """A speaker dictionary, from `load_dictionary`. Only the rows that are used are read."""
 
     def __init__(self, name: str, data: mmap.mmap) -> None:
         index, arrays = _read_index(data)

@@ -9,7 +9,7 @@ from ...kaldi.errors import InputError
 from ...kaldi.reader import Array
 from ..gmm.change import Change
 from ..gmm.model import Model
-from .schema import Schema, check_arrays
+from .arrays import Schema, check_arrays
 from .voices import NO_CLASS
 
 KINDS: dict[str, type["Part"]] = {}

@@ -7,20 +7,18 @@ import numpy as np
 
 from ...kaldi.errors import InputError, excerpt
 from ...kaldi.matrix import encode_array, read_matrix, read_vector, single
-from ...kaldi.reader import BINARY_MARK, Array, Reader, encode_integers
-from ...kaldi.sniff import unexpected
+from ...kaldi.reader import BINARY_MARK, Array, Reader, encode_integers, unexpected
 from ...kaldi.streams import as_file, write_file
 from ...kaldi.tables import read_table
 from ..gmm.change import Change, adapted_model
 from ..gmm.fingerprint import Fingerprint
 from ..gmm.model import Model
 from ..gmm.transforms import is_singular
-from .arrays import encode_values, read_values
+from .arrays import check_arrays, encode_values, read_values
 from .denoising import Denoising
 from .dictionary import Dictionary, sizes_of
 from .dictionary_parts import DictionaryPart
 from .parts import KINDS, FreePart, Part
-from .schema import check_arrays
 from .statistics import is_statistics
 
 VERSION = 3  # A profile with no denoising is written at version 2, which holds all of it.

@@ -4,8 +4,7 @@ import numpy as np
 
 from ...kaldi.errors import InputError
 from ...kaldi.matrix import encode_array, read_matrix, single
-from ...kaldi.reader import Array, Reader
-from ...kaldi.sniff import unexpected
+from ...kaldi.reader import Array, Reader, unexpected
 from ..gmm.fingerprint import NUM_VALUES, Fingerprint
 from ..gmm.statistics import Statistics
 

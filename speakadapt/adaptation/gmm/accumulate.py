@@ -1,7 +1,8 @@
-"""Gaussian posteriors of aligned frames, and the statistics that they give."""
+"""Labelled frames, their Gaussian posteriors, and the statistics that they give."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from enum import Enum
 from typing import NamedTuple
 
 import numpy as np
@@ -144,3 +145,21 @@ def defect(features: Array) -> str | None:
     if not -_LARGEST < features.min() <= features.max() < _LARGEST:
         return "NaN, infinity or a value beyond 1e6 in the features"
     return None
+
+
+class Labels(Enum):
+    """Where the frames' labels come from, and so how far they can be trusted."""
+
+    TRANSCRIPT = "transcript"  # The forced alignment of enrolment speech.
+    RECOGNISED = "recognised"  # A search of the same speech that the new model will search again.
+    HELD_OUT = "held out"  # A decoding of other speech than the new model will decode.
+
+
+class LabelledUtterance(NamedTuple):
+    features: Array  # (T, D), before the speaker's transform.
+    posterior: Posterior
+
+
+def frames_of(model: Model, speech: Sequence[LabelledUtterance], silence: Silence) -> list[Frames]:
+    weights = silence.id_weights(model)
+    return [assign(model, *utterance, weights) for utterance in speech]

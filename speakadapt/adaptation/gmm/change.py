@@ -1,4 +1,4 @@
-"""A speaker's departure from a model, as plain arrays."""
+"""How a speaker's model differs from the unadapted one, as plain arrays."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -37,9 +37,8 @@ class Change:
         """For an (M,) mask: where its Gaussians are in this change, and among the masked."""
         here = np.flatnonzero(rows[self.gaussians])
         if len(self.gaussians) and self.gaussians[-1] - self.gaussians[0] < len(self.gaussians):
-            return here, np.arange(len(here)) + np.count_nonzero(
-                rows[: self.gaussians[0]]
-            )  # A run.
+            # The Gaussians are consecutive.
+            return here, np.arange(len(here)) + np.count_nonzero(rows[: self.gaussians[0]])
         return here, np.searchsorted(np.flatnonzero(rows), self.gaussians[here])
 
     def variance_logs(self) -> Array:
@@ -61,7 +60,7 @@ class Change:
 
 
 def adapted_model(model: Model, weights: Array, changes: Iterable[Change]) -> Model:
-    """`changes` cover all the Gaussians, a run each. What they leave alone stays to the bit."""
+    """Apply `changes` to consecutive blocks of Gaussians. Unchanged values stay exact."""
     gmms = model.gmms
     linear, inverse = np.empty_like(gmms.means_invvars, np.float32), gmms.inv_vars
     for change in changes:

@@ -125,12 +125,16 @@ class Model:
 
     def gaussians_of_phones(self, phones: Iterable[int]) -> Array:
         """(M,) mask of the Gaussians that any of the phones uses."""
+        return np.repeat(self.pdfs_of_phones(phones), self.sizes)
+
+    def pdfs_of_phones(self, phones: Iterable[int]) -> Array:
+        """(P,) mask of the same pdfs."""
         phones = list(phones)
         if unknown := [p for p in phones if p not in self.phone_of_id]:
             raise InputError(f"{self.name} has no phone {unknown[0]}")
         pdfs = np.zeros(self.num_pdfs, bool)
         pdfs[self.pdf_of_id[np.isin(self.phone_of_id, phones)]] = True
-        return np.repeat(pdfs, self.sizes)
+        return pdfs
 
     def has_gaussians_of(self, other: "Model") -> bool:
         """Whether the two number their Gaussians alike, as final.mdl and final.alimdl do."""

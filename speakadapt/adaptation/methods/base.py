@@ -13,7 +13,7 @@ from ...solvers.solution import OUT_OF_ITERATIONS, Solution
 from ..formats.dictionary import Dictionary
 from ..formats.parts import Part
 from ..formats.profile import Profile
-from ..gmm.labels import Labels
+from ..gmm.accumulate import Labels
 from ..gmm.model import Model
 from ..gmm.statistics import Statistics
 from .observations import Observations

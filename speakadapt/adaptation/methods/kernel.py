@@ -92,9 +92,8 @@ class Kernel(Method):
                 grams += weighted_grams(kernel, part[rows])
                 linear += (part[rows] * targets[rows, dims]).T @ kernel
             coefficients[:, dims] = solve_ridge(grams, linear, 0.0).T
-        if (
-            self.literal and self.form == "mplkr"
-        ):  # Add the prior of equation 18, and keep what earlier parts did.
+        if self.literal and self.form == "mplkr":
+            # Add the prior of equation 18, and keep what earlier parts did.
             coefficients += solve_ridge(
                 square[None], model.means[observed.gaussians[chosen]].T, 0.0
             ).T

@@ -18,7 +18,7 @@ from ..gmm.statistics import Statistics
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """Everything is in units of the unadapted model's standard deviations.
+    """What a method estimates from, in units of the unadapted model's standard deviations.
 
     Moving the G observed means from `start` by u (G, D) raises the EM auxiliary function by
     `sum(pulls * u - precisions * u ** 2 / 2)`.

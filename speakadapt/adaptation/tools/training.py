@@ -6,11 +6,10 @@ from typing import Any
 
 from ...kaldi.errors import InputError
 from ...kaldi.matrix import encode_array, single
-from ...kaldi.progress import progress
 from ...kaldi.specifiers import parse_rspecifier
 from ...kaldi.streams import write_object
 from ...kaldi.tables import read_table, write_table
-from ...kaldi.tally import Tally
+from ...kaldi.tally import Tally, progress
 from ..gmm.accumulate import Frames, Silence
 from ..gmm.model import Model
 from ..methods.eigenphone import Eigenphone

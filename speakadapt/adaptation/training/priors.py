@@ -20,9 +20,8 @@ log = logging.getLogger(__name__)
 
 MIN_SPEAKERS = 5
 _RESIDUAL, _VOICES = map(STRENGTH_NAMES.index, ("residual", "voices"))
-_START = np.array(
-    [getattr(POLICY.precisions, name) for name in STRENGTH_NAMES]
-)  # Also for too few speakers.
+# The search starts from these strengths, which stay if there are too few speakers.
+_START = np.array([getattr(POLICY.precisions, name) for name in STRENGTH_NAMES])
 _HELD_OUT_EVERY, _MOST_HELD_OUT = 5, 20
 _MOST_GAUSSIANS = 2000  # Of a held-out speaker.
 _ITERATIONS = 6

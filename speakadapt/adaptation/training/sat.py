@@ -18,9 +18,8 @@ from ..methods.fmllr import Fmllr, fmllr_statistics
 from ..methods.observations import Observations
 from .reestimate import reestimate
 
-TrainingFrames = Callable[
-    [], Iterable[tuple[str, list[Frames]]]
-]  # Each call is a pass over the speakers.
+# Each call is a pass over the speakers.
+TrainingFrames = Callable[[], Iterable[tuple[str, list[Frames]]]]
 
 
 class Visit(NamedTuple):
@@ -71,10 +70,7 @@ class EigenphoneScheme:
             self._matrices[speaker] = part.arrays()["matrix"]
         # Equations 6 and 7: centre on the speaker's means, which takes the speaker out.
         shifts = (model.means + self._shifts(speaker) - origin.means)[stats.gaussians]
-        assert stats.second is not None
-        first = stats.first - stats.counts[:, None] * shifts
-        second = stats.second - shifts * (stats.first + first)
-        return Visit(replace(stats, first=first, second=second), accumulate.log_likelihood)
+        return Visit(stats.about(origin, shifts), accumulate.log_likelihood)
 
 
 class FmllrWeightsScheme:

@@ -29,7 +29,7 @@ class AlignedTurn(NamedTuple):
 
 
 def _without_overlap(intervals: Iterable[T], seconds: float) -> list[T]:
-    """In order, within the recording, and with no overlap, as Praat demands."""
+    """The intervals in order, within the recording and with no overlap, as Praat demands."""
     kept: list[T] = []
     for interval in sorted(intervals, key=lambda interval: (interval.start, interval.end)):
         start, end = max(interval.start, kept[-1].end if kept else 0), min(interval.end, seconds)

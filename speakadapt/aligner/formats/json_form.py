@@ -19,7 +19,7 @@ def to_json(value: Any) -> str:
 
 
 def alignment_from_json(fields: dict[str, Any]) -> Alignment:
-    """From what `json.loads` makes of one that `to_json` wrote."""
+    """The inverse of `to_json`, given the parsed JSON."""
 
     def spanned(name: str) -> list[dict[str, Any]]:
         return [entry | {"span": entry["span"] and tuple(entry["span"])} for entry in fields[name]]

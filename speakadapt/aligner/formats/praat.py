@@ -61,7 +61,7 @@ class _Source(ABC):
         return start, end
 
     def tier(self) -> Tier:
-        """Its heading, with no entries yet."""
+        """Read a tier's heading. Its entries are added later."""
         if (kind := self.class_name()) not in ("IntervalTier", "TextTier"):
             raise InputError(f"expected an IntervalTier or a TextTier, found {kind[:40]!r}")
         name, _ = self.text(), self.domain()

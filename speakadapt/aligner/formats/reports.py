@@ -20,13 +20,13 @@ def csv_row(*cells: object) -> str:
 
 
 def as_text(cell: str) -> str:
-    """A spreadsheet would take a cell that begins with one of these for a formula."""
+    """Protect a cell that a spreadsheet would take for a formula."""
     cell = re.sub(r"[\t\n\r]+", " ", cell).strip()
     return f"'{cell}" if cell.startswith(("=", "+", "-", "@")) else cell
 
 
 def _score_rows(source: str, annotation: Annotation) -> Iterator[bytes]:
-    """Each begins with its score in a fixed width, so that the rows sort as they are."""
+    """The rows of scores.csv. Each begins with a fixed-width score, so they sort as text."""
     for speaker, tiers in annotation.speakers.items():
         for alignment in tiers.alignments:
             words = [word for word in alignment.words if word.span]

@@ -37,7 +37,7 @@ class Caption(NamedTuple):
 
     @property
     def text(self) -> str:
-        """Without markup."""
+        """The cue's text, without its markup."""
         lines = html.unescape(_MARKUP.sub("", self.payload)) if self.form else self.payload
         return "\n".join(filter(None, map(str.strip, lines.split("\n"))))
 
@@ -47,7 +47,7 @@ def _seconds(hours: str | None, minutes: str, seconds: str, fraction: str | None
 
 
 def _timings(lines: list[str]) -> Iterator[tuple[int, re.Match[str]]]:
-    """Each begins a cue, with or without a blank line before it."""
+    """The lines that give a cue's times. A cue need not follow a blank line."""
     for number, line in enumerate(lines):
         if timing := _TIMING.fullmatch(line):
             yield number, timing
@@ -66,7 +66,7 @@ def _has_identifier(before: list[str], form: str, expected: str) -> bool:
 
 
 def _without_comments(lines: list[str], form: str) -> str:
-    """Text after a stray blank line is kept with its cue."""
+    """Drop comment blocks. Text after a stray blank line stays with its cue."""
     first, *others = re.split(r"\n\n+", "\n".join(["", *lines]))
     kept = (b for b in others if form == "srt" or not re.match(r"(?:NOTE|STYLE|REGION)(?:\s|$)", b))
     return "\n".join([first, *kept]).strip("\n")
@@ -117,7 +117,7 @@ def _repeated_lines(earlier: Caption, later: Caption) -> int:
 
 
 def _unrolled(captions: list[Caption]) -> list[Caption]:
-    """Rolling captions show each line again, above the next. In others, a repeat was spoken."""
+    """Drop the repeated lines of rolling captions. In other files, a repeat was spoken."""
     repeats = [_repeated_lines(*pair) for pair in pairwise(captions)]
     least = 1 if any(_TIMESTAMP.search(caption.payload) for caption in captions) else 2
     if sum(map(bool, repeats)) < max(least, len(repeats) / 3):

@@ -8,7 +8,7 @@ from .praat import Entry, Tier
 
 
 def speaker_tiers(speaker: SpeakerTiers, with_text: bool) -> Iterator[Tier]:
-    """Without their speaker's name."""
+    """One speaker's tiers, before the speaker's name is added to theirs."""
     if with_text:
         yield Tier("utterances", [Entry(u.start, u.end, u.label) for u in speaker.utterances])
     for name, intervals in (("words", speaker.words), ("phones", speaker.phones)):
@@ -18,7 +18,7 @@ def speaker_tiers(speaker: SpeakerTiers, with_text: bool) -> Iterator[Tier]:
 
 
 def tiers_of(annotation: Annotation) -> list[Tier]:
-    """Ours stand where the user's tiers of speech stood. Earlier unspoken text stays listed."""
+    """All the output's tiers. Ours take the places of the user's tiers of speech."""
     tiers: list[Tier] = []
     unspoken: dict[str, Tier] = {}
     for part in annotation.parts:

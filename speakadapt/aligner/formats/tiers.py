@@ -78,7 +78,7 @@ def aligned_tiers(tiers: list[Tier]) -> dict[str, tuple[list[Entry], list[Entry]
 
 
 def _candidates(readings: list[_Reading]) -> list[int]:
-    """The tiers that may be speech. Words are not, if segments hold the same speaker's text."""
+    """The tiers that may be speech. A speaker's segments take precedence over their words."""
     owners = {
         reading.owner for reading in readings if reading.kind is _Kind.SEGMENTS and reading.labelled
     }

@@ -26,13 +26,13 @@ class Turn(NamedTuple):
 
     @classmethod
     def of_cues(cls, cues: Sequence[tuple[float, str]], start: float, end: float) -> "Turn":
-        """From the time at which each claims to begin, and its text."""
+        """One turn from subtitles, each given as its stated start and its text."""
         spans = pairwise(accumulate((len(text) + 1 for _, text in cues), initial=0))
         placed = [Cue((a, b - 1), time) for (a, b), (time, _) in zip(spans, cues, strict=True)]
         return cls("\n".join(text for _, text in cues), max(start, 0), max(end, 0), placed)
 
     def within_bounds(self, alignment: Alignment) -> Alignment:
-        """An earlier alignment may have left speech out on purpose, as another speaker's."""
+        """Drop untranscribed speech that an earlier alignment left out on purpose."""
         if (marked := self.untranscribed) is None:
             return alignment
         outside = {

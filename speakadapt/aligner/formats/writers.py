@@ -20,7 +20,7 @@ _LONGEST_LINE = 30.0  # Seconds. A longer line is a paragraph, and is divided in
 
 
 def _ctm(annotation: Annotation) -> str:
-    """By channel and then by time, as sclite needs."""
+    """A CTM, sorted by audio channel and then by time, as sclite needs."""
     speakers = annotation.speakers.values()
     words = [(tiers.audio_channel, word) for tiers in speakers for word in tiers.words if word.span]
     return "".join(

@@ -11,8 +11,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
-from ...adaptation.gmm.accumulate import Frames, Silence
-from ...adaptation.gmm.labels import LabelledUtterance, frames_of
+from ...adaptation.gmm.accumulate import Frames, LabelledUtterance, Silence, frames_of
 from ...adaptation.gmm.model import Model
 from ...adaptation.training.domain import adapt_to_domain
 from ...asr.lang.lexicons import Pronunciation
@@ -26,9 +25,9 @@ from ...asr.system.system import System, SystemFiles
 from ...kaldi.digest import digest, files_named
 from ...kaldi.errors import InputError
 from ...kaldi.outputs import read_files, write_files
-from ...kaldi.progress import progress
 from ...kaldi.reader import Array
 from ...kaldi.streams import SCRATCH_PREFIX
+from ...kaldi.tally import progress
 from ...kaldi.text import encode
 from ...kaldi.tree import encode_tree
 from ...multipass.alignment.policy import POLICY
@@ -36,7 +35,7 @@ from ...multipass.alignment.search import AlignmentOptions
 from ...multipass.alignment.spool import SpeakerSpool
 from ...multipass.learners.auto import FinalTransformLearner
 from ...multipass.training import pooled_over
-from ..layout import Sound
+from ..layout import CorpusRecording
 from ..speech import Reading, read_speaker
 from .nearest import Candidate
 from .phone_choice import PhoneChoice
@@ -56,7 +55,7 @@ class BorrowingSettings:
 
 @contextmanager
 def _without_warnings() -> Iterator[None]:
-    """Whatever is wrong with a file is said once, when the corpus itself is aligned."""
+    """Hide the sample's warnings, since aligning the corpus will give them again."""
     logging.disable(logging.WARNING)
     try:
         yield
@@ -78,7 +77,7 @@ class Borrower:
         source: System,
         entries: list[Pronunciation],
         name: str,
-        speakers: Mapping[str, Sequence[Sound]],
+        speakers: Mapping[str, Sequence[CorpusRecording]],
         settings: BorrowingSettings,
     ) -> None:
         self._source, self._entries, self._name = source, entries, name
@@ -100,7 +99,7 @@ class Borrower:
         return digest([source.signature(True), *facts], [settings.map_file, *audio])
 
     def _files(self, borrowing: Borrowing, models: Sequence[Model] = ()) -> dict[str, bytes]:
-        """Of a system with the source's front end, and by default with its unadapted Gaussians."""
+        """A system's files, with the source's front end and by default its Gaussians."""
         source, numbers = self._source, {phone: n for n, phone in enumerate(borrowing.names)}
         models = models or list(map(borrowing.model_from, {source.model: 0, source.plain_model: 0}))
         files = read_files(source.paths.exp, [*PIPELINE_FILES, "lda.mat"])
@@ -187,7 +186,7 @@ class Borrower:
         ]
 
     def borrowed_files(self) -> dict[str, bytes]:
-        """Those of the adapted model, and its PHONE_MAP."""
+        """The files of the adapted model, and its PHONE_MAP."""
         used = {phone for entry in self._entries for phone in entry.phones}
         name, counts = self._source.paths.exp, self._counts()
         if not (candidates := candidates_for(used, self._phones, self._settings.map_file, name)):

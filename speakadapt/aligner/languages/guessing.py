@@ -22,7 +22,7 @@ def without_stress(phone: str) -> tuple[str, ...]:
 
 
 def in_phones_of(phones: PhoneSet, used: Collection[str], name: str) -> Respelling:
-    """To the nearest of a model's phones. Those that its lexicon has `used` are preferred."""
+    """A function from IPA to a model's nearest phones. It prefers those that are `used`."""
     speech = phones.names - set(phones.silence)
     nearest = NearestPhones(speech, name, speech - set(used))
 
@@ -39,7 +39,7 @@ def in_phones_of(phones: PhoneSet, used: Collection[str], name: str) -> Respelli
 
 
 def _variants(phones: list[str]) -> list[list[str]]:
-    """eSpeak's speech is careful. A nasal or l often takes the syllable of a schwa before it."""
+    """The pronunciation, and any variant with no schwa before a syllabic nasal or l."""
 
     def may_go(place: int) -> bool:
         following = [*phones[place + 1 : place + 3], "", ""]
@@ -52,7 +52,7 @@ def _variants(phones: list[str]) -> list[list[str]]:
 def guess(
     voice: str, known: Iterable[str], texts: Iterable[str], respell: Respelling
 ) -> list[Pronunciation]:
-    """For each word of the texts that is not `known`, and that eSpeak NG can say."""
+    """Pronunciations of the texts' words that are not `known`, where eSpeak NG has one."""
     vocabulary, words = Vocabulary(dict.fromkeys(known, 1), ""), set[str]()
     for text in texts:
         for token in tokens_of(vocabulary, text):

@@ -14,9 +14,8 @@ from ...asr.system.model_files import write_model, zipped
 from ...asr.system.published import downloaded
 from ...asr.system.system import System, SystemFiles
 from ...kaldi.errors import InputError
-from ...kaldi.locking import locked
-from ...kaldi.outputs import OutputFolder, is_same_file, read_files, write_files
-from ..layout import Sound
+from ...kaldi.outputs import OutputFolder, is_same_file, locked, read_files, write_files
+from ..layout import CorpusRecording
 from .borrowing import PHONE_MAP, Borrower, BorrowingSettings
 from .guessing import guess, in_phones_of, lexicon_file, without_stress
 
@@ -87,12 +86,12 @@ def _borrowed(borrower: Borrower, out: str, settings: LanguageSettings) -> str:
 
 def open_language(
     files: SystemFiles,
-    speakers: Mapping[str, Sequence[Sound]],
+    speakers: Mapping[str, Sequence[CorpusRecording]],
     out: str,
     settings: LanguageSettings,
     borrowing: BorrowingSettings,
 ) -> Language:
-    """For the corpus that has these speakers."""
+    """The system that aligns these speakers, and the files that report what was chosen."""
     has_none = files.lang == NO_LEXICON and (settings.pronounce or not os.path.exists(files.lang))
     borrows = bool(settings.phone_map or settings.save_model or has_none)
     if not (borrows or settings.pronounce):

@@ -55,7 +55,7 @@ def _letters(text: str) -> int:
 
 @cache
 def _segments(phone: str, ties: bool = True) -> tuple[_Segment, ...]:
-    """There are none unless every letter is the IPA's. Tones and unknown diacritics are ignored."""
+    """A phone's IPA segments, or none if it is not IPA. Tones and odd diacritics are ignored."""
     table = _table()
     text = _UNTIED.sub("\\1\u0361", unicodedata.normalize("NFD", phone).translate(_SPELLINGS))
     text = text if ties else text.replace("\u0361", "")
@@ -101,7 +101,7 @@ class NearestPhones:
         )
 
     def __call__(self, ipa: str) -> list[Candidate]:
-        """The nearest first. There are none for what is not IPA."""
+        """The candidates for a phone, nearest first. A phone that is not IPA has none."""
         if not (segments := _segments(ipa)):
             return []
         found = self._single(segments)

@@ -22,7 +22,7 @@ PhoneMap = Mapping[str, tuple[str, ...]]
 
 
 def read_phone_map(path: str, phones: Collection[str]) -> dict[str, list[Candidate]]:
-    """By the composed form of each name. `phones` are the model's."""
+    """Each phone's choices, under its name in NFC form. `phones` are the model's."""
     import yaml
 
     text = "\n".join(decode(line) for _, line in read_lines(path))

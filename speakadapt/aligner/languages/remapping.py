@@ -125,7 +125,7 @@ class Borrowing:
         return None if node is None else self._pdfs.setdefault((owner, node), len(self._pdfs))
 
     def model_from(self, source: Model) -> Model:
-        """From final.mdl, or from its twin."""
+        """The model for the new phones, from the source's final.mdl or final.alimdl."""
         hmms, gmms, rows = source.hmms(), source.gmms, np.array(sorted(self._rows), np.int32)
         if not np.array_equal(hmms.tuples, self._old_hmms.tuples):
             raise InputError(f"{source.name} has other HMMs than its system's final.mdl")

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 
+from ...adaptation.adapter import twin_of
 from ...adaptation.gmm.model import Model
-from ...adaptation.sat_models import twin_of
 from ...kaldi.errors import InputError
 from ...kaldi.text import encode, read_config
 from . import mfa

@@ -21,15 +21,11 @@ _MARGIN, _SHORTEST_GAP = 30, 150  # Frames that are kept beside speech, and with
 _LIKELY, _POSSIBLE, _CONCEIVABLE = -0.125, -0.21, -0.3
 
 
-def _single_gaussians(means: Array, variances: Array) -> Gmms:
-    return Gmms(np.arange(len(means) + 1), np.ones(len(means)), means / variances, 1 / variances)
-
-
 def _lead(pdfs: Gmms, pipeline: Pipeline, raw: Array) -> float:
     features = pipeline(raw, cmvn_statistics(raw))
     is_loud = raw[:, 0] > np.quantile(raw[:, 0], [0.1, 0.9]).mean()
     groups = [features[mask] for mask in (is_loud, ~is_loud) if mask.sum() >= _FEWEST // 2]
-    fitted = _single_gaussians(
+    fitted = Gmms.of_single_gaussians(
         np.array([group.mean(axis=0) for group in groups]),
         np.array([group.var(axis=0) + 1e-3 for group in groups]),
     )
@@ -42,7 +38,7 @@ def speech_frames(model: Model, pipeline: Pipeline, raw: Array, without_vad: boo
     if len(raw) < _FEWEST:
         return np.ones(len(raw), bool)
     mask, is_lenient = np.zeros(len(raw), bool), without_vad or len(raw) < _WINDOW
-    pdfs, last = _single_gaussians(*model.pdf_moments), max(len(raw) - _WINDOW, 0)
+    pdfs, last = Gmms.of_single_gaussians(*model.pdf_moments), max(len(raw) - _WINDOW, 0)
     starts = [*range(0, last, _HOP), last]
     leads = np.array([_lead(pdfs, pipeline, raw[start : start + _WINDOW]) for start in starts])
     for first, stop in runs_of(leads > (_CONCEIVABLE if is_lenient else _POSSIBLE)):

@@ -105,7 +105,7 @@ class LexiconLang(Lang):
         )
 
     def write(self, folder: str) -> None:
-        """A language model in the folder is the user's, and holds the numbers of its words."""
+        """Write a lang folder. It refuses to renumber the words of a language model there."""
         check_folder_kind(folder, "L.fst")
         table = f"{folder}/words.txt"
         for model in (path for name in _LANGUAGE_MODELS if (path := Path(folder, name)).exists()):
@@ -117,7 +117,7 @@ class LexiconLang(Lang):
         OutputFolder(folder, "make-lang").write_files(dict(self.files_of_folder()), GRAPH_FILES)
 
     def files_of_folder(self) -> Iterator[tuple[str, bytes]]:
-        """Each one's name and contents."""
+        """The name and the contents of each file of a lang folder."""
         words, silence, spellings = self.words, self._silence_model, self._spellings(self._entries)
         first = max(self.phones.numbers.values()) + 1
         marks = range(max(disambiguation_numbers(spellings)) + 2)

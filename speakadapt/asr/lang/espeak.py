@@ -26,7 +26,7 @@ class _Voice(ctypes.Structure):
 
 
 def _find_library() -> tuple[str | None, bytes | None]:
-    """Its file, and its data folder unless it knows that itself."""
+    """The library's file, and its data folder unless the library can find that itself."""
     try:
         import espeakng_loader
     except ImportError:
@@ -42,7 +42,7 @@ def _find_library() -> tuple[str | None, bytes | None]:
 
 @cache
 def espeak_library() -> tuple[ctypes.CDLL, int]:
-    """With the rate at which it speaks."""
+    """The loaded library, and the sample rate of its speech."""
     path, data = _find_library()
     library = ctypes.CDLL(path) if path else None
     if not library or (rate := library.espeak_Initialize(_SYNCHRONOUS, 0, data, _DO_NOT_EXIT)) <= 0:
@@ -73,7 +73,7 @@ class Pronouncer:
         ).split()
 
     def __call__(self, word: str) -> list[str]:
-        """Its phones in the IPA, with a mark before each stressed vowel. There may be none."""
+        """A word's IPA phones, if it has any, with a mark before each stressed vowel."""
         if not is_utf8(word):
             return []
         phones = self._phones(word, _IPA)

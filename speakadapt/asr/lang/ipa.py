@@ -20,12 +20,12 @@ MANNERS = {
 
 
 def from_arpabet(phone: str) -> str | None:
-    """In any letter case, with or without a digit of stress."""
+    """The IPA of an ARPAbet phone, in any letter case and with or without a stress digit."""
     return _ARPABET.get(phone.upper()) or _ARPABET.get(phone.upper().rstrip("012"))
 
 
 def in_ipa(phones: Collection[str]) -> dict[str, str]:
-    """The phones of one set. Only all of them together can show that S is ARPAbet's."""
+    """The IPA of each phone of a set. Only the whole set shows whether it is ARPAbet."""
     found = {phone: from_arpabet(phone) for phone in phones}
     known = [phone for phone in phones if found[phone]]
     is_arpabet = len(known) > 0.8 * len(phones) and any(phone[1:] for phone in known)

@@ -43,7 +43,7 @@ class Lang(ABC):
     @property
     @abstractmethod
     def phone_names(self) -> dict[int, str]:
-        """By number, and without their positions in a word."""
+        """Each phone's name by its number, without its position in a word."""
 
     @abstractmethod
     def lexicon(self, words: Collection[int]) -> Lexicon:
@@ -51,7 +51,7 @@ class Lang(ABC):
 
     @abstractmethod
     def pronunciations(self, words: Collection[int]) -> Pronunciations:
-        """Of at least these words and the optional silence."""
+        """The pronunciations of at least these words, and of the optional silence."""
 
     def facts(self, words: Collection[int]) -> list[str]:
         """What these words' spellings depend on beside `files`, for a rerun to compare."""

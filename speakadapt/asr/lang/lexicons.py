@@ -30,7 +30,7 @@ class Pronunciation(NamedTuple):
 
 
 def read_pronunciations(path: str, phones: Collection[str] = ()) -> list[Pronunciation]:
-    """A whole number such as 1 is a probability, unless it is among the model's `phones`."""
+    """Read a lexicon. A number such as 1 is a probability, unless it is among the `phones`."""
     entries: dict[tuple[str, tuple[str, ...]], Pronunciation] = {}
     shared: dict[bytes, str] = {}  # A large lexicon repeats a few phones and probabilities.
 
@@ -62,7 +62,7 @@ def read_pronunciations(path: str, phones: Collection[str] = ()) -> list[Pronunc
 
 
 def forms_in(phones: Collection[str], written: Iterable[str]) -> dict[str, str]:
-    """Each as the model writes it, or empty. CMUdict's stress marks go if the model has none."""
+    """Each phone as the model writes it, or empty. Stress marks go if the model has none."""
     composed = {unicodedata.normalize("NFC", phone): phone for phone in phones}
     stress_marks = "" if any(phone[-1].isdigit() for phone in phones) else "012"
 

@@ -20,7 +20,7 @@ def read_lexicon(path: str) -> list[Entry]:
 
 
 def new_lang(lexicon: list[Entry], name: str = "the lexicon") -> LexiconLang:
-    """Every phone has three states in a row."""
+    """A lang in the lexicon's own phones, each of which has three states in a row."""
     spoken = {phone for entry in lexicon for phone in entry[1:]} - {SILENCE}
     numbers = {p: n for n, p in enumerate([SILENCE, *sorted(spoken, key=encode)], SILENCE_ID)}
     hmm = [HmmState(s, s, ((s, 0.75), (s + 1, 0.25))) for s in range(3)]

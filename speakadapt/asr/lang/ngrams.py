@@ -41,7 +41,7 @@ def _open(path: str) -> IO[bytes]:
 
 
 def read_arpa(path: str, vocabulary: Vocabulary) -> Ngrams:
-    """N-grams with a word that the vocabulary lacks are left out, with a warning."""
+    """Read an ARPA file. N-grams with an unknown word are left out, with a warning."""
     ngrams: Ngrams = {}
     ids: dict[bytes, int] = {b"<s>": START, b"</s>": END, b"<S>": START, b"</S>": END}
     order, has_begun, has_ended = 0, False, False  # Anything may come before \data\.
@@ -86,7 +86,7 @@ def _scores(fields: list[bytes], order: int) -> tuple[float, float] | None:
 
 
 def estimate_ngrams(sentences: Iterable[Sequence[int]], order: int = 3) -> Ngrams:
-    """With interpolated Witten-Bell smoothing. No n-gram spans the id 0, an unknown word.
+    """An n-gram with interpolated Witten-Bell smoothing. None spans an unknown word (0).
 
     A long text loses the trigrams and longer n-grams that it has only once, as in SRILM. They would
     make up most of the graph.

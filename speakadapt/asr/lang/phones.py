@@ -18,7 +18,7 @@ _USUAL_SILENCE = ("sil", "sp", "spn", "nsn", "lau", "oov")  # In any letter case
 
 
 def _numbered_as_mfa(meta: dict[str, Any], is_yaml: bool) -> dict[str, int]:
-    """The silence phones come first, each also without a position, and then the others."""
+    """Number the phones as MFA does: silence first, also without positions, then the rest."""
     if isinstance(mapping := meta.get("phone_mapping"), dict) and mapping:
         return {str(phone): int(number) for phone, number in mapping.items()}
     settings, key = meta.get("dictionaries"), "position_dependent_phones"
@@ -106,7 +106,7 @@ class PhoneSet:
 
     @cached_property
     def names(self) -> set[str]:
-        """As a lexicon writes them."""
+        """The phones' names, as a lexicon writes them."""
         return set(map(without_position, self.numbers)) if self.has_positions else set(self.numbers)
 
     def spell(self, phones: Sequence[str]) -> tuple[int, ...]:
@@ -119,7 +119,7 @@ class PhoneSet:
 def _silence_of(
     numbers: dict[str, int], topology: Topology, meta: dict[str, Any], graphs: list[str]
 ) -> tuple[str, ...]:
-    """As a graph folder lists them, or else by their names and by their HMMs' extra arcs."""
+    """The silence phones: a graph folder's, or else guessed from their names and their HMMs."""
     optional, listed = [meta.get("optional_silence_phone")], None
     for folder in (Path(graph, "phones") for graph in graphs):
         if (folder / "silence.csl").exists() and (folder / "optional_silence.csl").exists():
@@ -142,7 +142,7 @@ def _silence_of(
 
 
 def phone_names(path: str, exp: str) -> dict[int, str]:
-    """By number and without word positions, from a phones.txt or else from the experiment."""
+    """Names by number, without word positions, from a phones.txt or from the experiment."""
     graphs = os.path.join(exp, "graph", "phones.txt")
     if path:
         table = read_symbols(path)

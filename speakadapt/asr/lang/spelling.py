@@ -24,7 +24,7 @@ _Arcs = list[tuple[int, int, float, int]]
 
 
 class Slot(NamedTuple):
-    """A place in a transcript. A path takes its word, or the OOV word, or neither, as it may."""
+    """A place in a transcript. A path may take its word, the OOV word, or nothing."""
 
     word: int  # 0 if the lexicon has none for it.
     may_be_unknown: bool = False
@@ -59,7 +59,7 @@ class Lexicon:
 
     @classmethod
     def load(cls, path: str, model: Model) -> "Lexicon":
-        """Symbols such as #2, which prepare_lang.sh --unk-fst leaves in L.fst, take no frames."""
+        """Read L.fst. Symbols such as #2, from prepare_lang.sh --unk-fst, take no frames."""
         graph, table = read_object(path, read_graph), Path(path).with_name("phones.txt")
         labels = graph.arcs["ilabel"]
         if table.exists():

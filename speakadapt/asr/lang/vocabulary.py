@@ -25,7 +25,7 @@ _PLAIN = str.maketrans(
 
 
 def plain_form(text: str) -> str:
-    """With straight apostrophes, no soft hyphens, and one encoding of each accented letter."""
+    """The text with straight apostrophes, no soft hyphens, and one form of each accent."""
     return text if text.isalpha() and text.isascii() else normalize("NFKC", text.translate(_PLAIN))
 
 

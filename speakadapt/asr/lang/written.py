@@ -67,7 +67,7 @@ def _token(written: str, word: str | None, start: int, kind: Kind = Kind.WORD) -
 
 
 def _is_punctuation(character: str) -> bool:
-    """Signs that are read aloud, such as % and &, are not."""
+    """Signs that are read aloud, such as % and &, do not count as punctuation."""
     category = unicodedata.category(character)
     is_mark = category[0] == "P" or category == "Cf" or character in _APOSTROPHES + "<>|~\u266a"
     return is_mark and character not in "%&#@"
@@ -94,7 +94,7 @@ def _segmented(vocabulary: Vocabulary, text: str, cuts: list[int], at: int) -> l
 
 
 def _parts_of_word(vocabulary: Vocabulary, bare: str, at: int) -> list[Token]:
-    """Of a word that the lexicon lacks, and that has no punctuation but apostrophes."""
+    """Split a word that the lexicon lacks, and that has no punctuation but apostrophes."""
     if _UNSPACED.search(bare):
         is_unspaced = [bool(_UNSPACED.match(c)) for c in bare]
         cuts = [
@@ -118,7 +118,7 @@ def _parts_of_word(vocabulary: Vocabulary, bare: str, at: int) -> list[Token]:
 
 
 def _tokens_of_word(vocabulary: Vocabulary, written: str, at: int) -> list[Token]:
-    """Of a run of characters with no blank, which begins `at` a place in the transcript."""
+    """The tokens of a run of characters with no blank, which begins `at` a place in the text."""
     if word := vocabulary.find(written):
         return [_token(written, word, at)]
     if fragment := _FRAGMENT.fullmatch(written):
@@ -157,7 +157,7 @@ def _tokens_of_word(vocabulary: Vocabulary, written: str, at: int) -> list[Token
 
 
 def _tokens_of_mark(vocabulary: Vocabulary, mark: str, at: int) -> list[Token]:
-    """Of text in brackets."""
+    """The tokens of some text in brackets."""
     if word := vocabulary.find(mark):
         return [_token(mark, word, at)]
     if _CUT_OFF.fullmatch(mark):
@@ -190,7 +190,7 @@ def _label_places(vocabulary: Vocabulary, text: str) -> set[int]:
 
 
 def tokens_of(vocabulary: Vocabulary, text: str) -> list[Token]:
-    """Case and punctuation count only where the vocabulary has them."""
+    """Divide a transcript. Case and punctuation count only where the vocabulary has them."""
     if all(word in vocabulary.numbers and vocabulary.find(word) for word in text.split()):
         return _tokens_of_run(vocabulary, text, 0)
 

@@ -48,7 +48,7 @@ class ForcedPath(NamedTuple):
 
     @property
     def longest_unknown(self) -> int:
-        """The most frames of those in a row."""
+        """The length in frames of the longest unknown word or stretch of filler."""
         return int(np.diff(runs_of(self.is_noise)).max(initial=0))
 
     @property
@@ -58,7 +58,7 @@ class ForcedPath(NamedTuple):
 
 
 class Aligner:
-    """For a model's HMMs. Each search is given the Gaussians, which may be adapted."""
+    """Builds and searches transcripts' graphs. Each search may have its own adapted Gaussians."""
 
     def __init__(self, model: Model, tree: Tree, scales: Scales) -> None:
         self._name, self._num_ids, self.scales = model.name, model.hmms().num_ids, scales
@@ -76,7 +76,7 @@ class Aligner:
         unknown: Unknown | None = None,
         rough: Departures | None = None,
     ) -> TranscriptGraph | None:
-        """None if the lexicon cannot spell the words.
+        """A transcript's graph, or None if the lexicon cannot spell its words.
 
         The graph of a `rough` transcript may skip words, and may take other speech for the filler.
         Its last output label stands for that.
@@ -90,11 +90,11 @@ class Aligner:
             return TranscriptGraph(self._expand.expand(phones), words)
 
     def has_filler(self, transcript: TranscriptGraph) -> bool:
-        """If so, its search needs Gaussians with the filler as their last pdf."""
+        """Whether the graph's search needs Gaussians with the filler as their last pdf."""
         return self._filler_pdf in self._pdf_of_id[transcript.graph.arcs["ilabel"]]
 
     def for_kaldi(self, transcript: TranscriptGraph, with_transitions: bool) -> Graph:
-        """With transition-ids and word ids, as in fsts.JOB.gz."""
+        """The graph with transition-ids and word ids, as in fsts.JOB.gz."""
         graph = transcript.graph
         graph = self._expand.with_transition_costs(graph) if with_transitions else graph
         return graph.relabelled(**self._kaldis_labels(graph.arcs, transcript))

@@ -27,7 +27,7 @@ def acoustic_confidence(model: Model, alignment: Array, log_likelihoods: Array) 
 
 
 def rate_path(model: Model, lexicon: Pronunciations, path: BestPath) -> Rated:
-    """By the posterior of the path's phones. A path that the lexicon cannot spell has no words."""
+    """Each word's confidence, from its phones' posteriors; none if the lexicon lacks a word."""
     spans = WordTimer(model, lexicon).spans(path.words.tolist(), path.alignment) or []
     scores = lattice_confidence(model, path.alignment, path.posterior)
     return [(float(scores[span].mean()), span) for span in spans]

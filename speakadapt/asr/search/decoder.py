@@ -53,7 +53,7 @@ class Search:
     def __call__(
         self, model: Model, features: Array, beam: Beam, lattice_beam: float = 0.0
     ) -> BestPath | None:
-        """None when no path survives. The lattice holds every path within `lattice_beam`."""
+        """The best path, if one survives. Its lattice holds every path within `lattice_beam`."""
         if not len(features):
             return None
         beam = beam._replace(min_active=min(beam.min_active, beam.max_active - 1))

@@ -20,7 +20,7 @@ class Filler:
     def __init__(
         self, model: Model, silence_phones: tuple[int, ...], size: int = _COMPONENTS
     ) -> None:
-        is_silence = model.gaussians_of_phones(silence_phones)[model.gmms.starts[:-1]]
+        is_silence = model.pdfs_of_phones(silence_phones)
         self._pdfs = np.flatnonzero(~is_silence | is_silence.all())
         means, variances = (moment[self._pdfs] for moment in model.pdf_moments)
         leaves = split_tree(means / variances.mean(axis=0) ** 0.5, size).leaf_of_point

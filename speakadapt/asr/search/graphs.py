@@ -104,7 +104,7 @@ class HmmExpander:
         return np.where(ids > 0, (ids - 1) % self._hmms.num_ids + 1, 0).astype(np.int32)
 
     def expand(self, phones: Graph) -> Graph:
-        """With only the phone graph's costs, as Kaldi's compile-train-graphs leaves a graph.
+        """The graph of transition-ids, with no transition costs, as from compile-train-graphs.
 
         A junction of the result is a state of `phones` and the phones last read. Its state is -1
         while the last phones are being flushed.

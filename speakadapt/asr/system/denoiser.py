@@ -47,7 +47,7 @@ class DenoisingChooser:
         self._clean, self._pipeline = front_end.cleaner, front_end.pipeline
         model = models.plain_model
         speech = Filler(model, models.silence_phones).of(model)
-        is_silence = model.gaussians_of_phones(models.silence_phones)[model.gmms.starts[:-1]]
+        is_silence = model.pdfs_of_phones(models.silence_phones)
         means, variances = (moment[is_silence] for moment in model.pdf_moments)
         sizes = model.sizes[is_silence]
         weights = np.r_[(1 - _SILENCE) * speech.weights, _SILENCE * sizes / max(sizes.sum(), 1)]

@@ -8,8 +8,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from ...adaptation.gmm.accumulate import Frames, Silence
-from ...adaptation.gmm.labels import LabelledUtterance, frames_of
+from ...adaptation.gmm.accumulate import Frames, LabelledUtterance, Silence, frames_of
 from ...adaptation.gmm.transforms import transform
 from ...adaptation.tables import transforms_for
 from ...kaldi.datadir import DataDir, group

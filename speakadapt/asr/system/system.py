@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from ...adaptation.adapter import load_models, twin_dictionary
 from ...adaptation.formats.adapted import Models
 from ...adaptation.formats.denoising import Denoising, is_active
 from ...adaptation.formats.dictionary import Dictionary
-from ...adaptation.sat_models import load_models, twin_dictionary
 from ...kaldi.digest import digest
 from ...kaldi.errors import InputError, located
 from ...kaldi.fst import read_graph

@@ -15,9 +15,8 @@ from ...adaptation.tables import optional_table
 from ...kaldi.datadir import DataDir
 from ...kaldi.errors import InputError, located
 from ...kaldi.matrix import encode_array, read_matrix
-from ...kaldi.progress import progress
 from ...kaldi.tables import write_table
-from ...kaldi.tally import Tally
+from ...kaldi.tally import Tally, progress
 from ..frontend.data_features import DataFeatures, SpeakerFeatures
 from ..frontend.front_end import FrontEnd
 from ..system.published import experiment_folder

@@ -7,8 +7,8 @@ import click
 
 from ...adaptation.catalogue import method_class
 from ...adaptation.gmm.model import Model
-from ...adaptation.tools import accumulating, applying
-from ...adaptation.tools.estimating import adapt_table
+from ...adaptation.tools import accumulating, profiles
+from ...adaptation.tools.profiles import adapt_table
 from .. import options
 from ..command import Tool, tool
 
@@ -51,7 +51,7 @@ apply_adapt = tool(
         "--transformed", "The decoder's features have had those transforms, so do not warn."
     ),
     options.binary,
-)(applying.apply_adapt)
+)(profiles.apply_adapt)
 
 
 def method_tool(name: str) -> Tool:

@@ -12,9 +12,8 @@ from ...kaldi.datadir import DataDir
 from ...multipass.alignment.search import AlignmentOptions
 from ...steps import domain
 from ...steps.alignment import run_alignment
-from ...steps.alignment_folder import LATTICE_DETERMINISER
 from ...steps.alignment_job import AlignmentJob
-from ...steps.decoding_folder import has_kaldi
+from ...steps.job_files import LATTICE_DETERMINISER, has_kaldi
 from .. import options
 from ..command import options_for_jobs, tool
 from ..settings import ACTIVE, method_options, settings_of

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...adaptation.formats.adapted import AdaptedModel
-from ...adaptation.gmm.labels import LabelledUtterance
+from ...adaptation.gmm.accumulate import LabelledUtterance
 from ...asr.frontend.pipeline import Features
 from ...asr.lang.ngrams import estimate_ngrams, grammar_graph
 from ...asr.search.decoder import BEAM, FIRST_MAX_ACTIVE, BestPath, Search
@@ -18,12 +18,11 @@ from ...kaldi.reader import Array
 from ...kaldi.sequences import Posterior
 from ...runner.threads import in_order
 from ..learners.auto import AutoLearner
-from ..learners.loop import adapt_until_settled
+from ..learners.learner import adapt_until_settled
 from .policy import POLICY
 
-END_FRAMES = (
-    POLICY.longest_utterance // 2
-)  # Of each end of a recording that a model may start from.
+# So much of each end of a recording is force-aligned, to start the adaptation.
+END_FRAMES = POLICY.longest_utterance // 2
 
 
 class RecognisedWord(NamedTuple):

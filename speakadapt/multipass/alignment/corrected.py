@@ -12,8 +12,7 @@ from ...asr.system.system import System
 from ...kaldi.sequences import Posterior
 from .pairing import anchors, word_pairs
 from .result import UNTRANSCRIBED, AlignedWord, Alignment, Omission, Span
-from .utterance import Piece
-from .words import words_of
+from .utterance import Piece, words_of
 
 
 def retimed(word: AlignedWord, move: Callable[[float], float]) -> AlignedWord:

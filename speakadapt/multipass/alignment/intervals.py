@@ -15,8 +15,7 @@ from .policy import POLICY
 from .result import UNTRANSCRIBED, AlignedWord, Alignment, Line, Omission, Span
 from .rounds import AlignedPiece
 from .score import Calibration, mean_of
-from .utterance import Utterance
-from .words import Phone, words_of
+from .utterance import Phone, Utterance, words_of
 
 _NOT_SPOKEN = {
     Kind.WORD: "text that was not spoken",

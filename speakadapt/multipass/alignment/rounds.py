@@ -7,7 +7,7 @@ import numpy as np
 
 from ...adaptation.auto.policy import POLICY as AUTO_POLICY
 from ...adaptation.formats.adapted import AdaptedModel
-from ...adaptation.gmm.labels import LabelledUtterance, Labels
+from ...adaptation.gmm.accumulate import LabelledUtterance, Labels
 from ...asr.search.aligner import ForcedPath, TranscriptGraph
 from ...asr.search.decoder import Beam
 from ...asr.system.system import System

@@ -22,8 +22,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...adaptation.formats.adapted import AdaptedModel, Models
-from ...adaptation.gmm.accumulate import Frames
-from ...adaptation.gmm.labels import LabelledUtterance, Labels
+from ...adaptation.gmm.accumulate import Frames, LabelledUtterance, Labels
 from ...adaptation.gmm.likelihood import frame_log_likelihoods
 from ...adaptation.gmm.model import Model
 from ...asr.search.aligner import ForcedPath
@@ -187,11 +186,7 @@ class Calibration(NamedTuple):
 @lru_cache(maxsize=1)
 def _summary_of(model: Model, silence_phones: tuple[int, ...]) -> tuple[Models, Filler]:
     """One Gaussian for each pdf, and the clusters of those of speech."""
-    means, variances = model.pdf_moments
-    gmms = Gmms(
-        np.arange(len(means) + 1), np.ones(len(means), "f4"), means / variances, 1 / variances
-    )
-    small = Model(gmms, model.transitions, model.name)
+    small = Model(Gmms.of_single_gaussians(*model.pdf_moments), model.transitions, model.name)
     background = Filler(model, silence_phones, POLICY.background_size)
     return Models(small, small, small, False, None, None, silence_phones), background
 

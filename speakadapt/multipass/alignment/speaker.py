@@ -10,8 +10,7 @@ from ...adaptation.formats.adapted import AdaptedModel
 from ...asr.system.system import System
 from ...runner.threads import in_order
 from ..learners.auto import AutoLearner
-from ..learners.learner import Learner
-from ..learners.loop import Adaptation, adapt_until_settled
+from ..learners.learner import Adaptation, Learner, adapt_until_settled
 from .intervals import alignment_of
 from .phone_edges import PhoneEdges
 from .policy import POLICY

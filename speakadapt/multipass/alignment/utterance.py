@@ -2,14 +2,17 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from ...asr.frontend.pipeline import Features
 from ...asr.frontend.timeline import Timeline
+from ...asr.lang.spelling import WORD_START
 from ...asr.lang.written import Token
-from ...asr.search.aligner import TranscriptGraph
-from ...asr.search.timing import USUAL_FRAME_SHIFT
+from ...asr.search.aligner import ForcedPath, TranscriptGraph
+from ...asr.search.timing import USUAL_FRAME_SHIFT, group_phones, phone_starts
+from ...asr.system.system import System
 from ...kaldi.errors import InputError
 from ...kaldi.reader import Array
 from .result import AlignedWord, Span
@@ -86,3 +89,32 @@ class Piece(NamedTuple):
 
     def features(self) -> Array:
         return self.utterance.features[self.frames]
+
+
+class Phone(NamedTuple):
+    number: int
+    place: int  # Among the phones of the path.
+    start: int  # In the utterance's frames.
+    end: int
+    is_noise: bool
+
+
+def words_of(
+    system: System, piece: Piece, path: ForcedPath
+) -> Iterator[tuple[Span | None, list[Phone]]]:
+    """Each word's place in the text, and its phones. The filler has no place.
+
+    The parts of one written word are joined, and so are fillers.
+    """
+    starts, tokens = phone_starts(system.model, path.ids), piece.tokens
+    numbers = system.model.phone_of_id[path.ids[starts[:-1]]].tolist()
+    edges = pairwise((piece.frames.start + starts).tolist())
+    rows = enumerate(zip(numbers, edges, path.is_noise[starts[:-1]].tolist(), strict=True))
+    phones = [Phone(number, place, *frames, is_noise) for place, (number, frames, is_noise) in rows]
+    begins = (path.variants[starts[:-1]] >= WORD_START).tolist()
+    groups = group_phones(begins, [number in system.lang.optional_silence for number in numbers])
+    if len(groups) != len(path.labels):
+        raise InputError(f"{system.lang.name} has a word that does not begin with a phone")
+    spans = (tokens[n - 1].span if n <= len(tokens) else None for n in path.labels.tolist())
+    for span, parts in groupby(zip(spans, groups, strict=True), lambda word: word[0]):
+        yield span, [phone for _, bounds in parts for phone in phones[slice(*bounds)]]

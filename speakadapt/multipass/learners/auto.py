@@ -11,8 +11,7 @@ from ...adaptation.auto.method import Auto
 from ...adaptation.auto.policy import POLICY, Policy
 from ...adaptation.formats.adapted import AdaptedModel, Models
 from ...adaptation.formats.profile import Profile
-from ...adaptation.gmm.accumulate import Frames, Silence
-from ...adaptation.gmm.labels import LabelledUtterance, Labels, frames_of
+from ...adaptation.gmm.accumulate import Frames, LabelledUtterance, Labels, Silence, frames_of
 from ...adaptation.gmm.model import Model
 from ...adaptation.methods.base import adapt_speaker
 from ...asr.frontend.pipeline import Pipeline

@@ -7,8 +7,14 @@ from typing import NamedTuple
 from ...adaptation.auto.fmllr_stage import TransformEstimate, TransformStage
 from ...adaptation.formats.adapted import AdaptedModel, Models
 from ...adaptation.formats.profile import Profile
-from ...adaptation.gmm.accumulate import Accumulator, Frames, Silence
-from ...adaptation.gmm.labels import LabelledUtterance, Labels, frames_of
+from ...adaptation.gmm.accumulate import (
+    Accumulator,
+    Frames,
+    LabelledUtterance,
+    Labels,
+    Silence,
+    frames_of,
+)
 from ...adaptation.gmm.transforms import transform
 from ...adaptation.methods.base import Method, adapt_speaker
 from ...kaldi.reader import Array

@@ -1,9 +1,13 @@
-"""The interface between a speaker's passes and a method of adaptation."""
+"""A method's interface to a speaker's passes, and the one loop of searching and learning.
+
+Decoding, forced alignment and the segmentation of a long recording differ only in their `Search`.
+"""
 
 from collections.abc import Sequence
+from typing import NamedTuple, Protocol
 
 from ...adaptation.formats.adapted import AdaptedModel, Models
-from ...adaptation.gmm.labels import LabelledUtterance, Labels
+from ...adaptation.gmm.accumulate import LabelledUtterance, Labels
 from ...adaptation.gmm.transforms import identity
 from ...kaldi.reader import Array
 
@@ -56,3 +60,43 @@ class Learner:
     ) -> AdaptedModel:
         """A model for decoding other utterances than these, whose labels were recognised."""
         return self.update(speech, prior, current, Labels.HELD_OUT)
+
+
+class Search(Protocol):
+    """Some speech, with the results of its last search."""
+
+    def labels(self) -> list[LabelledUtterance]:
+        """What is to be learnt from those results."""
+
+    def repeat(self, adapted: AdaptedModel) -> bool:
+        """Search with this model, and say whether the results have settled."""
+
+
+class Adaptation(NamedTuple):
+    adapted: AdaptedModel
+    speech: list[LabelledUtterance]  # What `adapted` was learnt from.
+    rounds: int
+
+
+def adapt_until_settled(
+    learner: Learner,
+    search: Search,
+    prior: AdaptedModel,
+    current: AdaptedModel,
+    most_rounds: int,
+    is_resumed: bool = False,
+) -> Adaptation:
+    """`current` made the first search. Each round adds to `prior` what the last search shows.
+
+    If it `is_resumed`, that search was not the speaker's first.
+    The labels count as recognised even where the words are known: detailed parameters would learn
+    an alignment's errors, as they would a decoding's.
+    """
+    result = Adaptation(current, [], 0)
+    while result.rounds < most_rounds and (speech := search.labels()):
+        is_first = not (result.rounds or is_resumed)
+        adapted = learner.update(speech, prior, result.adapted, Labels.RECOGNISED, is_first)
+        result = Adaptation(adapted, speech, result.rounds + 1)
+        if search.repeat(adapted) and result.rounds >= learner.least_passes:
+            break
+    return result

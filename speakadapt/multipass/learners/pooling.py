@@ -7,7 +7,7 @@ from statistics import fmean
 from ...adaptation.auto.frames import PosteriorFrames
 from ...adaptation.formats.adapted import AdaptedModel
 from ...adaptation.formats.profile import Profile
-from ...adaptation.gmm.labels import LabelledUtterance
+from ...adaptation.gmm.accumulate import LabelledUtterance
 from ...adaptation.gmm.statistics import Totals
 from ...adaptation.methods.base import adapt_speaker
 from .auto import AutoLearner

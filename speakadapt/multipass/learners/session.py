@@ -38,9 +38,9 @@ def sample_of(later: Sequence[Array]) -> Array:
 
 
 def without_silence(models: Models, features: Array) -> Array:
-    """The frames whose best pdf, with no adaptation, is of speech; or all, if none is."""
+    """The frames that the unadapted model takes for speech, or all if it takes none."""
     model = models.plain_model
-    is_silence = model.gaussians_of_phones(models.silence_phones)[model.gmms.starts[:-1]]
+    is_silence = model.pdfs_of_phones(models.silence_phones)
     spoken = features[~is_silence[log_likelihoods(model.gmms, features).argmax(axis=1)]]
     return spoken if len(spoken) else features
 

@@ -11,8 +11,7 @@ import kaldialign
 import numpy as np
 
 from ...adaptation.formats.denoising import Denoising
-from ...adaptation.gmm.accumulate import Frames, Silence
-from ...adaptation.gmm.labels import LabelledUtterance, frames_of
+from ...adaptation.gmm.accumulate import Frames, LabelledUtterance, Silence, frames_of
 from ...asr.frontend.data_features import DataFeatures, SpeakerFeatures
 from ...asr.frontend.recordings import Cut, Recording
 from ...asr.lang.written import Token, has_words, report_unknown, tokens_of
@@ -47,7 +46,7 @@ class Example(NamedTuple):
 def matching_speech(
     speaker: SpeakerState, transcribed: Sequence[tuple[str, Array, Array, str]], skip: Skip
 ) -> list[Example]:
-    """Of each (name, raw features, model's features, text), what fits its transcript.
+    """Align each (name, raw features, model's features, text), and keep those that fit.
 
     A long recording counts by its pieces, so that one mismatch does not lose it all.
     """
@@ -83,7 +82,7 @@ class Enrolment(NamedTuple):
 def matching_recordings(
     speaker: SpeakerState, transcribed: Sequence[tuple[Recording, str]], source: str = "the text"
 ) -> Enrolment:
-    """It warns of each recording that is left out. If none is left, that is an error."""
+    """The speech that fits its text. It warns of the rest, and fails if none fits."""
     speaker, is_audio = copy.copy(speaker), all(recording.is_audio for recording, _ in transcribed)
     vocabulary = speaker.recogniser.system.lang.vocabulary
     report_unknown(vocabulary, (tokens_of(vocabulary, text) for _, text in transcribed), source)

@@ -7,17 +7,16 @@ from typing import NamedTuple
 import kaldialign
 
 from ...adaptation.formats.adapted import AdaptedModel
-from ...adaptation.gmm.labels import LabelledUtterance
+from ...adaptation.gmm.accumulate import LabelledUtterance
 from ...asr.lang.lang import Pronunciations, read_align_lexicon
 from ...asr.search import confidence
 from ...asr.search.decoder import BEAM, FIRST_MAX_ACTIVE, Beam, BestPath, rescore
 from ...asr.system.system import System
-from ...kaldi.progress import progress
 from ...kaldi.reader import Array
 from ...kaldi.sequences import Posterior
+from ...kaldi.tally import progress
 from ...runner.threads import in_order
-from ..learners.learner import Learner
-from ..learners.loop import adapt_until_settled
+from ..learners.learner import Learner, adapt_until_settled
 from ..settings import LATTICE_BEAM, Settings
 
 _SETTLED = 0.01  # A pass that changes no more than this share of the words is the last.

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from ...adaptation.formats.adapted import AdaptedModel
 from ...adaptation.formats.denoising import Denoising, is_active, with_denoising
 from ...adaptation.formats.profile import Profile
-from ...adaptation.gmm.labels import LabelledUtterance
+from ...adaptation.gmm.accumulate import LabelledUtterance
 from ...asr.frontend.pipeline import cmvn_statistics
 from ...kaldi.errors import InputError
 from ...kaldi.matrix import single

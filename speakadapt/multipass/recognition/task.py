@@ -9,7 +9,7 @@ import numpy as np
 from ...adaptation.formats.adapted import AdaptedModel
 from ...adaptation.formats.denoising import is_active
 from ...adaptation.formats.profile import Profile, read_profile
-from ...adaptation.gmm.labels import LabelledUtterance
+from ...adaptation.gmm.accumulate import LabelledUtterance
 from ...asr.frontend.data_features import DataFeatures, SpeakerFeatures
 from ...asr.frontend.recordings import Cut
 from ...asr.search.decoder import NO_SPEECH, BestPath
@@ -19,11 +19,10 @@ from ...asr.system.system import System
 from ...kaldi.datadir import DataDir
 from ...kaldi.errors import InputError, located
 from ...kaldi.matrix import single
-from ...kaldi.progress import progress
 from ...kaldi.reader import Array
 from ...kaldi.sequences import Posterior
 from ...kaldi.tables import read_table
-from ...kaldi.tally import Skip, require_some
+from ...kaldi.tally import Skip, progress, require_some
 from ..conf_files import check_not_tuned_on
 from ..learners.auto import AutoLearner, plain_transform
 from ..learners.learner import Learner
@@ -240,7 +239,7 @@ class Task:
     def _recognise(
         self, features: SpeakerFeatures, given: dict[str, BestPath]
     ) -> tuple[SpeakerState, Passes]:
-        """The first pass is empty unless it is that of the unadapted model."""
+        """Run one speaker's passes. The first is returned only if it was unadapted."""
         raws = list(features.raw.values())
         start = self._priors.get(features.name)
         online = self.source.online
