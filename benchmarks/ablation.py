@@ -6,7 +6,7 @@ It runs in an egs folder, with the graph <exp-dir>/graph and the dictionary <exp
 <task> is "passes", or a number N of each speaker's first utterances to enrol on, the rest being
 tested; with a + after it, three passes follow.
 With ":bare" after it there is no dictionary. A change is "default", or fields of
-speakadapt/auto/policy.py, such as "folds=0" or "without={'clusters'};passes=2".
+adaptation/auto/policy.py, such as "folds=0" or "without={'clusters'};passes=2".
 The variables GRAPH and BEAM, such as "10, 1000, 200, 0.05" for the beam, the most and the fewest
 active states and the acoustic scale, choose another graph and search. The graph must be of words.
 

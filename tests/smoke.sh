@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# A short run of an installed speakadapt, away from the checkout. It needs the extra demo.
+# A short run of an installed speakadapt, away from the checkout. It needs the extras demo and
+# languages.
 set -euo pipefail
 dir=$(mktemp -d) bin=$(dirname "$(command -v speakadapt)")
 trap 'rm -rf "$dir"' EXIT
@@ -12,6 +13,8 @@ prepare-feats exp data/train ark:- |
   speakadapt train-mono --gaussians=200 data/lexicon.txt ark:- ark:data/train/text exp
 speakadapt align data/test data/lexicon.txt exp aligned
 grep -q IntervalTier aligned/v02-000.TextGrid
+speakadapt compare-alignments --plot=errors.png aligned aligned
+"$bin/python" -c 'from speakadapt.aligner.languages.nearest import NearestPhones; NearestPhones("ai", "")("e")'
 cut -d ' ' -f 2- data/train/text >sentences
 speakadapt make-graph --sentences=sentences data/lexicon.txt exp graph
 
@@ -23,3 +26,5 @@ with av.open("data/wav/v02-000.wav") as wav, av.open("memo.m4a", "w", format="mp
         out.mux(stream.encode(frame))
 PYTHON
 PATH=$bin speakadapt transcribe --profile=aligned/profiles/v02.profile exp graph memo.m4a | grep '^memo [A-Z]'
+speakadapt transcribe exp graph data/wav/v02-00?.wav >hyp
+score-adapt <(grep ^v02-00 data/test/text) hyp

@@ -1,18 +1,30 @@
 #!/usr/bin/env bash
-# Builds the wheel, has auditwheel check it, and runs smoke.sh on it with the newest dependencies.
-# micromamba fetches the newest Python that those have wheels for; without it, python3 is used.
+# Builds the wheel, has auditwheel check it, and runs smoke.sh on it twice: with the newest
+# dependencies on the newest Python that they have wheels for, and with the oldest that
+# pyproject.toml allows on the oldest Python. micromamba fetches those; without it, python3 is used.
 set -euo pipefail
 cd "$(dirname "$0")/.."
-newest=3.14 python=python3 tools=$PWD/.venv/bin dir=$(mktemp -d)
+tools=$PWD/.venv/bin dir=$(mktemp -d)
 trap 'rm -rf "$dir"' EXIT
 
 "$tools/python" -m hatchling build -t wheel -d "$dir/built"
 PATH=$tools:$PATH auditwheel repair --wheel-dir "$dir/repaired" "$dir"/built/*.whl
 wheels=("$dir"/repaired/*manylinux*.whl)
-if command -v micromamba >/dev/null; then
-  micromamba create --quiet --yes --override-channels -c conda-forge -p "$dir/conda" "python=$newest"
-  python=$dir/conda/bin/python
-fi
-"$python" -m venv "$dir/venv"
-"$dir/venv/bin/pip" install --quiet --disable-pip-version-check --no-compile "${wheels[0]}[demo]"
-PATH=$dir/venv/bin:$PATH tests/smoke.sh
+sed '/^test = /,$d' pyproject.toml | grep -oP '"\K[\w-]+>=[\d.]+' | sed 's/>=/==/' >"$dir/oldest"
+
+smoke() { # <Python's version> [<pip's option>...]
+  local version=$1 python=python3
+  shift
+  if command -v micromamba >/dev/null; then
+    micromamba create --quiet --yes --override-channels -c conda-forge -p "$dir/$version" "python=$version"
+    python=$dir/$version/bin/python
+  fi
+  "$python" -m venv "$dir/venv$version"
+  "$dir/venv$version/bin/pip" install --quiet --disable-pip-version-check --no-compile "$@" \
+    "${wheels[0]}[demo,languages]"
+  PATH=$dir/venv$version/bin:$PATH tests/smoke.sh
+}
+smoke 3.14 &
+newest=$!
+smoke 3.11 --constraint "$dir/oldest"
+wait "$newest"

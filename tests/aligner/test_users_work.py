@@ -75,6 +75,7 @@ def test_tiers_keep_their_order_and_our_output_gives_the_same_again(said_clearly
     for number in (0, 3):
         old, new = ([e for e in own[number].entries if e.label] for own in (first, again))
         assert [e.label for e in old] == [e.label for e in new]
+        # The second run's segments lack the first's pauses, so their cepstral means differ.
         moves = [abs(a.start - b.start) for a, b in zip(old, new, strict=True)]
         assert np.median(moves) < 0.01 and max(moves) < 0.1
 

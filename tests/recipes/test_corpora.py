@@ -71,7 +71,6 @@ def rows(name):
     return re.findall(r"^\| (\S+) +\| +\d+\.\d\d ", table, re.MULTILINE)
 
 
-@pytest.mark.slow
 def test_wsj(lay_out):
     systems = {
         "tri2b": ("tri2b", "graph_nosp_tgpr"),
@@ -146,7 +145,6 @@ def in_characters(word):
     return "".join(chr(0x4E00 + code) for code in divmod(zlib.crc32(word.encode()) % 10000, 100))
 
 
-@pytest.mark.slow
 def test_rm(lay_out):
     lay_out(["train"], ["test"], ["lang"], {"tri1": ("tri1", "graph")})
     assert first_table("rm", "--methods kernel.paper") == [("kernel.paper", "unadapted")]

@@ -181,7 +181,7 @@ def test_a_diagonal_transform_is_diagonal_in_trans(sat, exp):
 
 def test_with_no_frame_left_to_learn_from_the_result_is_no_worse_than_unadapted(work):
     through("a narrow band")
-    assert rate("--silence-weight=0 --drop-words=1", "far") < rate("--method=unadapted", "far") + 3
+    assert rate("--silence-weight=0 --drop-words=1", "far") <= rate("--method=unadapted", "far")
 
 
 def test_a_fold_never_learns_from_its_own_utterances(triphones):

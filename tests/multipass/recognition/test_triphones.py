@@ -28,7 +28,8 @@ def run(options):
 def test_adaptation_halves_the_errors_and_more_knowledge_does_no_harm():
     unadapted, enrolled = run("--method=unadapted")[0], run(ENROL)[0]
     assert max(run(options)[0] for options in ("", DICT, f"{DICT} --online")) < unadapted / 2
-    assert enrolled < unadapted
+    # Enrolment has a tenth of the speech that the passes learn from, so it needs a dictionary.
+    assert enrolled < 0.75 * unadapted and run(f"{DICT} {ENROL}")[0] < unadapted / 2
     for more in (f"{DICT} {ENROL}", f"{DICT} {ENROL} --passes=3"):
         assert run(more)[0] <= enrolled + math.sqrt(enrolled)
 
@@ -49,6 +50,7 @@ def test_an_offset_of_the_enrolments_session_is_not_learnt():
     features = load("data/all/feats.ark")
     shifted = {key: features[key] + np.float32([1, -1, 0.5, 0]) for key in data.utt2spk}
     save("shifted.ark,data/enrol/feats.scp", shifted, options=",scp")
+    # The two profiles differ, so their errors may do so by two standard errors of a count.
     assert run(f"{DICT} {ENROL}")[0] == pytest.approx(wanted, abs=2 * math.sqrt(wanted))
 
 
