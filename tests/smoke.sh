@@ -1,6 +1,5 @@
 #!/usr/bin/env bash
-# A short run of an installed speakadapt, away from the checkout. It needs the extras demo and
-# languages.
+# A short run of an installed speakadapt, away from the checkout. It needs the extra demo.
 set -euo pipefail
 dir=$(mktemp -d) bin=$(dirname "$(command -v speakadapt)")
 trap 'rm -rf "$dir"' EXIT
@@ -14,7 +13,6 @@ prepare-feats exp data/train ark:- |
 speakadapt align data/test data/lexicon.txt exp aligned
 grep -q IntervalTier aligned/v02-000.TextGrid
 speakadapt compare-alignments --plot=errors.png aligned aligned
-"$bin/python" -c 'from speakadapt.aligner.languages.nearest import NearestPhones; NearestPhones("ai", "")("e")'
 cut -d ' ' -f 2- data/train/text >sentences
 speakadapt make-graph --sentences=sentences data/lexicon.txt exp graph
 

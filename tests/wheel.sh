@@ -12,19 +12,19 @@ PATH=$tools:$PATH auditwheel repair --wheel-dir "$dir/repaired" "$dir"/built/*.w
 wheels=("$dir"/repaired/*manylinux*.whl)
 sed '/^test = /,$d' pyproject.toml | grep -oP '"\K[\w-]+>=[\d.]+' | sed 's/>=/==/' >"$dir/oldest"
 
-smoke() { # <Python's version> [<pip's option>...]
-  local version=$1 python=python3
-  shift
+smoke() { # <Python's version> <extras> [<pip's option>...]
+  local version=$1 extras=$2 python=python3
+  shift 2
   if command -v micromamba >/dev/null; then
     micromamba create --quiet --yes --override-channels -c conda-forge -p "$dir/$version" "python=$version"
     python=$dir/$version/bin/python
   fi
   "$python" -m venv "$dir/venv$version"
-  "$dir/venv$version/bin/pip" install --quiet --disable-pip-version-check --no-compile "$@" \
-    "${wheels[0]}[demo,languages]"
+  "$dir/venv$version/bin/pip" install --quiet --disable-pip-version-check --no-compile "$@" "${wheels[0]}[$extras]"
   PATH=$dir/venv$version/bin:$PATH tests/smoke.sh
 }
-smoke 3.14 &
+smoke 3.14 demo &
 newest=$!
-smoke 3.11 --constraint "$dir/oldest"
+smoke 3.11 demo,languages --constraint "$dir/oldest"
+"$dir/venv3.11/bin/python" -I -c 'import speakadapt.aligner.languages.nearest as n; n.NearestPhones("ai", "")("e")'
 wait "$newest"
