@@ -25,10 +25,10 @@ from speakadapt.adaptation.gmm.accumulate import (
     statistics_of,
 )
 from speakadapt.adaptation.gmm.model import Model
-from speakadapt.adaptation.gmm.transforms import transform
 from speakadapt.adaptation.training.reestimate import mix_up, reestimate
 from speakadapt.kaldi.datadir import DataDir, group
 from speakadapt.kaldi.gmm import Gmms
+from speakadapt.kaldi.transforms import transform
 
 _FOLDS, _ITERATIONS, _LAST_SPLIT = 3, 22, 16
 

@@ -74,6 +74,9 @@ def load(path, read=read_matrix):
 
 
 def save(path, entries, encode=encode_array, options=""):
+    """Unlike the product, it replaces any file."""
+    for name in str(path).split(","):
+        Path(name).unlink(missing_ok=True)
     with write_table(f"ark{options}:{path}", encode) as write:
         for key, value in entries.items():
             write(key, value)

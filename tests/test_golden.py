@@ -104,8 +104,8 @@ def test_map(tmp_path, flags, name):
 
 def test_fmllr(tmp_path):
     sh(
-        f"adapt-fmllr --ali --spk2utt=ark:data/test/spk2utt {TRI1} {FEATS} 'ark:{ALIGNMENTS}' "
-        f"ark:{tmp_path}/out"
+        f"adapt-fmllr --estimator=ml --ali --spk2utt=ark:data/test/spk2utt {TRI1} {FEATS} "
+        f"'ark:{ALIGNMENTS}' ark:{tmp_path}/out"
     )
     assert_tables_close(load(tmp_path / "out"), load(GOLDEN / "adapt/fmllr.ark"), 2e-4)
 

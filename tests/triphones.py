@@ -11,7 +11,6 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 import speakadapt
 from speakadapt.adaptation.gmm.accumulate import Frames, gaussian_posteriors_of, statistics_of
 from speakadapt.adaptation.gmm.model import Model
-from speakadapt.adaptation.gmm.transforms import identity, transform
 from speakadapt.adaptation.methods.fmllr import Fmllr
 from speakadapt.adaptation.training.reestimate import mix_up, reestimate
 from speakadapt.asr.lang.builder import GRAPH_FILES
@@ -24,6 +23,7 @@ from speakadapt.kaldi.gmm import Gmms
 from speakadapt.kaldi.matrix import encode_array
 from speakadapt.kaldi.sequences import encode_integer_list
 from speakadapt.kaldi.streams import read_object, write_object
+from speakadapt.kaldi.transforms import identity, transform
 from speakadapt.kaldi.transitions import TransitionModel
 from speakadapt.kaldi.tree import read_tree
 from tests import toy

@@ -45,6 +45,7 @@ case $units in
     ;;
   *) die "--units takes characters, syllables or tokens" ;;
 esac
+scoring+=(--filter-dir '') # THCHS-30's own filter only splits characters, and needs Python 2.
 
 read -r system _ <<<"$systems"
 exp=$(prepare "exp/$system" "$data/train" data/lang "$confs/mandarin" "$sat_scheme") # Runs build_dict.sh.

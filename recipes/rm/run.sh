@@ -25,6 +25,7 @@ if runs 1; then
   trials=$out/pipeline_trials
   make-trials --print-args=false --protocol=first --unit=seconds --amounts=10 --exp-dir="$exp" \
     data/test "$trials"
+  decode_opts="--beam 20 --lattice-beam 10 $decode_opts" # As in Kaldi's conf/decode.config.
   begin_table "$exp" "$exp/graph" "$trials/test"
   for method in $methods; do
     "$steps/decode_pipeline.sh" "${decoding[@]}" --method "$method" --conf-dir "$confs/rm" \

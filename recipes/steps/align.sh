@@ -10,6 +10,8 @@ stage=0      # 1: keep the alignments that are there.
 model=       # By default final.alimdl if there is one, else final.mdl.
 fmllr=false  # Align again with each speaker's transform and write trans.*, as align_fmllr.sh does.
 mfcc_config= # For a data folder with only wav.scp; by default conf/mfcc.conf.
+detect_speech=true # Cut what is no speech out of such audio.
+channel=-1 # Of such audio, counted from 0; by default the first, unless it is quiet.
 denoise=true # With --fmllr, remove from such audio as much noise and reverberation as it calls for.
 
 # shellcheck source=recipes/steps/common.sh
@@ -18,4 +20,5 @@ denoise=true # With --fmllr, remove from such audio as much noise and reverberat
 keep=false
 [ "$stage" -le 0 ] || keep=true
 exec speakadapt align-step --print-args=false --plain --fmllr="$fmllr" --denoise="$denoise" --keep="$keep" \
-  --alignment-model="$model" --mfcc-config="$mfcc_config" --cmd="$cmd" --nj="$nj" "$1" "$2" "$3" "${4%/}"
+  --alignment-model="$model" --mfcc-config="$mfcc_config" --detect-speech="$detect_speech" --channel="$channel" \
+  --cmd="$cmd" --nj="$nj" "$1" "$2" "$3" "${4%/}"

@@ -12,6 +12,8 @@ alignment_model= # Says that <exp-dir> is a SAT system, if neither folder has a 
 conf_dir=        # build-dict reads <conf-dir>/dict.conf, if it exists.
 dict_opts=       # More options for build-dict, such as --parts=speakers.
 mfcc_config=     # For a data folder with only wav.scp; by default conf/mfcc.conf.
+detect_speech=true # Cut what is no speech out of such audio.
+channel=-1 # Of such audio, counted from 0; by default the first, unless it is quiet.
 
 # shellcheck source=recipes/steps/common.sh
 . "$(dirname "$0")/common.sh"
@@ -35,7 +37,7 @@ while read -r -u 3 suffix && IFS= read -r -u 3 phones_from && IFS= read -r -u 3 
   stats=stats$suffix new=$dir/.new/stats$suffix.JOB
   [ "$stage" -gt 0 ] || "${run[@]}" --replaces="$stats" "$dir" "$stats" "$nj" \
     prepare-feats --job=JOB/"$nj" --own-cmvn --mfcc-config="$mfcc_config" --transforms="$transforms" \
-    "$exp" "$data" ark:- '|' \
+    --detect-speech="$detect_speech" --channel="$channel" "$exp" "$data" ark:- '|' \
     acc-stats --ali --silence-phones="$silence" --spk2utt="ark:$sdata/spk2utt" \
     "$model" ark:- "ark:$sdata/ali.ark" "ark,scp:$new/$stats.JOB.ark,$new/$stats.JOB.scp"
   require "$dir/$stats.scp"

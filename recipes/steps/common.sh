@@ -36,15 +36,12 @@ name_methods() {
   speakadapt name-methods --print-args=false --decode-opts="${3-}" "$1" $2
 }
 
-# score_passes <data-dir> <graph-dir> <first-pass-dir or none> <decode-dir>, by a decoding step's options.
-# shellcheck disable=SC2154
-score_passes() {
-  if $skip_scoring || [ ! -f "$1/text" ]; then return; fi
-  local score=("$steps/score.sh" --cmd "$cmd" --scoring-opts "$scoring_opts" --cer "$cer" --acwt "$acwt")
-  if [ "$3" != none ]; then
-    "${score[@]}" --label unadapted --read-only "$([ -n "$si_dir" ] && echo true || echo false)" "$1" "$2" "$3"
-  fi
-  "${score[@]}" --label "$(cat "$4/method" 2>/dev/null || echo "$method")" "$1" "$2" "$4"
+# piped <command>...: the rspecifier of the archive that the command writes.
+piped() {
+  local word quote="'\\''"
+  printf ark:
+  for word; do printf "'%s' " "${word//\'/$quote}"; done
+  echo '|'
 }
 
 # The script's opening comment, and its options with their defaults.
@@ -72,7 +69,7 @@ while [[ ${1-} == -[-h]* ]]; do
     die "unknown option --${_name//_/-}: see $0 --help"
   elif [[ ${!_name} =~ ^(true|false)$ && $_name != use_kaldi && ! $_value =~ ^(true|false)$ ]]; then
     die "--${_name//_/-} takes true or false, not $_value"
-  elif [[ $_name =~ ^(nj|stage|last_stage|iters|parallel)$ && ! $_value =~ ^-?[0-9]+$ ]]; then
+  elif [[ $_name =~ ^(nj|stage|last_stage|iters|parallel|num_threads)$ && ! $_value =~ ^-?[0-9]+$ ]]; then
     die "--$_name takes a whole number, not $_value"
   else
     _given+=("$_name=$_value") # Set below, so that it beats any --config file.

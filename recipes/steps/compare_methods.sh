@@ -19,6 +19,7 @@ ali_dir=                   # ...unless this folder holds its ali.*.gz.
 text=text                  # The reference transcripts, within <data-dir>.
 cer=false                  # Count characters...
 lexicon=                   # ...or the units that this file spells words in.
+filter_dir=local # Holds any wer_*_filter to apply.
 decode_opts=               # More options for decode_adapted.sh.
 conf_dir=                  # The methods' options; by default, the tools' own.
 mfcc_config=               # For a data folder with only wav.scp; by default conf/mfcc.conf.
@@ -76,7 +77,7 @@ while read -r method name; do
     echo "$name $amount $(cat "$out/profile_bytes" 2>/dev/null || echo -) $out/hyp.txt"
   done
 done <<<"$names" >"$dir/systems"
-report-adapt --print-args=false --cer="$cer" --lexicon="$lexicon" --filter-dir=local \
+report-adapt --print-args=false --cer="$cer" --lexicon="$lexicon" --filter-dir="$filter_dir" \
   --word-symbol-table="$graph/words.txt" --unit="${unit/speech/seconds of speech}" \
   --plot="$dir/results.png" --brief="$brief" --all-tests="$all_tests" \
   --title="${title:-Error rate (%) of $exp on $data}" --write-all="$dir/results.md" \

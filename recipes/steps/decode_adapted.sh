@@ -35,7 +35,7 @@ beam=13.0
 max_active=7000
 lattice_beam=6.0
 first_beam=      # For the passes whose words are only learnt from; by default as --beam.
-first_max_active= # By default 2000, as in Kaldi, or --max-active if that is less.
+first_max_active= # By default --max-active, and with auto at most 2000, as in Kaldi.
 silence_weight=  # 1 for auto, else 0.
 alignment_model= # For the first pass: final.alimdl if there is one, else final.mdl.
 adapt_model=     # For fMLLR: final.mdl.
@@ -85,4 +85,5 @@ fi
 [ "$stage" -gt 3 ] ||
   speakadapt decode-step "${options[@]}" --cmd="$cmd" --nj="$nj" "$srcdir" "$graphdir" "$data" "$dir"
 require "$dir/hyp.txt"
-score_passes "$data" "$graphdir" "$first" "$dir"
+$skip_scoring || [ ! -f "$data/text" ] || "$steps/score.sh" --cmd "$cmd" --scoring-opts "$scoring_opts" \
+  --cer "$cer" --acwt "$acwt" --si-dir "$first" "$data" "$graphdir" "$dir"

@@ -9,11 +9,12 @@ scoring_opts=   # For local/score.sh.
 cer=false       # Score hyp.txt by characters.
 acwt=0.083333   # Names hyp.txt's wer_* file, after the language model's weight.
 read_only=false # Write nothing to <decode-dir>.
-label=          # Ends the line.
+label=          # Ends the line; by default the folder's method.
+si_dir=none     # First print the line of this unadapted pass, which is scored in the same way.
 
 # shellcheck source=recipes/steps/common.sh
 . "$(dirname "$0")/common.sh"
 [ $# -eq 3 ] || usage
 require "$1/text" "$3"
 exec speakadapt score-step --print-args=false --cmd="$cmd" --scoring-opts="$scoring_opts" --cer="$cer" \
-  --acoustic-scale="$acwt" --read-only="$read_only" --label="$label" "$1" "$2" "${3%/}"
+  --acoustic-scale="$acwt" --read-only="$read_only" --label="$label" --si-dir="$si_dir" "$1" "$2" "${3%/}"

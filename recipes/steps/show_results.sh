@@ -8,6 +8,7 @@
 title=
 cer=false # Count characters...
 lexicon=  # ...or the units that this file spells words in.
+filter_dir=local # Holds any wer_*_filter to apply.
 
 # shellcheck source=recipes/steps/common.sh
 . "$(dirname "$0")/common.sh"
@@ -17,6 +18,6 @@ data=$1 graph=$2 unadapted=$3 speakers=$1/utt2spk
 
 for dir in "${@:4}"; do require "$dir"/{hyp.txt,method,profile_bytes}; done
 for dir in "${@:4}"; do echo "$(cat "$dir/method") 1 $(cat "$dir/profile_bytes") $dir/hyp.txt"; done |
-  report-adapt --print-args=false --short --cer="$cer" --lexicon="$lexicon" --filter-dir=local \
+  report-adapt --print-args=false --short --cer="$cer" --lexicon="$lexicon" --filter-dir="$filter_dir" \
     --word-symbol-table="$graph/words.txt" --title="${title:-Error rate (%) on $data}" \
     "$data/text" "$speakers" "$unadapted/hyp.txt" -

@@ -1,28 +1,15 @@
-"""Applying each speaker's profile to the model, of which a SAT system has two, and to features."""
+"""Applying each speaker's profile to the model, of which a SAT system has two."""
 
 import logging
 import os
 
 from ..kaldi.errors import located
-from ..kaldi.reader import Array
-from .formats.denoising import is_active
 from .formats.dictionary import TWIN, Dictionary
 from .formats.profile import Profile
 from .gmm.fingerprint import Fingerprint
-from .gmm.likelihood import is_transformed
-from .gmm.model import Model
-from .gmm.transforms import transform
+from .gmm.model import Model, twin_of
 
 log = logging.getLogger(__name__)
-# The suffixes of a first-pass model. Adaptive training without transforms leaves final.simdl.
-_PLAIN_SUFFIXES = (".alimdl", ".simdl")
-
-
-def twin_of(model_path: str) -> str | None:
-    """The file of final.alimdl or final.simdl beside final.mdl, and the other way round."""
-    stem, suffix = os.path.splitext(model_path)
-    others = {".mdl": _PLAIN_SUFFIXES} | dict.fromkeys(_PLAIN_SUFFIXES, (".mdl",))
-    return next(filter(os.path.isfile, (stem + other for other in others.get(suffix, ()))), None)
 
 
 def twin_dictionary(path: str) -> Dictionary | None:
@@ -57,7 +44,7 @@ class Adapter:
     """
 
     def __init__(self, model: Model, dict_path: str, source: str) -> None:
-        self._held, self._name, self._source = model, model.name, source
+        self.held, self._name, self._source = model, model.name, source
         self._last: tuple[str, Model] | None = None
         self._fingerprint = model.fingerprint
         self._dictionaries = [Dictionary.load(dict_path)] if dict_path else []
@@ -72,20 +59,25 @@ class Adapter:
             self._hold(self._name)
         elif os.path.isfile(self._name) and (twin := twin_of(self._name)):
             self._hold(twin)
-        if not self._held.fingerprint.matches(fingerprint):
+        if not self.held.fingerprint.matches(fingerprint):
             self._hold(self._name)
-        self._held.check_owns(fingerprint, what)
-        return self._held
+        self.held.check_owns(fingerprint, what)
+        return self.held
+
+    @property
+    def dictionary(self) -> Dictionary | None:
+        """The one that was named."""
+        return next(iter(self._dictionaries), None)
 
     def dictionary_of(self, model: Model) -> Dictionary | None:
         owned = (d for d in self._dictionaries if d.fingerprint.matches(model.fingerprint))
         return next(owned, None)
 
     def _hold(self, path: str) -> None:
-        if path != self._held.name:
+        if path != self.held.name:
             other = Model.load(path)
-            self._held.check_twin(other)
-            self._held = other
+            self.held.check_twin(other)
+            self.held = other
 
     def __call__(self, speaker: str, profile: Profile | None) -> Model:
         if self._last is None or speaker != self._last[0]:
@@ -94,39 +86,11 @@ class Adapter:
         return self._last[1]
 
     def _model_of(self, speaker: str, profile: Profile | None) -> Model:
-        if profile is None:
-            self._hold(self._name)
-            return self._held
+        if profile is None:  # Among speakers who have profiles, it has no transform.
+            twin = twin_of(self._name) if self._source and self._name.endswith(".mdl") else None
+            self._hold(twin or self._name)
+            return self.held
         with located(f"{self._source}: key {speaker}"):
             base = self.base(profile.fingerprint, "the profile was")
             named = [d for d in self._dictionaries if d.identity == profile.dictionary]
             return profile.apply(base, next(iter(named + self._dictionaries), None))
-
-
-class Transformer:
-    """Applies profiles' transforms to features, as --transformed says."""
-
-    def __init__(self, transformed: str) -> None:
-        self._choice, self._last = transformed, ("", transformed == "true")
-        self._has_warned = transformed == "true"
-
-    def __call__(
-        self, speaker: str, profile: Profile | None, model: Model, features: Array
-    ) -> Array:
-        if profile is not None and is_active(profile.denoising) and not self._has_warned:
-            self._has_warned = True
-            log.warning(
-                "The profile of %s is for denoised speech. Its features must come from "
-                "prepare-feats --profiles; say so with --transformed=true",
-                speaker,
-            )
-        if profile is None or profile.transform is None:
-            return features
-        if self._choice == "auto" and speaker != self._last[0]:
-            self._last = (speaker, is_transformed(model.gmms, profile.transform, features))
-            if self._last[1]:
-                log.warning(
-                    "The features of %s have had their transform already; see --transformed",
-                    speaker,
-                )
-        return features if self._last[1] else transform(features, profile.transform)

@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import lru_cache
 from typing import NamedTuple
@@ -15,15 +15,16 @@ from ..kaldi.matrix import read_matrix, single
 from ..kaldi.reader import Array, Reader
 from ..kaldi.sequences import Posterior, read_integers, read_posterior, read_token, read_tokens
 from ..kaldi.tables import Lookup, Read, T, lookup_table, read_table
-from ..kaldi.tally import Tally, progress
+from ..kaldi.tally import Tally, first_few, is_job_of_a_step, progress
 from ..kaldi.text import read_symbols
+from ..kaldi.transforms import is_singular
+from .checks.alignments import Lengths, check_alignment, check_posterior
 from .formats.dictionary import Dictionary
 from .formats.profile import Profile, read_profile
 from .formats.statistics import read_statistics
 from .gmm.accumulate import Frames, Silence, assign, defect
 from .gmm.model import Model, check_features
 from .gmm.statistics import Statistics
-from .gmm.transforms import is_singular
 
 log = logging.getLogger(__name__)
 
@@ -104,19 +105,26 @@ class FrameSource(NamedTuple):
 
     def _read_posterior(self, reader: Reader) -> Posterior:
         if self.is_alignment:
-            return Posterior.from_alignment(read_integers(reader))
-        return read_posterior(reader)
+            check_alignment(self.model, ids := read_integers(reader))
+            return Posterior.from_alignment(ids)
+        check_posterior(self.model, posterior := read_posterior(reader))
+        return posterior
 
-    def speakers(self, tally: Tally) -> Generator[tuple[str, Iterator[Frames]]]:
-        """Use up each speaker's frames before asking for the next. `tally` counts utterances."""
-        id_weights = self.silence.id_weights(self.model)
+    def speakers(
+        self, tally: Tally, prepare: Callable[[str, Array], Array]
+    ) -> Generator[tuple[str, Iterator[Frames]]]:
+        """Use up each speaker's frames before asking for the next. `tally` counts utterances.
+
+        `prepare` is given the speaker and each utterance's features, and may transform them.
+        """
+        id_weights, lengths = self.silence.id_weights(self.model), Lengths(self.posteriors)
         groups = list(read_table(self.spk2utt, read_tokens)) if self.spk2utt else []
         for speaker, keys in groups:
             if repeated := [key for key, count in Counter(keys).items() if count > 1]:
                 raise InputError(f"{self.spk2utt}: key {speaker}: {repeated[0]} is listed twice")
         once = sum(len(keys) for _, keys in groups) == len({k for _, keys in groups for k in keys})
 
-        def pair(key: str, features: Array | None) -> Iterator[Frames]:
+        def pair(speaker: str, key: str, features: Array | None) -> Iterator[Frames]:
             posterior = posteriors(key)
             if features is None:
                 tally.skip(key, "no features")
@@ -124,11 +132,10 @@ class FrameSource(NamedTuple):
                 tally.skip(key, reason)
             elif posterior is None:
                 tally.skip(key, "no alignment")
-            elif posterior.num_frames != len(features):
-                tally.skip(
-                    key, f"{len(features)} frames but an alignment of {posterior.num_frames}"
-                )
+            elif reason := lengths.misfit(key, len(features), posterior.num_frames):
+                tally.skip(key, reason)
             else:
+                features = prepare(speaker, features)
                 with located(f"{self.posteriors}: key {key}"):
                     frames = assign(self.model, features, posterior, id_weights)
                 tally.done += 1
@@ -139,11 +146,15 @@ class FrameSource(NamedTuple):
             if self.spk2utt:
                 with lookup_table(self.features, read, once) as lookup:
                     for speaker, keys in progress(groups, "speakers"):
-                        yield speaker, (frames for key in keys for frames in pair(key, lookup(key)))
+                        yield (
+                            speaker,
+                            (frames for key in keys for frames in pair(speaker, key, lookup(key))),
+                        )
             else:
                 for key, matrix in progress(read_table(self.features, read), "utterances"):
-                    if usable := list(pair(key, matrix)):
+                    if usable := list(pair(key, key, matrix)):
                         yield key, iter(usable)
+        lengths.check()
         tally.check()
 
 
@@ -164,7 +175,7 @@ class Profiles:
             self._last = (speaker, self._profiles(speaker))
             if self._last[1] is None:
                 log.warning("%s has no profile for %s; left unadapted", self._name, speaker)
-        self.missing += self._last[1] is None
+                self.missing += 1
         return self._last
 
     @property
@@ -173,20 +184,39 @@ class Profiles:
 
 
 @contextmanager
-def open_profiles(rspecifier: str, utt2spk: str = "") -> Iterator[Profiles]:
+def open_profiles(rspecifier: str, utt2spk: str = "", once: bool = True) -> Iterator[Profiles]:
     with ExitStack() as stack:
-        profiles = optional_table(stack, rspecifier, read_profile, once=not utt2spk)
+        once = once and not utt2spk
+        advice = "; if it is by speaker, give --utt2spk or --spk2utt" * once
+        profiles = optional_table(stack, rspecifier, read_profile, once, advice)
         speakers = stack.enter_context(lookup_table(utt2spk, read_token, True)) if utt2spk else None
         yield Profiles(rspecifier, profiles, speakers)
 
 
 def optional_table(
-    stack: ExitStack, rspecifier: str, read: Read[T], once: bool = True
+    stack: ExitStack, rspecifier: str, read: Read[T], once: bool = True, advice: str = ""
 ) -> Lookup[T]:
-    """A table that may not have been given, and then holds nothing."""
+    """A table that may not have been given. One that is given must have some key that is wanted."""
     if not rspecifier:
         return lambda key: None
-    return stack.enter_context(lookup_table(rspecifier, read, once))
+    return stack.enter_context(_with_some_key(rspecifier, read, once, advice))
+
+
+@contextmanager
+def _with_some_key(rspecifier: str, read: Read[T], once: bool, advice: str) -> Iterator[Lookup[T]]:
+    missed: list[str] = []
+    has_some = is_job_of_a_step()
+
+    def counting(key: str) -> T | None:
+        nonlocal has_some
+        has_some |= (value := lookup(key)) is not None
+        missed.extend([key] * (value is None and len(missed) < 4))
+        return value
+
+    with lookup_table(rspecifier, read, once) as lookup:
+        yield counting
+    if missed and not has_some:
+        raise InputError(f"{rspecifier} has none of the keys wanted ({first_few(missed)}){advice}")
 
 
 def by_speaker(stack: ExitStack, rspecifier: str, utt2spk: str, read: Read[T]) -> Lookup[T]:

@@ -8,13 +8,15 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 
-from ..adaptation.formats.denoising import with_denoising
 from ..adaptation.formats.profile import profile_file
+from ..adaptation.gmm.denoising import with_denoising
+from ..asr.frontend.data_features import check_audio_gives_features
 from ..asr.lang.written import Token, report_unknown, tokens_of
 from ..asr.system.system import SystemFiles
-from ..kaldi.digest import digest, files_named
+from ..kaldi.digest import digest
 from ..kaldi.errors import InputError
 from ..kaldi.outputs import OutputFolder, locked
+from ..kaldi.streams import files_named
 from ..kaldi.tally import Notice, progress, some_of
 from ..multipass.alignment.search import AlignmentOptions
 from ..multipass.alignment.spool import SpeakerSpool
@@ -27,7 +29,7 @@ from .formats.writers import Format
 from .languages.borrowing import BorrowingSettings
 from .languages.language import Language, LanguageSettings, open_language
 from .layout import CorpusRecording, Layout, read_corpus
-from .speaker_results import AlignedTurns, Signature, SpeakerResults
+from .speaker_results import AlignedTurns, Signature, SpeakerResults, keep_only_speakers
 from .speech import Reading, read_speaker
 
 log = logging.getLogger(__name__)
@@ -74,6 +76,8 @@ class CorpusAlignment:
         texts = (self._tokens(spoken.turn) for sound in sounds for spoken in sound.utterances)
         self._unknown = report_unknown(system.lang.vocabulary, texts, corpus)
         _ = system.front_end.extractor  # A fault of the system's is not each file's.
+        if os.path.exists(f"{corpus}/wav.scp"):
+            check_audio_gives_features(system.front_end, corpus)
         self._sounds = list[CorpusRecording]()
         for sound in sounds:
             if not any(self._tokens(spoken.turn) for spoken in sound.utterances):
@@ -94,7 +98,7 @@ class CorpusAlignment:
         return OutputFolder(self._out, os.path.realpath(self._corpus))
 
     def _check_output(self, sounds: list[CorpusRecording]) -> None:
-        output = self._output()
+        (output := self._output()).check_is_no_other_kind()
         owner = output.owner_of("scores.csv")
         if owner not in ("", output.owner) and not self._settings.overwrite:
             raise InputError(
@@ -202,6 +206,7 @@ class CorpusAlignment:
             export.write_lists(self._unknown, self._language_files)
             names = [sound.name for sound in (*self._sounds, *self._unreadable)]
             export.remove_stale(names, speakers, self._language_files)
+            keep_only_speakers(self._out, speakers)
         export.finish()
 
     def _summarise(self, waiting: list[str], speakers: int) -> None:

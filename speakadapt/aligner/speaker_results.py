@@ -4,8 +4,9 @@ They are a zip file, with an entry of JSON for each recording, and one for the p
 """
 
 import json
+import shutil
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -87,3 +88,11 @@ class SpeakerResults:
 
         with self._open() as archive:
             yield read
+
+
+def keep_only_speakers(out: str, speakers: Iterable[str]) -> None:
+    """Remove the results of any others, who have left the corpus."""
+    wanted = set(map(safe_name, speakers))
+    for folder in Path(out, ".speakers").glob("*/"):
+        if folder.name not in wanted and OutputFolder(folder, "align").names():
+            shutil.rmtree(folder)

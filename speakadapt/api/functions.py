@@ -3,79 +3,112 @@
 import logging
 import os
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..adaptation.catalogue import method_class
+from ..adaptation.checks.alignments import Lengths, check_alignment
+from ..adaptation.checks.transformer import checked_features
 from ..adaptation.formats import statistics as stored
 from ..adaptation.formats.dictionary import Dictionary
 from ..adaptation.formats.profile import Profile, encode_profile, read_profile
 from ..adaptation.gmm.accumulate import Accumulator, Frames, Silence, assign, defect
 from ..adaptation.gmm.change import Change
 from ..adaptation.gmm.model import Model
-from ..adaptation.gmm.statistics import Statistics
+from ..adaptation.gmm.statistics import Normalisation, Statistics
 from ..adaptation.methods.base import Method, adapt_speaker
 from ..adaptation.methods.plugin import Estimator, parts_of, plugin_class
-from ..kaldi.errors import InputError
-from ..kaldi.matrix import read_matrix, single
+from ..kaldi.errors import InputError, located
+from ..kaldi.matrix import numbers_of, read_matrix, single
 from ..kaldi.reader import Array
 from ..kaldi.sequences import Posterior, read_integers
 from ..kaldi.tables import read_table, write_table
+from .arguments import checked, pairs
 
 log = logging.getLogger(__name__)
 
 
+@checked
 def load_model(path: str | os.PathLike[str]) -> Model:
     """Read a Kaldi model. Its `save(path, binary=True)` writes one."""
     return Model.load(path)
 
 
+@checked
 def load_dictionary(path: str | os.PathLike[str], model: Model) -> Dictionary:
     """Map a dictionary that build-dict made for `model`."""
     return Dictionary.load(path, model)
 
 
+@checked
 def read_features(rspecifier: str) -> Iterator[tuple[str, Array]]:
     """Each (key, float32 matrix) of a Kaldi table."""
     return ((key, single(matrix).copy()) for key, matrix in read_table(rspecifier, read_matrix))
 
 
+@checked
 def read_alignments(rspecifier: str) -> Iterator[tuple[str, Array]]:
     """Each (key, transition-ids) of a Kaldi table."""
     return read_table(rspecifier, read_integers)
 
 
+@checked
 def read_statistics(rspecifier: str) -> Iterator[tuple[str, Statistics]]:
     """Each (speaker, statistics) of a table that acc-stats wrote."""
     return read_table(rspecifier, stored.read_statistics)
 
 
+@checked
 def accumulate(
     model: Model,
     utterances: Iterable[tuple[ArrayLike, ArrayLike]],
     *,
     silence_phones: Iterable[int] = (),
+    prior: Profile | None = None,
+    dictionary: Dictionary | None = None,
 ) -> Statistics:
-    """One speaker's statistics, from (features, alignment) pairs. Statistics add with `+`."""
-    silence = Silence(tuple(sorted(silence_phones)))
-    id_weights = silence.id_weights(model)
+    """One speaker's statistics, from (features, alignment) pairs. Statistics add with `+`.
+
+    They are gathered under any `prior`, as by acc-stats --prior.
+    """
+    silence = Silence(tuple(sorted(numbers_of(list(silence_phones), "silence_phones").tolist())))
+    id_weights, lengths = silence.id_weights(model), Lengths("the utterances")
 
     def frames() -> Iterator[Frames]:
-        for number, (values, alignment) in enumerate(utterances):
-            features, ids = single(np.asarray(values)), np.asarray(alignment, np.int64)
-            model.check_features(features)
-            if ids.shape != (len(features),):
-                log.warning("Skipping utterance %d: its alignment has another length", number)
-            elif reason := defect(features):
-                log.warning("Skipping utterance %d: %s", number, reason)
-            else:
+        with checked_features(model, "the utterances") as transformer:
+            for number, (values, alignment) in enumerate(
+                pairs(utterances, "(features, alignment)")
+            ):
+                features, ids = (
+                    single(numbers_of(values, "features")),
+                    numbers_of(alignment, "alignment"),
+                )
+                model.check_features(features)
+                if ids.ndim != 1 or (ids % 1).any():
+                    raise InputError(
+                        f"the alignment of utterance {number} is not a list of integers"
+                    )
+                ids = ids.astype(np.int64)
+                if reason := defect(features) or lengths.misfit(
+                    str(number), len(features), ids.size
+                ):
+                    log.warning("Skipping utterance %d: %s", number, reason)
+                    continue
+                with located(f"the alignment of utterance {number}"):
+                    check_alignment(model, ids)
+                features = transformer("the speaker", prior, features, model.name)
                 yield assign(model, features, Posterior.from_alignment(ids), id_weights)
+            lengths.check()
 
-    return Accumulator(model, silence, second_order=True)(frames())
+    adapted = prior.apply(model, dictionary) if prior else model
+    statistics = Accumulator(model, silence, second_order=True)(frames(), adapted)
+    return replace(statistics, normalisation=prior.normalisation if prior else Normalisation())
 
 
+@checked
 def adapt(
     model: Model,
     statistics: Statistics,
@@ -90,17 +123,17 @@ def adapt(
     `method` may be a function of the model and the statistics, which then gets the `options`.
     """
     estimator: Method
+    is_guarded = "min_frames" not in options and not (prior and prior.parts)
     if callable(method):
         kind = plugin_class(method)
         known = {spec.name for spec in kind.options()}
         declared = {name: options.pop(name) for name in known & options.keys()}
         estimator = kind(keywords=options, **declared)
-    elif isinstance(method, str):
-        estimator = method_class(method).with_options(options, f"the method {method}")
     else:
-        raise InputError(f"a method is a name or a function, not {type(method).__name__}")
+        estimator = method_class(method).with_options(options, f"the method {method}")
     if dictionary is not None:
         model.check_owns(dictionary.fingerprint, f"the dictionary {dictionary.name} was")
+    estimator = estimator.for_enrolment() if is_guarded else estimator
     advice = estimator.check(dictionary)
     outcome = adapt_speaker(estimator, model, statistics, dictionary, prior)
     for warning in filter(None, (advice, outcome.warning)):
@@ -108,6 +141,7 @@ def adapt(
     return outcome.profile
 
 
+@checked
 def make_profile(
     model: Model,
     offsets: ArrayLike,
@@ -121,14 +155,17 @@ def make_profile(
     It may also multiply their (G, D) variances and (G,) weights. Each pdf's weights are normalised.
     """
     size = model.num_gaussians
-    rows = np.arange(size) if gaussians is None else np.asarray(gaussians)
+    rows = np.arange(size) if gaussians is None else numbers_of(gaussians, "gaussians")
     if rows.dtype == bool and rows.shape == (size,):
         rows = np.flatnonzero(rows)
     if rows.ndim != 1 or len(np.intersect1d(rows, np.arange(size))) < len(rows):
         raise InputError(f"gaussians must be different numbers from 0 to {size - 1}")
 
     def spread(name: str, given: ArrayLike, shape: tuple[int, ...], is_factor: bool) -> Array:
-        values, whole = np.asarray(given, np.float64), np.zeros((size, *shape), np.float32)
+        values, whole = (
+            numbers_of(given, name).astype(np.float64),
+            np.zeros((size, *shape), np.float32),
+        )
         if values.shape != (wanted := (len(rows), *shape)):
             raise InputError(f"{name} has the shape {values.shape}, and not {wanted}")
         if not np.isfinite(values).all() or (is_factor and (values <= 0).any()):
@@ -145,18 +182,25 @@ def make_profile(
     return Profile(model.fingerprint, None, tuple(parts_of(change, model)))
 
 
+@checked
 def apply(model: Model, profile: Profile, *, dictionary: Dictionary | None = None) -> Model:
     """The speaker's own model. Its features need the profile's `transform`, if there is one."""
     return profile.apply(model, dictionary)
 
 
+@checked
 def read_profiles(rspecifier: str) -> Iterator[tuple[str, Profile]]:
     """Each (speaker, profile) of a Kaldi table."""
     return read_table(rspecifier, read_profile)
 
 
+@checked
 def write_profiles(wspecifier: str, profiles: Mapping[str, Profile]) -> None:
     """Write {speaker: profile} as a Kaldi table, in the mapping's order."""
     with write_table(wspecifier, encode_profile) as write:
         for speaker, profile in profiles.items():
+            if not (isinstance(speaker, str) and isinstance(profile, Profile)):
+                raise InputError(
+                    "write_profiles takes a mapping from each speaker's name to a Profile"
+                )
             write(speaker, profile)

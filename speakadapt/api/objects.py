@@ -3,15 +3,14 @@
 import logging
 import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import astuple, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..adaptation.formats.denoising import is_active
 from ..adaptation.formats.profile import Profile, encode_profile, load_profile, save_profile
-from ..adaptation.gmm.transforms import identity
+from ..adaptation.gmm.denoising import is_active
 from ..adaptation.training.dictionary import Builder
 from ..asr.frontend.recordings import Cut
 from ..asr.lang.written import report_unknown
@@ -24,6 +23,7 @@ from ..kaldi.outputs import OutputFolder, is_same_file
 from ..kaldi.reader import BINARY_MARK
 from ..kaldi.tables import encode_key
 from ..kaldi.tally import Notice, progress
+from ..kaldi.transforms import identity
 from ..multipass.alignment.result import Alignment
 from ..multipass.alignment.search import AlignmentOptions
 from ..multipass.alignment.spool import SpeakerSpool
@@ -34,10 +34,15 @@ from ..multipass.recognition.task import AdaptationData, Task
 from ..multipass.recognition.transcription import Speech, Transcription, read_speech, transcribe
 from ..multipass.settings import Settings, model_methods
 from ..multipass.training import build_dictionaries
+from .arguments import checked, pairs
 
 log = logging.getLogger(__name__)
 
 Path = str | os.PathLike[str]
+
+
+def _transcribed(items: Iterable[tuple[Speech, str]]) -> Iterator[tuple[Speech, str]]:
+    return pairs(progress(items, "files"), "(speech, text)", str)
 
 
 class Word(Interval):
@@ -66,6 +71,7 @@ class Results(NamedTuple):
 class System:
     """A Kaldi experiment folder or an MFA model. Recognising needs a graph, and aligning a lang."""
 
+    @checked
     def __init__(
         self,
         exp_dir: Path,
@@ -101,6 +107,7 @@ class System:
         if self._parts.dictionary is not None:  # Otherwise one may yet be built.
             Recogniser.of(self._parts, self._settings)
 
+    @checked
     def speaker(self, profile: Path | Profile | None = None) -> "Speaker":
         """A new speaker, or the one of a profile or its file."""
         recogniser = Recogniser.of(self._parts, self._settings)
@@ -110,6 +117,7 @@ class System:
         with located(os.fspath(profile)):
             return Speaker(recogniser, found, self._audio)
 
+    @checked
     def align(
         self,
         transcribed: Iterable[tuple[Speech, str]],
@@ -121,16 +129,15 @@ class System:
         system = self._parts
         cut = Cut.for_alignment(self._audio[0] is not Cut.NOTHING)
         spool, vocabulary = SpeakerSpool(system), system.lang.vocabulary
-        for number, pair in enumerate(progress(transcribed, "files")):
-            if not (isinstance(pair, tuple | list) and len(pair) == 2 and isinstance(pair[1], str)):
-                raise InputError("align takes a list of (speech, text): put the one pair in [ ]")
-            recording = read_speech(system, pair[0], number, cut, self._audio[1], refine)
+        for number, (speech, text) in enumerate(_transcribed(transcribed)):
+            recording = read_speech(system, speech, number, cut, self._audio[1], refine)
             with located(recording.name):
-                spool.add(recording, pair[1]).checked()
+                spool.add(recording, text).checked()
         report_unknown(vocabulary, (utterance.tokens for utterance in spool.utterances), "the text")
         speaker = spool.align(self._settings.learner(system), AlignmentOptions().following(strict))
         return [utterance.alignment for utterance in speaker.utterances]
 
+    @checked
     def recognise_folder(
         self,
         data_dir: Path,
@@ -165,6 +172,7 @@ class System:
                     results.text[key] = " ".join(self._parts.vocabulary.spell(path.words))
         return results
 
+    @checked
     def build_dictionary(
         self, data_dir: Path, path: Path, *, ali_dir: Path | None = None, **options: Any
     ) -> None:
@@ -174,7 +182,12 @@ class System:
         if not system.silence_phones:
             raise InputError("a dictionary needs the silence phones: give a graph or lang folder")
         build_dictionaries(
-            system, os.fspath(data_dir), os.fspath(ali_dir or ""), builder, os.fspath(path)
+            system,
+            os.fspath(data_dir),
+            os.fspath(ali_dir or ""),
+            builder,
+            os.fspath(path),
+            self._audio,
         )
         self._parts = parts.System(replace(system.paths, dictionary=os.fspath(path)))
 
@@ -198,18 +211,21 @@ class Speaker:
     def profile(self) -> Profile:
         return self._state.profile
 
+    @checked
     def enrol(self, transcribed: Iterable[tuple[Speech, str]]) -> None:
         """Learn from (speech, its text). It is an error if no text matches its speech."""
         read = [
             (read_speech(self._system, speech, number, *self._audio), text)
-            for number, (speech, text) in enumerate(progress(transcribed, "files"))
+            for number, (speech, text) in enumerate(_transcribed(transcribed))
         ]
         enrol_on(self._state, matching_recordings(self._state, read))
 
+    @checked
     def recognise(self, speech: Iterable[Speech], *, learn: bool = True) -> list[str]:
         """The words of each piece of speech. With `learn`, it adapts to them as it goes."""
         return [" ".join(transcript.words()) for transcript in self._transcripts(speech, learn)]
 
+    @checked
     def transcribe(self, speech: Iterable[Speech], *, learn: bool = True) -> list[list[Word]]:
         """As `recognise`, with each word's time in its recording and its confidence."""
         if self._system.paths.graph:
@@ -227,10 +243,12 @@ class Speaker:
         read = [read_speech(self._system, piece, number, *self._audio) for number, piece in pieces]
         return transcribe(self._system, self._state, read, learn)
 
+    @checked
     def save(self, path: Path) -> None:
         """Write the profile, for `System.speaker` or `speakadapt transcribe --profile`."""
         save_profile(os.fspath(path), self.profile)
 
+    @checked
     def export(self, folder: Path, name: str = "speaker") -> None:
         """Kaldi's files: final.mdl, and under the key `name` trans.1 and cmvn.ark to go with it.
 
@@ -246,6 +264,7 @@ class Speaker:
         if is_same_file(os.fspath(folder), system.paths.exp):
             raise InputError(f"exporting to {folder} would replace the system's own model")
         output = OutputFolder(os.fspath(folder), "export")
+        output.check_is_no_other_kind()
         output.write_files(files, ["cmvn.ark", "profiles.ark"])
         if "profiles.ark" in files:
             log.warning(

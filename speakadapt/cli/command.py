@@ -13,9 +13,10 @@ from typing import Any, NoReturn
 import click
 
 from ..kaldi.errors import InputError, Terminated, located
+from ..kaldi.files_in_use import FILES_IN_USE
 from ..kaldi.streams import SCRATCH_PREFIX
+from ..kaldi.tally import REPORT_VARIABLE
 from ..kaldi.text import parse_boolean, read_config
-from ..runner import REPORT_VARIABLE
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -181,6 +182,7 @@ def run(command: click.Command, arguments: list[str]) -> int:
 
         log.addHandler(ReportHandler())
     signal.signal(signal.SIGTERM, _terminate)
+    FILES_IN_USE.begin_tool()
     try:
         if not arguments:
             context = click.Context(command, info_name=command.name, **command.context_settings)

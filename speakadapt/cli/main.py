@@ -29,7 +29,7 @@ _MODULES = {
     "steps.jobs": "run-jobs",
     "steps.stage": "recipes run-stage print-text",
     "steps.recognise": "recognise-adapted pool-speakers",
-    "steps.decode": "decode-step check-step name-methods",
+    "steps.decode": "decode-step check-step list-enrolment name-methods",
     "steps.align": "align-step align-job adapt-model-step adapt-model-job",
     "steps.score": "score-step",
     "demo": "speak-corpus import-an4 make-mfcc train-mono",

@@ -58,6 +58,10 @@ def table(flag: str, help: str) -> Decorator:
     return click.option(flag, default="", show_default=False, metavar="RSPEC", help=help)
 
 
+def output_table(flag: str, help: str) -> Decorator:
+    return click.option(flag, default="", show_default=False, metavar="WSPEC", help=help)
+
+
 def file(flag: str, help: str, *name: str) -> Decorator:
     return click.option(flag, *name, default="", show_default=False, metavar="FILE", help=help)
 
@@ -132,8 +136,7 @@ transformed = click.option(
     "--transformed",
     default="auto",
     type=click.Choice(["auto", "true", "false"]),
-    help="Whether the features have had the profiles' transforms already; auto: if they clearly "
-    "have.",
+    help="Whether the features have had the profiles' transforms already; auto: find out.",
 )
 profiles = combine(
     table("--profiles", "Adapt the model by these profiles."),
@@ -155,6 +158,15 @@ audio_channel = click.option(
     default=-1,
     type=click.IntRange(-1),
     help="Of audio, counted from 0 as in Kaldi; by default the first, unless it is quiet.",
+)
+
+audio = combine(
+    switch(
+        "--detect-speech",
+        "Cut out of audio what both the speech detector and the acoustic model take for no speech.",
+        default=True,
+    ),
+    audio_channel,
 )
 
 

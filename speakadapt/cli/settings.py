@@ -9,7 +9,7 @@ from ..adaptation.catalogue import MethodName, method_class
 from ..adaptation.methods.imports import imported_files
 from ..asr.search.decoder import BEAM, UNLIMITED, Beam
 from ..asr.system.system import System, SystemFiles
-from ..kaldi.digest import files_named
+from ..kaldi.streams import files_named
 from ..multipass.conf_files import conf_files
 from ..multipass.settings import FmllrStageOptions, Settings, model_methods
 from . import options
@@ -50,14 +50,6 @@ method_options = options.combine(
     click.option("--fmllr-opts", default="", help="In a chain, more options of adapt-fmllr."),
     options.denoise,
 )
-audio_options = options.combine(
-    options.switch(
-        "--detect-speech",
-        "Cut out of audio what both the speech detector and the acoustic model take for no speech.",
-        default=True,
-    ),
-    options.audio_channel,
-)
 recogniser_options = options.combine(
     method_options,
     click.option("--beam", default=BEAM.beam, type=options.POSITIVE, help="Pruning beam."),
@@ -79,7 +71,7 @@ recogniser_options = options.combine(
     _optional(
         "--first-max-active",
         ACTIVE,
-        "For the same passes; by default 2000, or --max-active if that is less.",
+        "For the same passes; by default --max-active, and with auto at most 2000.",
     ),
     _optional(
         "--passes", click.IntRange(0), "The most passes after the first; 6 for auto, else 1."
@@ -99,7 +91,7 @@ recogniser_options = options.combine(
     click.option(
         "--num-threads", default=1, type=click.IntRange(1), help="Utterances to decode at once."
     ),
-    audio_options,
+    options.audio,
     system_options,
 )
 

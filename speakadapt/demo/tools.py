@@ -2,19 +2,18 @@
 
 import logging
 import os
-from pathlib import Path
 
 from ..adaptation.gmm.accumulate import defect
 from ..asr.frontend.audio import Audio
 from ..asr.frontend.data_features import with_stored_features
 from ..asr.frontend.mfcc import Mfcc
-from ..asr.frontend.recordings import PLAIN, Extractor
+from ..asr.frontend.recordings import PLAIN, Cut, Extractor
 from ..asr.lang.new_lang import new_lang, read_lexicon
 from ..asr.lang.vocabulary import SYMBOL
 from ..kaldi.datadir import DataDir, write_lines
 from ..kaldi.matrix import read_matrix, single
-from ..kaldi.outputs import write_files
 from ..kaldi.sequences import read_tokens
+from ..kaldi.streams import write_file
 from ..kaldi.tables import read_table
 from ..kaldi.tally import Tally, progress
 from . import corpus, monophone, voices
@@ -39,11 +38,14 @@ def import_an4(corpus_dir: str, data_dir: str) -> None:
 def make_mfcc(mfcc_config: str, write_config: str, data_dir: str) -> None:
     """Add MFCCs and CMVN statistics to a data folder."""
     data = DataDir.read(data_dir, audio=True)
-    with_stored_features(data, Extractor(Mfcc.load(mfcc_config) if mfcc_config else None), data_dir)
+    with_stored_features(
+        data, Extractor(Mfcc.load(mfcc_config) if mfcc_config else None), Cut.NOTHING, data_dir
+    )
     if write_config and not mfcc_config:
         rate = Audio.read(next(iter(data.recordings.values()))).rate
         config = Mfcc(dict(sorted((PLAIN | {"sample-frequency": rate}).items()))).config()
-        write_files(Path(), {write_config: config.encode()})
+        os.makedirs(os.path.dirname(write_config) or ".", exist_ok=True)
+        write_file(write_config, config.encode())
     if not os.path.exists(f"{data_dir}/utt2spk"):
         write_lines(f"{data_dir}/utt2spk", data.utt2spk)
     log.info("Done %d utterances, 0 with errors", len(data.utt2spk))

@@ -3,20 +3,26 @@
 import logging
 import os
 import subprocess
+from functools import cache
 from pathlib import Path
 
 from ..kaldi.errors import InputError
-from ..kaldi.outputs import check_finished
+from ..kaldi.outputs import check_finished, is_same_file
+from ..kaldi.record import read_record
 from ..kaldi.streams import write_file
-from ..kaldi.text import decode, read_lines
+from ..kaldi.text import decode, first_word, read_lines
 from .scoring import Scoring
 
 log = logging.getLogger(__name__)
 
 
+def _can_sweep(folder: str) -> bool:
+    return os.path.exists(f"{folder}/lat.1.gz") and os.access("local/score.sh", os.X_OK)
+
+
 def _score_lattices(cmd: str, options: str, data_dir: str, graph_dir: str, folder: str) -> bool:
     """With the user's local/score.sh, if there is one and there are lattices."""
-    if not (os.path.exists(f"{folder}/lat.1.gz") and os.access("local/score.sh", os.X_OK)):
+    if not _can_sweep(folder):
         return False
     if cmd.split(" ")[0].endswith("run-jobs"):
         cmd += " --pipefail=false"  # Under run.pl, only a pipeline's last program can fail.
@@ -35,6 +41,18 @@ def _score_lattices(cmd: str, options: str, data_dir: str, graph_dir: str, folde
     return not status
 
 
+def _best_line(folder: str) -> str:
+    """The lowest %WER line of the folder's wer_* files, with its file. sclite leaves none."""
+    files = sorted(str(path) for path in Path(folder).glob("wer_*") if path.is_file())
+    lines = (f"{decode(line)} {file}" for file in files for _, line in read_lines(file))
+    rates = (line for line in lines if line.startswith("%WER "))
+    return min(rates, key=lambda line: float(line.split()[1]), default="")
+
+
+def _method_of(folder: str) -> str:
+    return first_word(path) if os.path.exists(path := f"{folder}/method") else ""
+
+
 def score_step(
     cmd: str,
     scoring_opts: str,
@@ -42,29 +60,38 @@ def score_step(
     acoustic_scale: float,
     read_only: bool,
     label: str,
+    si_dir: str,
     data_dir: str,
     graph_dir: str,
     decode_dir: str,
 ) -> None:
     """Do the work of score.sh, whose options these are."""
-    check_finished(decode_dir)
-    folder, hypotheses = Path(decode_dir), f"{decode_dir}/hyp.txt"
+    scoring = cache(lambda: Scoring(f"{data_dir}/text", cer, "", "local", f"{graph_dir}/words.txt"))
 
-    def best_paths() -> list[str]:
-        scoring = Scoring(f"{data_dir}/text", cer, "", "local", f"{graph_dir}/words.txt")
-        return scoring(hypotheses)[1].lines()
+    def of_best_paths(folder: str) -> list[str]:
+        return scoring()(f"{folder}/hyp.txt")[1].lines()
 
-    if not read_only:
-        for scores in folder.glob("[wc]er_*"):
+    def lines_of(folder: str, writes: bool) -> tuple[str, str]:
+        """The folder's line from a sweep of its lattices, and any that was written for hyp.txt."""
+        check_finished(folder)
+        if not writes:
+            return _best_line(folder) if _can_sweep(folder) else "", ""
+        is_ours = "hyp.txt" in read_record(Path(folder))
+        for scores in Path(folder).glob("[wc]er_*") if is_ours else ():  # Kaldi's are kept.
             scores.unlink()
-        if not _score_lattices(cmd, scoring_opts, data_dir, graph_dir, decode_dir):
-            text = "".join(f"{line}\n" for line in best_paths())
-            write_file(f"{decode_dir}/wer_{1 / acoustic_scale:.0f}", text.encode())
-    files = sorted(path.name for path in folder.glob("wer_*") if path.is_file())
-    lines = (
-        (name, decode(line)) for name in files for _, line in read_lines(f"{decode_dir}/{name}")
-    )
-    rates = [f"{line} {decode_dir}/{name}" for name, line in lines if line.startswith("%WER ")]
-    # sclite leaves no wer_* files, and a folder that is only read may have none either.
-    if rates := rates or (best_paths()[:1] if os.path.exists(hypotheses) else []):
-        print(f"{min(rates, key=lambda line: float(line.split()[1]))} ({label})")
+        if _score_lattices(cmd, scoring_opts, data_dir, graph_dir, folder):
+            return _best_line(folder), ""
+        lines, path = of_best_paths(folder), f"{folder}/wer_{1 / acoustic_scale:.0f}"
+        write_file(path, "".join(f"{line}\n" for line in lines).encode())
+        return "", f"{lines[0]} {path}"
+
+    found = {}
+    if si_dir != "none":
+        is_own = is_same_file(si_dir, f"{decode_dir}.si") and "hyp.txt" in read_record(Path(si_dir))
+        found[si_dir] = (*lines_of(si_dir, is_own and not read_only), "unadapted")
+    found[decode_dir] = (*lines_of(decode_dir, not read_only), label or _method_of(decode_dir))
+    # The best of a sweep of weights is never set beside a rate at one weight.
+    all_swept = all(swept for swept, _, _ in found.values())
+    for folder, (swept, written, name) in found.items():
+        if all_swept or os.path.exists(f"{folder}/hyp.txt"):
+            print(f"{swept if all_swept else written or of_best_paths(folder)[0]} ({name})")

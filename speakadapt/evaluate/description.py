@@ -5,12 +5,12 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from ..adaptation.formats.denoising import with_denoising
 from ..adaptation.formats.dictionary import MAGIC, Dictionary
 from ..adaptation.formats.dictionary_parts import Eigenphones, LatentWeights, Voices
 from ..adaptation.formats.parts import Offsets, SparseOffsets
 from ..adaptation.formats.profile import Profile, encode_profile, read_profile
 from ..adaptation.formats.statistics import read_statistics
+from ..adaptation.gmm.denoising import with_denoising
 from ..adaptation.gmm.model import Model
 from ..adaptation.gmm.statistics import Statistics
 from ..kaldi.errors import InputError

@@ -27,7 +27,13 @@ def filtered(transcripts: Transcripts, folder: str, side: str) -> Transcripts:
     with tempfile.TemporaryDirectory() as scratch:
         write_lines(f"{scratch}/text", {key: " ".join(words) for key, words in transcripts.items()})
         command = f"{shlex.quote(program)} <{shlex.quote(scratch)}/text"
-        return dict(read_table(f"ark:{command} |", read_tokens))
+        result = dict(read_table(f"ark:{command} |", read_tokens))
+    if strange := result.keys() - transcripts.keys():
+        raise InputError(
+            f"{program} ruins the text: it prints the key {min(strange)}, which it was not given. "
+            "A filter that prints b'...' was written for Python 2"
+        )
+    return result
 
 
 def _recased(spoken: Transcripts, name: str, vocabulary: Vocabulary) -> Transcripts:

@@ -192,7 +192,7 @@ def make_trials(
         alignments = aligned.alignments
     if unit == "speech" and lang and alignments:
         system = System(SystemFiles(exp_dir, lang=lang))
-        check_alignments(system.model, alignments.values(), ali_dir or ali)
+        check_alignments(system.model, alignments, ali_dir or ali)
         is_speech = ~np.isin(system.model.phone_of_id, system.silence_phones)
     Experiment(
         test, enrolment, protocol, sizes, unit, draws, divide_test, alignments, is_speech, test_size

@@ -9,11 +9,11 @@ from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
-from .digest import files_named
 from .errors import InputError
 from .outputs import OutputFolder, write_files
 from .reader import Reader
 from .sequences import read_token, read_tokens
+from .streams import files_named
 from .tables import Read, T, read_script, read_table
 from .text import encode
 

@@ -1,7 +1,9 @@
 """Matrices and vectors: float, double, compressed and text."""
 
 import re
+import reprlib
 import struct
+from contextlib import suppress
 
 import numpy as np
 
@@ -112,3 +114,11 @@ def encode_array(values: Array, binary: bool) -> bytes:
     if values.ndim == 1 or not values.size:
         return b" [ " + format_numbers(values) + b"]\n"
     return b" [" + b"".join(b"\n  " + format_numbers(row) for row in values) + b"]\n"
+
+
+def numbers_of(values: object, name: str) -> Array:
+    """A caller's array, or nested lists, of real numbers."""
+    with suppress(ValueError, TypeError):
+        if (array := np.asarray(values)).dtype.kind in "biuf":
+            return array
+    raise InputError(f"{name}: expected an array of numbers, found {reprlib.repr(values)}")

@@ -1,7 +1,6 @@
 """The one way to write a folder of outputs. `streams.open_output` writes each single file.
 
-The hidden file .written records every file that we wrote in the folder: its name, its SHA-1, its
-owner (the kind of output), the work that made it, and a signature of that work's inputs. So:
+The folder's record (record.py) has each file that we wrote, with the work that made it. So:
 
 - A file that we did not write, or that has been edited since, is never replaced or removed.
 - A rerun skips the work whose signature and files are unchanged.
@@ -20,16 +19,25 @@ import shutil
 import signal
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from itertools import chain
+from operator import attrgetter
 from pathlib import Path
-from typing import NamedTuple
 
-from .digest import file_sha1
 from .errors import InputError
-from .streams import write_file, writing_to
+from .record import (
+    RECORD,
+    STAGING,
+    Entry,
+    append_to_record,
+    check_replaceable,
+    file_sha1,
+    read_record,
+)
+from .streams import replacing, writing_to
 
 log = logging.getLogger(__name__)
 
-STAGING, _UNFINISHED, _RECORD = ".new", ".unfinished", ".written"
+_UNFINISHED = ".unfinished"
 # The file by which each kind of folder is known.
 _KINDS = {"final.mdl": "a model's", "HCLG.fst": "a graph", "L.fst": "a lang", "utt2spk": "a data"}
 
@@ -56,16 +64,6 @@ def _uninterrupted() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, blocked)
 
 
-class _Entry(NamedTuple):
-    """A line of the record, which is a list in JSON."""
-
-    name: str
-    sha1: str
-    owner: str
-    work: str = ""
-    signature: str = ""
-
-
 class OutputFolder:
     """A folder that `owner` writes. It must not be one of the `inputs`."""
 
@@ -73,14 +71,7 @@ class OutputFolder:
         self.path, self.owner = Path(path), owner
         for other in (other for other in inputs if is_same_file(str(path), other)):
             raise InputError(f"the output folder must not be the input {other}")
-        # A name has two entries if a run was killed while it replaced that file.
-        self._entries: dict[str, list[_Entry]] = {}
-        record = self.path / _RECORD
-        for line in record.read_bytes().splitlines() if record.exists() else ():
-            with suppress(ValueError, TypeError):  # A full disk can cut a line short.
-                entry = _Entry(*map(str, json.loads(line)))
-                if not (Path(entry.name).is_absolute() or ".." in Path(entry.name).parts):
-                    self._entries.setdefault(entry.name, []).append(entry)
+        self._entries = read_record(self.path)
 
     @property
     def is_unfinished(self) -> bool:
@@ -100,28 +91,22 @@ class OutputFolder:
         is_ours = bool(entries) and path.is_file() and not path.is_symlink()
         return is_ours and file_sha1(path) not in {entry.sha1 for entry in entries}
 
+    def check_is_no_other_kind(self) -> None:
+        """Refuse someone else's experiment, graph, lang or data folder."""
+        for name, kind in _KINDS.items():
+            if os.path.lexists(self.path / name) and self.owner_of(name) != self.owner:
+                raise InputError(
+                    f"{self.path} is {kind} folder, since it holds {name}, and is not this "
+                    "command's own: give another output folder"
+                )
+
     def check_replaceable(self, patterns: Iterable[str]) -> None:
         """Refuse if a file that matches one of the glob patterns would be lost."""
         for path in sorted({path for pattern in patterns for path in self.path.glob(pattern)}):
             self._check_replaceable(str(path.relative_to(self.path)))
 
     def _check_replaceable(self, name: str, overwrite: bool = False) -> None:
-        path = self.path / name
-        if not os.path.lexists(path):
-            return
-        if name not in self._entries or path.is_symlink() or path.is_dir():
-            cause = "was not written by speakadapt"
-        elif overwrite:
-            return
-        elif self.owner_of(name) != self.owner:
-            cause = f"belongs to other work ({self.owner_of(name)})"
-        elif self.is_edited(name):
-            cause = "has been changed since speakadapt wrote it"
-        else:
-            return
-        raise InputError(
-            f"{path} {cause}, so it is kept: move it away, or give another output folder"
-        )
+        check_replaceable(self.path / name, self._entries.get(name, []), self.owner, overwrite)
 
     def signature_of(self, work: str) -> str:
         """The signature under which `work` was done, or "" unless all its files are intact."""
@@ -175,14 +160,14 @@ class OutputFolder:
             self.discard(*staged)
             (self.path / _UNFINISHED).unlink()
 
-    def _staged_entries(self, work: str, signature: str) -> Iterator[_Entry]:
+    def _staged_entries(self, work: str, signature: str) -> Iterator[Entry]:
         staging = self.staging(work)
         for path in sorted(staging.rglob("*")):
             name = path.relative_to(staging)
             if path.is_file() and not any(part.startswith(".") for part in name.parts):
                 if path.suffix == ".scp":  # Its archives will move too.
-                    write_file(str(path), re.sub(rb"(?<=[/ ])\.new/[^/]+/", b"", path.read_bytes()))
-                yield _Entry(str(name), file_sha1(path), self.owner, work, signature)
+                    path.write_bytes(re.sub(rb"(?<=[/ ])\.new/[^/]+/", b"", path.read_bytes()))
+                yield Entry(str(name), file_sha1(path), self.owner, work, signature)
 
     def _forget_works_of(self, names: Collection[str], others: Iterable[str]) -> None:
         """Work that loses one of its files is no longer done."""
@@ -191,10 +176,9 @@ class OutputFolder:
             if entries[-1].work in undone:
                 entries[-1] = entries[-1]._replace(signature="")
 
-    def _append(self, entries: Sequence[_Entry]) -> None:
-        """Entries precede their files, so a killed run leaves no file of ours unrecorded."""
-        with writing_to(str(self.path)), open(self.path / _RECORD, "a", encoding="ascii") as file:
-            file.writelines(f"\n{json.dumps(entry)}" for entry in entries)
+    def _append(self, entries: Sequence[Entry]) -> None:
+        with writing_to(str(self.path)):
+            append_to_record(self.path, entries)
         for entry in entries:
             self._entries.setdefault(entry.name, []).append(entry)
 
@@ -228,7 +212,7 @@ class OutputFolder:
 
     def write_alone(self, name: str, data: bytes, overwrite: bool = False) -> None:
         """Write a file that is of use without the others. Call `save_record` after the last."""
-        entry = _Entry(name, hashlib.sha1(data, usedforsecurity=False).hexdigest(), self.owner)
+        entry = Entry(name, hashlib.sha1(data, usedforsecurity=False).hexdigest(), self.owner)
         if file_sha1(self.path / name) != entry.sha1:
             self._check_replaceable(name, overwrite)
             self._append([entry])
@@ -241,9 +225,9 @@ class OutputFolder:
         self._entries.pop(name, None)
 
     def save_record(self) -> None:
-        entries = sorted(entry for entries in self._entries.values() for entry in entries)
+        entries = sorted(chain(*map(dict.fromkeys, self._entries.values())), key=attrgetter("name"))
         lines = (f"{json.dumps(entry)}\n" for entry in entries)
-        write_file(str(self.path / _RECORD), "".join(lines).encode())
+        write_files(self.path, {RECORD: "".join(lines).encode()})
 
 
 def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
@@ -251,7 +235,8 @@ def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
     for name, data in files.items():
         with writing_to(str(folder / name)):
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        write_file(str(folder / name), data)
+            with replacing(folder / name) as file:
+                file.write(data)
 
 
 def read_files(folder: str | Path, names: Iterable[str]) -> dict[str, bytes]:

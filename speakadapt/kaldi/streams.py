@@ -2,17 +2,30 @@
 
 import os
 import re
+import shlex
 import signal
 import stat
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
 from functools import partial
+from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, TypeVar
 
 from .errors import InputError, located
+from .files_in_use import FILES_IN_USE
 from .reader import BINARY_MARK, Reader
-from .specifiers import is_table
+from .record import (
+    A_TOOL,
+    STAGING,
+    Entry,
+    append_to_record,
+    check_replaceable,
+    file_sha1,
+    format_of,
+    read_record,
+)
+from .specifiers import is_table, split_range
 
 if TYPE_CHECKING:
     import subprocess
@@ -75,6 +88,7 @@ def _open_pipe(command: str) -> Iterator[Reader]:
 @contextmanager
 def open_input(rxfilename: str) -> Iterator[Reader]:
     _check_name(rxfilename)
+    FILES_IN_USE.add_inputs(["/dev/stdin"] if rxfilename == "-" else files_named([rxfilename]))
     if rxfilename == "-":
         yield Reader(partial(os.read, sys.stdin.fileno()))
     elif rxfilename.rstrip().endswith("|"):
@@ -97,10 +111,9 @@ def open_input(rxfilename: str) -> Iterator[Reader]:
 
 
 @contextmanager
-def _open_atomic(path: str) -> Iterator[IO[bytes]]:
-    """Write beside `path`, and take its name only when all is on disk."""
-    folder, name = os.path.split(os.path.realpath(path))
-    temporary = os.path.join(folder, f".{name[:100]}.{os.urandom(4).hex()}.tmp")
+def replacing(path: Path, approve: Callable[[Path], None] | None = None) -> Iterator[IO[bytes]]:
+    """Write beside `path`, and take its name only when all is on disk, and is approved."""
+    temporary = path.with_name(f".{path.name[:100]}.{os.urandom(4).hex()}.tmp")
     try:
         with open(temporary, "xb") as file:
             with suppress(FileNotFoundError):
@@ -108,10 +121,34 @@ def _open_atomic(path: str) -> Iterator[IO[bytes]]:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        os.replace(temporary, os.path.join(folder, name))
+        if approve:
+            approve(temporary)
+        os.replace(temporary, path)
     finally:
         with suppress(FileNotFoundError, NotADirectoryError):
             os.unlink(temporary)
+
+
+def _open_file(name: str, is_update: bool) -> AbstractContextManager[IO[bytes]]:
+    """Only a file of our own is replaced, and profiles or a dictionary only by their like."""
+    path = Path(os.path.realpath(name))
+    if STAGING in path.parts:  # The folder's own writer will check it.
+        return replacing(path)
+    if not is_update:
+        FILES_IN_USE.add_output(name)
+    is_empty = not (path.exists() and path.stat().st_size)
+    old_format = "" if is_empty else format_of(path)
+    if not (is_empty or old_format):
+        check_replaceable(path, read_record(path.parent).get(path.name, []), A_TOOL)
+
+    def approve(new: Path) -> None:
+        if old_format not in ("", new_format := format_of(new)):
+            raise InputError(f"{name} holds {old_format}, so it is kept: give another output")
+        if not new_format:
+            with suppress(PermissionError):  # In /tmp, the record may be another user's.
+                append_to_record(path.parent, [Entry(path.name, file_sha1(new), A_TOOL)])
+
+    return replacing(path, approve)
 
 
 @contextmanager
@@ -150,8 +187,11 @@ def writing_to(name: str) -> Iterator[None]:
 
 
 @contextmanager
-def open_output(wxfilename: str) -> Iterator[IO[bytes]]:
-    """A file appears under its name only if the block ends without an exception."""
+def open_output(wxfilename: str, is_update: bool = False) -> Iterator[IO[bytes]]:
+    """A file appears under its name only if the block ends without an exception.
+
+    Unless this `is_update` of a file that has been read, it must not be one of the tool's inputs.
+    """
     with located(wxfilename):
         _check_name(wxfilename)
     with writing_to(wxfilename):
@@ -162,7 +202,7 @@ def open_output(wxfilename: str) -> Iterator[IO[bytes]]:
             with _open_command(wxfilename.lstrip()[1:].strip()) as pipe:
                 yield pipe
         elif is_regular_output(wxfilename):
-            with _open_atomic(wxfilename) as file:
+            with _open_file(wxfilename, is_update) as file:
                 yield file
         else:
             with open(wxfilename, "ab") as device:
@@ -176,8 +216,8 @@ def read_object(rxfilename: str, read: Callable[[Reader], T]) -> T:
         return read(reader)
 
 
-def write_file(wxfilename: str, data: bytes) -> None:
-    with open_output(wxfilename) as stream:
+def write_file(wxfilename: str, data: bytes, is_update: bool = False) -> None:
+    with open_output(wxfilename, is_update) as stream:
         stream.write(data)
 
 
@@ -189,3 +229,13 @@ def as_file(path: str | os.PathLike[str]) -> str:
     """The name of a file, written so that it cannot be taken for a table or for standard input."""
     name = os.fspath(path)
     return os.path.join(".", name) if name == "-" or name[:1] == "|" or is_table(name) else name
+
+
+def files_named(rxfilenames: Iterable[str]) -> Iterator[str]:
+    """The files behind scp entries or table specifiers. Of a command, each word may be one."""
+    for name in rxfilenames:
+        if name.rstrip().endswith("|"):
+            with suppress(ValueError):
+                yield from (re.split("[:=]", word)[-1] for word in shlex.split(name))
+        else:
+            yield split_offset(split_range(name)[0])[0]

@@ -3,6 +3,7 @@
 import codecs
 import io
 import logging
+import os
 import re
 from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, closing, contextmanager
@@ -208,6 +209,8 @@ def write_table(
     binary = spec.binary and not text_only
     if spec.script is not None and not is_regular_output(spec.archive):
         raise InputError(f"{wspecifier}: an scp file can only point into an ordinary file")
+    if spec.script and os.path.realpath(spec.script) == os.path.realpath(spec.archive):
+        raise InputError(f"{wspecifier}: the archive and the scp file must be two files")
     with ExitStack() as stack:
         script = stack.enter_context(open_output(spec.script)) if spec.script is not None else None
         archive = stack.enter_context(open_output(spec.archive))

@@ -1,6 +1,7 @@
 """A tool's progress bar, and its count of the items done and skipped, as in Kaldi's programs."""
 
 import logging
+import os
 import sys
 from collections.abc import Callable, Collection, Iterable
 from enum import Enum
@@ -14,6 +15,13 @@ log = logging.getLogger(__name__)
 
 Skip = Callable[[str, str], None]  # Is told the key of each item that is left out, and why.
 T = TypeVar("T")
+
+REPORT_VARIABLE = "SPEAKADAPT_REPORT"  # Names the file in which a job reports to its step.
+
+
+def is_job_of_a_step() -> bool:
+    """A job sees only some speakers, so its step judges whether the inputs belong together."""
+    return REPORT_VARIABLE in os.environ
 
 
 class Tally:
@@ -29,14 +37,16 @@ class Tally:
 
     def check(self) -> None:
         """Call it while the outputs are open: a run that did nothing must not replace them."""
-        if not self.done:
+        if not (self.done or is_job_of_a_step()):
             raise InputError(f"{self._source}: no usable {self.unit} ({self.errors} with errors)")
 
     def summarise(self, extra: str = "", unchanged: int = 0) -> None:
         """`unchanged` counts the speakers whom adaptation left as they were."""
         if unchanged:
             extra += f"; adaptation changed nothing for {unchanged}"
-        facts = {"facts": {"counted": self.unit, "total": self.done + self.errors}}
+        facts = {
+            "facts": {"counted": self.unit, "done": self.done, "total": self.done + self.errors}
+        }
         log.info(
             "Done %d %s, %d with errors%s", self.done, self.unit, self.errors, extra, extra=facts
         )

@@ -10,6 +10,7 @@ from .matrix import encode_array, read_vector, single
 from .reader import Array, Reader, encode_integers, encode_real, parse_numbers
 
 NO_PDF = -1
+_ANY_STATE = -1
 
 
 class HmmState(NamedTuple):
@@ -65,15 +66,19 @@ class TransitionModel:
         flags = flags[(np.cumsum(kind_sizes) - kind_sizes)[kind_of[owners]] + places]
         self.tuple_of = np.r_[0, owners]
         self.is_loop, self.ends_phone = np.r_[False, flags[:, 0] > 0], np.r_[False, flags[:, 1] > 0]
-        self._next_state = np.r_[0, flags[:, 2]]  # -1 if it takes no frame.
         self.phone_of = tuples[self.tuple_of, 0]
         self.pdf_of = tuples[self.tuple_of, 2 + self.is_loop]
+        # The HMM state that each id leaves and enters, in one numbering. Every phone starts at 0.
+        base, state = self.phone_of * (tuples[:, 1].max() + 2), tuples[self.tuple_of, 1]
+        target = np.r_[0, flags[:, 2]]
+        self.source_of = np.where(state == 0, 0, base + state)
+        within = np.where(target < 0, _ANY_STATE, base + target)  # Or it takes no frame.
+        self.target_of = np.where(self.ends_phone | (target == 0), 0, within)
 
     def may_follow(self, before: Array, after: Array) -> Array:
         """For pairs of ids that are not self-loops: whether a path can take one, then the other."""
-        state, wanted = self.tuples[self.tuple_of[after], 1], self._next_state[before]
-        within = (self.phone_of[before] == self.phone_of[after]) & (state == wanted)
-        return np.where(self.ends_phone[before], state == 0, within | (wanted < 0))
+        target = self.target_of[before]
+        return (target == self.source_of[after]) | (target == _ANY_STATE)
 
     @property
     def num_ids(self) -> int:

@@ -13,7 +13,7 @@ from ..adaptation.gmm.accumulate import Silence
 from ..adaptation.methods.base import Method, option
 from ..adaptation.methods.fmllr import Fmllr
 from ..adaptation.tables import transforms_for
-from ..asr.search.decoder import BEAM, Beam
+from ..asr.search.decoder import BEAM, LATTICE_BEAM, Beam
 from ..asr.system.system import System
 from ..kaldi.errors import InputError
 from ..kaldi.streams import read_object
@@ -22,8 +22,6 @@ from .learners.chain import Chain, ChainTransform
 from .learners.learner import Learner
 
 log = logging.getLogger(__name__)
-
-LATTICE_BEAM = 6.0
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,6 @@
 import logging
 import os
 from collections.abc import Iterable
-from pathlib import Path
 from typing import NamedTuple
 
 from ..adaptation.formats.dictionary import TWIN
@@ -19,6 +18,7 @@ from ..adaptation.gmm.model import Model
 from ..adaptation.gmm.statistics import Statistics, Totals
 from ..adaptation.training.dictionary import Builder, borrow
 from ..asr.frontend.data_features import DataFeatures
+from ..asr.frontend.recordings import Cut
 from ..asr.system.step_outputs import AlignmentFolder
 from ..asr.system.system import System
 from ..kaldi.datadir import DataDir
@@ -51,14 +51,13 @@ def dictionary_plans(system: System, aligned: AlignmentFolder) -> list[Dictionar
 
 
 def build_dictionaries(
-    system: System, data_dir: str, ali_dir: str, builder: Builder, path: str
+    system: System, data_dir: str, ali_dir: str, builder: Builder, path: str, audio: tuple[Cut, int]
 ) -> None:
     """In one process, what build_dict.sh does with acc-stats and build-dict."""
     skip, silence = Notice.Skipping.give, Silence(system.silence_phones)
-    corpus = DataFeatures(system.front_end, DataDir.read(data_dir), skip)
+    corpus = DataFeatures(system.front_end, DataDir.read(data_dir), skip, *audio)
     corpus.check()
     aligned = AlignmentFolder.load(system, ali_dir or system.paths.exp, corpus.data)
-    Path(path + TWIN).unlink(missing_ok=True)
     for suffix, name, transforms, phones_from in dictionary_plans(system, aligned):
         accumulate = Accumulator(model := Model.load(name), silence, second_order=False)
         speakers = aligned._replace(transforms=transforms).frames(system, corpus, silence, skip)

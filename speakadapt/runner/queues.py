@@ -9,6 +9,8 @@ import tempfile
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
 from typing import NamedTuple
 
 from ..kaldi.errors import InputError
@@ -116,10 +118,13 @@ def run_here(array: JobArray, most: int) -> list[int]:
     return [number for number, status in zip(array.numbers, statuses, strict=True) if status]
 
 
-def run_on_slurm(array: JobArray, most: int, extra: list[str]) -> list[int]:
+def run_on_slurm(array: JobArray, most: int, extra: list[str]) -> tuple[list[int], str]:
+    """The jobs that failed, and what Slurm says of the first of them."""
+    folder = os.path.abspath(os.path.dirname(array.fill(array.log, array.numbers[0])))
     cases = "".join(f"{number})\n{array.script(number)};;\n" for number in array.numbers)
     span = f"{array.numbers[0]}-{array.numbers[-1]}" + (f"%{most}" if most > 0 else "")
-    command = ["sbatch", "--wait", "--parsable", "--export=ALL", f"--output={os.devnull}"]
+    command = ["sbatch", "--wait", "--parsable", "--export=ALL"]
+    command.append(f"--output={folder.replace('%', '%%')}/.slurm-%A_%a")  # Gets Slurm's own errors.
     command += [f"--array={span}", f"--cpus-per-task={array.threads}", *extra]
     command.append(f"--job-name={os.path.basename(array.log)}")
     with tempfile.TemporaryFile() as script:
@@ -149,7 +154,16 @@ def run_on_slurm(array: JobArray, most: int, extra: list[str]) -> list[int]:
         array.numbers, lambda n: array.status(n) is not None, is_expected=not status
     )
     failed = [number for number in array.numbers if array.status(number) != 0]
-    return list(array.numbers) if status and not failed else failed
+    failed, remarks = list(array.numbers) if status and not failed else failed, {}
+    for number in array.numbers:
+        with suppress(FileNotFoundError):
+            path = Path(folder, f".slurm-{job}_{number}")
+            remarks[number] = " ".join(path.read_text(errors="replace").split())
+            path.unlink()
+    if not failed:
+        return [], ""
+    remark = remarks.get(failed[0], "")
+    return failed, f"; Slurm's job {job}_{failed[0]}" + f": {remark}" * bool(remark)
 
 
 def run_array(array: JobArray, most: int, sbatch_options: list[str] | None) -> None:
@@ -159,14 +173,14 @@ def run_array(array: JobArray, most: int, sbatch_options: list[str] | None) -> N
         os.makedirs(os.path.dirname(path) or ".", exist_ok=True)
         open(path, "wb").close()
     if sbatch_options is None:
-        failed = run_here(array, most)
+        failed, remark = run_here(array, most), ""
     else:
-        failed = run_on_slurm(array, most, sbatch_options)
+        failed, remark = run_on_slurm(array, most, sbatch_options)
     if failed:
         message = f"{len(failed)} of {len(array.numbers)} jobs failed ({first_few(failed, 10)})"
         if array.status(failed[0]) is None:
             message += f"; job {failed[0]} was cancelled or killed, or never started"
-        raise InputError(f"{message}: see {array.fill(array.log, failed[0])}")
+        raise InputError(f"{message}{remark}: see {array.fill(array.log, failed[0])}")
 
 
 def run_jobs(

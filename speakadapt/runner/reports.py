@@ -10,8 +10,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ..kaldi.tally import Notice, first_few
-from . import REPORT_VARIABLE
+from ..kaldi.errors import InputError
+from ..kaldi.tally import REPORT_VARIABLE, Notice, first_few
 
 log = logging.getLogger(__name__)
 
@@ -60,3 +60,12 @@ def summarise(reports: Iterable[Path], logs: str) -> None:
         log.warning("%s", text)
     if len(others) > _MOST_OTHERS:
         log.warning("%d more warnings are in %s", len(others) - _MOST_OTHERS, logs)
+
+
+def check_some_done(reports: Iterable[Path], logs: str) -> None:
+    """One job may have only unusable speech, but not all of them."""
+    counts = [[facts for facts in read_report(path) if "counted" in facts] for path in reports]
+    idle = [[facts for facts in job if not facts["done"]] for job in counts]
+    if all(idle):
+        errors = sum(job[0]["total"] for job in idle)
+        raise InputError(f"no usable {idle[0][0]['counted']} ({errors} with errors): see {logs}")

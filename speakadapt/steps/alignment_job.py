@@ -8,13 +8,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..adaptation.formats.adapted import AdaptedModel
-from ..adaptation.formats.denoising import is_active, with_denoising
 from ..adaptation.formats.profile import Profile
 from ..adaptation.gmm.accumulate import LabelledUtterance
+from ..adaptation.gmm.denoising import is_active, with_denoising
 from ..asr.frontend.data_features import DataFeatures, SpeakerFeatures
+from ..asr.frontend.recordings import Cut
 from ..asr.lang.written import has_words, tokens_of
 from ..asr.search.aligner import ForcedPath, TranscriptGraph
 from ..asr.search.decoder import Beam
+from ..asr.search.lattice_files import LATTICE_DETERMINISER
 from ..asr.system.step_outputs import read_transforms
 from ..asr.system.system import System
 from ..kaldi.datadir import DataDir
@@ -30,7 +32,7 @@ from ..multipass.alignment.speaker import AlignedSpeaker, AlignedUtterance, alig
 from ..multipass.alignment.utterance import Utterance
 from ..multipass.learners.auto import AutoLearner, FinalTransformLearner, plain_transform
 from ..multipass.learners.learner import Learner
-from .job_files import LATTICE_DETERMINISER, AlignmentWriters, read_graphs
+from .job_files import AlignmentWriters, read_graphs
 
 log = logging.getLogger(__name__)
 
@@ -85,6 +87,8 @@ class AlignmentJob:
     with_alignments: bool = True
     graph_dir: str = ""  # Holds fsts.JOB.gz, to use in place of the transcripts.
     transform_dir: str = ""  # Holds trans.*, to use in place of adaptation.
+    cut: Cut = Cut.NON_SPEECH
+    audio_channel: int = -1
 
     @classmethod
     def plain(cls, system: System, fmllr: bool, denoise: bool) -> "AlignmentJob":
@@ -109,7 +113,7 @@ class AlignmentJob:
     def run(self, data: DataDir, job: int, folder: str) -> None:
         system, given, transforms = self.system, None, {}
         tally = Tally("utterances", data.folder)
-        corpus = DataFeatures(system.front_end, data, tally.skip)
+        corpus = DataFeatures(system.front_end, data, tally.skip, self.cut, self.audio_channel)
         if self.graph_dir:
             given = read_graphs(f"{self.graph_dir}/fsts.{job}.gz", data.utt2spk, system.model)
         if self.transform_dir:
@@ -119,6 +123,7 @@ class AlignmentJob:
             writers = AlignmentWriters(stack, folder, job, self.outputs, self._determiniser())
             for name in progress(corpus.speakers, "speakers"):
                 denoised = system.denoised(plain := corpus(name), chooses)
+                corpus.report_cuts(name)
                 utterances = _transcribed(system, corpus, denoised, given, tally)
                 speaker = self._align(list(utterances.values()), transforms.get(name))
                 adapted, speech, rounds = speaker.adaptation

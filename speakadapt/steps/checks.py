@@ -1,9 +1,13 @@
 """The check that every step makes before its first job, and the signature of what it checked."""
 
+import logging
+import os
 from collections.abc import Iterable
 
 from ..asr.frontend.data_features import DataFeatures
+from ..asr.search.timing import WordTimer
 from ..asr.system.checks import check_transcripts
+from ..asr.system.ctm import CTM_FILES, Ctm
 from ..asr.system.step_outputs import job_files, pass_files, read_pass
 from ..asr.system.system import System
 from ..kaldi.datadir import DataDir
@@ -11,8 +15,9 @@ from ..kaldi.digest import digest
 from ..kaldi.outputs import OutputFolder
 from ..kaldi.tally import require_some
 from ..multipass.recognition.task import Task
-from .ctm import CTM_FILES
 from .folders import DECODING, PASS_FAMILIES, patterns_of, step_folder
+
+log = logging.getLogger(__name__)
 
 
 def check_inputs(
@@ -47,6 +52,7 @@ def check_task(task: Task) -> str:
     if task.first_pass:
         found = read_pass(system, task.first_pass, data.utt2spk, task.settings.beam.acoustic_scale)
         require_some(found, data.utt2spk, "utterances", f"first pass in {task.first_pass}")
+        task.corpus.check_lengths({k: path.alignment for k, path in found.items()}, task.first_pass)
         files += pass_files(task.first_pass)
     return _signature(system, data, files)
 
@@ -58,3 +64,13 @@ def decoding_folder(task: Task, path: str, si_dir: str) -> OutputFolder:
     folder = step_folder(path, DECODING, inputs)
     folder.check_replaceable(patterns_of(PASS_FAMILIES))
     return folder
+
+
+def can_time_words(task: Task) -> bool:
+    """Whether a CTM can be written. Files that are there for it must be sound."""
+    system = task.system
+    if not any(map(os.path.exists, files := WordTimer.files(system.paths.graph))):
+        log.warning("no hyp.ctm: word times need %s or %s", *files)
+        return False
+    Ctm(system.word_timer, system.vocabulary, task.corpus)
+    return True

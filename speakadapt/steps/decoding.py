@@ -1,20 +1,17 @@
 """decode_adapted.sh, as far as its scoring: any pooling, and then jobs of recognise-adapted."""
 
 import logging
-import os
 import shutil
 from collections.abc import Sequence
 
-from ..asr.search.timing import WordTimer
+from ..asr.search.lattice_files import DETERMINISER, has_kaldi
 from ..kaldi.digest import digest
 from ..kaldi.errors import InputError
 from ..kaldi.outputs import read_files
 from ..kaldi.text import encode
 from ..multipass.recognition.task import Task
-from .checks import check_task, decoding_folder
-from .ctm import Ctm
+from .checks import can_time_words, check_task, decoding_folder
 from .folders import PASS_FAMILIES
-from .job_files import DETERMINISER, has_kaldi
 from .stage import Stage
 
 log = logging.getLogger(__name__)
@@ -32,12 +29,7 @@ class DecodingStep:
         self._folders = [decoding_folder(task, folder, si_dir) for folder in paths]
         self._pools, self._method = bool(task.pooled_speakers), task.full_method
         self._keeps_profiles = bool(task.source.prior)  # With --stage 3, they are its input.
-        files = WordTimer.files(task.system.paths.graph)
-        self._has_times = any(map(os.path.exists, files))
-        if self._has_times:
-            Ctm(task.system, task.corpus)  # It refuses what a CTM could not be written from.
-        else:
-            log.warning("no hyp.ctm: word times need %s or %s", *files)
+        self._has_times = can_time_words(task)
 
     def run(self, cmd: str, options: Sequence[str], inputs: Sequence[str]) -> None:
         """`options` and the three `inputs` are those of recognise-adapted."""

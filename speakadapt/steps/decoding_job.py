@@ -6,14 +6,16 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..adaptation.formats.profile import encode_profile, read_profile
+from ..asr.search.lattice_files import determiniser
+from ..asr.system.ctm import Ctm
 from ..kaldi.matrix import encode_array, read_matrix
 from ..kaldi.reader import Array
+from ..kaldi.record import remove_output
 from ..kaldi.tables import read_table, write_table
 from ..kaldi.tally import Notice, Tally
 from ..multipass.recognition.passes import BestPaths
 from ..multipass.recognition.task import Task
-from .ctm import Ctm
-from .job_files import DETERMINISER, Write, write_pass, write_words
+from .job_files import Write, write_pass, write_words
 
 log = logging.getLogger(__name__)
 
@@ -50,8 +52,7 @@ def decode_job(
     has_pooled = task.pooled_speakers and common
     pooled = dict(read_table(common, read_profile)).get("common") if has_pooled else None
     if outputs.with_lattices:
-        scale = f"--acoustic-scale={recogniser.beam.acoustic_scale}"
-        lattices = [DETERMINISER, scale, f"--beam={recogniser.lattice_beam}"]
+        lattices = determiniser(recogniser.beam.acoustic_scale, recogniser.lattice_beam)
     with ExitStack() as stack:
         enter = stack.enter_context
         last, first = [enter(write_words(outputs.words_wspec, vocabulary))], []
@@ -59,7 +60,11 @@ def decode_job(
         if outputs.profiles_wspec:
             write_profile = enter(write_table(outputs.profiles_wspec, encode_profile))
         if outputs.write_ctm:
-            last.append(enter(Ctm(task.system, task.corpus).writer(outputs.write_ctm)))
+            last.append(
+                enter(
+                    Ctm(task.system.word_timer, vocabulary, task.corpus).writer(outputs.write_ctm)
+                )
+            )
         if folder := outputs.write_first_dir:
             first.append(enter(write_pass(folder, number, True, lattices)))
             first.append(enter(write_words(f"ark:{folder}/words.{number}", vocabulary)))
@@ -69,7 +74,7 @@ def decode_job(
             if recogniser.learner.transforms:
                 write_transform = enter(write_table(f"ark:{folder}/trans.{number}", encode_array))
             else:
-                Path(f"{folder}/trans.{number}").unlink(missing_ok=True)
+                remove_output(f"{folder}/trans.{number}")
         for result in task.run(job, pooled, bool(first)):
             name, keys, speaker, passes, _ = result
             log.info("%s: %s; %s", name, speaker.summary, speaker.note)
@@ -86,7 +91,7 @@ def decode_job(
                 Notice.Unadapted.give(name, "too little usable speech, or too strong a penalty")
                 unchanged += 1
             del result, speaker, passes  # Two speakers' lattices are never held at once.
-        if job[1] == 1:  # One of several jobs may well have only a bad speaker.
+        if job[1] == 1:  # A share of the speakers may well have no usable speech.
             tally.check()
     tally.summarise(unchanged=unchanged)
 

@@ -1,13 +1,12 @@
 """What a step's folder holds beside its jobs' own files, under the names that Kaldi looks for."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from ..asr.system.model_files import is_in_mfa_form, kaldi_form, write_model
 from ..asr.system.published import experiment_folder
 from ..kaldi.errors import InputError
-from ..kaldi.outputs import OutputFolder
-from ..kaldi.text import encode, read_symbols
+from ..kaldi.outputs import OutputFolder, is_same_file
 
 # Owners: a step replaces only the files that a step of the same kind has written.
 ALIGNMENTS, DECODING = "alignments", "decoding"
@@ -23,10 +22,16 @@ _GATHERED = {
 PASS_FAMILIES = ("words", "ctm", "ali", "post", "trans", "lat")
 
 
-def step_folder(path: str, owner: str, inputs: Iterable[str] = ()) -> OutputFolder:
+def step_folder(
+    path: str, owner: str, inputs: Iterable[str] = (), within: str = ""
+) -> OutputFolder:
+    """It must be no other experiment, graph, lang or data folder than that `within`."""
     if "JOB" in path or "," in path:
         raise InputError(f"{path}: a folder's name cannot hold JOB or a comma")
-    return OutputFolder(path, owner, inputs)
+    folder = OutputFolder(path, owner, inputs)
+    if not is_same_file(path, within):
+        folder.check_is_no_other_kind()
+    return folder
 
 
 def patterns_of(families: Iterable[str]) -> list[str]:
@@ -46,20 +51,13 @@ def in_kaldi_form(exp: str, folder: str) -> str:
     return f"{folder}/source"
 
 
-def _spelt(line: bytes, words: Mapping[int, str]) -> bytes:
-    key, *numbers = line.split()
-    return b" ".join([key, *(encode(words[int(number)]) for number in numbers)]) + b"\n"
-
-
 def _ctm_order(line: bytes) -> tuple[bytes, bytes, float]:
     recording, audio_channel, start, *_ = line.split()
     return recording, audio_channel, float(start)
 
 
-def gather(
-    job_files: Callable[[str], list[Path]], families: Iterable[str], symbols: str = ""
-) -> dict[str, bytes]:
-    """`job_files` finds the files of a name with JOB. With `symbols`, words.JOB holds numbers."""
+def gather(job_files: Callable[[str], list[Path]], families: Iterable[str]) -> dict[str, bytes]:
+    """`job_files` finds the files of a name with JOB."""
 
     def lines(name: str) -> list[bytes]:
         return [line for path in job_files(name) for line in path.read_bytes().splitlines(True)]
@@ -70,9 +68,6 @@ def gather(
     if jobs := job_files("words.JOB") or job_files("ali.JOB.gz") or job_files("lat.JOB.gz"):
         files["num_jobs"] = b"%d\n" % len(jobs)
     if hypotheses := lines("words.JOB"):
-        if symbols:
-            words = {number: word for word, number in read_symbols(symbols).items()}
-            hypotheses = [_spelt(line, words) for line in hypotheses]
         files["hyp.txt"] = b"".join(hypotheses)
     if job_files("ctm.JOB"):
         files["hyp.ctm"] = b"".join(sorted(lines("ctm.JOB"), key=_ctm_order))

@@ -3,64 +3,27 @@
 import gzip
 import os
 import shlex
-import shutil
-import subprocess
 from collections.abc import Callable, Collection, Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from ..adaptation.gmm.model import Model
 from ..asr.lang.vocabulary import Vocabulary
 from ..asr.search.aligner import ForcedPath, TranscriptGraph
 from ..asr.search.decoder import BestPath
+from ..asr.search.lattice_files import write_lattices
 from ..asr.system.checks import check_labels
 from ..kaldi.errors import InputError
 from ..kaldi.fst import Graph, encode_graph, read_graph
-from ..kaldi.lattice import Lattice, encode_lattice
 from ..kaldi.matrix import encode_array
 from ..kaldi.reader import BINARY_MARK, Array
+from ..kaldi.record import remove_output
 from ..kaldi.sequences import encode_integer_list, encode_posterior, encode_tokens
 from ..kaldi.streams import open_output
 from ..kaldi.tables import encode_key, read_table, write_table
 from ..kaldi.tally import require_some
-from ..kaldi.text import encode
 
 Write = Callable[[str, BestPath], None]
-
-DETERMINISER = "lattice-determinize-pruned"
-LATTICE_DETERMINISER = "lattice-determinize-phone-pruned"
-
-
-def has_kaldi(choice: str, program: str = DETERMINISER) -> bool:
-    """For --use-kaldi, which is auto, true or false."""
-    found = shutil.which(program) is not None
-    if choice == "true" and not found:
-        raise InputError(f"lattices need Kaldi's {program}, which is not on PATH")
-    return found and choice != "false"
-
-
-@contextmanager
-def write_lattices(path: str, determiniser: list[str]) -> Iterator[Callable[[str, Lattice], None]]:
-    """Kaldi's program, with its options, makes the search's state-level lattices compact."""
-    command = ["bash", "-o", "pipefail", "-c", f"{shlex.join(determiniser)} ark:- ark:- | gzip -n"]
-    running: list[Any] = []
-
-    def write(key: str, lattice: Lattice) -> None:
-        if not running:  # Given no lattice at all, the program would fail.
-            running.append(subprocess.Popen(command, stdin=subprocess.PIPE, stdout=file))
-        with suppress(BrokenPipeError):  # Its exit status will tell.
-            running[0].stdin.write(encode(key) + b" " + encode_lattice(lattice))
-
-    with open_output(path) as file:
-        try:
-            yield write
-        finally:
-            for process in running:
-                process.communicate()
-        if not running:
-            file.write(gzip.compress(b"", mtime=0))
-        elif running[0].returncode:
-            raise InputError(f"{path}: {determiniser[0]} failed; its message is above")
 
 
 @contextmanager
@@ -99,8 +62,7 @@ def write_pass(folder: str, job: int, is_first: bool, lattices: list[str]) -> It
 
         yield write
     for name in (name for name, is_stale in stale.items() if is_stale):
-        with suppress(FileNotFoundError):
-            os.unlink(f"{folder}/{name}")
+        remove_output(f"{folder}/{name}")
 
 
 def read_graphs(path: str, keys: Collection[str], model: Model) -> dict[str, TranscriptGraph]:

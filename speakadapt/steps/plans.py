@@ -5,26 +5,27 @@ Each plan is a list of values, which the script reads as lines.
 
 import logging
 import os
+from pathlib import Path
 
 from ..adaptation.catalogue import MethodName
 from ..adaptation.formats.dictionary import TWIN
 from ..adaptation.methods.base import flag_of
+from ..asr.search.lattice_files import has_kaldi
 from ..asr.system.model_files import SYSTEM_FILES
 from ..asr.system.published import experiment_folder
 from ..asr.system.step_outputs import AlignmentFolder, job_files
 from ..asr.system.system import System, SystemFiles
-from ..kaldi.datadir import DataDir, group, write_lines
+from ..kaldi.datadir import DataDir, encode_lines, group, write_lines
 from ..kaldi.errors import InputError
 from ..kaldi.matrix import encode_array, single
-from ..kaldi.sequences import encode_integer_list
-from ..kaldi.tables import write_table
-from ..kaldi.text import encode
+from ..kaldi.sequences import encode_integer_list, read_tokens
+from ..kaldi.tables import read_table, write_table
+from ..kaldi.text import decode, encode, read_lines
 from ..multipass.recognition.task import Task
 from ..multipass.settings import full_name, model_methods
 from ..multipass.training import dictionary_plans
-from .checks import check_inputs, check_task, decoding_folder
-from .folders import in_kaldi_form, step_folder
-from .job_files import has_kaldi
+from .checks import can_time_words, check_inputs, check_task, decoding_folder
+from .folders import DECODING, in_kaldi_form, patterns_of, step_folder
 
 log = logging.getLogger(__name__)
 
@@ -32,14 +33,14 @@ log = logging.getLogger(__name__)
 def _tool_files(task: Task) -> dict[str, bytes]:
     """Each method's stage and tool in tools/list, and its options in tools/STAGE.conf."""
     names, lines, files = model_methods(task.settings.method), [], {}
-    for place, name in enumerate(names):
+    for place, (name, method) in enumerate(zip(names, task.methods, strict=True)):
         file, stem, _ = MethodName.parse(name)
         stage = "profiles" if place + 1 == len(names) else f"profiles_{place + 1}"
         values = dict(task.settings.method_options.get(place, {}))
         if name.partition(".")[0] == "auto":
             values["unsupervised"] = task.enrolment is None and values.get("unsupervised", True)
-        if not place and task.enrolment is not None and task.settings.enrolment_frames:
-            values["min_frames"] = task.settings.enrolment_frames
+        if place or task.enrolment is None:  # Otherwise the tool's default is an enrolment's.
+            values["min_frames"] = method.min_frames
         conf = "".join(f"{flag_of(key)}={value}\n" for key, value in values.items())
         if "#" in conf:
             raise InputError(f"an option of {name} holds a #, which a conf file cannot")
@@ -48,22 +49,57 @@ def _tool_files(task: Task) -> dict[str, bytes]:
     return files | {"tools/list": encode("".join(lines))}
 
 
-def plan_pipeline(task: Task, exp: str, path: str, si_dir: str, use_kaldi: str) -> list[object]:
-    """For decode_pipeline.sh, whose methods' options go to <path>/tools."""
+def _job_lists(data: DataDir, nj: int, per_utt: bool) -> dict[str, bytes]:
+    """Each job's spk2utt and utt2spk. Its speakers are those that Kaldi's scripts would give it."""
+    files = {}
+    for job, part in enumerate(data.split(nj), 1):
+        utt2spk = {key: key if per_utt else name for key, name in part.utt2spk.items()}
+        spk2utt = {name: " ".join(keys) for name, keys in group(utt2spk).items()}
+        files[f"split/{job}/utt2spk"] = encode_lines(utt2spk)
+        files[f"split/{job}/spk2utt"] = encode_lines(spk2utt)
+    return files
+
+
+def list_enrolment(exclude: str, enrol_data_dir: str, dir: str) -> None:
+    """Write split/JOB/enrol_spk2utt: the enrolment of the speakers in each split/JOB/spk2utt."""
+    unwanted = {decode(line).strip() for _, line in read_lines(exclude or os.devnull)}
+    speakers, files = group(DataDir.read(enrol_data_dir).utt2spk), {}
+    for path in Path(dir).glob("split/*/spk2utt"):
+        names = dict(read_table(f"ark:{path}", read_tokens))
+        kept = {n: " ".join(k for k in speakers.get(n, ()) if k not in unwanted) for n in names}
+        files[f"split/{path.parent.name}/enrol_spk2utt"] = encode_lines(kept)
+    step_folder(dir, DECODING).write_files(files, ["split/*/enrol_spk2utt"])
+
+
+def plan_pipeline(
+    task: Task, exp: str, path: str, nj: int, si_dir: str, use_kaldi: str
+) -> list[object]:
+    """For decode_pipeline.sh. The methods' options go to <path>/tools, and the jobs to split/."""
     if task.settings.method == "unadapted":
         raise InputError("--method unadapted has no pipeline: run decode_adapted.sh")
     if si_dir == "none" and task.enrolment is None:
         raise InputError("--si-dir none needs --enrol-data: the labels come from a first pass")
     if task.first_pass and not job_files(si_dir, "ali.JOB"):
         raise InputError(f"no such file: {si_dir}/ali.1; decode_adapted.sh can read Kaldi's pass")
-    uses_kaldi, signature = has_kaldi(use_kaldi, "gmm-latgen-map"), check_task(task)
+    uses_kaldi, signature, has_times = has_kaldi(use_kaldi), check_task(task), can_time_words(task)
     if not si_dir:
         decoding_folder(task, f"{path}.si", si_dir)
-    decoding_folder(task, path, si_dir).write_files(_tool_files(task))
-    system, exp = task.system, in_kaldi_form(exp, path)
-    first_model = f"{exp}/{os.path.basename(system.plain_model.name)}"
-    silence = ":".join(map(str, system.silence_phones))
-    return [signature, exp, first_model, silence, task.full_method, str(uses_kaldi).lower()]
+    folder, lists = (
+        decoding_folder(task, path, si_dir),
+        _job_lists(task.corpus.data, nj, task.source.per_utt),
+    )
+    folder.check_replaceable(patterns_of(["pre_fmllr", "fmllr_ali", "fmllr", "stats", "profiles"]))
+    folder.write_files(_tool_files(task) | lists, ["split/*/spk2utt", "split/*/utt2spk"])
+    exp = in_kaldi_form(exp, path)
+    first_model = f"{exp}/{os.path.basename(task.system.plain_model.name)}"
+    has_variances = any(method.reads_variances() for method in task.methods)
+    switches = [str(value).lower() for value in (uses_kaldi, has_times, has_variances)]
+    silence = ":".join(map(str, task.system.silence_phones))
+    return [
+        exp,
+        first_model,
+        " ".join([signature, task.full_method, str(len(lists) // 2), *switches, silence]),
+    ]
 
 
 def plan_training(
@@ -82,7 +118,7 @@ def plan_training(
             "%s/utt2spk has %d speakers for %d utterances: real speakers make a better dictionary",
             *(data.folder, len(speakers), len(data.utt2spk)),
         )
-    folder = step_folder(path, owner, [] if is_dictionary else [files.exp, ali_dir, data.folder])
+    folder = step_folder(path, owner, [] if is_dictionary else [files.exp, ali_dir], files.exp)
     folder.check_replaceable(["dict", f"dict{TWIN}"] if is_dictionary else SYSTEM_FILES)
     with folder.writing("split", "", ["split/*/spk2utt", "split/*/ali.ark", "split/trans"]) as new:
         for job, part in enumerate(parts, 1):

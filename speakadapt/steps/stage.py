@@ -17,12 +17,13 @@ from ..asr.system.model_files import MODEL_FILES, SYSTEM_FILES, kaldi_form
 from ..kaldi.digest import digest, files_of_arguments
 from ..kaldi.errors import InputError
 from ..kaldi.outputs import OutputFolder, read_files, write_files
+from ..kaldi.tally import REPORT_VARIABLE
 from ..kaldi.text import encode
 from ..native.version import code_digest
-from ..runner import REPORT_VARIABLE, THREAD_VARIABLES
+from ..runner import THREAD_VARIABLES
 from ..runner.processes import run_for_step
 from ..runner.queues import wait_for_done_marks
-from ..runner.reports import read_report, summarise
+from ..runner.reports import check_some_done, read_report, summarise
 from .folders import gather, patterns_of, step_folder
 
 _OPERATORS = ("|", "&&", ">", ";")
@@ -153,26 +154,27 @@ class Stage:
             else []
         )
 
-    def run(
-        self, command: Sequence[str], files: Mapping[str, bytes] = {}, symbols: str = ""
-    ) -> None:
-        """The `files` are published in the first folder too. `symbols` is as in `gather`."""
+    def run(self, command: Sequence[str], files: Mapping[str, bytes] = {}) -> None:
+        """The `files` are published in the first folder too."""
         commands = [list(run) for is_gap, run in groupby(command, _NEXT_JOB.__eq__) if not is_gap]
         signatures, patterns = self._signatures(commands), patterns_of(self.families)
         for folder in self.folders:
             folder.check_replaceable(patterns)
         if todo := {job: sign for job, sign in signatures.items() if not self._is_done(job, sign)}:
             self._run_jobs(commands, todo)
+        try:
+            check_some_done(map(self._report, signatures), self._log())
+        finally:
+            summarise(map(self._report, signatures), self._log())
         works = {f"{self.name}.{job}": signature for job, signature in signatures.items()}
         for folder in reversed(self.folders):
-            gathered = gather(partial(self._job_files, folder), self.families, symbols)
+            gathered = gather(partial(self._job_files, folder), self.families)
             gathered |= files if folder is self.folders[0] else {}
             write_files(folder.new_staging(self.name), gathered)
             folder.publish(works | {self.name: ""}, patterns)
             for scores in folder.path.glob("[wc]er_*") if "hyp.txt" in gathered else ():
                 scores.unlink()  # They were of the earlier words.
             folder.discard(*(path.name for path in folder.staging("").glob(f"{self.name}.[0-9]*")))
-        summarise(map(self._report, signatures), self._log())
 
 
 def run_stage(
@@ -182,7 +184,6 @@ def run_stage(
     replaces: str,
     system: str,
     method: str,
-    word_symbol_table: str,
     dir: str,
     name: str,
     num_jobs: str,
@@ -200,5 +201,7 @@ def run_stage(
     )
     files |= {"method": encode(f"{method}\n")} if method else {}
     families = [*replaces.split(), *(SYSTEM_FILES if system else ())]
-    stage = Stage(cmd, name, int(num_jobs), [step_folder(dir, owner)], families, signature)
-    stage.run(command, files, word_symbol_table)
+    stage = Stage(
+        cmd, name, int(num_jobs), [step_folder(dir, owner, within=dir)], families, signature
+    )
+    stage.run(command, files)

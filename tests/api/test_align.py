@@ -11,11 +11,11 @@ import pytest
 import soundfile
 
 import speakadapt
-from speakadapt.asr.frontend.pipeline import Pipeline, cmvn_statistics
 from speakadapt.asr.frontend.recordings import Recording
 from speakadapt.asr.frontend.timeline import Timeline
 from speakadapt.asr.lang.vocabulary import Vocabulary
 from speakadapt.kaldi.datadir import DataDir
+from speakadapt.kaldi.pipeline import Pipeline, cmvn_statistics
 from speakadapt.multipass.alignment import spool
 from tests.corpora import ALIGN, put
 from tests.support import ROOT, contents, sh

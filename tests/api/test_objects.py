@@ -7,7 +7,7 @@ import soundfile
 from numpy.testing import assert_allclose
 
 import speakadapt
-from speakadapt.asr.frontend.pipeline import cmvn_statistics
+from speakadapt.kaldi.pipeline import cmvn_statistics
 from tests.support import ROOT, contents, load, save, sh
 
 MANUAL = (ROOT / "docs/python.md").read_text()

@@ -12,6 +12,7 @@ import pytest
 from speakadapt.cli.main import COMMANDS
 from speakadapt.cli.main import load as load_tool
 from speakadapt.kaldi.gmm import read_gmms
+from speakadapt.kaldi.streams import write_file
 from speakadapt.kaldi.text import read_config
 from tests.cli.commands import line, taking
 from tests.support import ENVIRONMENT, ROOT, TOOLS, contents, fails, load, save, sh
@@ -55,6 +56,7 @@ def test_the_subcommands_examples_run(work):
             "print-text",
             "next-setting",
             "name-methods",
+            "list-enrolment",
         )
         assert "Done" in sh(load_tool(name).example).stderr or is_quiet
     assert contents("an4-data/test/text") == b"fash-an251 A\n"
@@ -148,7 +150,7 @@ def test_we_may_stop_reading_early():
 
 @pytest.mark.parametrize("tool", [*taking("out"), "build-dict", "train-sat"])
 def test_a_full_disk_spares_the_earlier_file(work, tool):
-    (work / "out").write_text("earlier")
+    write_file("out", b"earlier")
     before = set(work.iterdir())
     fails(f"ulimit -f 0; {line(tool)}", "cannot write")
     assert contents("out") == b"earlier" and set(work.iterdir()) == before
@@ -165,7 +167,7 @@ def test_a_full_disk_spares_the_earlier_file(work, tool):
     ],
 )
 def test_a_kill_spares_the_earlier_file(work, tool, slot, how):
-    (work / "out").write_text("earlier")
+    write_file("out", b"earlier")
     command = ["bash", "-c", "exec " + line(tool, **{slot: "ark:-"})]
     with subprocess.Popen(command, stdin=subprocess.PIPE, env=ENVIRONMENT) as process:
         process.stdin.write(contents(f"{slot}.ark")[:-100])

@@ -68,7 +68,7 @@ def test_keys_and_words_stay_the_same_bytes(work, key):
     commands = [line("acc-stats", out="ark:stats.ark"), line("adapt-l1", out="ark:profiles.ark")]
     sh("; ".join(commands), env=ENVIRONMENT | {"LC_ALL": "C"})
     for tool in ("apply-adapt", "show-adapt", "decode-adapted"):
-        sh(line(tool))
+        sh(f"rm -f out; {line(tool)}")
         assert key + b" " in contents("out")
     sh(
         f"'{STEPS}/decode_adapted.sh' --nj 1 --use-kaldi false --method map "

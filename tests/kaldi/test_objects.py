@@ -83,7 +83,10 @@ def test_a_lone_gmm_adapts_as_one_state(scratch):
     (scratch / "ubm").write_text(LONE)
     save("feats", {"u": np.tile(np.float32([12, 1]), (10, 1))})
     (scratch / "ali").write_text("u" + " 0" * 10 + "\n")
-    sh("acc-stats --ali ubm ark:feats ark:ali ark:- | adapt-map ubm ark:- ark:profiles")
+    sh(
+        "acc-stats --ali ubm ark:feats ark:ali ark:- | "
+        "adapt-map --min-frames=1 ubm ark:- ark:profiles"
+    )
     sh("apply-adapt --speaker=u ubm ark:profiles own")
     assert contents("own").startswith(b"\0B<DiagGMM>") and load("profiles", read_profile)["u"].parts
     assert_allclose(Model.load("own").means, [[-10, 0], [11, 0.5]], atol=1e-5)

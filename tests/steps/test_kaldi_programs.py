@@ -30,7 +30,7 @@ def decode(model, features):
     )
 
 
-@pytest.mark.parametrize("step", ["decode_adapted.sh"])
+@pytest.mark.parametrize("step", ["decode_adapted.sh", "decode_pipeline.sh"])
 def test_a_decoding_folder_serves_kaldis_later_stages(triphones, step):
     options = "--use-kaldi true --nj 2 --acwt 0.3 --lattice-beam 2 --dict-dir exp/tri_dict"
     sh(f"'{STEPS}/{step}' {options} exp/tri/graph data/enrol {OUT}")

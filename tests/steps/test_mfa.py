@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 import yaml
 
-from speakadapt.asr.frontend import mfa
 from speakadapt.asr.frontend.mfcc import Mfcc
 from speakadapt.asr.system.system import System, SystemFiles
 from speakadapt.cli.main import load as load_tool
+from speakadapt.kaldi import mfa
 from tests.support import STEPS, contents, fails, sh
 
 # As in the published English model, the flags contradict the matrix.

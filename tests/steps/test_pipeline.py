@@ -3,7 +3,9 @@
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
+import soundfile
 from numpy.testing import assert_allclose
 
 from speakadapt.adaptation.formats.profile import read_profile
@@ -20,6 +22,7 @@ from tests.support import (
     load,
     needs_data,
     needs_kaldi,
+    save,
     sh,
 )
 
@@ -57,11 +60,10 @@ def test_a_chain_leaves_every_stage_and_runs_each_through_cmd(work):
     sh(step("adapted", options, "whole"))
     assert after < before
     assert_same_result("out", "whole")
-    for stage, count in (("feats", 30), ("stats", 3), ("profiles_1", 3), ("profiles", 3)):
+    for stage, count in (("stats", 3), ("profiles_1", 3), ("profiles", 3)):
         assert len(contents(f"out/{stage}.scp").splitlines()) == count
         assert contents(f"out/{stage}.2.ark")
     tools = [
-        "prepare-feats",
         "decode-adapted",
         "acc-stats",
         "adapt-l1",
@@ -69,7 +71,7 @@ def test_a_chain_leaves_every_stage_and_runs_each_through_cmd(work):
         "apply-adapt",
     ]
     lines = Path("commands").read_text().splitlines()
-    assert all(f" {tool} " in line for tool, line in zip(tools, lines, strict=True))
+    assert all(tool in line for tool, line in zip(tools, lines, strict=True))
 
 
 @pytest.mark.parametrize("options", ["--method eigenphone", "--method map --per-utt true"])
@@ -88,14 +90,15 @@ def test_enrolment_of_some_speakers_from_transcripts_or_alignments(sat):
     options = "--method fmllr --enrol-data t/adapt_6 --nj 3 --si-dir none"
     sh(step("pipeline", options, data="t/test", exp="exp/sat"))
     doubtful = Path("out/enrol_ali/doubtful.txt").read_text().split()
-    labels = load("out/labels.ark", read_integers)
+    labels = dict(read_table("ark:gunzip -c out/enrol_ali/ali.*.gz |", read_integers))
     write_lines(
         "labels", {k: " ".join(map(str, v)) for k, v in labels.items() if k not in doubtful}
     )
     given = f"{options} --enrol-ali ark:labels"
     sh(step("adapted", given, "whole", "t/test", "exp/sat"))
     assert_same_result("out", "whole")
-    assert sorted(profiles("out")) == ["t1-bob", "t1-cy"] and not Path("out.si").exists()
+    adapted = [name for name, profile in profiles("out").items() if profile.is_adapted]
+    assert adapted == ["t1-bob", "t1-cy"] and not Path("out.si").exists()
     fails(step("pipeline", "--method map --enrol-data data/test"), "must not hold test speech")
 
 
@@ -154,9 +157,63 @@ def test_delta_lda_and_sat_systems(tmp_path, system):
 
 
 @needs_kaldi
-def test_kaldi_decodes_the_models_to_the_same_words(sat):
+def test_the_words_do_not_depend_on_kaldi(sat):
     options = "--method map --acwt 0.5 --lattice-beam 2"  # The toy's lattices are very dense.
     sh(step("pipeline", options, exp="exp/sat"))
     sh(step("pipeline", f"{options} --use-kaldi auto", "kaldi", exp="exp/sat"))
-    assert b"gmm-latgen-map" in contents("kaldi/log/decode.1.log") and contents("kaldi/lat.1.gz")
+    assert contents("kaldi/lat.1.gz") and contents("kaldi.si/lat.1.gz")
     assert contents("kaldi/hyp.txt") == contents("out/hyp.txt")
+
+
+def test_a_stage_keeps_the_earlier_ones_and_only_results_stay(sat):
+    sh(step("pipeline", "--method map --num-threads 2", exp="exp/sat"))
+    sh(step("adapted", "--method map", "whole", exp="exp/sat"))
+    assert contents("out/hyp.ctm") == contents("whole/hyp.ctm") and not list(
+        Path("out").glob("*feats*")
+    )
+    for speaker, matrix in load("whole/trans.1").items():
+        assert_allclose(load("out/trans.1")[speaker], matrix, atol=1e-3)
+    before, profile = Path("out/stats.1.ark").stat().st_mtime_ns, contents("out/profiles.1.ark")
+    sh(step("pipeline", "--method map --stage 2 --adapt-opts --tau=1 --beam 12", exp="exp/sat"))
+    assert Path("out/stats.1.ark").stat().st_mtime_ns == before
+    assert contents("out/profiles.1.ark") != profile
+    fails(step("pipeline", "--method map --stage 3", "new"), "no such file: new/profiles.scp")
+
+
+def test_a_speaker_with_no_frames_stops_no_job(work):
+    features = load("data/test/feats.ark")
+    emptied = {key: x[: 0 if key.startswith("cy") else None] for key, x in features.items()}
+    save("emptied.ark,data/test/feats.scp", emptied, options=",scp")
+    for jobs in (1, 3):
+        log = sh(step("pipeline", f"--method fmllr+map --nj {jobs}", f"out{jobs}")).stderr
+        assert "10 of 30 utterances skipped" in log
+    assert contents("out1/hyp.txt") == contents("out3/hyp.txt")
+    assert len(contents("out1/hyp.txt").splitlines()) == 20
+
+
+def test_every_tool_and_step_cuts_audio_alike(demo):
+    """Each recording gets two seconds of digital silence."""
+    Path("padded").mkdir()
+    keys = [path.stem for path in sorted(Path("data/wav").glob("v02-*.wav"))]
+    for key in keys:
+        samples, rate = soundfile.read(f"data/wav/{key}.wav")
+        soundfile.write(f"padded/{key}.wav", np.r_[np.zeros(2 * rate), samples], rate)
+    write_lines("padded/wav.scp", {key: f"padded/{key}.wav" for key in keys})
+    sh("grep ^v02 data/test/text >padded/text; grep ^v02 data/test/utt2spk >padded/utt2spk")
+    for name in ("pipeline", "adapted"):
+        sh(step(name, "--method fmllr+map", name, "padded"))
+    assert_same_result("pipeline", "adapted")
+    assert contents("pipeline/hyp.ctm") == contents("adapted/hyp.ctm")
+    assert min(float(line.split()[2]) for line in contents("pipeline/hyp.ctm").splitlines()) >= 2
+    sh(
+        f"""
+        '{STEPS}/align_adapted.sh' --nj 1 padded data/lang exp/mono ali
+        prepare-feats --profiles=scp:adapted/profiles.scp exp/mono padded ark:feats
+        decode-adapted --profiles=scp:adapted/profiles.scp --utt2spk=ark:padded/utt2spk --beam=13 \
+            --acoustic-scale=0.083333 --min-active=200 --word-symbol-table=data/lang/words.txt \
+            exp/mono/{{final.mdl,graph/HCLG.fst}} ark:feats ark:words
+        """
+    )
+    assert contents("words") == contents("adapted/hyp.txt")
+    alignments = read_table("ark:gunzip -c ali/ali.1.gz |", read_integers)
+    assert [len(ids) for _, ids in alignments] == list(map(len, load("feats").values()))

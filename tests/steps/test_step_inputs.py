@@ -79,7 +79,7 @@ def test_a_graph_of_another_model(other_tree):
 def test_alignments_of_another_tree(other_tree):
     fails(
         f"{BUILD} --ali-dir exp/mono data/train data/lang exp/other d",
-        "exp/mono was made with another tree",
+        "it was made with another tree",
         "exp/other",
     )
     sh("make-trials --amounts=2 --ali=ark:ali.ark data/test t")
@@ -182,7 +182,7 @@ def test_a_given_first_pass_is_never_written_to(work):
     wanted = sh(decode()).stdout
     sh("mv exp/mono/d.si given; echo '%WER 7.00 [ ]' >given/wer_9; touch given/cer_9")
     before = {path: path.stat().st_mtime_ns for path in (work / "given").rglob("*")}
-    assert error_rates(sh(decode("--si-dir given")).stdout) == [7, error_rates(wanted)[1]]
+    assert error_rates(sh(decode("--si-dir given")).stdout) == error_rates(wanted)  # Scored alike.
     fails(decode("--si-dir given --srcdir exp/mono", out="given"), "must not be the input given")
     assert {path: path.stat().st_mtime_ns for path in (work / "given").rglob("*")} == before
 

@@ -9,12 +9,12 @@ import pytest
 
 from speakadapt.adaptation.gmm.model import Model
 from speakadapt.adaptation.methods.imports import imported_files
-from speakadapt.asr.frontend.mfa import mfcc_options
 from speakadapt.asr.lang.builder import LexiconLang
 from speakadapt.asr.lang.ngrams import estimate_ngrams, grammar_graph, read_arpa
 from speakadapt.asr.lang.vocabulary import Vocabulary
 from speakadapt.kaldi.errors import InputError
 from speakadapt.kaldi.fst import encode_graph
+from speakadapt.kaldi.mfa import mfcc_options
 from speakadapt.kaldi.outputs import check_finished
 from tests.support import STEPS, attempt, contents, fails, sh
 

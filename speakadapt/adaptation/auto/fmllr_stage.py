@@ -12,11 +12,11 @@ import numpy as np
 
 from ...kaldi.matrix import single
 from ...kaldi.reader import Array
+from ...kaldi.transforms import identity
 from ..formats.adapted import AdaptedModel, Models
 from ..formats.profile import Profile
 from ..gmm.accumulate import Frames
 from ..gmm.model import Model
-from ..gmm.transforms import identity
 from ..methods.fmllr import Fmllr, FmllrFit
 from .frames import PosteriorFrames, transform_prior
 from .policy import POLICY
@@ -85,10 +85,18 @@ class TransformStage:
         """Each model of a SAT system gets a transform, and the marginal likelihood chooses one."""
         models = self.models
         count = sum(float(frames.weights.sum(dtype=np.float64)) for frames in utterances)
-        if obstacle := self.fmllr.shortage(count):
+        pieces = [frames.features for frames in utterances if len(frames.pdfs)]
+        is_singular = not (pieces and np.ptp(np.vstack(pieces), axis=0).all())
+        if obstacle := self.fmllr.shortage(count) or "singular statistics" * is_singular:
             is_final = current.profile.fingerprint.matches(models.model.fingerprint)
             start = current.profile.transform if is_final else None
             matrix = self._usual if start is None else start
+            if (
+                models.is_sat and not is_singular and start is None
+            ):  # final.mdl needs some transform.
+                matrix = self._map_for(
+                    models.model, Frames.join(utterances), current, iters, prior
+                )[0].matrix
             return self._kept(current, FmllrFit(matrix, count, 0.0, obstacle))
         frames = Frames.join(utterances)
         final, marginal_likelihood = self._map_for(models.model, frames, current, iters, prior)

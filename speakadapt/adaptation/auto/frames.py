@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...kaldi.reader import Array
+from ...kaldi.transforms import identity, transform
 from ..formats.adapted import AdaptedModel, Models
 from ..formats.profile import Profile
 from ..gmm.accumulate import (
@@ -19,7 +20,6 @@ from ..gmm.accumulate import (
 from ..gmm.likelihood import frame_log_likelihoods
 from ..gmm.model import Model
 from ..gmm.statistics import Statistics
-from ..gmm.transforms import identity, transform
 from ..methods.fmllr import posterior_statistics
 from .policy import Policy
 from .transform import TransformFit, TransformPrior, map_fmllr

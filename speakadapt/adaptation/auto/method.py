@@ -59,6 +59,9 @@ class Auto(Method):
             return Labels.TRANSCRIPT
         return Labels.HELD_OUT if self.is_held_out else Labels.RECOGNISED
 
+    def reads_variances(self) -> bool:
+        return True
+
     def estimate(self, observed: Observations) -> Estimate:
         policy, dictionary = self.policy, observed.optional_dictionary
         wanted = policy.parts(self._labels, dictionary is not None)

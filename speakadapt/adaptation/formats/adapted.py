@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kaldi.reader import Array
+from ...kaldi.transforms import transform
 from ..gmm.accumulate import Frames
 from ..gmm.fingerprint import Fingerprint
 from ..gmm.likelihood import frame_log_likelihoods
 from ..gmm.model import Model
-from ..gmm.transforms import transform
 from .dictionary import Dictionary
 from .profile import Profile
 

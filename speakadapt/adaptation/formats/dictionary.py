@@ -11,6 +11,7 @@ from typing import IO, Any
 import numpy as np
 
 from ...kaldi.errors import InputError, located
+from ...kaldi.files_in_use import FILES_IN_USE
 from ...kaldi.reader import BINARY_MARK, Array, describe
 from ..gmm.fingerprint import Fingerprint
 from ..gmm.model import Model
@@ -143,6 +144,7 @@ def sizes_of(fingerprint: Fingerprint) -> dict[str, int]:
 
 
 def _map(path: str) -> mmap.mmap:
+    FILES_IN_USE.add_inputs([path])
     try:
         with open(path, "rb") as file:
             if not (start := file.read(256)).startswith(MAGIC):

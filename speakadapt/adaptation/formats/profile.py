@@ -9,13 +9,14 @@ from ...kaldi.errors import InputError, excerpt
 from ...kaldi.matrix import encode_array, read_matrix, read_vector, single
 from ...kaldi.reader import BINARY_MARK, Array, Reader, encode_integers, unexpected
 from ...kaldi.streams import as_file, write_file
-from ...kaldi.tables import read_table
+from ...kaldi.tables import lookup_table, read_table
+from ...kaldi.transforms import is_singular
 from ..gmm.change import Change, adapted_model
+from ..gmm.denoising import Denoising
 from ..gmm.fingerprint import Fingerprint
 from ..gmm.model import Model
-from ..gmm.transforms import is_singular
+from ..gmm.statistics import Normalisation
 from .arrays import check_arrays, encode_values, read_values
-from .denoising import Denoising
 from .dictionary import Dictionary, sizes_of
 from .dictionary_parts import DictionaryPart
 from .parts import KINDS, FreePart, Part
@@ -47,6 +48,10 @@ class Profile:
     @property
     def is_adapted(self) -> bool:
         return bool(self.parts) or self.transform is not None
+
+    @property
+    def normalisation(self) -> Normalisation:
+        return Normalisation(self.transform, self.denoising)
 
     def extended(self, parts: list[Part], dictionary: Dictionary | None) -> "Profile":
         identity = self.dictionary
@@ -191,4 +196,12 @@ def profile_file(profile: Profile) -> bytes:
 
 
 def save_profile(path: str, profile: Profile) -> None:
-    write_file(as_file(path), profile_file(profile))
+    write_file(as_file(path), profile_file(profile), is_update=True)
+
+
+def find_profile(rspecifier: str, speaker: str) -> Profile:
+    with lookup_table(rspecifier, read_profile, once=True) as lookup:
+        found = lookup(speaker)
+    if found is None:
+        raise InputError(f"{rspecifier} has no profile for {speaker}")
+    return found

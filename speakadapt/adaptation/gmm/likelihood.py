@@ -2,14 +2,10 @@
 
 import numpy as np
 
-from ...kaldi.gmm import Gmms
 from ...kaldi.reader import Array
-from ...native.gaussians import log_likelihoods
+from ...kaldi.transforms import log_determinant, transform
 from .accumulate import Frames, gaussian_posteriors_of
 from .model import Model
-from .transforms import log_determinant, transform
-
-_SAMPLE_FRAMES, _LEAST_FRAMES = 64, 16
 
 
 def frame_log_likelihoods(model: Model, frames: Frames, matrix: Array | None = None) -> Array:
@@ -25,14 +21,3 @@ def mixture_log_likelihoods(model: Model, features: Array, pdfs: Array) -> Array
     frames = Frames(features.repeat(count, axis=0), pdfs.ravel(), np.ones(pdfs.size, np.float32))
     scores = frame_log_likelihoods(model, frames).reshape(pdfs.shape)
     return np.logaddexp.reduce(scores, axis=1) - np.log(count)
-
-
-def is_transformed(gmms: Gmms, matrix: Array, features: Array) -> bool:
-    """Whether the features clearly fit better as they are than after the (D, D + 1) transform."""
-    sample = features[:: -(-len(features) // _SAMPLE_FRAMES)]
-    before, after = (
-        log_likelihoods(gmms, x).max(axis=1) for x in (sample, transform(sample, matrix))
-    )
-    lead = before - after - log_determinant(matrix)
-    is_clear = lead.mean() > max(0.5, 4 * lead.std() / len(lead) ** 0.5)
-    return len(lead) >= _LEAST_FRAMES and bool(is_clear)

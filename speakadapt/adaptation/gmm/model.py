@@ -43,6 +43,8 @@ class Model:
 
     def save(self, path: str | os.PathLike[str], binary: bool = True) -> None:
         """Write an ordinary Kaldi model."""
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"a model is saved under a file's name, not {path!r}")
         write_file(os.fspath(path), self.encode(binary))
 
     def encode(self, binary: bool = True) -> bytes:
@@ -173,8 +175,21 @@ class Model:
 
 
 def check_features(features: Array, dim: int, model_name: str) -> None:
-    if features.ndim != 2 or (len(features) and features.shape[1] != dim):
+    if features.ndim != 2:
+        raise InputError(f"features are a matrix, and not an array of the shape {features.shape}")
+    if len(features) and features.shape[1] != dim:
         raise InputError(
             f"the features have dimension {features.shape[-1]} and {model_name} has "
             f"{dim}: make the model's features with prepare-feats"
         )
+
+
+# The suffixes of a first-pass model. Adaptive training without transforms leaves final.simdl.
+_PLAIN_SUFFIXES = (".alimdl", ".simdl")
+
+
+def twin_of(model_path: str) -> str | None:
+    """The file of final.alimdl or final.simdl beside final.mdl, and the other way round."""
+    stem, suffix = os.path.splitext(model_path)
+    others = {".mdl": _PLAIN_SUFFIXES} | dict.fromkeys(_PLAIN_SUFFIXES, (".mdl",))
+    return next(filter(os.path.isfile, (stem + other for other in others.get(suffix, ()))), None)

@@ -1,13 +1,37 @@
 """One speaker's sufficient statistics."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ...kaldi.errors import InputError
 from ...kaldi.reader import Array
+from .denoising import Denoising, is_active
 from .fingerprint import Fingerprint
 from .model import Model
+
+
+class Normalisation(NamedTuple):
+    """What a speaker's profile does to their features before the model sees them."""
+
+    transform: Array | None = None  # (D, D + 1)
+    denoising: Denoising | None = None
+
+    def matches(self, other: "Normalisation") -> bool:
+        """But for the rounding of Kaldi's text form."""
+        if is_active(self.denoising) or is_active(other.denoising):
+            mine, theirs = ((side.denoising or Denoising()).values() for side in (self, other))
+            if not np.allclose(mine, theirs, rtol=1e-4):
+                return False
+        if self.transform is None or other.transform is None:
+            return self.transform is other.transform
+        return np.allclose(self.transform, other.transform, rtol=1e-4, atol=1e-5)
+
+    def __str__(self) -> str:
+        done = ["denoised"] * is_active(self.denoising)
+        done += ["transformed"] * (self.transform is not None)
+        return " and ".join(done) or "plain"
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +44,7 @@ class Statistics:
     counts: Array  # (G,): sum of gamma
     first: Array  # (G, D): sum of gamma * (frame - mean)
     second: Array | None  # (G, D): sum of gamma * (frame - mean) ** 2
+    normalisation: Normalisation | None = None  # Of the frames. None if it was not recorded.
 
     @property
     def frames(self) -> float:
@@ -42,11 +67,21 @@ class Statistics:
 
     def check_alike(self, other: "Statistics") -> None:
         if not self.fingerprint.matches(other.fingerprint):
-            raise InputError("the statistics were made with different models")
+            raise InputError(
+                "the statistics were made with different models, so they cannot be added"
+            )
         if (self.second is None) != (other.second is None):
             raise InputError("some statistics are second-order and some are not")
+        mine, theirs = self.normalisation, other.normalisation
+        if not (mine or Normalisation()).matches(theirs or Normalisation()):
+            raise InputError(
+                "the statistics were gathered under different transforms or denoising, so they "
+                "cannot be added: give acc-stats the same --prior for all"
+            )
 
     def __add__(self, other: "Statistics") -> "Statistics":
+        if not isinstance(other, Statistics):
+            raise InputError(f"statistics cannot be added to {type(other).__name__}")
         self.check_alike(other)
         gaussians = np.flatnonzero(np.bincount(np.r_[self.gaussians, other.gaussians]))
         mine, theirs = (np.searchsorted(gaussians, s.gaussians) for s in (self, other))
@@ -64,6 +99,7 @@ class Statistics:
             add(self.counts, other.counts),
             add(self.first, other.first),
             None if self.second is None or other.second is None else add(self.second, other.second),
+            self.normalisation and other.normalisation,
         )
 
 

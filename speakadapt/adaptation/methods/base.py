@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import Field, dataclass, field, fields
+from dataclasses import Field, dataclass, field, fields, replace
 from numbers import Integral, Real
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -15,7 +15,7 @@ from ..formats.parts import Part
 from ..formats.profile import Profile
 from ..gmm.accumulate import Labels
 from ..gmm.model import Model
-from ..gmm.statistics import Statistics
+from ..gmm.statistics import Normalisation, Statistics
 from .observations import Observations
 
 ONE_WORD_FRAMES = 150.0  # The few phones of a lone word mislead some methods about all the others.
@@ -102,6 +102,14 @@ class Method(Options):
         """The parts that it reads if it is given a dictionary."""
         return self.needs()
 
+    def for_enrolment(self) -> Self:
+        """As the first method of an enrolment, where the user has not given `min_frames`."""
+        return replace(self, min_frames=self.enrolment_frames or self.min_frames)
+
+    def reads_variances(self) -> bool:
+        """Whether it uses second-order statistics."""
+        return False
+
     def for_labels(self, labels: Labels) -> Self:
         """The method as it should run on labels of this origin."""
         return self
@@ -140,6 +148,19 @@ class Outcome(NamedTuple):
     warning: str = ""
 
 
+def _starting_profile(stats: Statistics, prior: Profile | None) -> Profile:
+    """With no `prior`, it does to the features what was done to those of the statistics."""
+    transform, denoising = recorded = stats.normalisation or Normalisation()
+    if prior is None:
+        return Profile(stats.fingerprint, transform=transform, denoising=denoising)
+    if stats.normalisation and not recorded.matches(prior.normalisation):
+        raise InputError(
+            f"the statistics are of {recorded} features, and the prior is for other, "
+            f"{prior.normalisation} ones: gather the statistics with the same prior"
+        )
+    return prior
+
+
 def adapt_speaker(
     method: Method,
     model: Model,
@@ -154,8 +175,8 @@ def adapt_speaker(
     """
     model.check_owns(stats.fingerprint, "the statistics were")
     stats = method.usable(model, stats)
-    prior = prior or Profile(model.fingerprint)
-    frames, fallback = stats.frames, "keeping the prior" if prior.parts else "left unadapted"
+    prior = _starting_profile(stats, prior)
+    frames, fallback = stats.frames, "keeping the prior" if prior.is_adapted else "left unadapted"
     with np.errstate(all="ignore"):  # Failures show as values that are not finite.
         start = prior.change(model, dictionary, stats.gaussians)
         observed = Observations(stats, start, dictionary, prior=prior)

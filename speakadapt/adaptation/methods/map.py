@@ -50,6 +50,9 @@ class Map(Method):
         if not self.update_flags or self.update_flags.strip("mvw"):
             raise InputError(f"--update-flags={self.update_flags}: expected some of m, v and w")
 
+    def reads_variances(self) -> bool:
+        return "v" in self.update_flags
+
     def estimate(self, observed: Observations) -> Estimate:
         rows = mask_of(observed.model, observed.gaussians)
         offsets = map_offsets(observed, self.tau)

@@ -97,6 +97,9 @@ class Plugin(Method):
             raise InputError("this method needs a dictionary: give --dict, made by build-dict")
         return ""
 
+    def reads_variances(self) -> bool:
+        return True
+
     def estimate(self, observed: Observations) -> Estimate:
         base, stats, dictionary = observed.model, observed.stats, observed.optional_dictionary
         model = base

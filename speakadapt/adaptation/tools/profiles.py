@@ -2,63 +2,63 @@
 
 import logging
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from itertools import pairwise
-
-import numpy as np
 
 from ...kaldi.errors import InputError, located
 from ...kaldi.gmm import encode_gmms
 from ...kaldi.matrix import encode_array, single
-from ...kaldi.reader import Array
 from ...kaldi.sequences import read_tokens
 from ...kaldi.specifiers import parse_rspecifier
-from ...kaldi.tables import lookup_table, read_table, write_table
+from ...kaldi.streams import open_output
+from ...kaldi.tables import read_table, write_table
 from ...kaldi.tally import Tally, progress
 from ...kaldi.text import encode
+from ...kaldi.transforms import identity
 from ..adapter import Adapter
-from ..formats.denoising import is_active
-from ..formats.profile import Profile, encode_profile, read_profile
+from ..formats.profile import Profile, encode_profile, find_profile, read_profile
 from ..formats.statistics import read_statistics
+from ..gmm.denoising import is_active
 from ..gmm.model import Model
 from ..methods.base import Method, adapt_speaker
-from ..tables import load_dictionary, open_profiles, optional_table, statistics_for
+from ..tables import open_profiles, optional_table
 
 log = logging.getLogger(__name__)
 
 
 def adapt_table(
-    method: Method, model: Model, dict_path: str, prior: str, source: str, out: str
+    method: Method, alone: Method, model: Model, dict_path: str, prior: str, source: str, out: str
 ) -> None:
-    """From the statistics of the table `source` to the profiles of the table `out`."""
-    dictionary = load_dictionary(dict_path, model) if method.wants() or prior else None
-    if advice := method.check(dictionary):
+    """From the statistics of the table `source` to the profiles of the table `out`.
+
+    `alone` is the method as it runs where no earlier one has adapted the model.
+    """
+    adapter = Adapter(model, dict_path if method.wants() or prior else "", prior)
+    if advice := method.check(adapter.dictionary):
         log.warning("%s", advice)
-    adapter = Adapter(model, dict_path, prior) if prior else None
     tally = Tally("speakers", source)
     frames = gain = 0.0
     unchanged = 0
     with ExitStack() as stack:
         write = stack.enter_context(write_table(out, encode_profile))
         priors = optional_table(stack, prior, read_profile)
-        read = read_statistics if prior else statistics_for(model)
-        for key, stats in progress(read_table(source, read), "speakers"):
-            start, base, base_dictionary = priors(key), model, dictionary
-            if prior and start is None:
+        for key, stats in progress(read_table(source, read_statistics), "speakers"):
+            if (start := priors(key)) is None and prior:
                 log.warning("%s has no profile for %s; starting from the model", prior, key)
             with located(f"{source}{f' with {prior}' if start else ''}: key {key}"):
-                if adapter and start and not start.fingerprint.matches(model.fingerprint):
-                    base = adapter.base(start.fingerprint, "the profile was")  # final.alimdl.
-                    if base_dictionary := adapter.dictionary_of(base):
-                        method.check(base_dictionary)
-                outcome = adapt_speaker(method, base, stats, base_dictionary, start)
+                base = adapter.base(stats.fingerprint, "the statistics were")
+                if dictionary := adapter.dictionary_of(base):
+                    method.check(dictionary)
+                chosen = method if start and start.parts else alone
+                outcome = adapt_speaker(chosen, base, stats, dictionary, start)
             if outcome.warning:
                 log.warning("%s: %s", key, outcome.warning)
             if outcome.changed:
                 line = "%s: gain %.4f a frame over %.1f frames; %s"
                 log.info(line, key, outcome.gain / outcome.frames, outcome.frames, outcome.note)
-            write(key, outcome.profile)
+            write(key, replace(outcome.profile, frames=outcome.profile.frames or stats.frames))
             tally.done += 1
             unchanged += not outcome.changed
             frames, gain = frames + outcome.frames, gain + outcome.gain
@@ -83,6 +83,18 @@ def _in_key_order(rspecifier: str) -> Iterator[tuple[str, Profile | None]]:
     return read_table(rspecifier, read_profile)
 
 
+def _check_features_follow(key: str, profile: Profile, writes_transforms: bool) -> None:
+    """Kaldi's models cannot say that their features need more than the experiment's pipeline."""
+    is_denoised = is_active(profile.denoising)
+    if is_denoised or (profile.transform is not None and not writes_transforms):
+        raise InputError(
+            f"the model of {key} is for {profile.normalisation} features: make them with "
+            "prepare-feats --profiles, and say so with --transformed"
+            + ", or give --write-transforms"
+            * (not is_denoised)
+        )
+
+
 def apply_adapt(
     dict_path: str,
     speaker: str | None,
@@ -98,40 +110,35 @@ def apply_adapt(
 
     The output is the table that gmm-latgen-map reads or, with --speaker, one final.mdl.
     """
-    base = Model.load(model)
-    adapter, matrices = Adapter(base, dict_path, profiles_rspec), dict[str, Array | None]()
-    tally, denoised = Tally("speakers", profiles_rspec), False
-    if speaker:
-        with lookup_table(profiles_rspec, read_profile, once=True) as lookup:
-            found = lookup(speaker)
-        if found is None:
-            raise InputError(f"{profiles_rspec} has no profile for {speaker}")
-        adapter(speaker, found).save(gmms_wspec_or_model_out, binary)
-        tally.done, unchanged = 1, int(not found.is_adapted)
-        matrices[speaker], denoised = found.transform, is_active(found.denoising)
-    else:
-        entries = _listed(profiles_rspec, spk2utt) if spk2utt else _in_key_order(profiles_rspec)
-        last, unchanged, in_order = b"", 0, True
-        with write_table(gmms_wspec_or_model_out, encode_gmms) as write:
-            for key, profile in progress(entries, "speakers"):
-                write(key, adapter(key, profile).gmms)
-                in_order, last = in_order and last < encode(key), encode(key)
-                unchanged += profile is None or not profile.is_adapted
-                if write_transforms or (profile and profile.transform is not None and not matrices):
-                    matrices[key] = profile.transform if profile else None
-                denoised |= profile is not None and is_active(profile.denoising)
-                tally.done += 1
-            tally.check()
-        if not in_order:
-            log.warning("The keys are not sorted: give --spk2utt, or read these models without 's'")
-    if denoised and not transformed:
-        log.warning("These models are for denoised speech: see prepare-feats --profiles")
-    if write_transforms:
-        with write_table(write_transforms, encode_array) as write_matrix:
-            for key, matrix in matrices.items():
-                write_matrix(
-                    key, single(np.eye(base.dim, base.dim + 1) if matrix is None else matrix)
-                )
-    elif not transformed and any(matrix is not None for matrix in matrices.values()):
-        log.warning("These models are for transformed features: see --write-transforms")
+    base, out = Model.load(model), gmms_wspec_or_model_out
+    adapter, tally = Adapter(base, dict_path, profiles_rspec), Tally("speakers", profiles_rspec)
+    last, unchanged, in_order = b"", 0, True
+    with ExitStack() as stack:
+        entries: Iterable[tuple[str, Profile | None]]
+        if speaker:
+            entries = [(speaker, find_profile(profiles_rspec, speaker))]
+            file = stack.enter_context(open_output(out))
+        else:
+            entries = _listed(profiles_rspec, spk2utt) if spk2utt else _in_key_order(profiles_rspec)
+            write = stack.enter_context(write_table(out, encode_gmms))
+        if write_transforms:
+            write_matrix = stack.enter_context(write_table(write_transforms, encode_array))
+        for key, profile in progress(entries, "speakers"):
+            adapted = adapter(key, profile)
+            if profile and not transformed:
+                _check_features_follow(key, profile, bool(write_transforms))
+            if speaker:
+                file.write(adapted.encode(binary))
+            else:
+                write(key, adapted.gmms)
+            if write_transforms:
+                matrix = profile.transform if profile else None
+                write_matrix(key, single(identity(base.dim) if matrix is None else matrix))
+            in_order, last = in_order and last < encode(key), encode(key)
+            unchanged += profile is None or not profile.is_adapted
+            tally.done += 1
+            del adapted  # The next speaker's model must not be made while this one is held.
+        tally.check()
+    if not in_order:
+        log.warning("The keys are not sorted: give --spk2utt, or read these models without 's'")
     tally.summarise(unchanged=unchanged)

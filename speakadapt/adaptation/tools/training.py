@@ -10,6 +10,7 @@ from ...kaldi.specifiers import parse_rspecifier
 from ...kaldi.streams import write_object
 from ...kaldi.tables import read_table, write_table
 from ...kaldi.tally import Tally, progress
+from ..checks.transformer import checked_features
 from ..gmm.accumulate import Frames, Silence
 from ..gmm.model import Model
 from ..methods.eigenphone import Eigenphone
@@ -77,7 +78,9 @@ def train_sat(
 
     def corpus() -> Iterator[tuple[str, list[Frames]]]:
         tally.done = tally.errors = 0
-        return ((speaker, list(frames)) for speaker, frames in source.speakers(tally))
+        with checked_features(source.model, feats_rspec) as transformer:
+            found = source.speakers(tally, lambda speaker, x: transformer(speaker, None, x))
+            yield from ((speaker, list(frames)) for speaker, frames in found)
 
     speakers: EigenphoneScheme | FmllrWeightsScheme
     if scheme == "eigenphone":

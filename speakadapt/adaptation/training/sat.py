@@ -7,12 +7,12 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ...kaldi.reader import Array
+from ...kaldi.transforms import identity, transform
 from ..formats.dictionary import Dictionary
 from ..gmm.accumulate import Accumulator, Frames, Silence
 from ..gmm.change import Change
 from ..gmm.model import Model
 from ..gmm.statistics import Statistics
-from ..gmm.transforms import identity, transform
 from ..methods.eigenphone import Eigenphone
 from ..methods.fmllr import Fmllr, fmllr_statistics
 from ..methods.observations import Observations

@@ -3,20 +3,23 @@
 import logging
 import math
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import lru_cache, reduce
 from operator import add
 from typing import NamedTuple
 
 import numpy as np
 
-from ...adaptation.formats.denoising import Denoising
+from ...adaptation.checks.alignments import Lengths
+from ...adaptation.checks.features import FeatureCheck
 from ...adaptation.gmm.accumulate import defect
+from ...adaptation.gmm.denoising import Denoising
 from ...kaldi.datadir import DataDir, group
 from ...kaldi.digest import digest
 from ...kaldi.errors import InputError, located
 from ...kaldi.matrix import encode_array, read_matrix, single
 from ...kaldi.outputs import OutputFolder
+from ...kaldi.pipeline import Pipeline, cmvn_statistics
 from ...kaldi.reader import Array
 from ...kaldi.tables import read_entry, read_script, write_table
 from ...kaldi.tally import Notice, Skip, some_of
@@ -24,7 +27,6 @@ from ...native.version import code_digest
 from .audio import Audio
 from .denoising import Cleaner
 from .front_end import FrontEnd
-from .pipeline import Pipeline, cmvn_statistics
 from .recordings import Cut, Extractor, Recording
 
 log = logging.getLogger(__name__)
@@ -53,13 +55,20 @@ class SpeakerFeatures(NamedTuple):
         return {key: pipeline(raw, self.cmvn) for key, raw in self.raw.items()}
 
 
+def _refuse_warps(folder: str) -> None:
+    for name in ("spk2warp", "utt2warp"):
+        if os.path.exists(f"{folder}/{name}"):
+            raise InputError(
+                f"{folder}/{name}: only Kaldi makes VTLN-warped features; give the steps a "
+                "feats.scp of those"
+            )
+
+
 def _recording_reader(
-    data: DataDir, extractor: Extractor, cut: Cut = Cut.NOTHING, audio_channel: int = -1
+    data: DataDir, extractor: Extractor, cut: Cut, audio_channel: int = -1
 ) -> Callable[[str], Recording]:
     """A function from an utterance's key to its recording. A segment may name its own channel."""
-    for name in ("spk2warp", "utt2warp"):
-        if os.path.exists(f"{data.folder}/{name}"):
-            raise InputError(f"{data.folder}/{name}: make VTLN-warped features with Kaldi first")
+    _refuse_warps(data.folder)
 
     @lru_cache(maxsize=2)
     def audio_of(name: str) -> Audio:
@@ -88,7 +97,7 @@ def _features_of(recording: Recording) -> Array:
 class DataFeatures:
     """Reads a speaker's raw features from feats.scp, or makes them from the audio.
 
-    Features from which anything is `cut` do not fit alignments that were made elsewhere.
+    What is `cut` out of audio has no frames, so alignments fit only features that were cut alike.
     """
 
     def __init__(
@@ -96,10 +105,10 @@ class DataFeatures:
         front_end: FrontEnd,
         data: DataDir,
         skip: Skip,
-        cut: Cut = Cut.NOTHING,
+        cut: Cut = Cut.NON_SPEECH,
         audio_channel: int = -1,
     ) -> None:
-        self.data, self._front_end, self._skip = data, front_end, skip
+        self.data, self.front_end, self._skip = data, front_end, skip
         self._pipeline, self.speakers = front_end.pipeline, group(data.utt2spk)
         self.recordings: dict[str, Recording] = {}  # Those read so far, without their features.
         self._read_recording = None
@@ -116,6 +125,12 @@ class DataFeatures:
                 reason = "it holds no speech; see --detect-speech"
                 Notice.Wordless.give(key, reason, self.cut_seconds(key))
 
+    def recording(self, key: str) -> Recording | None:
+        """Where an utterance's frames lie in its audio, if the folder has that and no features."""
+        if key not in self.recordings and self.data.recordings and key in self.data.utt2spk:
+            self.read(key)
+        return self.recordings.get(key)
+
     def cut_seconds(self, key: str) -> float:
         return self.recordings[key].cut_seconds if key in self.recordings else 0.0
 
@@ -126,16 +141,20 @@ class DataFeatures:
             self.recordings[key] = recording._replace(raws=[])
             return _features_of(recording)
         raw = single(read_entry(self.data.source, key, self.data.feats[key], read_matrix))
-        if (
-            (model := self._front_end.model)
-            and len(raw)
-            and not self._front_end.takes(raw.shape[1])
-        ):
-            raise InputError(
-                f"{self.data.source}: key {key}: features of dimension {raw.shape[1]} do not give "
-                f"the {model.dim} of {model.name}: they are of another kind"
-            )
+        if len(raw):
+            self._check_dimension(key, raw)
         return raw
+
+    def _stored_cmvn(self, name: str, raw: Array) -> Array | None:
+        """The speaker's entry of cmvn.scp, if there is one that can be applied to `raw`."""
+        if name in self.data.cmvn:
+            script = f"{self.data.folder}/cmvn.scp"
+            cmvn = read_entry(script, name, self.data.cmvn[name], read_matrix)
+            with located(f"{script}: key {name}"), np.errstate(all="ignore"):
+                if not defect(self._pipeline(raw[:1], cmvn)):
+                    return cmvn
+            log.warning("%s: key %s: NaN or absurd values; using the features' own", script, name)
+        return None
 
     def __call__(self, name: str, keys: Sequence[str] | None = None) -> SpeakerFeatures:
         """All the speaker's utterances, or some. The cepstral means are of all."""
@@ -148,13 +167,8 @@ class DataFeatures:
                 raw[key] = features
         if not (raw and self._pipeline.norm_means):
             return SpeakerFeatures(name, raw, None)
-        if name in self.data.cmvn:
-            script = f"{self.data.folder}/cmvn.scp"
-            cmvn = read_entry(script, name, self.data.cmvn[name], read_matrix)
-            with located(f"{script}: key {name}"), np.errstate(all="ignore"):
-                if not defect(self._pipeline(next(iter(raw.values()))[:1], cmvn)):
-                    return SpeakerFeatures(name, raw, cmvn)
-            log.warning("%s: key %s: NaN or absurd values; using the features' own", script, name)
+        if (cmvn := self._stored_cmvn(name, next(iter(raw.values())))) is not None:
+            return SpeakerFeatures(name, raw, cmvn)
         everything = (raw[key] if key in raw else self.read(key) for key in all_keys)
         usable = [cmvn_statistics(features) for features in everything if not defect(features)]
         if len({stats.shape for stats in usable}) > 1:
@@ -162,23 +176,51 @@ class DataFeatures:
         return SpeakerFeatures(name, raw, reduce(add, usable))
 
     def check(self) -> None:
-        """Read an utterance, and warn of the speakers whose cepstral means must be computed."""
+        """Check some utterances against the model, and warn of speakers with no cepstral means."""
         lacking = [name for name in self.speakers if name not in self.data.cmvn]
         if lacking and self._pipeline.norm_means and not self.data.recordings:
             some = some_of(lacking, len(self.speakers), "speakers")
             log.warning("%s/cmvn.scp lacks %s; using their features' own", self.data.folder, some)
-        self.read(next(iter(self.data.utt2spk)))
+        raws = {key: self.read(key) for key in self._sample(self.data.utt2spk)}
+        if model := self.front_end.model:
+            check = FeatureCheck(model, self.data.source, self._pipeline)
+            for key, raw in raws.items():
+                if not defect(raw):
+                    check.add(
+                        self.front_end.normalised(
+                            raw, self._stored_cmvn(self.data.utt2spk[key], raw)
+                        )
+                    )
+            check.finish()
+
+    def _check_dimension(self, key: str, raw: Array) -> None:
+        if (model := self.front_end.model) and not self.front_end.takes(raw.shape[1]):
+            raise InputError(
+                f"{self.data.source}: key {key}: features of dimension {raw.shape[1]} do not give "
+                f"the {model.dim} of {model.name}: they are of another kind"
+            )
+
+    def _sample(self, keys: Collection[str]) -> list[str]:
+        """A few from all parts of the folder, and fewer of audio, which is slow to read."""
+        return list(keys)[:: len(keys) // (2 if self.data.recordings else 24) + 1]
+
+    def check_lengths(self, alignments: Mapping[str, Array], name: str) -> None:
+        lengths, known = Lengths(name), [key for key in alignments if key in self.data.utt2spk]
+        for key in self._sample(known):
+            if frames := len(self.read(key)):
+                lengths.misfit(key, frames, len(alignments[key]))
+        lengths.check()
 
 
-def with_stored_features(data: DataDir, extractor: Extractor, folder: str) -> DataDir:
+def with_stored_features(data: DataDir, extractor: Extractor, cut: Cut, folder: str) -> DataDir:
     """The same utterances with a feats.scp and a cmvn.scp, which are written to `folder`."""
     if "," in (folder := os.path.abspath(folder)):
         raise InputError(f"{folder}: Kaldi's ark,scp: form cannot hold a path with a comma")
-    facts = [code_digest(), repr((extractor.mfcc, extractor.pitch, data.utt2spk)), folder]
+    facts = [code_digest(), repr((extractor.mfcc, extractor.pitch, cut, data.utt2spk)), folder]
     output, signature = OutputFolder(folder, "features"), digest(facts, data.sources())
     if output.signature_of("features") != signature:
         output.check_replaceable(["feats.ark", "feats.scp", "cmvn.ark", "cmvn.scp"])
-        read, totals = _recording_reader(data, extractor), dict[str, Array]()
+        read, totals = _recording_reader(data, extractor, cut), dict[str, Array]()
         with (
             output.writing("features", signature) as new,
             write_table(f"ark,scp:{new}/feats.ark,{new}/feats.scp", encode_array) as write,
@@ -200,5 +242,30 @@ def read_with_features(folder: str, text: str, exp: str, mfcc_config: str, out: 
     return (
         data
         if data.feats
-        else with_stored_features(data, FrontEnd(exp, mfcc_config).extractor, out)
+        else with_stored_features(data, FrontEnd(exp, mfcc_config).extractor, Cut.NON_SPEECH, out)
     )
+
+
+def check_audio_gives_features(front_end: FrontEnd, folder: str) -> None:
+    """For reading a data folder's audio in place of any feats.scp, which must then be its MFCCs."""
+    _refuse_warps(folder)
+    try:
+        stored, audio = DataDir.read(folder), DataDir.read(folder, audio=True)
+        key = next(iter(stored.utt2spk))
+        given = read_entry(stored.source, key, stored.feats[key], read_matrix)
+        made = _features_of(_recording_reader(audio, front_end.extractor, Cut.NOTHING)(key))
+    except (InputError, KeyError):  # There is nothing to compare.
+        return
+    size, length = front_end.mfcc["num-ceps"], min(len(given), len(made))
+    is_alike = abs(len(given) - len(made)) <= 2 and given.shape[1] == made.shape[1]
+    if is_alike and length:  # Dither is random, so only the louder frames can agree.
+        loud = np.flatnonzero(made[:length, 0] >= np.median(made[:, 0]))
+        differences = (given[loud] - made[loud])[:, :size]
+        is_alike = (
+            np.median(abs(differences - differences.mean(axis=0))) <= made.std(axis=0).mean() / 8
+        )
+    if length and not is_alike:
+        raise InputError(
+            f"{stored.source}: key {key}: these are not the features that {front_end.mfcc.name} "
+            "gives its audio: give the right --mfcc-config, or align them with align_adapted.sh"
+        )

@@ -104,11 +104,12 @@ def open_samples(
     if not file.seek(0, os.SEEK_END):
         raise InputError("the file is empty: expected audio")
     file.seek(0)
-    unnamed: Any = SimpleNamespace(
-        read=file.read, seek=file.seek, tell=file.tell
-    )  # Suffixes can lie.
+    # FFmpeg is not told the name, since suffixes can lie.
+    unnamed: Any = SimpleNamespace(read=file.read, seek=file.seek, tell=file.tell)
+    # Before PyAV 19, which needs Python 3.12, a tag that is not UTF-8 is an error by default.
+    lenient: Any = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
     try:
-        with av.open(unnamed, "r", options=_OPTIONS, metadata_errors="replace") as container:
+        with av.open(unnamed, "r", options=_OPTIONS, **lenient) as container:
             if not container.streams.audio:
                 raise InputError("the file holds no audio")
             frames = _frames(container, name, streamed)

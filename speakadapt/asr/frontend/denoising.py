@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ...adaptation.formats.denoising import LONGEST_DECAY, REGIONS, Denoising, is_active
+from ...adaptation.gmm.denoising import LONGEST_DECAY, REGIONS, Denoising, is_active
 from ...kaldi.reader import Array
 from .mfcc import Mfcc
 

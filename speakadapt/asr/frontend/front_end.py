@@ -6,14 +6,16 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 
-from ...adaptation.adapter import twin_of
-from ...adaptation.gmm.model import Model
+from ...adaptation.checks.features import FeatureCheck
+from ...adaptation.gmm.accumulate import defect
+from ...adaptation.gmm.model import Model, twin_of
+from ...kaldi import mfa
 from ...kaldi.errors import InputError
+from ...kaldi.pipeline import Pipeline, cmvn_statistics
+from ...kaldi.reader import Array
 from ...kaldi.text import encode, read_config
-from . import mfa
 from .denoising import Cleaner
 from .mfcc import MFA_MARK, Mfcc
-from .pipeline import Pipeline
 from .pitch import Pitch
 from .recordings import Extractor
 from .speech_frames import speech_frames
@@ -40,6 +42,7 @@ class FrontEnd:
         """`model` is the first-pass model, if the caller has it already."""
         self.exp, self._mfcc_config, self._model = exp, mfcc_config, model
         self.pipeline = Pipeline.load(exp)
+        self._has_passed = False
         self._conf_dirs = [f"{exp}/conf", os.path.normpath(f"{exp}/../../conf"), "conf"]
 
     @cached_property
@@ -52,6 +55,18 @@ class FrontEnd:
     def takes(self, raw_dim: int) -> bool:
         """Whether the model takes raw features of this dimension."""
         return self.model is None or self.pipeline.output_dim(raw_dim) == self.model.dim
+
+    def normalised(self, raw: Array, cmvn: Array | None = None) -> Array:
+        """The model's features of one utterance, which by default has its own cepstral means."""
+        cmvn = cmvn_statistics(raw) if cmvn is None else cmvn
+        return self.pipeline(raw, cmvn if self.pipeline.norm_means else None)
+
+    def check_kind(self, raw: Array, source: str) -> None:
+        """Refuse raw features of another kind than the model's, until some have passed."""
+        if self.model and not self._has_passed and not defect(raw):
+            check = FeatureCheck(self.model, source, self.pipeline)
+            check.add(self.normalised(raw))
+            self._has_passed = check.finish()
 
     @cached_property
     def mfcc(self) -> Mfcc:
@@ -96,7 +111,7 @@ class FrontEnd:
     @cached_property
     def extractor(self) -> Extractor:
         find_speech = partial(speech_frames, self.model, self.pipeline) if self.model else None
-        return Extractor(self.mfcc, self._pitch(), find_speech)
+        return Extractor(self.mfcc, self._pitch(), find_speech, self.check_kind)
 
     @cached_property
     def cleaner(self) -> Cleaner:

@@ -14,10 +14,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ...kaldi.errors import InputError
 from ...kaldi.matrix import single
+from ...kaldi.pipeline import add_deltas
 from ...kaldi.reader import Array
 from ...kaldi.text import ProgramOptions
 from ...native.pitch import best_states
-from .pipeline import add_deltas
 from .resampling import resample_by_sinc
 
 # The options of the two programs, with their defaults.

@@ -70,6 +70,7 @@ class Extractor:
     pitch: Pitch | None = None
     # From a stretch's features to a mask of the frames that the acoustic model takes for speech.
     find_speech: Callable[[Array, bool], Array] | None = None
+    check_kind: Callable[[Array, str], None] | None = None  # Of features, against the model.
     _low_rates: set[int] = field(default_factory=set)  # Those that have had their warning.
 
     def _mfcc_at(self, rate: int) -> Mfcc:
@@ -115,6 +116,8 @@ class Extractor:
                 clipped += max(int(is_peak.sum()) - 20, 0)
                 samples = mfcc.resampled(samples, rate)
                 if len(raw := self.features(samples, mfcc.rate)):
+                    if self.check_kind:
+                        self.check_kind(raw, f"{audio.name}, by the options of {mfcc.name}")
                     raws.append(raw)
                     fine += [fine_features(mfcc, samples, len(raw))] if with_fine else []
                     timelines.append(Timeline.of_runs(piece.start + runs_of(kept), rate))

@@ -9,10 +9,10 @@ import numpy as np
 
 from ...adaptation.gmm.model import Model
 from ...kaldi.gmm import Gmms
+from ...kaldi.pipeline import Pipeline, cmvn_statistics
 from ...kaldi.reader import Array
 from ...native.gaussians import log_likelihoods
 from .activity import runs_of
-from .pipeline import Pipeline, cmvn_statistics
 
 _WINDOW, _HOP, _FEWEST = 100, 50, 10  # In frames.
 _MARGIN, _SHORTEST_GAP = 30, 150  # Frames that are kept beside speech, and within it.

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from ...adaptation.gmm.model import Model
+from ...kaldi import mfa
 from ...kaldi.errors import InputError
 from ...kaldi.text import read_numbers, read_symbols
 from ...kaldi.transitions import Topology
-from ..frontend import mfa
 
 POSITIONS = {"_B": "begin", "_E": "end", "_I": "internal", "_S": "singleton"}
 _USUAL_SILENCE = ("sil", "sp", "spn", "nsn", "lau", "oov")  # In any letter case.

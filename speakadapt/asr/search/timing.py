@@ -14,6 +14,8 @@ from ...kaldi.reader import Array
 from ...kaldi.text import decode, read_lines
 from ..frontend.timeline import Timeline
 from ..lang.lang import Pronunciations, read_align_lexicon
+from ..lang.vocabulary import Vocabulary
+from .decoder import BestPath
 
 USUAL_FRAME_SHIFT = 0.01  # Seconds.
 _POSITIONS = ("begin", "internal", "end", "singleton", "nonword")
@@ -144,3 +146,18 @@ class WordTimer(NamedTuple):
             frames[-1].stop if frames else 0, starts[-1], len(words) - len(frames) + 1
         )
         return frames + [slice(int(start), int(end)) for start, end in pairwise(rest)]
+
+
+def timed_words(
+    timer: WordTimer, vocabulary: Vocabulary, path: BestPath, frame_shift: float
+) -> list[Interval]:
+    """The words of a path that has a lattice, with their times in its utterance."""
+    if not len(path.alignment):
+        return []
+    assert path.confidences is not None
+    if (spans := timer.spans(path.words.tolist(), path.alignment, path.complete)) is None:
+        raise InputError(f"{timer.name} does not describe the graph's words")
+    words = zip(vocabulary.spell(path.words), spans, path.confidences.tolist(), strict=True)
+    return [
+        Interval(w, span.start * frame_shift, span.stop * frame_shift, p) for w, span, p in words
+    ]

@@ -1,13 +1,14 @@
 """The checks of a system against its data: whether files from different folders belong together."""
 
 import os
-from collections.abc import Collection
+from collections.abc import Mapping
 
 import numpy as np
 
+from ...adaptation.checks.alignments import check_alignment
 from ...adaptation.gmm.model import Model
 from ...kaldi.datadir import DataDir, group
-from ...kaldi.errors import InputError
+from ...kaldi.errors import InputError, located
 from ...kaldi.fst import Graph
 from ...kaldi.reader import Array
 from ...kaldi.tally import require_some
@@ -32,34 +33,10 @@ def check_tree(tree: Tree, name: str, model: Model) -> None:
         raise InputError(f"{name} has {pdfs} pdfs and {model.name} has {model.num_pdfs}")
 
 
-def _check_order(model: Model, before: Array, after: Array, name: str) -> None:
-    """Another tree's ids may be in range, but they do not pass through this one's HMMs in order."""
-    hmms = model.hmms()
-    moves = ~hmms.is_loop[before] & ~hmms.is_loop[after]
-    wrong = ~hmms.may_follow(before[moves], after[moves])
-    if wrong.sum() > _TOLERATED * len(wrong):
-        raise InputError(
-            f"{name} was made with another tree than {model.name}: {wrong.mean():.0%} of its "
-            "transitions are impossible in that model"
-        )
-
-
-def _check_range(model: Model, ids: Array, name: str) -> None:
-    try:
-        model.check_ids(ids)
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
-
-
-def check_alignments(model: Model, alignments: Collection[Array], name: str) -> None:
-    ids = np.concatenate([np.zeros(0, np.int32), *alignments])
-    _check_range(model, ids, name)
-    ids = ids[~model.hmms().is_loop[ids]]
-    owners = np.repeat(
-        np.arange(len(alignments)), [(~model.hmms().is_loop[a]).sum() for a in alignments]
-    )
-    within = owners[:-1] == owners[1:]
-    _check_order(model, ids[:-1][within], ids[1:][within], name)
+def check_alignments(model: Model, alignments: Mapping[str, Array], name: str) -> None:
+    for key, ids in alignments.items():
+        with located(f"{name}: key {key}"):
+            check_alignment(model, ids)
 
 
 def check_graph(model: Model, graph: Graph, folder: str) -> None:
@@ -73,12 +50,18 @@ def check_graph(model: Model, graph: Graph, folder: str) -> None:
 
 def check_labels(model: Model, graph: Graph, name: str) -> None:
     arcs = graph.arcs[:_SAMPLE_ARCS]
-    _check_range(model, np.array([graph.arcs["ilabel"].max(initial=1)]), name)
+    with located(name):
+        model.check_ids(np.array([graph.arcs["ilabel"].max(initial=1)]))
     moves = np.flatnonzero((arcs["ilabel"] > 0) & ~model.hmms().is_loop[arcs["ilabel"]])
     entering = np.zeros(len(graph.finals), np.int32)
     entering[arcs["target"][moves]] = arcs["ilabel"][moves]
     before = entering[np.searchsorted(graph.starts, moves, "right") - 1]
-    _check_order(model, before[before > 0], arcs["ilabel"][moves][before > 0], name)
+    wrong = ~model.hmms().may_follow(before[before > 0], arcs["ilabel"][moves][before > 0])
+    if wrong.sum() > _TOLERATED * len(wrong):
+        raise InputError(
+            f"{name} was made with another tree than {model.name}: {wrong.mean():.0%} of its "
+            "transitions are impossible in that model"
+        )
 
 
 def check_disjoint(enrolment: DataDir, test: DataDir) -> None:

@@ -13,12 +13,12 @@ import numpy as np
 
 from ...adaptation.auto.policy import POLICY
 from ...adaptation.formats.adapted import Models
-from ...adaptation.formats.denoising import Denoising
+from ...adaptation.gmm.denoising import Denoising
 from ...kaldi.gmm import Gmms
+from ...kaldi.pipeline import Features, cmvn_statistics
 from ...kaldi.reader import Array
 from ...native.gaussians import log_likelihoods
 from ..frontend.front_end import FrontEnd
-from ..frontend.pipeline import Features, cmvn_statistics
 from ..search.filler import Filler
 
 _EXCERPT = 500  # Frames.

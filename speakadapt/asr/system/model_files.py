@@ -8,10 +8,10 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from ...adaptation.gmm.model import Model
+from ...kaldi import mfa
 from ...kaldi.errors import InputError
 from ...kaldi.outputs import OutputFolder, is_same_file, read_files, write_files
 from ...kaldi.text import encode
-from ..frontend import mfa
 from ..frontend.front_end import FrontEnd
 from ..lang.phones import model_phones
 from .published import experiment_folder

@@ -9,10 +9,10 @@ import zlib
 from functools import cache
 from pathlib import Path, PurePosixPath
 
+from ...kaldi import mfa
 from ...kaldi.errors import InputError
 from ...kaldi.outputs import check_finished
 from ...kaldi.streams import SCRATCH_PREFIX
-from ..frontend import mfa
 
 
 def downloaded(name: str, kind: str) -> str:

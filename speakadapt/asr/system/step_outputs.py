@@ -8,8 +8,8 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from ...adaptation.checks.alignments import Lengths
 from ...adaptation.gmm.accumulate import Frames, LabelledUtterance, Silence, frames_of
-from ...adaptation.gmm.transforms import transform
 from ...adaptation.tables import transforms_for
 from ...kaldi.datadir import DataDir, group
 from ...kaldi.errors import InputError
@@ -19,6 +19,7 @@ from ...kaldi.sequences import Posterior, read_integers, read_posterior, read_to
 from ...kaldi.tables import Read, read_table
 from ...kaldi.tally import Skip, require_some
 from ...kaldi.text import read_numbers
+from ...kaldi.transforms import transform
 from ..frontend.data_features import DataFeatures
 from ..lang.phones import check_phones
 from ..search.decoder import BestPath
@@ -74,13 +75,13 @@ def read_transforms(system: System, folder: str, speakers: Collection[str]) -> d
 
 
 def labelled_by(
-    alignments: Mapping[str, Array], features: Mapping[str, Array], skip: Skip
+    alignments: Mapping[str, Array], features: Mapping[str, Array], lengths: Lengths, skip: Skip
 ) -> Iterator[LabelledUtterance]:
     for key in (key for key in features if key in alignments):
-        if len(alignments[key]) == len(features[key]):
-            yield LabelledUtterance(features[key], Posterior.from_alignment(alignments[key]))
+        if reason := lengths.misfit(key, len(features[key]), len(alignments[key])):
+            skip(key, reason)
         else:
-            skip(key, "the alignment has another length")
+            yield LabelledUtterance(features[key], Posterior.from_alignment(alignments[key]))
 
 
 class AlignmentFolder(NamedTuple):
@@ -100,7 +101,7 @@ class AlignmentFolder(NamedTuple):
         check_phones(system.model, system.paths.exp, folder)
         alignments = _read_all(files, read_integers, data.utt2spk, _gunzip)
         require_some(alignments, data.utt2spk, "utterances", f"alignment in {folder}")
-        checks.check_alignments(system.model, alignments.values(), folder)
+        checks.check_alignments(system.model, alignments, folder)
         # A discriminative model on fMLLR features has no final.alimdl, but its alignments do.
         if not (transforms and (system.is_sat or os.path.exists(f"{folder}/final.alimdl"))):
             return cls(folder, alignments, {}, files)
@@ -111,9 +112,10 @@ class AlignmentFolder(NamedTuple):
         self, system: System, corpus: DataFeatures, silence: Silence, skip: Skip
     ) -> Iterator[tuple[str, list[Frames], list[Frames]]]:
         """Each speaker's frames: plain, and as final.mdl takes them."""
+        lengths = Lengths(self.folder)
         for name in (n for n in corpus.speakers if n in self.transforms or not self.transforms):
             features = corpus(name).features(system.pipeline)
-            speech = list(labelled_by(self.alignments, features, skip))
+            speech = list(labelled_by(self.alignments, features, lengths, skip))
             plain = moved = frames_of(system.model, speech, silence)
             if self.transforms:  # Of whole utterances, so that they round as in prepare-feats.
                 matrix = self.transforms[name]
@@ -123,6 +125,7 @@ class AlignmentFolder(NamedTuple):
                 ]
                 moved = frames_of(system.model, speech, silence)
             yield name, plain, moved
+        lengths.check()
 
 
 def pass_files(folder: str) -> list[str]:
@@ -161,7 +164,7 @@ def read_pass(
         }
         alignments = _read_all(job_files(folder, "ali.JOB"), read_integers, keys)
         posteriors = _read_all(job_files(folder, "post.JOB"), read_posterior, keys)
-    checks.check_alignments(system.model, alignments.values(), folder)
+    checks.check_alignments(system.model, alignments, folder)
     return {
         key: BestPath(
             words[key], ids, 0.0, True, 0.0, posteriors.get(key) or Posterior.from_alignment(ids)

@@ -7,8 +7,8 @@ from functools import cached_property
 
 from ...adaptation.adapter import load_models, twin_dictionary
 from ...adaptation.formats.adapted import Models
-from ...adaptation.formats.denoising import Denoising, is_active
 from ...adaptation.formats.dictionary import Dictionary
+from ...adaptation.gmm.denoising import Denoising, is_active
 from ...kaldi.digest import digest
 from ...kaldi.errors import InputError, located
 from ...kaldi.fst import read_graph
@@ -26,9 +26,9 @@ from ..lang.ngrams import looks_like_arpa
 from ..lang.phones import check_phones
 from ..lang.vocabulary import Vocabulary
 from ..search.aligner import Aligner, Scales
-from ..search.decoder import BestPath, Search
+from ..search.decoder import Search
 from ..search.filler import Filler
-from ..search.timing import Interval, WordTimer
+from ..search.timing import WordTimer
 from . import checks
 from .denoiser import DenoisingChooser
 from .published import downloaded, experiment_folder
@@ -126,21 +126,6 @@ class System(Models):
     @cached_property
     def word_timer(self) -> WordTimer:
         return WordTimer.load(self.model, self.paths.graph)
-
-    def timed_words(self, path: BestPath, frame_shift: float) -> list[Interval]:
-        """The words of a path that has a lattice, with their times in its utterance."""
-        if not len(path.alignment):
-            return []
-        assert path.confidences is not None
-        spans = self.word_timer.spans(path.words.tolist(), path.alignment, path.complete)
-        if spans is None:
-            raise InputError(f"{self.word_timer.name} does not describe the graph's words")
-        return [
-            Interval(word, span.start * frame_shift, span.stop * frame_shift, p)
-            for word, span, p in zip(
-                self.vocabulary.spell(path.words), spans, path.confidences.tolist(), strict=True
-            )
-        ]
 
     @cached_property
     def denoiser(self) -> DenoisingChooser:

@@ -2,7 +2,8 @@
 
 from contextlib import ExitStack
 
-from ...adaptation.adapter import Adapter, Transformer
+from ...adaptation.adapter import Adapter
+from ...adaptation.checks.transformer import checked_features
 from ...adaptation.gmm.model import Model
 from ...adaptation.tables import open_profiles, utterances, words_reader
 from ...kaldi.errors import located
@@ -14,6 +15,7 @@ from ...kaldi.tree import read_tree
 from ..lang.spelling import Lexicon, Slot
 from ..search.aligner import Aligner, Scales
 from ..search.decoder import Beam
+from ..system.checks import check_tree
 
 
 def align_adapted(
@@ -36,10 +38,11 @@ def align_adapted(
     ali_wspec: str,
 ) -> None:
     """Align transcripts to speech, with the defaults of Kaldi's steps/align_si.sh."""
-    base, transformer = Model.load(model), Transformer(transformed)
+    base = Model.load(model)
     lexicon = Lexicon.load(l_fst, base)
     scales = Scales(transition_scale, acoustic_scale, self_loop_scale)
-    aligner = Aligner(base, read_object(tree, read_tree), scales)
+    check_tree(contexts := read_object(tree, read_tree), tree, base)
+    aligner = Aligner(base, contexts, scales)
     adapter = Adapter(base, dict_path, profiles)
     beams = [Beam(beam), Beam(retry_beam)]
     read = words_reader(word_symbol_table, oov)
@@ -49,6 +52,7 @@ def align_adapted(
         write = stack.enter_context(write_table(ali_wspec, encode_integer_list))
         transcripts = stack.enter_context(lookup_table(transcripts_rspec, read, once=True))
         found = stack.enter_context(open_profiles(profiles, utt2spk))
+        transformer = stack.enter_context(checked_features(base, feats_rspec, transformed))
         for key, features in utterances(base, feats_rspec, tally):
             if (words := transcripts(key)) is None:
                 tally.skip(key, "no transcript")
@@ -61,7 +65,7 @@ def align_adapted(
             speaker = found.find(key)
             adapted = adapter(*speaker)
             path = aligner.search(
-                adapted.gmms, transformer(*speaker, adapted, features), graph, beams
+                adapted.gmms, transformer(*speaker, features, adapted.name), graph, beams
             )
             if path is None:
                 tally.skip(key, "the transcript does not fit the speech within --retry-beam")
@@ -70,5 +74,5 @@ def align_adapted(
             tally.done += 1
             frames, log_likelihood = frames + len(features), log_likelihood + path.log_likelihood
         tally.check()
-    extra = f"; log-likelihood {log_likelihood / frames:.4f} a frame over {frames} frames"
+    extra = f"; log-likelihood {log_likelihood / (frames or 1):.4f} a frame over {frames} frames"
     tally.summarise(extra + found.remark)

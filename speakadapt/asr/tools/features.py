@@ -7,18 +7,20 @@ from itertools import groupby
 
 import numpy as np
 
-from ...adaptation.formats.denoising import Denoising, is_active
-from ...adaptation.formats.profile import read_profile
+from ...adaptation.adapter import Adapter
 from ...adaptation.gmm.accumulate import defect
-from ...adaptation.gmm.transforms import transform
-from ...adaptation.tables import optional_table
+from ...adaptation.gmm.denoising import Denoising, is_active
+from ...adaptation.tables import open_profiles, optional_table
 from ...kaldi.datadir import DataDir
 from ...kaldi.errors import InputError, located
 from ...kaldi.matrix import encode_array, read_matrix
-from ...kaldi.tables import write_table
+from ...kaldi.sequences import read_tokens
+from ...kaldi.tables import read_table, write_table
 from ...kaldi.tally import Tally, progress
+from ...kaldi.transforms import transform
 from ..frontend.data_features import DataFeatures, SpeakerFeatures
 from ..frontend.front_end import FrontEnd
+from ..frontend.recordings import Cut
 from ..system.published import experiment_folder
 from ..system.system import System, SystemFiles
 
@@ -31,6 +33,16 @@ def _with_silence(exp_dir: str, lang: str, mfcc_config: str) -> System:
     return System(SystemFiles(exp_dir, lang=lang, mfcc_config=mfcc_config))
 
 
+def _owners(data: DataDir, spk2utt: str) -> dict[str, str]:
+    """The utterances to write, in order, each with the key of its profile or transform."""
+    if not spk2utt:
+        return {key: data.utt2spk[key] for key in data.order}
+    owners = {key: name for name, keys in read_table(spk2utt, read_tokens) for key in keys}
+    if unknown := owners.keys() - data.utt2spk.keys():
+        raise InputError(f"{spk2utt}: {min(unknown)} is not in {data.source}")
+    return owners
+
+
 def prepare_feats(
     transforms: str,
     profiles: str,
@@ -38,7 +50,10 @@ def prepare_feats(
     lang: str,
     cepstra: bool,
     job: tuple[int, int],
+    spk2utt: str,
     mfcc_config: str,
+    detect_speech: bool,
+    audio_channel: int,
     own_cmvn: bool,
     exp_dir: str,
     data_dir: str,
@@ -47,7 +62,7 @@ def prepare_feats(
     """Make the features that an experiment's model expects.
 
     These are CMVN, then splicing and final.mat if the experiment has one, else deltas. A folder
-    with no feats.scp gets MFCCs from its wav.scp.
+    with no feats.scp gets MFCCs from its wav.scp, without what is no speech.
     """
     if transforms and profiles:
         raise InputError("give --transforms or --profiles, and not both")
@@ -58,40 +73,49 @@ def prepare_feats(
     system = _with_silence(exp_dir, lang, mfcc_config) if denoise else None
     front_end = system.front_end if system else FrontEnd(experiment_folder(exp_dir), mfcc_config)
     data, pipeline = DataDir.read(data_dir, with_text=False).job(*job), front_end.pipeline
-    tally = Tally("utterances", data.source)
-    features = DataFeatures(front_end, data, tally.skip)
+    tally, owners = Tally("utterances", data.source), _owners(data, spk2utt)
+    features = DataFeatures(front_end, data, tally.skip, Cut.of(detect_speech), audio_channel)
+    if profiles and not front_end.model:
+        raise InputError(f"no such file: {exp_dir}/final.mdl, which the profiles must be for")
+    adapter = Adapter(front_end.model, "", profiles) if front_end.model else None
 
     @lru_cache(maxsize=1)
-    def cleaned(name: str, denoising: Denoising | None) -> SpeakerFeatures:
+    def whole(name: str, denoising: Denoising | None) -> SpeakerFeatures:
+        """All of a speaker's utterances, which give their cepstral means."""
+        speaker = features(name)
+        features.report_cuts(name)
         if system:
-            return system.denoised(features(name), chooses=True)
-        assert denoising is not None
-        return features(name).cleaned(front_end.cleaner, denoising)
+            return system.denoised(speaker, chooses=True)
+        if denoising and is_active(denoising):
+            return speaker.cleaned(front_end.cleaner, denoising)
+        return speaker
 
     with ExitStack() as stack, np.errstate(all="ignore"):
         write = stack.enter_context(write_table(feats_wspec, encode_array))
         matrices = optional_table(stack, transforms, read_matrix, once=False)
-        adapted = optional_table(stack, profiles, read_profile, once=False)
-        for name, run in groupby(progress(data.order, "utterances"), data.utt2spk.__getitem__):
-            profile, keys = adapted(name), list(run)
-            matrix = profile.transform if profile else matrices(name)
+        adapted = stack.enter_context(open_profiles(profiles, once=False))
+        runs = groupby(progress(owners, "utterances"), lambda key: (owners[key], data.utt2spk[key]))
+        for (owner, name), run in runs:
+            profile, keys = adapted.find(owner)[1], list(run)
+            if profile and adapter:
+                with located(f"{profiles}: key {owner}"):
+                    adapter.base(profile.fingerprint, "the profile was")
+            matrix = profile.transform if profile else matrices(owner)
             denoising = profile.denoising if profile else None
-            is_cleaned, needs_cmvn = (
-                denoise or is_active(denoising),
-                pipeline.norm_means and not cepstra,
-            )
-            has_cmvn = (
-                own_cmvn or data.recordings or is_cleaned or name in data.cmvn or not needs_cmvn
-            )
-            if not has_cmvn or (transforms and matrix is None):
+            needs_whole = denoise or is_active(denoising) or bool(data.recordings)
+            has_cmvn = needs_whole or own_cmvn or name in data.cmvn
+            if transforms and matrix is None:
+                lacking = f"no transform for speaker {owner}"
+            elif pipeline.norm_means and not (cepstra or has_cmvn):
+                lacking = f"no CMVN statistics for speaker {name}"
+            else:
+                lacking = ""
+            if lacking:
                 for key in keys:
-                    tally.skip(
-                        key,
-                        f"no {'transform' if has_cmvn else 'CMVN statistics'} for speaker {name}",
-                    )
+                    tally.skip(key, lacking)
                 continue
             speaker = (
-                cleaned(name, denoising).part(name, keys) if is_cleaned else features(name, keys)
+                whole(name, denoising).part(name, keys) if needs_whole else features(name, keys)
             )
             for key, raw in speaker.raw.items():
                 with located(f"{data.source}: key {key}"):

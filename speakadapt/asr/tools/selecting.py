@@ -5,8 +5,8 @@ from contextlib import ExitStack
 from itertools import groupby
 from typing import NamedTuple
 
-import numpy as np
-
+from ...adaptation.checks.alignments import Lengths, check_alignment, check_posterior
+from ...adaptation.checks.features import FeatureCheck
 from ...adaptation.gmm.model import Model
 from ...adaptation.tables import optional_table, utterances, words_reader
 from ...kaldi.errors import located
@@ -49,6 +49,7 @@ def select_words(
     """
     base, lexicon = Model.load(model), read_align_lexicon(align_lexicon)
     tally = Tally("utterances", f"{feats_rspec} with {ali_rspec}")
+    lengths, check = Lengths(ali_rspec), FeatureCheck(base, feats_rspec)
 
     def rated() -> Iterator[_Rated]:
         for key, features in utterances(base, feats_rspec, tally):
@@ -58,11 +59,14 @@ def select_words(
             if words is None or alignment is None or posterior is None:
                 tally.skip(key, "no words, no alignment or no posteriors")
                 continue
-            if not len(features) == len(alignment) == posterior.num_frames:
-                tally.skip(key, f"{len(features)} frames but an alignment of another length")
+            other = posterior.num_frames if len(alignment) == len(features) else len(alignment)
+            if reason := lengths.misfit(key, len(features), other):
+                tally.skip(key, reason)
                 continue
             with located(f"{ali_rspec} {post}: key {key}"):
-                base.check_ids(np.r_[alignment, posterior.ids])
+                check_alignment(base, alignment)
+                check_posterior(base, posterior)
+            check.add(features)
             spans = WordTimer(base, lexicon).spans(words.tolist(), alignment)
             if spans is None:
                 tally.skip(key, f"{align_lexicon} cannot spell the aligned phones")
@@ -86,5 +90,7 @@ def select_words(
             keys, whole, words = zip(*group, strict=True)
             for key, kept in zip(keys, confidence.without_worst(whole, words, drop), strict=True):
                 write(key, kept)
+        lengths.check()
+        check.finish()
         tally.check()
     tally.summarise()

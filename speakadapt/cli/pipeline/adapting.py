@@ -4,6 +4,7 @@ from inspect import cleandoc
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from ...adaptation.catalogue import method_class
 from ...adaptation.gmm.model import Model
@@ -18,11 +19,16 @@ acc_stats = tool(
     "    exp/mono/final.mdl ark:feats.ark ark:ali.ark ark:stats.ark",
     options.frames,
     options.switch("--second-order", "Also sum squares, which adapting variances needs."),
-    options.table("--profiles", "Share frames among Gaussians with these adapted models."),
-    options.table(
-        "--prior",
-        "The same, but sum for the model that each profile adapts, which may be final.alimdl.",
+    click.option(
+        "--min-count",
+        default=0.0,
+        type=options.Real(0),
+        help="Leave out Gaussians with fewer frames. Under 0.01, only adapt-map would use them.",
     ),
+    options.table(
+        "--profiles", "Gather under these profiles, whose transforms the statistics record."
+    ),
+    options.table("--prior", "The same as --profiles."),
     options.dictionary,
     options.transformed,
 )(accumulating.acc_stats)
@@ -41,14 +47,9 @@ apply_adapt = tool(
     options.table(
         "--spk2utt", "Write these speakers, sorted; unadapted where there is no profile."
     ),
-    click.option(
-        "--write-transforms",
-        default="",
-        metavar="WSPEC",
-        help="The transforms that these models' features need.",
-    ),
+    options.output_table("--write-transforms", "The transforms that these models' features need."),
     options.switch(
-        "--transformed", "The decoder's features have had those transforms, so do not warn."
+        "--transformed", "The decoder's features will come from prepare-feats --profiles."
     ),
     options.binary,
 )(profiles.apply_adapt)
@@ -66,11 +67,14 @@ def method_tool(name: str) -> Tool:
         profiles_wspec: str,
         **settings: Any,
     ) -> None:
-        adapt_table(
-            kind(**settings), Model.load(model), dict_path, prior, stats_rspec, profiles_wspec
-        )
+        source = click.get_current_context().get_parameter_source("min_frames")
+        method = kind(**settings)
+        alone = method.for_enrolment() if source is ParameterSource.DEFAULT else method
+        adapt_table(method, alone, Model.load(model), dict_path, prior, stats_rspec, profiles_wspec)
 
     adapt.__doc__ = cleandoc(kind.__doc__ or "")
+    if frames := kind.enrolment_frames:
+        adapt.__doc__ += f"\n\nUnless it follows another method, --min-frames is {frames:g}."
     flags = (
         options.dictionary,
         options.table("--prior", "Start from these profiles, and write the combined ones."),

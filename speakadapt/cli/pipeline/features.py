@@ -15,6 +15,8 @@ prepare_feats = tool(
     ),
     options.switch("--cepstra", "Stop before CMVN, and so write what feats.scp holds."),
     options.job,
+    options.table("--spk2utt", "Only these utterances, with the profiles of these speakers."),
     options.mfcc_config,
+    options.audio,
     options.switch("--own-cmvn", "Compute the statistics of a speaker that cmvn.scp lacks."),
 )(features.prepare_feats)

@@ -16,7 +16,7 @@ adapt_fmllr = tool(
     options.options_of(Fmllr),
     click.option(
         "--estimator",
-        default="ml",
+        default="map",
         type=click.Choice(ESTIMATORS),
         help="ml is Kaldi's, which does harm on little speech; map has a prior.",
     ),
@@ -26,8 +26,11 @@ adapt_fmllr = tool(
     options.switch(
         "--as-profiles", "Write profiles, which also say if final.alimdl serves better."
     ),
-    options.file("--alignment-model", "Share untransformed frames with this model (final.alimdl)."),
+    options.file(
+        "--alignment-model", "For untransformed frames; with map, final.alimdl by default."
+    ),
     options.file(
         "--default-transform", "For speakers with too little data, in place of the identity."
     ),
+    options.output_table("--write-transforms", "Beside the profiles, the transforms for <model>."),
 )(fmllr.adapt_fmllr)

@@ -2,7 +2,7 @@
 
 import click
 
-from ...asr.search.decoder import UNLIMITED, Beam
+from ...asr.search.decoder import LATTICE_BEAM, UNLIMITED, Beam
 from ...asr.tools import aligning, decoding, selecting
 from .. import options
 from ..command import tool
@@ -40,6 +40,12 @@ decode_adapted = tool(
     click.option(
         "--num-threads", default=1, type=click.IntRange(1), help="Utterances to decode at once."
     ),
+    options.file("--write-lattices", "As lat.JOB.gz. It needs Kaldi on PATH.", "write_lattices_to"),
+    click.option("--lattice-beam", default=LATTICE_BEAM, type=options.POSITIVE, help="For those."),
+    options.file("--write-ctm", "For each word's start, duration and confidence."),
+    options.folder("--data-dir", "For the CTM: the speech, as it was given to prepare-feats."),
+    options.mfcc_config,
+    options.audio,
 )(decoding.decode_adapted)
 
 

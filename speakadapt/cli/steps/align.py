@@ -1,11 +1,14 @@
 """The commands behind the aligning steps and adapt_model.sh."""
 
+from dataclasses import replace
 from typing import Any
 
 import click
 
+from ...asr.frontend.recordings import Cut
 from ...asr.search.aligner import Scales
 from ...asr.search.decoder import Beam
+from ...asr.search.lattice_files import LATTICE_DETERMINISER, has_kaldi
 from ...asr.system.step_outputs import require_jobs
 from ...asr.system.system import System, SystemFiles
 from ...kaldi.datadir import DataDir
@@ -13,7 +16,6 @@ from ...multipass.alignment.search import AlignmentOptions
 from ...steps import domain
 from ...steps.alignment import run_alignment
 from ...steps.alignment_job import AlignmentJob
-from ...steps.job_files import LATTICE_DETERMINISER, has_kaldi
 from .. import options
 from ..command import options_for_jobs, tool
 from ..settings import ACTIVE, method_options, settings_of
@@ -38,6 +40,7 @@ _options = options.combine(
     options.switch("--fmllr", "...but for a SAT system's transforms, with this."),
     options.file("--alignment-model", "By default final.alimdl if there is one."),
     options.mfcc_config,
+    options.audio,
 )
 
 
@@ -48,8 +51,14 @@ def _open(values: dict[str, Any]) -> AlignmentJob:
         "dictionary": values["dict_path"],
     }
     files = options.fields_of(SystemFiles, values | paths)
+    audio: dict[str, Any] = {
+        "cut": Cut.of(values["detect_speech"]),
+        "audio_channel": values["audio_channel"],
+    }
     if values["plain"]:
-        return AlignmentJob.plain(System(files), values["fmllr"], values["denoise"])
+        return replace(
+            AlignmentJob.plain(System(files), values["fmllr"], values["denoise"]), **audio
+        )
     system = System(files, Scales(*(values[name] for name in Scales._fields)))
     beam = Beam(values["final_beam"], values["max_active"], min(200, values["max_active"] - 1))
     if values["lattices"]:
@@ -60,6 +69,7 @@ def _open(values: dict[str, Any]) -> AlignmentJob:
         options.fields_of(AlignmentOptions, values),
         beam if values["lattices"] else None,
         *(values[name] for name in ("alignments", "graph_dir", "transform_dir")),
+        **audio,
     )
 
 

@@ -53,13 +53,20 @@ def check_step(exp_dir: str, graph_dir: str, data_dir: str, dir: str, **values: 
     if graph_dir:
         values["first_pass"] = "" if (si_dir := values["si_dir"]) == "none" else si_dir
         task = open_task(exp_dir, graph_dir, data_dir, values, Tally("utterances", data_dir))
-        plan = plan_pipeline(task, exp_dir, dir, si_dir, values["use_kaldi"])
+        plan = plan_pipeline(task, exp_dir, dir, values["nj"], si_dir, values["use_kaldi"])
     else:
         files = options.fields_of(
             SystemFiles, values | {"exp": exp_dir, "dictionary": values["dict_path"]}
         )
         plan = plan_training(files, data_dir, values["ali_dir"], dir, values["owner"], values["nj"])
     print(*plan, sep="\n")
+
+
+list_enrolment = tool(
+    "<enrol-data-dir> <dir>",
+    "speakadapt list-enrolment data/test pipeline",
+    options.file("--exclude", "Leave out the utterances that this file lists."),
+)(plans.list_enrolment)
 
 
 name_methods = tool(

@@ -4,10 +4,10 @@ from typing import Any
 
 import click
 
+from ...asr.search.lattice_files import has_kaldi
 from ...kaldi.tally import Tally
 from ...multipass.recognition.task import AdaptationData, Task
 from ...steps.decoding_job import DecodingOutputs, decode_job, write_pooled_profile
-from ...steps.job_files import has_kaldi
 from .. import options
 from ..command import tool
 from ..settings import open_system, recogniser_options, settings_of

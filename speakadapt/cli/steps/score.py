@@ -15,4 +15,5 @@ score_step = tool(
     click.option("--acoustic-scale", default=0.083333, type=options.POSITIVE, help="Names wer_*."),
     options.switch("--read-only", "Write nothing to <decode-dir>."),
     click.option("--label", default="", help="Ends the line."),
+    click.option("--si-dir", default="none"),
 )(decoding_scores.score_step)

@@ -19,7 +19,6 @@ run_stage = tool(
     ),
     options.folder("--system", "Copy this experiment's files too, all but its models."),
     click.option("--method", default="", help="The name of the method, for tables of results."),
-    options.file("--word-symbol-table", "Spells the numbers of words.JOB, for hyp.txt."),
 )(stage.run_stage)
 run_stage.takes_command = True
 

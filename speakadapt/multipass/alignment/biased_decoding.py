@@ -7,13 +7,13 @@ import numpy as np
 
 from ...adaptation.formats.adapted import AdaptedModel
 from ...adaptation.gmm.accumulate import LabelledUtterance
-from ...asr.frontend.pipeline import Features
 from ...asr.lang.ngrams import estimate_ngrams, grammar_graph
 from ...asr.search.decoder import BEAM, FIRST_MAX_ACTIVE, BestPath, Search
 from ...asr.search.hclg import compile_graph
 from ...asr.search.timing import WordTimer
 from ...asr.system.graph_folder import lexicon_of_words
 from ...asr.system.system import System
+from ...kaldi.pipeline import Features
 from ...kaldi.reader import Array
 from ...kaldi.sequences import Posterior
 from ...runner.threads import in_order

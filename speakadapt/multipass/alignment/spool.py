@@ -8,11 +8,11 @@ from functools import partial
 
 import numpy as np
 
-from ...adaptation.formats.denoising import Denoising, is_active
-from ...asr.frontend.pipeline import cmvn_statistics
+from ...adaptation.gmm.denoising import Denoising, is_active
 from ...asr.frontend.recordings import Recording
 from ...asr.lang.written import tokens_of
 from ...asr.system.system import System
+from ...kaldi.pipeline import cmvn_statistics
 from ...kaldi.reader import Array
 from ..learners.learner import Learner
 from .result import AlignedWord

@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
-from ...asr.frontend.pipeline import Features
 from ...asr.frontend.timeline import Timeline
 from ...asr.lang.spelling import WORD_START
 from ...asr.lang.written import Token
@@ -14,6 +13,7 @@ from ...asr.search.aligner import ForcedPath, TranscriptGraph
 from ...asr.search.timing import USUAL_FRAME_SHIFT, group_phones, phone_starts
 from ...asr.system.system import System
 from ...kaldi.errors import InputError
+from ...kaldi.pipeline import Features
 from ...kaldi.reader import Array
 from .result import AlignedWord, Span
 

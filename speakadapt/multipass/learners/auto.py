@@ -14,8 +14,8 @@ from ...adaptation.formats.profile import Profile
 from ...adaptation.gmm.accumulate import Frames, LabelledUtterance, Labels, Silence, frames_of
 from ...adaptation.gmm.model import Model
 from ...adaptation.methods.base import adapt_speaker
-from ...asr.frontend.pipeline import Pipeline
 from ...kaldi.matrix import single
+from ...kaldi.pipeline import Pipeline
 from ...kaldi.reader import Array
 from .learner import Learner
 from .session import sample_of, session_offset, unlabelled_fit, without_silence

@@ -15,9 +15,9 @@ from ...adaptation.gmm.accumulate import (
     Silence,
     frames_of,
 )
-from ...adaptation.gmm.transforms import transform
 from ...adaptation.methods.base import Method, adapt_speaker
 from ...kaldi.reader import Array
+from ...kaldi.transforms import transform
 from .learner import Learner
 
 

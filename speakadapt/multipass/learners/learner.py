@@ -8,8 +8,8 @@ from typing import NamedTuple, Protocol
 
 from ...adaptation.formats.adapted import AdaptedModel, Models
 from ...adaptation.gmm.accumulate import LabelledUtterance, Labels
-from ...adaptation.gmm.transforms import identity
 from ...kaldi.reader import Array
+from ...kaldi.transforms import identity
 
 
 class Learner:

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import kaldialign
 import numpy as np
 
-from ...adaptation.formats.denoising import Denoising
+from ...adaptation.checks.alignments import Lengths
 from ...adaptation.gmm.accumulate import Frames, LabelledUtterance, Silence, frames_of
+from ...adaptation.gmm.denoising import Denoising
 from ...asr.frontend.data_features import DataFeatures, SpeakerFeatures
 from ...asr.frontend.recordings import Cut, Recording
 from ...asr.lang.written import Token, has_words, report_unknown, tokens_of
@@ -174,7 +175,7 @@ class EnrolmentFolder:
         self.alignments: dict[str, Array] | None = None
         data = DataDir.read(folder)
         if rspecifier and not is_unsupervised:
-            table, cut = read_table(rspecifier, read_integers), Cut.NOTHING
+            table = read_table(rspecifier, read_integers)
             self.alignments = {key: ids for key, ids in table if key in data.utt2spk}
         self.corpus = DataFeatures(system.front_end, data, skip, cut, audio_channel)
 
@@ -186,7 +187,8 @@ class EnrolmentFolder:
         self.corpus.check()
         if self.alignments is not None:
             require_some(self.alignments, data.utt2spk, "utterances", f"alignment in {self._name}")
-            check_alignments(self._system.model, self.alignments.values(), self._name)
+            check_alignments(self._system.model, self.alignments, self._name)
+            self.corpus.check_lengths(self.alignments, self._name)
         elif not self._is_unsupervised:
             check_transcripts(self._system.lang.vocabulary, data)
 
@@ -204,7 +206,7 @@ class EnrolmentFolder:
             examples = matching_speech(speaker, utterances, self._skip)
             speech = [LabelledUtterance(example.raw, example.labels) for example in examples]
         else:
-            speech = list(labelled_by(self.alignments, features, self._skip))
+            speech = list(labelled_by(self.alignments, features, Lengths(self._name), self._skip))
         # Statistics of fewer frames than the speaker has are not their own, as after --fake.
         frames = sum(map(len, enrolment.raw.values()))
         is_normalised = enrolment.cmvn is not None and enrolment.cmvn[0, -1] >= 0.9 * frames

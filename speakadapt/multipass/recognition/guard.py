@@ -9,9 +9,9 @@ import numpy as np
 from ...adaptation.formats.adapted import AdaptedModel
 from ...adaptation.formats.profile import Profile
 from ...adaptation.gmm.accumulate import Frames
-from ...adaptation.gmm.transforms import identity
 from ...asr.system.system import System
 from ...kaldi.reader import Array
+from ...kaldi.transforms import identity
 
 _DRAWN_FRAMES = 1000
 _TOLERATED_LOSS = 2.0  # In log-likelihood per frame.

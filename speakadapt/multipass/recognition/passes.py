@@ -10,14 +10,15 @@ from ...adaptation.formats.adapted import AdaptedModel
 from ...adaptation.gmm.accumulate import LabelledUtterance
 from ...asr.lang.lang import Pronunciations, read_align_lexicon
 from ...asr.search import confidence
-from ...asr.search.decoder import BEAM, FIRST_MAX_ACTIVE, Beam, BestPath, rescore
+from ...asr.search.decoder import BEAM, FIRST_MAX_ACTIVE, LATTICE_BEAM, Beam, BestPath, rescore
 from ...asr.system.system import System
 from ...kaldi.reader import Array
 from ...kaldi.sequences import Posterior
 from ...kaldi.tally import progress
 from ...runner.threads import in_order
+from ..learners.auto import AutoLearner
 from ..learners.learner import Learner, adapt_until_settled
-from ..settings import LATTICE_BEAM, Settings
+from ..settings import Settings
 
 _SETTLED = 0.01  # A pass that changes no more than this share of the words is the last.
 _STALE = 0.15  # If rescoring changes more of the words than this, the graph is searched again.
@@ -40,13 +41,16 @@ class Recogniser:
     def of(cls, system: System, settings: Settings, has_transforms: bool = False) -> "Recogniser":
         """`has_transforms` says that a SAT system's speakers come with theirs."""
         beam, lexicon = settings.beam, f"{system.paths.graph}/phones/align_lexicon.int"
+        learner = settings.learner(system, has_transforms)
+        # A chain is compared with its first pass, so the two have the same search.
+        most = FIRST_MAX_ACTIVE if isinstance(learner, AutoLearner) else beam.max_active
         first = beam._replace(
             beam=settings.first_beam or beam.beam,
-            max_active=settings.first_max_active or min(beam.max_active, FIRST_MAX_ACTIVE),
+            max_active=settings.first_max_active or min(beam.max_active, most),
         )
         return cls(
             system,
-            settings.learner(system, has_transforms),
+            learner,
             beam,
             first,
             settings.lattice_beam,

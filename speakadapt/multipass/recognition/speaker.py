@@ -10,12 +10,12 @@ from operator import add
 from typing import NamedTuple
 
 from ...adaptation.formats.adapted import AdaptedModel
-from ...adaptation.formats.denoising import Denoising, is_active, with_denoising
 from ...adaptation.formats.profile import Profile
 from ...adaptation.gmm.accumulate import LabelledUtterance
-from ...asr.frontend.pipeline import cmvn_statistics
+from ...adaptation.gmm.denoising import Denoising, is_active, with_denoising
 from ...kaldi.errors import InputError
 from ...kaldi.matrix import single
+from ...kaldi.pipeline import cmvn_statistics
 from ...kaldi.reader import Array
 from ...kaldi.sequences import Posterior
 from ..learners.learner import Learner

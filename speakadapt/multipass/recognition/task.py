@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...adaptation.formats.adapted import AdaptedModel
-from ...adaptation.formats.denoising import is_active
 from ...adaptation.formats.profile import Profile, read_profile
 from ...adaptation.gmm.accumulate import LabelledUtterance
+from ...adaptation.gmm.denoising import is_active
+from ...adaptation.methods.base import Method
 from ...asr.frontend.data_features import DataFeatures, SpeakerFeatures
 from ...asr.frontend.recordings import Cut
 from ...asr.search.decoder import NO_SPEECH, BestPath
@@ -25,6 +26,7 @@ from ...kaldi.tables import read_table
 from ...kaldi.tally import Skip, progress, require_some
 from ..conf_files import check_not_tuned_on
 from ..learners.auto import AutoLearner, plain_transform
+from ..learners.chain import Chain
 from ..learners.learner import Learner
 from ..learners.pooling import pooled_profile, speakers_to_pool, starting_from
 from ..settings import Settings, full_name
@@ -146,6 +148,11 @@ class Task:
     def full_method(self) -> str:
         """The method's name, with any fMLLR that precedes it."""
         return full_name(self.settings.method, self.system.is_sat and not self.source.transform_dir)
+
+    @property
+    def methods(self) -> tuple[Method, ...]:
+        """Those of its chain, if it has one."""
+        return learner.methods if isinstance(learner := self.recogniser.learner, Chain) else ()
 
     def _denoised(self, features: SpeakerFeatures, start: Profile | None) -> SpeakerFeatures:
         chooses = self._is_audio and chooses_denoising(self.recogniser.learner, start, self._learns)

@@ -4,6 +4,7 @@ import copy
 import logging
 import os
 from collections.abc import Sequence
+from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
@@ -14,10 +15,10 @@ from ...asr.frontend.audio import Audio
 from ...asr.frontend.recordings import Cut, Recording
 from ...asr.frontend.timeline import Timeline
 from ...asr.search.decoder import BestPath
-from ...asr.search.timing import USUAL_FRAME_SHIFT, Interval, in_recording
+from ...asr.search.timing import USUAL_FRAME_SHIFT, Interval, in_recording, timed_words
 from ...asr.system.system import System
 from ...kaldi.errors import InputError, located
-from ...kaldi.matrix import single
+from ...kaldi.matrix import numbers_of, single
 from ...kaldi.reader import Array
 from .speaker import SpeakerState
 
@@ -34,6 +35,7 @@ def _of_features(system: System, raw: Array, name: str) -> Recording:
         )
     if len(raw) and (reason := defect(raw)):
         raise InputError(f"{name}: {reason}")
+    system.front_end.check_kind(raw, name)
     count = min(len(raw), 1)
     timelines = [Timeline.uncut()] * count
     return Recording(name, [raw] * count, timelines, USUAL_FRAME_SHIFT, is_audio=False)
@@ -63,10 +65,16 @@ def read_speech(
     name = f"speech {number}"
     if isinstance(speech, str | os.PathLike):
         audio = Audio.of_file(os.fspath(speech))
-    elif isinstance(speech, tuple) and len(speech) == 2 and np.ndim(speech[1]) == 0:
-        audio = Audio.of_array(np.asarray(speech[0]), int(speech[1]), name)
+    elif (
+        isinstance(speech, tuple)
+        and len(speech) == 2
+        and not isinstance(speech[1], list | np.ndarray)
+    ):
+        if not isinstance(rate := speech[1], Real) or rate % 1:
+            raise InputError(f"{name}: the sample rate must be a whole number, not {rate!r}")
+        audio = Audio.of_array(numbers_of(speech[0], name), int(float(rate)), name)
     else:
-        return reported(_of_features(system, single(np.asarray(speech)), name))
+        return reported(_of_features(system, single(numbers_of(speech, name)), name))
     found = system.front_end.extractor.read(audio, cut, audio_channel, with_fine=with_fine)
     return found if cut is Cut.DIGITAL_SILENCE else reported(found)
 
@@ -82,13 +90,15 @@ class Transcription(NamedTuple):
         return [w for path in self.paths if path for w in self.system.vocabulary.spell(path.words)]
 
     def timed_words(self) -> list[Interval]:
-        recording = self.recording
+        system, recording, _ = self
         with located(recording.name):
             return [
                 in_recording(word, timeline)
                 for path, timeline in zip(self.paths, recording.timelines, strict=True)
                 if path is not None
-                for word in self.system.timed_words(path, recording.frame_shift)
+                for word in timed_words(
+                    system.word_timer, system.vocabulary, path, recording.frame_shift
+                )
             ]
 
 

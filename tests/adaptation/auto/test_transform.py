@@ -8,9 +8,9 @@ from scipy import optimize, special
 from speakadapt.adaptation.auto.transform import TransformPrior, coordinates_of, map_fmllr
 from speakadapt.adaptation.gmm.accumulate import Frames
 from speakadapt.adaptation.gmm.model import Model
-from speakadapt.adaptation.gmm.transforms import identity
 from speakadapt.adaptation.methods.fmllr import fmllr_statistics
 from speakadapt.kaldi.gmm import Gmms
+from speakadapt.kaldi.transforms import identity
 
 PRECISIONS = np.array([60.0, 20.0, 10.0])
 

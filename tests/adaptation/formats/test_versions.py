@@ -7,11 +7,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 import speakadapt
-from speakadapt.adaptation.formats.denoising import Denoising
 from speakadapt.adaptation.formats.dictionary import PARTS
 from speakadapt.adaptation.formats.parts import KINDS
 from speakadapt.adaptation.formats.profile import read_profile
 from speakadapt.adaptation.formats.statistics import read_statistics
+from speakadapt.adaptation.gmm.denoising import Denoising
 from speakadapt.asr.frontend.denoising import Cleaner
 from speakadapt.asr.frontend.mfcc import Mfcc
 from speakadapt.kaldi.errors import InputError
@@ -115,3 +115,19 @@ def test_a_fingerprint_that_is_huge_or_not_a_number_is_corrupt(scratch, bits):
     (scratch / "p").write_bytes(good[:at] + bits.to_bytes(4, "little") + good[at + 4 :])
     with pytest.raises(InputError, match="fingerprint is corrupt"):
         load("p", read_profile)
+
+
+def test_version_2_statistics_give_a_whole_profile(model):
+    stats = load(V2 / "stats.ark", read_statistics)
+    assert speakadapt.adapt(model, stats["plain"], "map").transform is None
+    profile = speakadapt.adapt(model, stats["hall"], "map", update_flags="mvw")
+    assert_allclose(profile.transform, load(V2 / "extras.ark")["transform"])
+    assert profile.denoising == Denoising(0.04, 1000, (1.8, 1.25, 0.6))
+    wanted = load(V1 / "gmms.ark", read_gmms)["map"]
+    assert_allclose(speakadapt.apply(model, profile).means, wanted.means, atol=1e-4)
+
+
+@pytest.mark.parametrize("spoil", [lambda x: np.round(x / 87) * 87, lambda x: x.clip(3)])
+def test_compressed_statistics_say_so(scratch, spoil):
+    save("stats", {"ann": spoil(load(V2 / "stats.ark")["hall"]) - np.float32(0.5)})
+    fails(f"adapt-map '{V1}/final.mdl' ark:stats ark:out", "destroyed by compression")

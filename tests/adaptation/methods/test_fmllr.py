@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from speakadapt.adaptation.gmm.accumulate import Frames
-from speakadapt.adaptation.gmm.transforms import identity
 from speakadapt.adaptation.methods.fmllr import Fmllr, fmllr_statistics
+from speakadapt.kaldi.transforms import identity
 from tests.support import load, needs_kaldi, sh
 from tests.toy import FRAMES, MODEL
 
@@ -41,5 +41,5 @@ def test_equals_kaldis(work, form):
         f"--fmllr-update-type={form} --spk2utt=ark:data/test/spk2utt {MODEL} ark:feats.ark "
         "'ark:ali-to-post ark:ali.ark ark:- |'"
     )
-    sh(f"adapt-fmllr {arguments} ark:ours; gmm-est-fmllr {arguments} ark:theirs")
+    sh(f"adapt-fmllr --estimator=ml {arguments} ark:ours; gmm-est-fmllr {arguments} ark:theirs")
     assert_allclose(load("ours")["cy"], load("theirs")["cy"], atol=1e-3)

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import signal
 
-from speakadapt.adaptation.formats.denoising import Denoising
+from speakadapt.adaptation.gmm.denoising import Denoising
 from speakadapt.asr.frontend.denoising import Cleaner
 from speakadapt.asr.frontend.mfcc import Mfcc
 

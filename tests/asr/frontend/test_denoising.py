@@ -10,8 +10,8 @@ import soundfile
 from numpy.testing import assert_allclose
 
 import speakadapt
-from speakadapt.adaptation.formats.denoising import Denoising, is_active
 from speakadapt.adaptation.formats.profile import read_profile
+from speakadapt.adaptation.gmm.denoising import Denoising, is_active
 from speakadapt.asr.system.system import System, SystemFiles
 from speakadapt.kaldi.datadir import DataDir, write_lines
 from tests.multipass.alignment.test_hard_channels import LIBRISPEECH, in_a_hall
@@ -117,5 +117,5 @@ def test_prepare_feats_writes_the_features_that_a_profile_was_learnt_on(noisy):
     sh("prepare-feats --cepstra --denoise exp/mono feats ark:b")
     for key, cepstra in load("a").items():
         assert_allclose(load("b")[key], cepstra, atol=1e-4)
-    assert "denoised" in sh("apply-adapt exp/mono/final.mdl ark:profiles ark:gmms").stderr
+    fails("apply-adapt --write-transforms=ark:t exp/mono/final.mdl ark:profiles ark:g", "denoised")
     fails("prepare-feats --denoise --transforms=ark:t exp/mono noisy ark:x", "neither --denoise")

@@ -9,10 +9,10 @@ import soundfile
 from scipy import signal
 
 import speakadapt
-from speakadapt.asr.frontend.pipeline import cmvn_statistics
 from speakadapt.asr.lang.written import tokens_of
 from speakadapt.asr.system.system import System, SystemFiles
 from speakadapt.kaldi.datadir import DataDir, write_lines
+from speakadapt.kaldi.pipeline import cmvn_statistics
 from speakadapt.multipass.alignment.search import AlignmentOptions
 from speakadapt.multipass.alignment.speaker import align_speaker
 from speakadapt.multipass.alignment.utterance import Utterance

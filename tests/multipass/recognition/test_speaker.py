@@ -17,7 +17,7 @@ from speakadapt.multipass.learners.pooling import speakers_to_pool
 from speakadapt.multipass.recognition.passes import Recogniser
 from speakadapt.multipass.recognition.speaker import SpeakerState
 from tests import toy as toy_system
-from tests.support import STEPS, contents, error_rates, load, save, sh
+from tests.support import STEPS, contents, error_rates, fails, load, save, sh
 from tests.toy import MODEL
 
 DECODE = "decode-adapted --beam=13 --min-active=200 --max-active=7000 --acoustic-scale=0.083333"
@@ -90,20 +90,20 @@ def test_a_profile_is_all_that_decoding_needs(sat, options):
 
 def test_without_a_prior_on_transforms_little_speech_keeps_the_plain_model(sat):
     log = sh("recognise-adapted --per-utt exp/sat exp/mono/graph data/test ark:w").stderr
-    assert log.count("built on exp/sat/final.alimdl, whose log-evidence leads by") > 15
+    assert log.count("built on exp/sat/final.alimdl, whose log marginal likelihood leads by") > 15
 
 
 def test_features_that_have_had_their_transform_do_not_get_it_twice(work):
     through("a narrow band", "data/test")
     rate("--method=fmllr+map --fmllr-opts=--fmllr-min-count=99 --write-dir=d", more="ark:p")
     features = "'ark:prepare-feats --transforms=ark:d/trans.1 exp/mono data/test ark:- |'"
-    log = sh(
-        f"{DECODE} --profiles=ark:p {MODEL} exp/mono/graph/HCLG.fst {features} ark:again"
-    ).stderr
-    assert contents("again") == contents("words") and "have had their transform already" in log
+    decode = f"{DECODE} --profiles=ark:p %s {MODEL} exp/mono/graph/HCLG.fst {features} ark:again"
+    sh(decode % "")
+    assert contents("again") == contents("words")
+    fails(decode % "--transformed=false", "have had their profile's transform")
     sh(f"apply-adapt --write-transforms=ark:t {MODEL} ark:p ark:gmms")
     assert contents("t") == contents("d/trans.1")
-    assert "see --write-transforms" in sh(f"apply-adapt {MODEL} ark:p ark:gmms").stderr
+    fails(f"apply-adapt {MODEL} ark:p ark:gmms", "prepare-feats --profiles", "--write-transforms")
 
 
 def test_given_transforms_are_kept_as_those_of_linear_vtln_must_be(sat):

@@ -4,26 +4,27 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-from ..asr.frontend.data_features import DataFeatures
-from ..asr.frontend.timeline import Timeline
-from ..asr.search.decoder import BestPath
-from ..asr.search.timing import USUAL_FRAME_SHIFT, ctm_line, in_recording
-from ..asr.system.system import System
-from ..kaldi.datadir import DataDir, read_segments
-from ..kaldi.errors import InputError
-from ..kaldi.sequences import read_tokens
-from ..kaldi.streams import open_output
-from ..kaldi.tables import read_table
-from ..kaldi.tally import Notice
-from ..kaldi.text import encode, read_lines
+from ...kaldi.datadir import DataDir, read_segments
+from ...kaldi.errors import InputError
+from ...kaldi.sequences import read_tokens
+from ...kaldi.streams import open_output
+from ...kaldi.tables import read_table
+from ...kaldi.tally import Notice
+from ...kaldi.text import encode, read_lines
+from ..frontend.data_features import DataFeatures
+from ..frontend.front_end import FrontEnd
+from ..frontend.timeline import Timeline
+from ..lang.vocabulary import Vocabulary
+from ..search.decoder import BestPath
+from ..search.timing import USUAL_FRAME_SHIFT, WordTimer, ctm_line, in_recording, timed_words
 
 CTM_FILES = ("segments", "reco2file_and_channel", "frame_shift")  # A data folder may have these.
 
 
-def frame_shift_of(system: System, data: DataDir) -> float:
+def frame_shift_of(front_end: FrontEnd, data: DataDir) -> float:
     """In seconds. Kaldi's feature scripts note it in the data folder."""
     if data.recordings:
-        return system.front_end.mfcc.frame_shift
+        return front_end.mfcc.frame_shift
     if not os.path.exists(path := f"{data.folder}/frame_shift"):
         return USUAL_FRAME_SHIFT
     with suppress(ValueError):
@@ -35,9 +36,9 @@ def frame_shift_of(system: System, data: DataDir) -> float:
 class Ctm:
     """Times are in the recording if there is a segments file, and else in the utterance."""
 
-    def __init__(self, system: System, corpus: DataFeatures) -> None:
-        data, self._recordings = corpus.data, corpus.recordings
-        self._system, self._frame_shift = system, frame_shift_of(system, data)
+    def __init__(self, timer: WordTimer, vocabulary: Vocabulary, corpus: DataFeatures) -> None:
+        self._timer, self._vocabulary, self._corpus, data = timer, vocabulary, corpus, corpus.data
+        self._frame_shift = frame_shift_of(corpus.front_end, data)
         self._segments = {}
         if os.path.exists(path := f"{data.folder}/segments"):
             self._segments = read_segments(path)
@@ -52,10 +53,10 @@ class Ctm:
     def lines(self, key: str, path: BestPath) -> str:
         recording, offset, _, named = self._segments.get(key, (key, 0.0, -1.0, -1))
         timeline, number = Timeline.uncut(offset), max(named, 0)
-        if (read := self._recordings.get(key)) and read.timelines:
+        if (read := self._corpus.recording(key)) and read.timelines:
             timeline, number = read.timelines[0], read.audio_channel
         name, audio_channel = self._files.get(recording, (recording, str(number + 1)))
-        words = self._system.timed_words(path, self._frame_shift)
+        words = timed_words(self._timer, self._vocabulary, path, self._frame_shift)
         return "".join(ctm_line(in_recording(w, timeline), name, audio_channel) for w in words)
 
     @contextmanager

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ...kaldi.errors import InputError, located
+from .errors import InputError, located
 
 META_FILES = ("meta.json", "meta.yaml")
 # MFA's name for each option of compute-mfcc-feats, and what MFA takes where a model does not say.

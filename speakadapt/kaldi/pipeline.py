@@ -6,13 +6,13 @@ from typing import Protocol
 
 import numpy as np
 
-from ...adaptation.gmm.transforms import transform
-from ...kaldi.errors import InputError, located
-from ...kaldi.matrix import read_matrix, single
-from ...kaldi.reader import Array
-from ...kaldi.streams import read_object
-from ...kaldi.text import decode, parse_boolean, read_config, read_lines
 from . import mfa
+from .errors import InputError, located
+from .matrix import read_matrix, single
+from .reader import Array
+from .streams import read_object
+from .text import decode, parse_boolean, read_config, read_lines
+from .transforms import transform
 
 _MAX_CONTEXT = 1000
 
@@ -153,9 +153,13 @@ class Pipeline:
         spare = self.lda.shape[1] - raw_dim * (sum(self.context) + 1)
         return len(self.lda) if spare in (0, 1) else None
 
+    def raw_dim(self, dim: int) -> int:
+        """Of the raw features that give `dim` dimensions, or 0 if none do."""
+        return next((size for size in range(1, 1000) if self.output_dim(size) == dim), 0)
+
     def offset_directions(self, dim: int) -> Array:
         """(dim, C): how an offset of each mean-normalised coefficient moves the output."""
-        size = next(size for size in range(1, 1 << 16) if self.output_dim(size) == dim)
+        size = self.raw_dim(dim)
         raws = np.eye(size + 1, size)[:, None]  # One frame each. The last is zero.
         outputs = np.vstack([self(raw, None) for raw in raws])
         return np.delete(outputs[:-1] - outputs[-1], [d for d in self.skip_dims if d < size], 0).T
