@@ -43,7 +43,7 @@ def main(exp: str, data: str, ali: str, dictionary: str = "") -> None:
         gains = []
         for speech in speakers:
             held_out = Frames.join(frames_of(system.model, speech[max(AMOUNTS) :], Silence()))
-            adapted = learner.enrol(speech[:amount], start, ())
+            adapted = learner.enrol(speech[:amount], start, is_session=False)
             gains.append(adapted.log_likelihood(held_out) - start.log_likelihood(held_out))
         return fmean(gains)
 

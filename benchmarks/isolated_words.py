@@ -52,7 +52,7 @@ def main(exp: str, folder: str, dictionary: str, *methods: str) -> None:
             ]
             rest = {key: x for key, x in features.items() if key not in chosen}
             for method in methods if speech else ():
-                adapted = Settings(method).learner(system).enrol(speech, plain, list(rest.values()))
+                adapted = Settings(method).learner(system).enrol(speech, plain, is_session=True)
                 for key, x in rest.items():
                     is_new = (found := words_of(adapted, x)) != text[key] and not is_wrong[key]
                     is_drawn = is_new and found in map(text.get, chosen)
@@ -66,7 +66,8 @@ def main(exp: str, folder: str, dictionary: str, *methods: str) -> None:
         before, after, new, drawn = np.sum(rows, axis=0)
         error = np.std([row[1] - row[0] for row in rows], ddof=1) * len(rows) ** 0.5
         print(
-            f"{method}, {amount}: {before} errors to {after} ± {error:.0f}; {drawn} of {new} new ones are enrolled words"
+            f"{method}, {amount}: {before} errors to {after} ± {error:.0f}; "
+            f"{drawn} of {new} new ones are enrolled words"
         )
 
 

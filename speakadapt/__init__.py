@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from .api import (
         Alignment,
         Dictionary,
+        EnrolmentReport,
         InputError,
         Interval,
         Model,
@@ -28,12 +29,14 @@ if TYPE_CHECKING:
         read_profiles,
         read_statistics,
         write_profiles,
+        write_statistics,
     )
 
 __version__ = "1.0.0"
 __all__ = [
     "Alignment",
     "Dictionary",
+    "EnrolmentReport",
     "InputError",
     "Interval",
     "Model",
@@ -53,6 +56,7 @@ __all__ = [
     "read_profiles",
     "read_statistics",
     "write_profiles",
+    "write_statistics",
 ]
 
 

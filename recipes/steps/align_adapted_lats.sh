@@ -20,6 +20,7 @@ fmllr_update_type=full
 generate_ali_from_lats=false # Write ali.*.gz too, with the lattices' best paths.
 method=auto     # Or a chain, such as fmllr or fmllr+map, as for decode_adapted.sh.
 dict_dir=       # From build_dict.sh.
+profiles=       # Stored profiles, as from enrol.sh. Their speakers are not adapted to again.
 conf_dir=       # The method NAME reads <conf-dir>/NAME.conf, if it exists.
 adapt_opts=     # More options for the chain's last method.
 mfcc_config=    # For a data folder with only wav.scp; by default conf/mfcc.conf.

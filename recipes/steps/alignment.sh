@@ -5,6 +5,6 @@
 [ "$stage" -le 3 ] || options+=(--keep)
 exec speakadapt align-step "${options[@]}" --print-args=false --beam="$beam" --retry-beam="$retry_beam" \
   --boost-silence="$boost_silence" --fmllr-update-type="$fmllr_update_type" --method="$method" \
-  --dict="${dict_dir:+$dict_dir/dict}" --conf-dir="$conf_dir" --adapt-opts="$adapt_opts" \
+  --dict="${dict_dir:+$dict_dir/dict}" --profiles="$profiles" --conf-dir="$conf_dir" --adapt-opts="$adapt_opts" \
   --mfcc-config="$mfcc_config" --denoise="$denoise" --detect-speech="$detect_speech" --channel="$channel" \
   --cmd="$cmd" --nj="$nj" "$1" "$2" "$3" "${4%/}"

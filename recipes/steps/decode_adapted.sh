@@ -15,6 +15,7 @@ per_utt=false    # Adapt to each utterance alone.
 online=false     # Adapt to each utterance and the speaker's earlier ones.
 pool=true        # With auto, first learn what the speakers have in common.
 drop_words=0     # The share of a pass's words to drop, least confident first.
+profiles=        # Stored profiles, as from enrol.sh. Their speakers adapt further only with --passes.
 enrol_data=      # Supervised: adapt on this data folder, whose speakers are the test's.
 lang=data/lang   # Supervised: aligns the enrolment data...
 enrol_ali=       # ...unless this rspecifier holds its alignments.
@@ -59,7 +60,7 @@ graphdir=$1 data=$2 dir=${3%/}
 options=(--print-args=false --method="$method" --dict="${dict_dir:+$dict_dir/dict}"
   --conf-dir="$conf_dir" --adapt-opts="$adapt_opts" --passes="$passes" --iters="$iters"
   --per-utt="$per_utt" --online="$online" --drop-words="$drop_words" --lang="$lang"
-  --enrol-data="$enrol_data" --enrol-ali="$enrol_ali" --mfcc-config="$mfcc_config"
+  --profiles="$profiles" --enrol-data="$enrol_data" --enrol-ali="$enrol_ali" --mfcc-config="$mfcc_config"
   --acoustic-scale="$acwt" --beam="$beam" --max-active="$max_active" --first-beam="$first_beam"
   --first-max-active="$first_max_active" --lattice-beam="$lattice_beam" --use-kaldi="$use_kaldi"
   --alignment-model="$alignment_model" --adapt-model="$adapt_model" --final-model="$final_model"
@@ -74,7 +75,7 @@ first=${si_dir:-$dir.si}
 if [ "$stage" -ge 3 ] && [ "$method" != unadapted ]; then
   require "$dir/profiles.scp"
   options+=(--si-dir="$first" --prior="scp:$dir/profiles.scp" --passes=0)
-  options+=(--enrol-data= --enrol-ali= --enrol-unsupervised=false)
+  options+=(--profiles= --enrol-data= --enrol-ali= --enrol-unsupervised=false)
 elif [ "$first" = none ]; then
   options+=(--si-dir=none)
 elif [ -n "$si_dir" ] || [ "$stage" -ge 1 ]; then

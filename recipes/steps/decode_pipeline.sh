@@ -11,6 +11,7 @@ dict_dir=      # From build_dict.sh. l1, mp, eigenphone and nmf need it.
 conf_dir=      # The method NAME or NAME.VARIANT reads <conf-dir>/<that>.conf, if it exists.
 adapt_opts=    # More options for the chain's last tool.
 per_utt=false  # Adapt to each utterance alone.
+profiles=      # Stored profiles, as from enrol.sh. Only the other speakers are adapted to.
 enrol_data=    # Supervised: adapt on this data folder, whose speakers are the test's.
 lang=data/lang # Supervised: aligns the enrolment data...
 enrol_ali=     # ...unless this rspecifier holds its alignments.
@@ -44,15 +45,16 @@ search=(--acoustic-scale="$acwt" --beam="$beam" --max-active="$max_active" --min
   --lattice-beam="$lattice_beam" --num-threads="$num_threads")
 
 # Check the inputs against each other. This also writes each job's speakers to $sdata, and each
-# method's options to $dir/tools. An MFA model is copied in Kaldi's form, which changes $srcdir.
+# method's options to $dir/tools, and copies any stored profiles to $dir/stored.ark. An MFA model is
+# copied in Kaldi's form, which changes $srcdir.
 plan=$(speakadapt check-step --print-args=false --method="$method" --dict="$dict" --conf-dir="$conf_dir" \
   --adapt-opts="$adapt_opts" --per-utt="$per_utt" --enrol-data="$enrol_data" --lang="$lang" \
-  --enrol-ali="$enrol_ali" --si-dir="$si_dir" --use-kaldi="$use_kaldi" --nj="$nj" "${audio[@]}" \
+  --profiles="$profiles" --enrol-ali="$enrol_ali" --si-dir="$si_dir" --use-kaldi="$use_kaldi" --nj="$nj" "${audio[@]}" \
   "${search[@]}" --graph-dir="$graph" "$srcdir" "$data" "$dir")
 {
   IFS= read -r srcdir
   IFS= read -r si_model # final.alimdl if there is one.
-  read -r signature method nj use_kaldi has_word_times second_order silence
+  read -r signature method nj adapts use_kaldi has_word_times second_order silence
 } <<<"$plan"
 model=$srcdir/final.mdl
 
@@ -74,11 +76,12 @@ if [[ $stage -le 0 && -z $si_dir ]]; then
     "${decode[@]}" --write-lattices="$lattices" "$si_model" "$graph/HCLG.fst" ark:- \
     "ark,t:$new/words.JOB" "ark:$new/ali.JOB"
 fi
+$adapts || stage=$((stage > 3 ? stage : 3)) # Every speaker has a stored profile.
 
 # The speech to adapt on, and its labels: the first pass's alignments, or those of the enrolment.
 if [ -z "$enrol_data" ]; then
   [ "$stage" -gt 1 ] || require "$first/ali.1"
-  adapt_data=$data spk2utt=ark:$sdata/spk2utt labels=$(piped cat "$first"/ali.[0-9]*)
+  adapt_data=$data spk2utt=ark:$sdata/adapt_spk2utt labels=$(piped cat "$first"/ali.[0-9]*)
 else
   adapt_data=$enrol_data spk2utt=ark:$sdata/enrol_spk2utt labels=$enrol_ali doubtful=
   if [[ $stage -le 1 && -z $enrol_ali ]]; then
@@ -91,8 +94,8 @@ fi
 speech=("${features[@]}" --spk2utt="$spk2utt" "$srcdir" "$adapt_data" ark:-)
 frames=(--ali --spk2utt="$spk2utt" --silence-phones="$silence")
 
-say "adapting by $method"
-profiles=
+[ "$stage" -gt 2 ] || say "adapting by $method"
+stored=${profiles:+$dir/stored.ark} profiles=
 if [[ $method+ == fmllr+* ]]; then
   if [[ $stage -le 1 && -z $enrol_data ]]; then # As in decode_fmllr.sh, a first transform gives better labels.
     "${run[@]}" --replaces=pre_fmllr "$dir" pre_fmllr "$nj" "${speech[@]}" '|' \
@@ -122,19 +125,26 @@ done 3<"$dir/tools/list"
 
 if [ "$stage" -le 3 ]; then
   say "second pass"
-  require "$dir/profiles.scp"
-  new=$dir/.new/decode.JOB profiles=scp:$dir/profiles.scp results='words ctm ali post lat' lattices='' ctm=''
+  new=$dir/.new/decode.JOB results='words ctm ali post lat' lattices='' ctm=''
+  profiles=scp:$dir/profiles.scp
+  if $adapts; then require "$dir/profiles.scp"; else profiles=ark:$stored; fi
+  if $adapts && [ -n "$stored" ]; then profiles=$(piped cat "$stored" "$dir"/profiles.[0-9]*.ark); fi
   if $use_kaldi; then lattices=$new/lat.JOB.gz; fi
   if $has_word_times; then ctm=$new/ctm.JOB; fi
   models=(apply-adapt --dict="$dict" --spk2utt="ark:$sdata/spk2utt" --transformed)
-  if [[ $method+ != fmllr+* ]]; then # Each is the identity.
+  if [[ $method+ != fmllr+* && -z $stored ]]; then # Each is the identity.
     models+=(--write-transforms="ark:$new/trans.JOB") results+=' trans'
   fi
   "${run_search[@]}" --replaces="$results" --method="$method" "$dir" decode "$nj" \
     "${features[@]}" --spk2utt="ark:$sdata/spk2utt" --profiles="$profiles" "$srcdir" "$data" ark:- '|' \
     "${decode[@]}" --gmms="$(piped "${models[@]}" "$si_model" "$profiles" ark:-)" \
     --write-lattices="$lattices" --write-ctm="$ctm" --data-dir="$data" "${audio[@]}" \
-    "$si_model" "$graph/HCLG.fst" ark:- "ark,t:$new/words.JOB"
+    "$si_model" "$graph/HCLG.fst" ark:- "ark,t:$new/words.JOB" ${stored:+"ark:$new/ali.JOB"}
+  # A stored profile may hold no transform for final.mdl, which is what Kaldi's scripts look for.
+  [ -z "$stored" ] || "${run[@]}" --replaces=trans "$dir" trans "$nj" \
+    "${features[@]}" --spk2utt="ark:$sdata/spk2utt" "$srcdir" "$data" ark:- '|' \
+    adapt-fmllr --ali --spk2utt="ark:$sdata/spk2utt" --silence-phones="$silence" "$model" ark:- \
+    "ark:$dir/ali.JOB" "ark:$dir/.new/trans.JOB/trans.JOB"
 fi
 
 require "$dir/hyp.txt"

@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 
-from ..adaptation.formats.profile import profile_file
 from ..adaptation.gmm.denoising import with_denoising
 from ..asr.frontend.data_features import check_audio_gives_features
 from ..asr.lang.written import Token, report_unknown, tokens_of
@@ -167,7 +166,7 @@ class CorpusAlignment:
         if any(isinstance(read, str) for read in turns_read):
             signature = signature._replace(audio="")
         profile = replace(adapted.profile, cmvn=spool.cmvn, denoising=spool.denoising)
-        with results.writer(signature, profile_file(profile) if spool.frames else b"") as write:
+        with results.writer(signature, profile.to_bytes() if spool.frames else b"") as write:
             for number, (sound, read) in enumerate(zip(sounds, turns_read, strict=True)):
                 if isinstance(read, str):
                     write(number, read)

@@ -19,12 +19,14 @@ from .functions import (
     read_profiles,
     read_statistics,
     write_profiles,
+    write_statistics,
 )
-from .objects import Speaker, System, Word
+from .objects import EnrolmentReport, Speaker, System, Word
 
 __all__ = [
     "Alignment",
     "Dictionary",
+    "EnrolmentReport",
     "InputError",
     "Interval",
     "Model",
@@ -44,4 +46,5 @@ __all__ = [
     "read_profiles",
     "read_statistics",
     "write_profiles",
+    "write_statistics",
 ]

@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -20,12 +20,12 @@ from ..adaptation.gmm.change import Change
 from ..adaptation.gmm.model import Model
 from ..adaptation.gmm.statistics import Normalisation, Statistics
 from ..adaptation.methods.base import Method, adapt_speaker
-from ..adaptation.methods.plugin import Estimator, parts_of, plugin_class
+from ..adaptation.methods.plugin import Estimator, method_of, parts_of
 from ..kaldi.errors import InputError, located
 from ..kaldi.matrix import numbers_of, read_matrix, single
 from ..kaldi.reader import Array
 from ..kaldi.sequences import Posterior, read_integers
-from ..kaldi.tables import read_table, write_table
+from ..kaldi.tables import T, read_table, write_table
 from .arguments import checked, pairs
 
 log = logging.getLogger(__name__)
@@ -125,10 +125,7 @@ def adapt(
     estimator: Method
     is_guarded = "min_frames" not in options and not (prior and prior.parts)
     if callable(method):
-        kind = plugin_class(method)
-        known = {spec.name for spec in kind.options()}
-        declared = {name: options.pop(name) for name in known & options.keys()}
-        estimator = kind(keywords=options, **declared)
+        estimator = method_of(method, options)
     else:
         estimator = method_class(method).with_options(options, f"the method {method}")
     if dictionary is not None:
@@ -150,7 +147,7 @@ def make_profile(
     variance_factors: ArrayLike | None = None,
     weight_factors: ArrayLike | None = None,
 ) -> Profile:
-    """A profile that adds (G, D) `offsets` to the means of G `gaussians`, by default of all.
+    """A profile that adds (G, D) or (D,) `offsets` to the means of G `gaussians`, or of all.
 
     It may also multiply their (G, D) variances and (G,) weights. Each pdf's weights are normalised.
     """
@@ -166,7 +163,7 @@ def make_profile(
             numbers_of(given, name).astype(np.float64),
             np.zeros((size, *shape), np.float32),
         )
-        if values.shape != (wanted := (len(rows), *shape)):
+        if values.shape not in (wanted := (len(rows), *shape), shape):
             raise InputError(f"{name} has the shape {values.shape}, and not {wanted}")
         if not np.isfinite(values).all() or (is_factor and (values <= 0).any()):
             raise InputError(f"{name} must be {'finite and above 0' if is_factor else 'finite'}")
@@ -194,13 +191,23 @@ def read_profiles(rspecifier: str) -> Iterator[tuple[str, Profile]]:
     return read_table(rspecifier, read_profile)
 
 
+def _write(
+    wspecifier: str, entries: Mapping[str, T], kind: type[T], encode: Callable[[T, bool], bytes]
+) -> None:
+    with write_table(wspecifier, encode) as write:
+        for speaker, value in entries.items():
+            if not (isinstance(speaker, str) and isinstance(value, kind)):
+                raise InputError(f"expected a mapping from speakers' names to {kind.__name__}")
+            write(speaker, value)
+
+
 @checked
 def write_profiles(wspecifier: str, profiles: Mapping[str, Profile]) -> None:
     """Write {speaker: profile} as a Kaldi table, in the mapping's order."""
-    with write_table(wspecifier, encode_profile) as write:
-        for speaker, profile in profiles.items():
-            if not (isinstance(speaker, str) and isinstance(profile, Profile)):
-                raise InputError(
-                    "write_profiles takes a mapping from each speaker's name to a Profile"
-                )
-            write(speaker, profile)
+    _write(wspecifier, profiles, Profile, encode_profile)
+
+
+@checked
+def write_statistics(wspecifier: str, statistics: Mapping[str, Statistics]) -> None:
+    """Write {speaker: statistics} as acc-stats does, in the mapping's order."""
+    _write(wspecifier, statistics, Statistics, stored.encode_statistics)

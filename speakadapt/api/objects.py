@@ -1,9 +1,11 @@
 """A system and its speakers: what recognise-adapted and the steps do, in Python."""
 
+import io
 import logging
 import math
 import os
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import nullcontext
 from dataclasses import astuple, replace
 from typing import Any, NamedTuple
 
@@ -11,6 +13,7 @@ import numpy as np
 
 from ..adaptation.formats.profile import Profile, encode_profile, load_profile, save_profile
 from ..adaptation.gmm.denoising import is_active
+from ..adaptation.methods.plugin import Estimator, method_of
 from ..adaptation.training.dictionary import Builder
 from ..asr.frontend.recordings import Cut
 from ..asr.lang.written import report_unknown
@@ -45,6 +48,12 @@ def _transcribed(items: Iterable[tuple[Speech, str]]) -> Iterator[tuple[Speech, 
     return pairs(progress(items, "files"), "(speech, text)", str)
 
 
+def _profile_of(given: Path | bytes | Profile | None) -> Profile | None:
+    if given is None or isinstance(given, Profile):
+        return given
+    return Profile.from_bytes(given) if isinstance(given, bytes) else load_profile(os.fspath(given))
+
+
 class Word(Interval):
     """A recognised word. Its confidence is a posterior probability."""
 
@@ -68,6 +77,15 @@ class Results(NamedTuple):
     profiles: dict[str, Profile]  # Each speaker's.
 
 
+class EnrolmentReport(NamedTuple):
+    """What `Speaker.enrol` returns. The pairs that it was given are numbered from 0."""
+
+    used: list[int]
+    left_out: dict[int, str]  # Why each was. A long recording may be used in part.
+    seconds: float  # Of the speech that the profile has learnt from them.
+    helped: bool | None  # On held-out pairs. None if there was only one.
+
+
 class System:
     """A Kaldi experiment folder or an MFA model. Recognising needs a graph, and aligning a lang."""
 
@@ -80,15 +98,19 @@ class System:
         lang: Path | None = None,
         dictionary: Path | None = None,
         mfcc_config: Path | None = None,
-        beam: float = BEAM.beam,
+        beam: float | None = None,
         max_active: int = BEAM.max_active,
         acoustic_scale: float = BEAM.acoustic_scale,
-        method: str = "auto",
+        method: str | Estimator = "auto",
         method_options: Mapping[str, Any] | None = None,
         detect_speech: bool = True,
         channel: int = -1,
         denoise: bool = True,
     ) -> None:
+        self._aligning = (
+            AlignmentOptions(beam, 4 * beam) if beam and beam > 0 else AlignmentOptions()
+        )
+        beam = BEAM.beam if beam is None else beam
         if not (0 < beam < math.inf and 0 < acoustic_scale < math.inf and max_active >= 2):
             raise InputError("beam and acoustic_scale must be above 0, and max_active 2 or more")
         exp, graph, *rest, config = (
@@ -99,22 +121,27 @@ class System:
         search = BEAM._replace(
             beam=beam, max_active=int(min(max_active, UNLIMITED)), acoustic_scale=acoustic_scale
         )
-        names = model_methods(method)
-        if method_options and not names:
+        self._settings = Settings(beam=search, denoise=denoise)
+        if callable(method):
+            self._settings = replace(
+                self._settings, user_method=method_of(method, method_options or {})
+            )
+        elif names := model_methods(method):
+            options = {len(names) - 1: method_options or {}}
+            self._settings = replace(self._settings, method=method, method_options=options)
+        elif method_options:
             raise InputError(f"the method {method} takes no options")
-        options = {len(names) - 1: method_options or {}}
-        self._settings = Settings(method, options, beam=search, denoise=denoise)
+        else:
+            self._settings = replace(self._settings, method=method)
         if self._parts.dictionary is not None:  # Otherwise one may yet be built.
             Recogniser.of(self._parts, self._settings)
 
     @checked
-    def speaker(self, profile: Path | Profile | None = None) -> "Speaker":
-        """A new speaker, or the one of a profile or its file."""
+    def speaker(self, profile: Path | bytes | Profile | None = None) -> "Speaker":
+        """A new speaker, or the one of a profile, its bytes or its file."""
         recogniser = Recogniser.of(self._parts, self._settings)
-        if profile is None or isinstance(profile, Profile):
-            return Speaker(recogniser, profile, self._audio)
-        found = load_profile(os.fspath(profile))
-        with located(os.fspath(profile)):
+        found, is_file = _profile_of(profile), isinstance(profile, str | os.PathLike)
+        with located(str(profile)) if is_file else nullcontext():
             return Speaker(recogniser, found, self._audio)
 
     @checked
@@ -124,6 +151,7 @@ class System:
         *,
         strict: bool = False,
         refine: bool = True,
+        profile: Path | bytes | Profile | None = None,
     ) -> list[Alignment]:
         """Align each (speech, its text) of one speaker, adapting as speakadapt align does."""
         system = self._parts
@@ -134,7 +162,9 @@ class System:
             with located(recording.name):
                 spool.add(recording, text).checked()
         report_unknown(vocabulary, (utterance.tokens for utterance in spool.utterances), "the text")
-        speaker = spool.align(self._settings.learner(system), AlignmentOptions().following(strict))
+        speaker = spool.align(
+            self._settings.learner(system), self._aligning.following(strict), _profile_of(profile)
+        )
         return [utterance.alignment for utterance in speaker.utterances]
 
     @checked
@@ -195,7 +225,8 @@ class System:
 class Speaker:
     """One speaker, whose profile each call may update. `System.speaker` makes one.
 
-    A piece of speech is an audio file's name, (samples, rate), or a matrix as feats.scp holds.
+    A piece of speech is an audio file (open, by name or as bytes), (samples, rate), or a matrix as
+    feats.scp holds.
     """
 
     def __init__(
@@ -212,13 +243,24 @@ class Speaker:
         return self._state.profile
 
     @checked
-    def enrol(self, transcribed: Iterable[tuple[Speech, str]]) -> None:
+    def enrol(self, transcribed: Iterable[tuple[Speech, str]]) -> EnrolmentReport:
         """Learn from (speech, its text). It is an error if no text matches its speech."""
-        read = [
-            (read_speech(self._system, speech, number, *self._audio), text)
-            for number, (speech, text) in enumerate(_transcribed(transcribed))
-        ]
-        enrol_on(self._state, matching_recordings(self._state, read))
+        read, names, left_out = [], [], dict[int, str]()
+        for number, (speech, text) in enumerate(_transcribed(transcribed)):
+            recording = read_speech(self._system, speech, number, *self._audio)
+            read.append((recording._replace(name=str(number)), text))
+            names.append(recording.name)
+
+        def skip(name: str, reason: str) -> None:
+            number, comma, span = name.partition(",")
+            Notice.Skipping.give(names[int(number)] + comma + span, reason)
+            left_out[int(number)] = reason
+
+        enrolment = matching_recordings(self._state, read, skip=skip)
+        frames, trial = enrol_on(self._state, enrolment)
+        used = sorted({int(example.name) for example in enrolment.examples}) if frames else []
+        seconds = frames * read[0][0].frame_shift
+        return EnrolmentReport(used, left_out, seconds, trial.gain > 0 if trial else None)
 
     @checked
     def recognise(self, speech: Iterable[Speech], *, learn: bool = True) -> list[str]:
@@ -235,7 +277,7 @@ class Speaker:
 
     def _transcripts(self, speech: Iterable[Speech], learn: bool) -> list[Transcription]:
         """All the speech is read first, so that a bad file changes nothing."""
-        if isinstance(speech, str | os.PathLike | np.ndarray):
+        if isinstance(speech, str | os.PathLike | bytes | io.IOBase | np.ndarray):
             raise InputError("recognise takes a list of speech: put the one piece in [ ]")
         if not self._system.paths.graph:
             raise InputError("recognising needs a graph folder")

@@ -31,6 +31,7 @@ _MODULES = {
     "steps.recognise": "recognise-adapted pool-speakers",
     "steps.decode": "decode-step check-step list-enrolment name-methods",
     "steps.align": "align-step align-job adapt-model-step adapt-model-job",
+    "steps.enrol": "enrol-step enrol-job",
     "steps.score": "score-step",
     "demo": "speak-corpus import-an4 make-mfcc train-mono",
 }

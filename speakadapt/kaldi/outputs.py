@@ -31,6 +31,7 @@ from .record import (
     append_to_record,
     check_replaceable,
     file_sha1,
+    keep_if_dictionary,
     read_record,
 )
 from .streams import replacing, writing_to
@@ -150,6 +151,8 @@ class OutputFolder:
             (self.path / _UNFINISHED).touch()
             self._forget_works_of({*stale, *(entry.name for entry in new)}, staged)
             self._append(new)
+            for name in stale | differing:
+                keep_if_dictionary(self.path / name)
             for name in stale:
                 self.remove(name)
             for entry in new:

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import mmap
 import os
 import re
 from collections.abc import Iterable
@@ -18,6 +19,7 @@ _FORMATS = {
     "profiles": re.compile(rb"\S+ (\0B)?<Profile> "),
     "a speaker dictionary": re.compile(rb"speakadapt-dict\n"),
 }
+_IDENTITY = re.compile(rb'"identity": "(\w+)"')  # In a speaker dictionary's index.
 
 
 class Entry(NamedTuple):
@@ -38,10 +40,14 @@ def file_sha1(path: str | Path) -> str:
         return hashlib.file_digest(file, "sha1").hexdigest()
 
 
+def _start(path: str | Path) -> bytes:
+    with open(path, "rb") as file:
+        return file.read(4200)  # More than the longest key.
+
+
 def format_of(path: str | Path) -> str:
     """Empty unless the file holds profiles or a speaker dictionary."""
-    with open(path, "rb") as file:
-        start = file.read(4200)
+    start = _start(path)
     return next((name for name, pattern in _FORMATS.items() if pattern.match(start)), "")
 
 
@@ -88,3 +94,17 @@ def remove_output(name: str) -> None:
     path = Path(name)
     check_replaceable(path, read_record(path.parent).get(path.name, []), A_TOOL)
     path.unlink(missing_ok=True)
+
+
+def kept_dictionary(path: Path, identity: str) -> Path:
+    """Where a speaker dictionary that was at `path` is kept, for the profiles that refer to it."""
+    return path.with_name(f"{path.name.removesuffix('.alimdl')}-{identity}")
+
+
+def keep_if_dictionary(path: Path) -> None:
+    """Call it before a file is replaced by another, or removed."""
+    if path.is_file() and _FORMATS["a speaker dictionary"].match(_start(path)):
+        with open(path, "rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+            found = _IDENTITY.match(data[max(data.rfind(b'"identity": '), 0) :])
+        if found:
+            path.replace(kept_dictionary(path, found[1].decode()))

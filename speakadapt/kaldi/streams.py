@@ -1,5 +1,6 @@
 """Kaldi's extended file names: files, `-`, pipes and `file:offset`."""
 
+import filecmp
 import os
 import re
 import shlex
@@ -23,6 +24,7 @@ from .record import (
     check_replaceable,
     file_sha1,
     format_of,
+    keep_if_dictionary,
     read_record,
 )
 from .specifiers import is_table, split_range
@@ -144,6 +146,8 @@ def _open_file(name: str, is_update: bool) -> AbstractContextManager[IO[bytes]]:
     def approve(new: Path) -> None:
         if old_format not in ("", new_format := format_of(new)):
             raise InputError(f"{name} holds {old_format}, so it is kept: give another output")
+        if old_format and not filecmp.cmp(path, new, shallow=False):
+            keep_if_dictionary(path)
         if not new_format:
             with suppress(PermissionError):  # In /tmp, the record may be another user's.
                 append_to_record(path.parent, [Entry(path.name, file_sha1(new), A_TOOL)])

@@ -15,7 +15,7 @@ from .errors import InputError, excerpt, located
 from .reader import BINARY_MARK, Reader, describe
 from .specifiers import ReadSpecifier, apply_range, parse_rspecifier, parse_wspecifier, split_range
 from .streams import is_regular_output, open_input, open_output, split_offset, writing_to
-from .text import as_utf8, decode, decode_word, encode, read_lines
+from .text import as_utf8, decode, decode_word, encode, read_lines, read_text
 
 T = TypeVar("T")
 Read = Callable[[Reader], T]
@@ -233,3 +233,19 @@ def write_table(
         yield write
         if script:
             script.flush()  # A full disk shows before the archive replaces an older one.
+
+
+def find_entry(rspecifier: str, key: str, read: Read[T]) -> T | None:
+    """One key's object. The other lines of an scp file are not parsed, so a large one is quick."""
+    spec = parse_rspecifier(rspecifier)
+    if not spec.script:
+        with lookup_table(rspecifier, read, once=True) as lookup:
+            return lookup(key)
+    text, name, entries = read_text(spec.filename), encode_key(key).rstrip(), []
+    for match in re.finditer(re.escape(name) + rb"[ \t]+([^\r\n]*)", text):
+        before = re.split(rb"[\r\n]", text[max(match.start() - 256, 0) : match.start()])[-1]
+        if not before.removeprefix(codecs.BOM_UTF8).strip():
+            entries.append(decode(match[1].strip()))
+    if len(entries) > 1:
+        raise InputError(f"{spec.filename}: duplicate key {key}")
+    return _read_entry(spec, key, entries[0], read) if entries else None

@@ -36,8 +36,6 @@ class FmllrStageOptions(Fmllr):
 
 def model_methods(method: str) -> list[str]:
     """The names after any fmllr in a chain such as fmllr+mllr+map. One may be NAME.VARIANT."""
-    if not isinstance(method, str):
-        raise InputError("give the method by its name, or as FILE.py:FUNCTION")
     names = [] if method == "unadapted" else method.replace("+", " ").split()
     if not names and method != "unadapted":
         raise InputError("--method is empty")
@@ -76,14 +74,19 @@ class Settings:
     silence_weight: float | None = None
     num_threads: int = 1
     denoise: bool = True
+    user_method: Method | None = None  # From a function, in place of the named `method`.
     # The files that the options name, on which a rerun depends.
     option_files: Sequence[str] = field(default=(), repr=False)
 
     def learner(self, system: System, has_transforms: bool = False) -> Learner:
         adapts, names = self.method != "unadapted", model_methods(self.method)
-        methods = tuple(self._method(system, name, place) for place, name in enumerate(names))
-        chain = full_name(self.method, system.is_sat and not has_transforms).split("+")
-        with_fmllr = chain[0] == "fmllr"
+        with_fmllr = system.is_sat and not has_transforms
+        if self.user_method is None:
+            methods = tuple(self._method(system, name, place) for place, name in enumerate(names))
+            with_fmllr = full_name(self.method, with_fmllr).split("+")[0] == "fmllr"
+        else:
+            methods = (self.user_method,)
+            self.user_method.check(system.dictionary)
         is_auto = not with_fmllr and len(methods) == 1 and isinstance(methods[0], Auto)
         idle = {
             "--fmllr-opts": self.fmllr_options and not with_fmllr,
@@ -97,7 +100,8 @@ class Settings:
         if is_auto and isinstance(auto := methods[0], Auto):
             weight = 1.0 if self.silence_weight is None else self.silence_weight
             passes = auto.policy.passes if self.passes is None else self.passes
-            options = (weight, self.fmllr_update_type, self.iters, passes)
+            has_room = not 0 < auto.max_bytes < 2 * system.model.dim**2  # For a transform.
+            options = (weight, self.fmllr_update_type if has_room else "none", self.iters, passes)
             return AutoLearner(system, system.pipeline, auto, *options, denoises=self.denoise)
         silence = Silence(system.silence_phones, self.silence_weight or 0.0)
         stage = self._transform_stage(system, silence) if with_fmllr else None

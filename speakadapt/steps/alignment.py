@@ -6,9 +6,10 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from ..asr.system.checks import check_profiles
 from ..asr.system.model_files import SYSTEM_FILES, kaldi_form
 from ..asr.system.step_outputs import job_files, require_jobs
-from ..kaldi.datadir import DataDir
+from ..kaldi.datadir import DataDir, group
 from ..kaldi.errors import InputError
 from ..kaldi.outputs import read_files
 from ..kaldi.text import read_lines
@@ -37,6 +38,9 @@ def run_alignment(
     if job.transform_dir:
         require_jobs(job.transform_dir, ["trans.JOB"])
         files += job_files(job.transform_dir, "trans.JOB")
+    elif job.profiles:
+        speakers = group(data.utt2spk)
+        check_profiles(system, job.starting_profiles(speakers), speakers, job.profiles)
     if job.graph_dir:
         files += (graphs := job_files(job.graph_dir, "fsts.JOB.gz"))
         if len(graphs) != jobs:

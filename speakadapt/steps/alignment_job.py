@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..adaptation.formats.adapted import AdaptedModel
-from ..adaptation.formats.profile import Profile
+from ..adaptation.formats.profile import Profile, read_profiles_of
 from ..adaptation.gmm.accumulate import LabelledUtterance
 from ..adaptation.gmm.denoising import is_active, with_denoising
 from ..asr.frontend.data_features import DataFeatures, SpeakerFeatures
@@ -22,7 +22,6 @@ from ..asr.system.system import System
 from ..kaldi.datadir import DataDir
 from ..kaldi.errors import InputError
 from ..kaldi.matrix import single
-from ..kaldi.reader import Array
 from ..kaldi.sequences import Posterior
 from ..kaldi.tally import Notice, Tally, progress
 from ..kaldi.text import encode
@@ -31,7 +30,8 @@ from ..multipass.alignment.search import AlignmentOptions, ModelSearch
 from ..multipass.alignment.speaker import AlignedSpeaker, AlignedUtterance, align_speaker
 from ..multipass.alignment.utterance import Utterance
 from ..multipass.learners.auto import AutoLearner, FinalTransformLearner, plain_transform
-from ..multipass.learners.learner import Learner
+from ..multipass.learners.learner import Learner, chooses_denoising
+from ..multipass.recognition.speaker import serves_final
 from .job_files import AlignmentWriters, read_graphs
 
 log = logging.getLogger(__name__)
@@ -87,6 +87,7 @@ class AlignmentJob:
     with_alignments: bool = True
     graph_dir: str = ""  # Holds fsts.JOB.gz, to use in place of the transcripts.
     transform_dir: str = ""  # Holds trans.*, to use in place of adaptation.
+    profiles: str = ""  # Stored ones, to use in place of adaptation where there is one.
     cut: Cut = Cut.NON_SPEECH
     audio_channel: int = -1
 
@@ -110,22 +111,32 @@ class AlignmentJob:
         }
         return [name for name, holds in is_written.items() if holds]
 
+    def starting_profiles(self, speakers: Collection[str]) -> dict[str, Profile]:
+        """Of the speakers who need no adaptation."""
+        if not self.transform_dir:
+            return read_profiles_of(self.profiles, speakers) if self.profiles else {}
+        matrices = read_transforms(self.system, self.transform_dir, speakers)
+        fingerprint = self.system.model.fingerprint
+        return {name: Profile(fingerprint, transform=single(x)) for name, x in matrices.items()}
+
     def run(self, data: DataDir, job: int, folder: str) -> None:
-        system, given, transforms = self.system, None, {}
+        system, given = self.system, None
         tally = Tally("utterances", data.folder)
         corpus = DataFeatures(system.front_end, data, tally.skip, self.cut, self.audio_channel)
         if self.graph_dir:
             given = read_graphs(f"{self.graph_dir}/fsts.{job}.gz", data.utt2spk, system.model)
-        if self.transform_dir:
-            transforms = read_transforms(system, self.transform_dir, corpus.speakers)
-        chooses = self.learner.denoises and bool(data.recordings) and not transforms
+        starts = self.starting_profiles(corpus.speakers)
         with ExitStack() as stack:
             writers = AlignmentWriters(stack, folder, job, self.outputs, self._determiniser())
             for name in progress(corpus.speakers, "speakers"):
-                denoised = system.denoised(plain := corpus(name), chooses)
+                start = starts.get(name)
+                chooses = corpus.can_denoise and chooses_denoising(self.learner, start, not start)
+                denoised = system.denoised(
+                    plain := corpus(name), chooses, start.denoising if start else None
+                )
                 corpus.report_cuts(name)
                 utterances = _transcribed(system, corpus, denoised, given, tally)
-                speaker = self._align(list(utterances.values()), transforms.get(name))
+                speaker = self._align(list(utterances.values()), start)
                 adapted, speech, rounds = speaker.adaptation
                 log.info(
                     "%s: %d rounds; %s",
@@ -136,7 +147,7 @@ class AlignmentJob:
                 labels = self._write_utterances(utterances, speaker, writers, tally)
                 for key in sorted(set(corpus.speakers[name]) - set(utterances)):
                     writers.fit(_fit_line(key, None))
-                if is_active(denoised.denoising):
+                if is_active(denoised.denoising) or (start and not serves_final(system, start)):
                     features = plain.features(system.pipeline)
                     speech = [LabelledUtterance(features[key], labels[key]) for key in labels]
                     matrix = plain_transform(system, system.pipeline, self.learner, speech)
@@ -187,13 +198,12 @@ class AlignmentJob:
         speaker = other._align([result.utterance for result in results], None)
         return (result.pieces[0].path for result in speaker.utterances)
 
-    def _align(self, utterances: list[Utterance], transform: Array | None) -> AlignedSpeaker:
-        """Each utterance whole and as it is written. A given `transform` replaces adaptation."""
-        system, learner, start = self.system, self.learner, None
+    def _align(self, utterances: list[Utterance], start: Profile | None) -> AlignedSpeaker:
+        """Each utterance whole and as it is written. A `start` replaces adaptation."""
+        system, learner = self.system, self.learner
         options = replace(self.options, divides=False, departs=False)
-        if transform is not None:
+        if start is not None:
             options = replace(options, rounds=0)
-            start = Profile(system.model.fingerprint, transform=single(transform))
         model = AdaptedModel.of(system, start)
         if isinstance(learner, AutoLearner) and learner.transforms and not options.is_plain:
             # A model of silence that is adapted to loud noise takes the quiet ends of words too.

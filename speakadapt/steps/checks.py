@@ -11,7 +11,7 @@ from ..asr.system.ctm import CTM_FILES, Ctm
 from ..asr.system.step_outputs import job_files, pass_files, read_pass
 from ..asr.system.system import System
 from ..kaldi.datadir import DataDir
-from ..kaldi.digest import digest
+from ..kaldi.digest import digest, files_of_arguments
 from ..kaldi.outputs import OutputFolder
 from ..kaldi.tally import require_some
 from ..multipass.recognition.task import Task
@@ -47,6 +47,7 @@ def check_task(task: Task) -> str:
     files = [*task.settings.option_files, *(f"{data.folder}/{name}" for name in CTM_FILES)]
     if task.enrolment is not None:
         files += [*task.enrolment.corpus.data.sources(), f"{source.enrol_data}/text"]
+    files += files_of_arguments([source.profiles])
     if source.transform_dir:
         files += job_files(source.transform_dir, "trans.JOB")
     if task.first_pass:
@@ -61,6 +62,7 @@ def decoding_folder(task: Task, path: str, si_dir: str) -> OutputFolder:
     """It is refused if it is an input, or if it holds someone else's decoding."""
     paths, source = task.system.paths, task.source
     inputs = [si_dir, source.transform_dir, paths.exp, paths.graph, task.corpus.data.folder]
+    inputs += (os.path.dirname(file) for file in files_of_arguments([source.profiles]))
     folder = step_folder(path, DECODING, inputs)
     folder.check_replaceable(patterns_of(PASS_FAMILIES))
     return folder

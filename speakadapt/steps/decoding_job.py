@@ -35,7 +35,7 @@ class DecodingOutputs:
 
 def _earlier_transforms(task: Task, folder: str) -> dict[str, Array]:
     """A run that learns nothing keeps them, since a profile may not hold final.mdl's transform."""
-    if task.recogniser.learner.passes or task.enrolment:
+    if task.recogniser.learner.passes or task.enrolment or task.source.profiles:
         return {}
     paths = sorted(Path(folder).glob("trans.*[0-9]"))
     return {
@@ -71,7 +71,7 @@ def decode_job(
         if folder := outputs.write_dir:
             last.append(enter(write_pass(folder, number, not adapts, lattices)))
             earlier = _earlier_transforms(task, outputs.earlier_dir or folder)
-            if recogniser.learner.transforms:
+            if recogniser.learner.transforms or task.source.profiles:
                 write_transform = enter(write_table(f"ark:{folder}/trans.{number}", encode_array))
             else:
                 remove_output(f"{folder}/trans.{number}")

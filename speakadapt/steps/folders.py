@@ -18,6 +18,7 @@ _GATHERED = {
     "ali": ("num_jobs",),
     "fit": ("fit.txt", "doubtful.txt"),
     "profiles": ("profile_bytes",),
+    "speakers": ("speakers.txt",),
 }
 PASS_FAMILIES = ("words", "ctm", "ali", "post", "trans", "lat")
 
@@ -74,6 +75,9 @@ def gather(job_files: Callable[[str], list[Path]], families: Iterable[str]) -> d
     if fits := sorted(lines("fit.JOB")):
         doubtful = (key for key, verdict, *_ in map(bytes.split, fits) if verdict == b"doubtful")
         files |= {"fit.txt": b"".join(fits), "doubtful.txt": b"".join(k + b"\n" for k in doubtful)}
+    if enrolled := sorted(lines("speakers.JOB")):
+        files["speakers.txt"] = b"".join(enrolled)
+        files["profiles.scp"] = b"".join(sorted(lines("profiles.JOB.scp")))
     if speakers := files.get("profiles.scp", b"").count(b"\n"):
         archives = job_files("profiles.JOB") or job_files("profiles.JOB.ark")
         files["profile_bytes"] = b"%d\n" % (

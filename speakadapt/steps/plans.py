@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ..adaptation.catalogue import MethodName
 from ..adaptation.formats.dictionary import TWIN
+from ..adaptation.formats.profile import encode_profile
 from ..adaptation.methods.base import flag_of
 from ..asr.search.lattice_files import has_kaldi
 from ..asr.system.model_files import SYSTEM_FILES
@@ -18,8 +19,9 @@ from ..asr.system.system import System, SystemFiles
 from ..kaldi.datadir import DataDir, encode_lines, group, write_lines
 from ..kaldi.errors import InputError
 from ..kaldi.matrix import encode_array, single
+from ..kaldi.reader import BINARY_MARK
 from ..kaldi.sequences import encode_integer_list, read_tokens
-from ..kaldi.tables import read_table, write_table
+from ..kaldi.tables import encode_key, read_table, write_table
 from ..kaldi.text import decode, encode, read_lines
 from ..multipass.recognition.task import Task
 from ..multipass.settings import full_name, model_methods
@@ -49,22 +51,27 @@ def _tool_files(task: Task) -> dict[str, bytes]:
     return files | {"tools/list": encode("".join(lines))}
 
 
-def _job_lists(data: DataDir, nj: int, per_utt: bool) -> dict[str, bytes]:
-    """Each job's spk2utt and utt2spk. Its speakers are those that Kaldi's scripts would give it."""
-    files = {}
-    for job, part in enumerate(data.split(nj), 1):
+def _job_lists(task: Task, nj: int) -> dict[str, bytes]:
+    """Each job's speakers are those that Kaldi's scripts would give it.
+
+    Beside its spk2utt and utt2spk it gets adapt_spk2utt, of the speakers with no stored profile.
+    """
+    files, per_utt = {}, task.source.per_utt
+    for job, part in enumerate(task.corpus.data.split(nj), 1):
         utt2spk = {key: key if per_utt else name for key, name in part.utt2spk.items()}
         spk2utt = {name: " ".join(keys) for name, keys in group(utt2spk).items()}
         files[f"split/{job}/utt2spk"] = encode_lines(utt2spk)
         files[f"split/{job}/spk2utt"] = encode_lines(spk2utt)
+        unknown = {name: keys for name, keys in spk2utt.items() if name not in task.priors}
+        files[f"split/{job}/adapt_spk2utt"] = encode_lines(unknown)
     return files
 
 
 def list_enrolment(exclude: str, enrol_data_dir: str, dir: str) -> None:
-    """Write split/JOB/enrol_spk2utt: the enrolment of the speakers in each split/JOB/spk2utt."""
+    """Write split/JOB/enrol_spk2utt: the enrolment of the speakers of each adapt_spk2utt."""
     unwanted = {decode(line).strip() for _, line in read_lines(exclude or os.devnull)}
     speakers, files = group(DataDir.read(enrol_data_dir).utt2spk), {}
-    for path in Path(dir).glob("split/*/spk2utt"):
+    for path in Path(dir).glob("split/*/adapt_spk2utt"):
         names = dict(read_table(f"ark:{path}", read_tokens))
         kept = {n: " ".join(k for k in speakers.get(n, ()) if k not in unwanted) for n in names}
         files[f"split/{path.parent.name}/enrol_spk2utt"] = encode_lines(kept)
@@ -77,7 +84,10 @@ def plan_pipeline(
     """For decode_pipeline.sh. The methods' options go to <path>/tools, and the jobs to split/."""
     if task.settings.method == "unadapted":
         raise InputError("--method unadapted has no pipeline: run decode_adapted.sh")
-    if si_dir == "none" and task.enrolment is None:
+    if task.priors and task.enrolment:
+        raise InputError("to add speech to stored profiles, run enrol.sh --profiles")
+    adapts = not task.corpus.speakers.keys() <= task.priors.keys()
+    if si_dir == "none" and task.enrolment is None and adapts:
         raise InputError("--si-dir none needs --enrol-data: the labels come from a first pass")
     if task.first_pass and not job_files(si_dir, "ali.JOB"):
         raise InputError(f"no such file: {si_dir}/ali.1; decode_adapted.sh can read Kaldi's pass")
@@ -86,19 +96,28 @@ def plan_pipeline(
         decoding_folder(task, f"{path}.si", si_dir)
     folder, lists = (
         decoding_folder(task, path, si_dir),
-        _job_lists(task.corpus.data, nj, task.source.per_utt),
+        _job_lists(task, nj),
     )
     folder.check_replaceable(patterns_of(["pre_fmllr", "fmllr_ali", "fmllr", "stats", "profiles"]))
-    folder.write_files(_tool_files(task) | lists, ["split/*/spk2utt", "split/*/utt2spk"])
+    files, stale = (
+        _tool_files(task) | lists,
+        ["split/*/spk2utt", "split/*/adapt_spk2utt", "split/*/utt2spk", "stored.ark"],
+    )
+    if task.priors:
+        entries = (
+            encode_key(k) + BINARY_MARK + encode_profile(p, True) for k, p in task.priors.items()
+        )
+        files["stored.ark"] = b"".join(entries)
+    folder.write_files(files, stale if adapts else [*stale, *patterns_of(["stats", "profiles"])])
     exp = in_kaldi_form(exp, path)
     first_model = f"{exp}/{os.path.basename(task.system.plain_model.name)}"
     has_variances = any(method.reads_variances() for method in task.methods)
-    switches = [str(value).lower() for value in (uses_kaldi, has_times, has_variances)]
+    switches = [str(value).lower() for value in (adapts, uses_kaldi, has_times, has_variances)]
     silence = ":".join(map(str, task.system.silence_phones))
     return [
         exp,
         first_model,
-        " ".join([signature, task.full_method, str(len(lists) // 2), *switches, silence]),
+        " ".join([signature, task.full_method, str(len(lists) // 3), *switches, silence]),
     ]
 
 

@@ -45,6 +45,7 @@ STEP_LINES = [
     "align.sh --nj 1 data/test data/lang exp/mono out",
     "align_adapted.sh --nj 1 --method=nmf --dict-dir=exp/mono_dict "
     "data/test data/lang exp/mono out",
+    "enrol.sh --nj 1 --method=nmf --dict-dir=exp/mono_dict data/test data/lang exp/mono out",
     "adapt_model.sh --nj 1 --iters 1 data/test data/lang exp/mono out",
     "train_sat.sh --iters 1 --dict-dir=exp/mono_dict data/train exp/mono out",
 ]

@@ -5,9 +5,9 @@ This is structural MAP linear regression (SMAPLR). The root's transform is regre
 
 import numpy as np
 
+from ...kaldi.matrix import single
 from ...kaldi.reader import Array
 from ...solvers.clustering import ClusterTree
-from ..formats.arrays import rounded
 from ..formats.parts import Linear
 from ..formats.voices import NO_CLASS
 from ..methods.observations import Observations
@@ -58,5 +58,5 @@ def class_transforms(
     centres, scales = (
         np.tile(a[SPEECH], (len(leaves), 1)) for a in (structure.centres, structure.scales)
     )
-    offsets = rounded(matrices[leaves], -7)
+    offsets = single(matrices[leaves])
     return Linear(classes, centres, scales, offsets, np.zeros_like(offsets))

@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 
 from ...kaldi.errors import InputError
+from ...kaldi.matrix import single
 from ...kaldi.reader import Array
-from ..formats.arrays import rounded
 from ..formats.dictionary_parts import Smoothing
 from ..formats.parts import Offsets, Part, VarianceFactors, WeightFactors, mask_of
 from ..gmm.accumulate import Labels
@@ -22,10 +22,8 @@ from .smoothing import SCALES, STRENGTHS, smoothing_scores
 from .structure import structure_of
 
 _SHARED = ("voices", "affine", "bias", "clusters", "eigenphones")
-# To keep profiles small, a Gaussian's own parameters are stored only from these counts on, and are
-# rounded to a power of two between these exponents, which is finer the more speech there is.
+# A Gaussian's own parameters are estimated only from these counts on.
 _LEAST_COUNT, _LEAST_VARIANCE_COUNT = 0.3, 10.0
-_COARSE, _FINE, _MANY_FRAMES = -3, -7, 20000
 _LEAST_CLASS_FRAMES = 3000  # From less speech, class transforms would only triple the profile.
 
 
@@ -102,12 +100,10 @@ def _map_parts(
     observed: Observations, policy: Policy, tau: float, wanted: Array | bool = True
 ) -> list[Part]:
     """The MAP estimates of e_m, the weights and the variances, at the (G,) mask `wanted`."""
-    step = max(_FINE, _COARSE - int(np.log2(1 + observed.stats.frames / _MANY_FRAMES)))
 
     def kept(values: Array, least: float) -> tuple[Array, Array]:
-        values = rounded(values, step)
-        rows = wanted & (observed.counts >= least) & values.reshape(len(values), -1).any(axis=1)
-        return mask_of(observed.model, observed.gaussians[rows]), values[rows]
+        rows = wanted & (observed.counts >= least)
+        return mask_of(observed.model, observed.gaussians[rows]), single(values[rows])
 
     offsets = map_offsets(observed, tau)
     parts: list[Part] = [Offsets(*kept(offsets, _LEAST_COUNT))]

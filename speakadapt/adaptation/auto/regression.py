@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...kaldi.matrix import single
 from ...kaldi.reader import Array
-from ..formats.arrays import rounded
 from ..formats.dictionary import Dictionary
 from ..formats.dictionary_parts import Eigenphones, Voices
 from ..formats.parts import Linear, Part, Tied
@@ -124,7 +124,6 @@ class SharedOffsets(NamedTuple):
         return [*(["voices"] * len(self.voices)), *self.offsets[SPEECH]]
 
     def parts(self) -> list[Part]:
-        """Rounded to steps that move a mean by about a hundredth of a standard deviation."""
         structure, dim = self.structure, self.structure.centres.shape[1]
 
         def matrix(columns: Columns, name: str, width: int) -> Array:
@@ -141,7 +140,7 @@ class SharedOffsets(NamedTuple):
                 structure.classes,
                 structure.centres,
                 structure.scales,
-                *(rounded(np.array(m), -8) for m in linear),
+                *(single(np.array(m)) for m in linear),
             ),
         ]
         for name in (name for name in ("clusters", "phones") if name in self.offsets[SPEECH]):
@@ -150,9 +149,9 @@ class SharedOffsets(NamedTuple):
                 np.vstack([np.zeros(dim), matrix(kind[SPEECH], name, groups.max()).T])
                 for kind in both
             )
-            parts.append(Tied(groups, *(rounded(table, -5) for table in tables)))
+            parts.append(Tied(groups, *map(single, tables)))
         if (columns := self.offsets[SPEECH].get("eigenphones")) is not None:
-            parts.append(Eigenphones(rounded(np.column_stack([np.zeros(dim), columns]), -7)))
+            parts.append(Eigenphones(single(np.column_stack([np.zeros(dim), columns]))))
         return parts
 
 

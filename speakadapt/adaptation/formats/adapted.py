@@ -48,7 +48,7 @@ class AdaptedModel(NamedTuple):
         if profile is None:
             return cls(Profile(models.plain_model.fingerprint), models.plain_model)
         base = models.model_for(profile.fingerprint)
-        adapted = profile.apply(base, models.dictionary_for(base))
+        adapted = profile.apply(base, models.dictionary_for(base) or models.dictionary)
         return cls(profile, adapted, note or "as its profile says")
 
     def transformed(self, features: Array) -> Array:

@@ -12,27 +12,26 @@ from ...kaldi.reader import Array, Reader, encode_integers, format_numbers, pars
 
 _TYPES = {b"bit": "?", b"byte": "u1", b"int": "<i4", b"half": "<f2", b"float": "<f4"}
 _TYPE_NAMES = {np.dtype(code): name for name, code in _TYPES.items()}
-_STEPS, _RUNS = b"steps", b"runs"
+_STEPS, _RUNS, _COLUMNS, _SPARSE = b"steps", b"runs", b"columns", b"sparse"
 _MAX_VALUES = 1 << 28
 _CLOSE = re.compile(rb"\]")
 Schema = Mapping[str, str]  # name -> "<NumPy kind> <size name> ...", such as "f M D"
 
 
-def rounded(values: Array, exponent: int) -> Array:
-    """To multiples of 2 ** exponent, which are stored in a few bits each."""
-    return np.ldexp(np.rint(np.ldexp(values, -exponent)), exponent).astype(np.float32) + 0
-
-
-def _as_steps(values: Array) -> tuple[int, Array] | None:
-    """The greatest power of two that divides all the values, and how often, if that is small."""
-    for sample in (values.ravel()[:64], values):
-        fine = sample * np.float32(1 << 14)
-        if not (abs(fine) < 1 << 24).all() or (fine != (steps := fine.astype(np.int32))).any():
+def _as_columns(values: Array) -> tuple[Array, Array] | None:
+    """Each column's greatest common divisor, and how often it divides, if that is small."""
+    rows = values.reshape(-1, values.shape[-1] if values.ndim > 1 else 1)
+    exponents = np.frexp(abs(rows).max(axis=0))[1] - 24
+    for sample in (rows[:8], rows):
+        fine = np.ldexp(sample, -exponents)
+        if (fine != (whole := fine.astype(np.int32))).any():
             return None
-    common = int(np.bitwise_or.reduce(steps, axis=None)) or 1 << 14
-    shift = (common & -common).bit_length() - 1
-    steps >>= shift
-    return (shift - 14, steps) if abs(steps).max() < 1 << 15 else None
+    divisors = np.maximum(np.gcd.reduce(whole, axis=0), 1)
+    steps, counts = np.ldexp(divisors, exponents) * whole.any(axis=0), whole // divisors
+    if abs(counts).max() >= 1 << 15:
+        return None
+    is_half = steps.max() < 6e4 and (steps.astype(np.float16) == steps).all()
+    return steps.astype(np.float16 if is_half else np.float32), counts.reshape(values.shape)
 
 
 def _deflate(data: bytes) -> bytes:
@@ -52,7 +51,7 @@ def _encode_steps(exponent: int, steps: Array) -> bytes:
 
 def _read_steps(reader: Reader, size: int) -> Array:
     exponent = reader.integer()
-    bits, low, high = (_read_bytes(reader) for _ in range(3))
+    bits, low, high = (_read_vector(reader, b"byte") for _ in range(3))
     cells = np.unpackbits(bits, count=size).view(bool) if len(bits) == -(-size // 8) else None
     if cells is None or not len(low) == len(high) == cells.sum() or abs(exponent) > 30:
         raise InputError("corrupt: an array's steps do not fit its shape")
@@ -60,11 +59,6 @@ def _read_steps(reader: Reader, size: int) -> Array:
     values = np.zeros(size, np.float32)
     values[cells] = np.ldexp(np.where(codes % 2, 1, -1) * (codes // 2 + 1), exponent)
     return values
-
-
-def _read_bytes(reader: Reader) -> Array:
-    reader.expect(b"byte")
-    return _read_plain(reader, np.dtype("u1"), math.prod(_read_shape(reader)))
 
 
 def _read_runs(reader: Reader, size: int) -> Array:
@@ -91,8 +85,12 @@ def _encode_plain(values: Array, binary: bool) -> bytes:
 
 def encode_values(values: Array, binary: bool) -> bytes:
     if binary and values.size >= 32:
-        if values.dtype == np.float32 and (found := _as_steps(values)):
-            return _head(_STEPS, values, True) + _encode_steps(*found)
+        if values.dtype == np.float32 and (found := _as_columns(values)):
+            head = _head(_COLUMNS, values, True) + _encode_plain(found[0], True)
+            return head + _encode_steps(0, found[1])
+        if values.dtype == np.float32 and 2 * np.count_nonzero(values) < values.size:
+            arrays = (values != 0, values[values != 0])
+            return _head(_SPARSE, values, True) + b"".join(_encode_plain(a, True) for a in arrays)
         if values.dtype == np.int32 and values.ndim == 1:
             firsts = np.r_[0, np.flatnonzero(np.diff(values)) + 1]
             runs = (np.diff(values[firsts], prepend=0), np.diff(firsts, append=len(values)))
@@ -132,12 +130,40 @@ def _read_plain(reader: Reader, dtype: np.dtype, size: int) -> Array:
     return values
 
 
+def _read_vector(reader: Reader, *names: bytes) -> Array:
+    dtype = np.dtype(_TYPES[reader.expect(*names)])
+    return _read_plain(reader, dtype, math.prod(_read_shape(reader)))
+
+
+def _read_columns(reader: Reader, size: int) -> Array:
+    steps = _read_vector(reader, b"half", b"float").astype(np.float32)
+    if not len(steps) or size % len(steps) or abs(steps).max() > 1e30:
+        raise InputError("corrupt: an array's steps do not fit its shape")
+    with np.errstate(over="ignore"):
+        values = _read_steps(reader, size).reshape(-1, len(steps)) * steps
+    if not np.isfinite(values).all():
+        raise InputError("corrupt: an array holds infinity")
+    return values
+
+
+def _read_sparse(reader: Reader, size: int) -> Array:
+    cells, nonzero = _read_vector(reader, b"bit"), _read_vector(reader, b"float")
+    if len(cells) != size or cells.sum() != len(nonzero):
+        raise InputError("corrupt: an array's values do not fit its mask")
+    values = np.zeros(size, np.float32)
+    values[cells] = nonzero
+    return values
+
+
+_READERS = {_STEPS: _read_steps, _RUNS: _read_runs, _COLUMNS: _read_columns, _SPARSE: _read_sparse}
+
+
 def read_values(reader: Reader) -> Array:
-    name = reader.expect(*_TYPES, _STEPS, _RUNS)
+    name = reader.expect(*_TYPES, *_READERS)
     shape = _read_shape(reader)
     if name in _TYPES:
         return _read_plain(reader, np.dtype(_TYPES[name]), math.prod(shape)).reshape(shape)
-    return (_read_steps if name == _STEPS else _read_runs)(reader, math.prod(shape)).reshape(shape)
+    return _READERS[name](reader, math.prod(shape)).reshape(shape)
 
 
 def check_arrays(arrays: Mapping[str, Array], schema: Schema, sizes: dict[str, int]) -> None:

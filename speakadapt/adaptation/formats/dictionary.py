@@ -6,6 +6,7 @@ import mmap
 import os
 import struct
 from functools import cached_property
+from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
@@ -13,6 +14,8 @@ import numpy as np
 from ...kaldi.errors import InputError, located
 from ...kaldi.files_in_use import FILES_IN_USE
 from ...kaldi.reader import BINARY_MARK, Array, describe
+from ...kaldi.record import kept_dictionary
+from ...kaldi.streams import as_file, open_output
 from ..gmm.fingerprint import Fingerprint
 from ..gmm.model import Model
 from .arrays import check_arrays
@@ -59,6 +62,7 @@ class Dictionary:
     def __init__(self, name: str, data: mmap.mmap) -> None:
         index, arrays = _read_index(data)
         self.name, self.arrays, self._data = name, arrays, data
+        self._earlier: dict[str, Dictionary] = {}
         self.identity = str(index["identity"])
         self.fingerprint = Fingerprint.from_values(index["model"])
         self.speakers = [str(speaker) for speaker in index["speakers"]]
@@ -82,6 +86,29 @@ class Dictionary:
         if model is not None:
             model.check_owns(dictionary.fingerprint, f"the dictionary {name} was")
         return dictionary
+
+    def or_earlier(self, identity: str) -> "Dictionary":
+        """The dictionary of this identity: this one, or one that was kept when it was replaced."""
+        if identity == self.identity:
+            return self
+        if identity not in self._earlier:
+            path = kept_dictionary(Path(self.name).resolve(), identity)
+            if not (identity.isalnum() and path.exists()):
+                raise InputError(
+                    f"the profile was made with another dictionary ({identity}) than {self.name} "
+                    f"({self.identity}), and there is no {path.name} beside that"
+                )
+            self._earlier[identity] = Dictionary.load(path)
+        return self._earlier[identity]
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a copy. That of a SAT system's other model, if there is one, goes beside it."""
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"a dictionary is saved under a file's name, not {path!r}")
+        with open_output(as_file(path)) as file:
+            file.write(memoryview(self._data))
+        if os.path.exists(self.name + TWIN):
+            Dictionary.load(self.name + TWIN).save(os.fspath(path) + TWIN)
 
     @property
     def parts(self) -> list[str]:

@@ -10,7 +10,7 @@ from ...kaldi.reader import Array
 from ..gmm.change import WEIGHT_FLOOR, Change
 from ..gmm.model import Model
 from .dictionary import Dictionary
-from .parts import Affine, Part, check_indices
+from .parts import Affine, Information, Part, check_indices
 from .voices import NO_CLASS
 
 
@@ -81,6 +81,10 @@ class Eigenphones(DictionaryPart):
         size = self.matrix.shape[1]
         check_indices(np.array([size - 1]), dictionary.sizes["N"])
         change.offsets += dictionary["phones"][change.gaussians, :size] @ self.matrix.T
+
+    def information(self, model: Model, dictionary: Dictionary | None) -> Information:
+        assert dictionary is not None
+        return {"matrix": dictionary.phone_deviations[: self.matrix.shape[1]] ** 2}
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,8 +10,10 @@ from ...kaldi.reader import Array
 from ..gmm.change import Change
 from ..gmm.model import Model
 from .arrays import Schema, check_arrays
+from .dictionary import Dictionary
 from .voices import NO_CLASS
 
+Information = dict[str, Array | float]
 KINDS: dict[str, type["Part"]] = {}
 
 
@@ -50,6 +52,24 @@ class Part:
                 return None
         return type(self)(**mine | {name: mine[name] + theirs[name] for name in self.adds})
 
+    def information(self, model: Model, dictionary: Dictionary | None) -> Information:
+        """For each array that may be rounded: a frame's Fisher information on one of its entries.
+
+        It is a number, or one for each column. All the model's Gaussians count as equally likely.
+        """
+        return {}
+
+    def pruned(self) -> "Part | None":
+        """The same change without its rows of zeros, or None if it changes nothing."""
+        arrays = self.arrays()
+        if "rows" in arrays and "values" in self.adds:
+            kept = arrays["values"].any(axis=tuple(range(1, arrays["values"].ndim)))
+            rows = arrays["rows"].copy()
+            rows[rows] = kept
+            arrays = {"rows": rows, "values": arrays["values"][kept]}
+            return type(self)(**arrays) if kept.any() else None
+        return self if not self.adds or any(arrays[name].any() for name in self.adds) else None
+
     def check(self, sizes: dict[str, int]) -> None:
         """A mask `rows` fixes the size G, and a mask `cells` the size E."""
         arrays = self.arrays()
@@ -72,6 +92,12 @@ def mask_of(model: Model, gaussians: Array) -> Array:
     return rows
 
 
+def _sample(rows: Array) -> Array:
+    """A few hundred of the Gaussians of an (M,) mask, evenly spaced."""
+    gaussians = np.flatnonzero(rows)
+    return gaussians[:: len(gaussians) // 256 + 1]
+
+
 def check_indices(indices: Array, size: int) -> None:
     if len(indices) and not 0 <= indices.min() <= indices.max() < size:
         raise InputError("corrupt: an index is out of range")
@@ -92,6 +118,9 @@ class Offsets(FreePart):
         moved += self.values.take(there, axis=0)
         change.offsets[here] = moved
 
+    def information(self, model: Model, dictionary: Dictionary | None) -> Information:
+        return {"values": 1 / model.num_gaussians}
+
 
 @dataclass(frozen=True, eq=False)
 class SparseOffsets(FreePart):
@@ -110,11 +139,24 @@ class SparseOffsets(FreePart):
     def apply(self, change: Change) -> None:
         self._dense().apply(change)
 
-    def plus(self, other: Part) -> Part | None:
-        both = self._dense().plus(other._dense()) if isinstance(other, SparseOffsets) else None
-        if not isinstance(both, Offsets):
+    def information(self, model: Model, dictionary: Dictionary | None) -> Information:
+        return {"values": 1 / model.num_gaussians}
+
+    def pruned(self) -> Part | None:
+        return self._of_dense(self._dense().pruned())
+
+    @classmethod
+    def _of_dense(cls, dense: Part | None) -> Part | None:
+        if not isinstance(dense, Offsets):
             return None
-        return SparseOffsets(both.rows, both.values != 0, both.values[both.values != 0])
+        return cls(dense.rows, dense.values != 0, dense.values[dense.values != 0])
+
+    def plus(self, other: Part) -> Part | None:
+        return (
+            self._of_dense(self._dense().plus(other._dense()))
+            if isinstance(other, SparseOffsets)
+            else None
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,6 +175,11 @@ class Affine(FreePart):
             gaussians = change.gaussians[here]
             shifts = model.means_at(gaussians) @ transform[:, :-1].T + transform[:, -1]
             change.offsets[here] += shifts * np.sqrt(model.gmms.inv_vars[gaussians])
+
+    def information(self, model: Model, dictionary: Dictionary | None) -> Information:
+        sample = _sample(self.classes != NO_CLASS)
+        squares = np.r_[(model.means_at(sample) ** 2).mean(axis=0), 1]
+        return {"transforms": squares * model.gmms.inv_vars[sample].mean() / len(self.transforms)}
 
     def plus(self, other: Part) -> Part | None:
         """A class of the sum is a pair of classes, one of each."""
@@ -188,6 +235,25 @@ class KernelOffsets(FreePart):
             shifts = gaussian_kernel(means * self.scales, centres) @ self.coefficients
             change.offsets[here] += (shifts - self.absolute * means) / model.deviations[gaussians]
 
+    def information(self, model: Model, dictionary: Dictionary | None) -> Information:
+        sample, centres = _sample(self.moved), np.flatnonzero(self.rows)
+        kernel = gaussian_kernel(
+            *(model.means_at(rows) * self.scales for rows in (sample, centres))
+        )
+        return {
+            "coefficients": (kernel**2).mean(axis=1) @ model.gmms.inv_vars[sample] / len(sample)
+        }
+
+    def pruned(self) -> Part | None:
+        if self.absolute:
+            return self
+        kept = Offsets(self.rows, self.coefficients).pruned()
+        return (
+            replace(self, rows=kept.rows, coefficients=kept.values)
+            if isinstance(kept, Offsets)
+            else None
+        )
+
     def plus(self, other: Part) -> Part | None:
         if not isinstance(other, KernelOffsets) or self.absolute or other.absolute:
             return None
@@ -212,6 +278,9 @@ class WeightFactors(FreePart):
             change.log_weights = np.zeros(len(self.rows), np.float32)
         change.log_weights[self.rows] += self.values
 
+    def information(self, model: Model, dictionary: Dictionary | None) -> Information:
+        return {"values": 1 / model.num_gaussians}
+
 
 @dataclass(frozen=True, eq=False)
 class VarianceFactors(FreePart):
@@ -225,6 +294,9 @@ class VarianceFactors(FreePart):
     def apply(self, change: Change) -> None:
         here, there = change.locate(self.rows)
         change.variance_logs()[here] += self.values[there]
+
+    def information(self, model: Model, dictionary: Dictionary | None) -> Information:
+        return {"values": 0.5 / model.num_gaussians}
 
 
 @dataclass(frozen=True, eq=False)
@@ -258,6 +330,9 @@ class Linear(FreePart):
             if (matrix := self.log_variances[number]).any():
                 change.variance_logs()[here] += inputs @ matrix[:, :-1].T + matrix[:, -1]
 
+    def information(self, model: Model, dictionary: Dictionary | None) -> Information:
+        return {"offsets": 1 / len(self.offsets), "log_variances": 0.5 / len(self.offsets)}
+
 
 @dataclass(frozen=True, eq=False)
 class Tied(FreePart):
@@ -275,3 +350,6 @@ class Tied(FreePart):
         change.offsets += self.offsets.take(groups, axis=0)
         if self.log_variances.any():
             change.variance_logs()[:] += self.log_variances.take(groups, axis=0)
+
+    def information(self, model: Model, dictionary: Dictionary | None) -> Information:
+        return {"offsets": 1 / len(self.offsets), "log_variances": 0.5 / len(self.offsets)}

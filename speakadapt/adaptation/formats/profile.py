@@ -1,6 +1,8 @@
 """One speaker's adaptation, and its form as an object of a Kaldi table."""
 
-from collections.abc import Iterator
+import io
+import os
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,8 +10,8 @@ import numpy as np
 from ...kaldi.errors import InputError, excerpt
 from ...kaldi.matrix import encode_array, read_matrix, read_vector, single
 from ...kaldi.reader import BINARY_MARK, Array, Reader, encode_integers, unexpected
-from ...kaldi.streams import as_file, write_file
-from ...kaldi.tables import lookup_table, read_table
+from ...kaldi.streams import as_file, read_object, split_offset, write_file
+from ...kaldi.tables import find_entry, lookup_table, read_table
 from ...kaldi.transforms import is_singular
 from ..gmm.change import Change, adapted_model
 from ..gmm.denoising import Denoising
@@ -22,7 +24,7 @@ from .dictionary_parts import DictionaryPart
 from .parts import KINDS, FreePart, Part
 from .statistics import is_statistics
 
-VERSION = 3  # A profile with no denoising is written at version 2, which holds all of it.
+VERSION = 4
 _NO_DICTIONARY = "none"
 _EXTRAS = (b"<Transform>", b"<Cmvn>", b"<Frames>", b"<Channel>")
 _BLOCK = 1 << 14  # Gaussians.
@@ -52,6 +54,34 @@ class Profile:
     @property
     def normalisation(self) -> Normalisation:
         return Normalisation(self.transform, self.denoising)
+
+    def dictionary_from(self, given: Dictionary | None) -> Dictionary | None:
+        """The one that the profile refers to: that which is `given`, or one that it replaced."""
+        if self.dictionary is None:
+            return given
+        if given is None:
+            raise InputError(
+                "the profile refers to a dictionary: give it with --dict or --dict-dir"
+            )
+        return given.or_earlier(self.dictionary)
+
+    def to_bytes(self) -> bytes:
+        """The contents of a file of one profile, which is an archive with the key `speaker`."""
+        return b"speaker " + BINARY_MARK + encode_profile(self, True)
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> "Profile":
+        """The inverse of `to_bytes`."""
+        if not isinstance(data, bytes | bytearray | memoryview):
+            raise InputError(f"expected the bytes of a profile, found {type(data).__name__}")
+        reader = Reader(io.BytesIO(data).read)
+        reader.word()
+        reader.accept(b" ")
+        reader.begin_object()
+        profile = read_profile(reader)
+        if reader.word():
+            raise InputError("expected the bytes of one speaker's profile, found more")
+        return profile
 
     def extended(self, parts: list[Part], dictionary: Dictionary | None) -> "Profile":
         identity = self.dictionary
@@ -89,13 +119,8 @@ class Profile:
                 part.apply(change)
                 continue
             assert isinstance(part, DictionaryPart)
-            if dictionary is None:
-                raise InputError("the profile refers to a dictionary: give it with --dict")
-            if dictionary.identity != self.dictionary:
-                raise InputError(
-                    f"the profile was made with another dictionary ({self.dictionary}) than "
-                    f"{dictionary.name} ({dictionary.identity})"
-                )
+            dictionary = self.dictionary_from(dictionary)
+            assert dictionary is not None
             dictionary.require(part.needs)
             part.check(dictionary.sizes)
             part.apply(change, dictionary)
@@ -106,6 +131,7 @@ class Profile:
         model.check_owns(self.fingerprint, "the profile was")
         if not self.parts:
             return model
+        dictionary = self.dictionary_from(dictionary)
         weights, rest = (
             replace(self, parts=tuple(part for part in self.parts if part.moves_weights == wanted))
             for wanted in (True, False)
@@ -126,7 +152,7 @@ class Profile:
 
 def encode_profile(profile: Profile, binary: bool) -> bytes:
     denoising = profile.denoising
-    out = [b"<Profile> <Version> ", encode_integers([VERSION if denoising else 2], binary)]
+    out = [b"<Profile> <Version> ", encode_integers([VERSION], binary)]
     out += [b"<Model> ", encode_array(profile.fingerprint.values(), binary)]
     out.append(b"<Dictionary> %s " % (profile.dictionary or _NO_DICTIONARY).encode())
     frames = np.array(profile.frames) if profile.frames else None
@@ -182,26 +208,33 @@ def read_profile(reader: Reader) -> Profile:
     return Profile(fingerprint, dictionary, tuple(parts), transform, cmvn, frames, denoising)
 
 
+def is_table_entry(path: str) -> bool:
+    return split_offset(path)[1] is not None and not os.path.exists(path)
+
+
 def load_profile(path: str) -> Profile:
-    """From a table that holds one."""
+    """From a table that holds one, or from an entry of an scp file, such as all.ark:8."""
+    if is_table_entry(path):
+        return read_object(path, read_profile)
     found = [profile for _, profile in read_table(f"ark:{as_file(path)}", read_profile)]
     if len(found) != 1:
         raise InputError(f"{path}: expected one speaker's profile, found {len(found)}")
     return found[0]
 
 
-def profile_file(profile: Profile) -> bytes:
-    """The contents of a file of one profile, which is an archive with the key `speaker`."""
-    return b"speaker " + BINARY_MARK + encode_profile(profile, True)
-
-
 def save_profile(path: str, profile: Profile) -> None:
-    write_file(as_file(path), profile_file(profile), is_update=True)
+    if is_table_entry(path):
+        raise InputError(f"{path} is an entry of a table, which is never written: name a file")
+    write_file(as_file(path), profile.to_bytes(), is_update=True)
 
 
 def find_profile(rspecifier: str, speaker: str) -> Profile:
-    with lookup_table(rspecifier, read_profile, once=True) as lookup:
-        found = lookup(speaker)
-    if found is None:
+    if (found := find_entry(rspecifier, speaker, read_profile)) is None:
         raise InputError(f"{rspecifier} has no profile for {speaker}")
     return found
+
+
+def read_profiles_of(rspecifier: str, speakers: Iterable[str]) -> dict[str, Profile]:
+    """Of those speakers who have one. The others of an scp file are not read."""
+    with lookup_table(rspecifier, read_profile, once=True) as lookup:
+        return {name: profile for name in speakers if (profile := lookup(name))}

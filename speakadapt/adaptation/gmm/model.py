@@ -168,9 +168,10 @@ class Model:
 
     def check_owns(self, fingerprint: Fingerprint, what: str) -> None:
         if not self.fingerprint.matches(fingerprint):
+            advice = ": a new acoustic model needs new enrolment" * ("profile" in what)
             raise InputError(
                 f"{what} made with another model ({fingerprint}) than {self.name} "
-                f"({self.fingerprint})"
+                f"({self.fingerprint})" + advice
             )
 
 

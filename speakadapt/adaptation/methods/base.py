@@ -13,12 +13,14 @@ from ...solvers.solution import OUT_OF_ITERATIONS, Solution
 from ..formats.dictionary import Dictionary
 from ..formats.parts import Part
 from ..formats.profile import Profile
+from ..formats.rounding import Rounding
 from ..gmm.accumulate import Labels
 from ..gmm.model import Model
 from ..gmm.statistics import Normalisation, Statistics
 from .observations import Observations
 
 ONE_WORD_FRAMES = 150.0  # The few phones of a lone word mislead some methods about all the others.
+EXACT_HELP = "Store every value in full, and not rounded to the precision of its estimate."
 
 
 def option(
@@ -84,6 +86,8 @@ class Method(Options):
     """A method's options, and its estimator. The docstring is the tool's description."""
 
     min_frames: float = option(10.0, "Leave a speaker with fewer frames unadapted.")
+    exact: bool = option(False, EXACT_HELP)
+    max_bytes: int = option(0, "Give the best profile of at most this size; 0 for no limit.")
 
     # Gaussians with a smaller count are not shown to the method: they would only cost time.
     min_count: ClassVar[float] = 0.01
@@ -106,6 +110,10 @@ class Method(Options):
         """As the first method of an enrolment, where the user has not given `min_frames`."""
         return replace(self, min_frames=self.enrolment_frames or self.min_frames)
 
+    def prior_frames(self) -> float:
+        """What the prior on a Gaussian's own parameters is worth, which sets their rounding."""
+        return 10.0
+
     def reads_variances(self) -> bool:
         """Whether it uses second-order statistics."""
         return False
@@ -120,6 +128,10 @@ class Method(Options):
 
     def estimate(self, observed: Observations) -> Estimate:
         raise NotImplementedError
+
+    def describe(self, profile: Profile, model: Model) -> str:
+        """More for the speaker's line in the log, of the profile as it is stored."""
+        return ""
 
     def check(self, dictionary: Dictionary | None) -> str:
         """Refuse a missing or unfit dictionary, and return any advice."""
@@ -161,6 +173,26 @@ def _starting_profile(stats: Statistics, prior: Profile | None) -> Profile:
     return prior
 
 
+def _stored(
+    method: Method,
+    model: Model,
+    dictionary: Dictionary | None,
+    prior: Profile,
+    parts: list[Part],
+    frames: float,
+) -> Profile:
+    """The prior with the new parts, rounded as the method's options say."""
+    exact, rounding = (
+        prior.extended(parts, dictionary),
+        Rounding(model, dictionary, frames, method.prior_frames()),
+    )
+    if method.max_bytes:
+        return rounding.within(exact.compacted(), method.max_bytes)
+    return (
+        exact if method.exact else rounding.update(prior, parts, frames / (frames + prior.frames))
+    )
+
+
 def adapt_speaker(
     method: Method,
     model: Model,
@@ -176,6 +208,8 @@ def adapt_speaker(
     model.check_owns(stats.fingerprint, "the statistics were")
     stats = method.usable(model, stats)
     prior = _starting_profile(stats, prior)
+    if prior.dictionary is not None:
+        method.check(dictionary := prior.dictionary_from(dictionary))
     frames, fallback = stats.frames, "keeping the prior" if prior.is_adapted else "left unadapted"
     with np.errstate(all="ignore"):  # Failures show as values that are not finite.
         start = prior.change(model, dictionary, stats.gaussians)
@@ -190,11 +224,17 @@ def adapt_speaker(
             )
         except np.linalg.LinAlgError:
             return Outcome(prior, frames, warning=f"singular statistics; {fallback}")
-        profile = prior.extended(parts, dictionary)
+        if not all(
+            np.isfinite(values).all() for part in parts for values in part.arrays().values()
+        ):
+            return Outcome(prior, frames, warning=f"the estimate is not finite; {fallback}")
+        profile = _stored(method, model, dictionary, prior, parts, frames)
         if gain is None:
             gain = observed.gain(profile.change(model, dictionary, stats.gaussians))
-    arrays = [values for part in parts for values in part.arrays().values()]
-    if not (math.isfinite(gain) and all(np.isfinite(values).all() for values in arrays)):
+    if not math.isfinite(gain):
         return Outcome(prior, frames, warning=f"the estimate is not finite; {fallback}")
-    changed = gain != 0
+    changed, note = (
+        gain != 0 and profile.parts != prior.parts,
+        note + method.describe(profile, model),
+    )
     return Outcome(profile if changed else prior, frames, gain, changed, note, warning)

@@ -8,7 +8,7 @@ from ...solvers.linear import solve_ridge
 from ..formats.dictionary import Dictionary
 from ..formats.dictionary_parts import Voices
 from .atoms import Subspace
-from .base import Estimate, option
+from .base import EXACT_HELP, Estimate, option
 from .observations import Observations
 
 
@@ -16,6 +16,7 @@ from .observations import Observations
 class Eigenvoice(Subspace):
     """Place the speaker in the space of the leading eigenvoices."""
 
+    exact: bool = option(True, EXACT_HELP)
     eigenvoices: int = option(0, "How many to use; 0 for all.")
     prior_scale: float = option(6.0, "Weight of the eigenvalue prior; 0 is maximum likelihood.")
 

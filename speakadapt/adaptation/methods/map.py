@@ -7,8 +7,9 @@ import numpy as np
 from ...kaldi.errors import InputError
 from ...kaldi.reader import Array
 from ..formats.parts import Offsets, Part, VarianceFactors, WeightFactors, mask_of
+from ..formats.rounding import SHARED_TAU
 from ..gmm.change import WEIGHT_FLOOR
-from .base import Estimate, Method, option
+from .base import EXACT_HELP, Estimate, Method, option
 from .observations import Observations
 
 _VARIANCE_FLOOR = 1e-3  # Of the starting variance; reached only when variance_tau is near 0.
@@ -35,6 +36,7 @@ def map_log_variances(observed: Observations, offsets: Array | float, tau: float
 class Map(Method):
     """Move each observed Gaussian towards the speaker's own frames (MAP)."""
 
+    exact: bool = option(True, EXACT_HELP)
     tau: float = option(10.0, "Frames that the prior mean is worth.", alias="--mean-tau")
     variance_tau: float = option(50.0, "Frames that the prior variance is worth.")
     weight_tau: float = option(10.0, "Frames that a pdf's prior weights are worth.")
@@ -52,6 +54,9 @@ class Map(Method):
 
     def reads_variances(self) -> bool:
         return "v" in self.update_flags
+
+    def prior_frames(self) -> float:
+        return max(self.tau, SHARED_TAU)
 
     def estimate(self, observed: Observations) -> Estimate:
         rows = mask_of(observed.model, observed.gaussians)

@@ -11,7 +11,7 @@ from ...solvers.linear import solve_ridge
 from ..formats.dictionary_parts import EigenAffine
 from ..formats.parts import Affine
 from ..formats.voices import NO_CLASS
-from .base import ONE_WORD_FRAMES, Estimate, Method, option
+from .base import EXACT_HELP, ONE_WORD_FRAMES, Estimate, Method, option
 from .observations import Observations
 from .regression import Regressors, regressors_of
 
@@ -20,6 +20,7 @@ from .regression import Regressors, regressors_of
 class Mllr(Method):
     """Transform the means by one affine map for each regression class (MLLR, MAPLR)."""
 
+    exact: bool = option(True, EXACT_HELP)
     type: str = option("full", "The transforms' form.", ("full", "block", "diagonal", "eigen"))
     tau: float = option(350.0, "Frames that the prior towards identity is worth; 0 is plain MLLR.")
     residual_tau: float = option(10.0, "With --tau, the most frames that one Gaussian counts for.")

@@ -15,20 +15,33 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...kaldi.errors import InputError, Terminated
-from ..formats.parts import Offsets, Part, VarianceFactors, WeightFactors
+from ..formats.parts import Affine, Offsets, Part, VarianceFactors, WeightFactors
 from ..formats.profile import Profile
+from ..formats.voices import NO_CLASS
 from ..gmm.change import Change
 from ..gmm.model import Model, read_only
-from .base import Estimate, Method, option
+from .base import EXACT_HELP, Estimate, Method, option
 from .observations import Observations
 
 Estimator = Callable[..., Profile]
+
+
+def _shared_offset(change: Change) -> Affine | None:
+    """One vector in place of the offsets, if every mean that moves does so by that."""
+    moved = change.offsets.any(axis=1)
+    shifts, dim = (change.offsets * change.model.deviations)[moved], change.model.dim
+    if len(shifts) < 2 or not np.allclose(shifts, shifts[0], rtol=1e-5, atol=1e-6):
+        return None
+    transform = np.column_stack([np.zeros((dim, dim), np.float32), shifts[0]])
+    return Affine(np.where(moved, 0, NO_CLASS).astype(np.uint8), transform[None].astype(np.float32))
 
 
 def parts_of(change: Change, model: Model) -> list[Part]:
     """A change at every Gaussian, as parts in the standard deviations of `model`."""
     offsets = change.offsets * change.model.deviations / model.deviations
     parts: list[Part] = []
+    if shared := _shared_offset(change):
+        parts, offsets = [shared], np.zeros(0)
     for kind, values in (
         (Offsets, offsets),
         (VarianceFactors, change.log_variances),
@@ -79,6 +92,7 @@ class Plugin(Method):
 
     function: ClassVar[Estimator]
     path: ClassVar[str] = ""  # Of the function's file, if the method was named by that.
+    exact: bool = option(True, EXACT_HELP)
     keywords: Mapping[str, Any] = field(default_factory=dict)  # Arguments that are not options.
     speech_only = False
 
@@ -112,7 +126,9 @@ class Plugin(Method):
         given["dictionary"] = dictionary
         given = {name: value for name, value in given.items() if name in self._parameters()}
         with _blamed_on(self.path):
-            profile = type(self).function(model, replace(stats, **frozen), **given, **self.keywords)
+            profile = type(self).function(
+                model, replace(stats, **frozen, normalisation=None), **given, **self.keywords
+            )
         name = type(self).__name__
         if not isinstance(profile, Profile) or profile.transform is not None:
             found = "a transform" if isinstance(profile, Profile) else type(profile).__name__
@@ -166,3 +182,11 @@ def load_plugin(path: str, name: str) -> type[Plugin]:
     if not callable(function := getattr(_module(path, Path(path).read_bytes()), name, None)):
         raise InputError(f"{path} has no function named {name}")
     return plugin_class(function, path)
+
+
+def method_of(function: Estimator, options: Mapping[str, Any]) -> Plugin:
+    """With these values for the function's further parameters."""
+    kind = plugin_class(function)
+    known = {spec.name for spec in kind.options()}
+    declared = {name: value for name, value in options.items() if name in known}
+    return kind(keywords={name: options[name] for name in options.keys() - known}, **declared)

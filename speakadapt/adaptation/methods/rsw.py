@@ -8,7 +8,7 @@ from ...solvers.linear import solve_ridge
 from ..formats.dictionary import Dictionary
 from ..formats.dictionary_parts import Voices
 from .atoms import Subspace
-from .base import Estimate, option
+from .base import EXACT_HELP, Estimate, option
 from .observations import Observations
 
 
@@ -16,6 +16,7 @@ from .observations import Observations
 class Rsw(Subspace):
     """Combine the training speakers that fit best (reference speaker weighting)."""
 
+    exact: bool = option(True, EXACT_HELP)
     speakers: int = option(30, "How many reference speakers to combine.", positive=True)
     select: str = option(
         "likelihood",

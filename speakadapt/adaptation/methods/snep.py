@@ -7,6 +7,8 @@ import numpy as np
 from ...solvers.projection import project_l1
 from ..formats.parts import SparseOffsets, mask_of
 from ..formats.profile import Profile, encode_profile
+from ..formats.rounding import SHARED_TAU
+from ..gmm.model import Model
 from .base import Estimate, Method, option
 from .map import Map
 from .observations import Observations
@@ -25,6 +27,9 @@ class Snep(Method):
     enrolment_frames = Map.enrolment_frames
     tunable = ("tau",)
 
+    def prior_frames(self) -> float:
+        return max(self.tau, SHARED_TAU)
+
     def estimate(self, observed: Observations) -> Estimate:
         model = observed.model
         units = observed.deviations if self.projection == "epl1" else np.float32(1)
@@ -36,10 +41,12 @@ class Snep(Method):
         part = SparseOffsets(
             mask_of(model, observed.gaussians[moved]), cells[moved], offsets[cells]
         )
-        unchanged = 1 - len(part.values) / (model.num_gaussians * model.dim)
-        size = len(encode_profile(Profile(model.fingerprint, None, (part,)), True))
-        note = (
-            f"{unchanged:.2%} of means unchanged, {size} bytes "
-            f"({size / model.num_bytes:.2%} of the model's {model.num_bytes})"
+        return Estimate([part], "", observed.mean_gain(offsets))
+
+    def describe(self, profile: Profile, model: Model) -> str:
+        changed = sum(len(part.values) for part in profile.parts if isinstance(part, SparseOffsets))
+        size = len(encode_profile(profile, True))
+        return (
+            f"{1 - changed / (model.num_gaussians * model.dim):.2%} of means unchanged, {size} "
+            f"bytes ({size / model.num_bytes:.2%} of the model's {model.num_bytes})"
         )
-        return Estimate([part], note, observed.mean_gain(offsets))

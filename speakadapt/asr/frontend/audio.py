@@ -64,9 +64,16 @@ class Audio:
         except OSError as error:
             raise InputError(f"{path}: cannot open: {error.strerror}") from None
         with file:
-            if not file.seekable():
-                return cls.decode(file.read(), path, streamed=True)
-            return cls._decoded(file, path, streamed=False)
+            if file.seekable():
+                return cls._decoded(file, path, streamed=False)
+            return cls.of_stream(file, path)
+
+    @classmethod
+    def of_stream(cls, file: IO[bytes], name: str) -> "Audio":
+        """The rest of an open file, which may be a pipe."""
+        if not isinstance(data := file.read(), bytes):
+            raise InputError(f"{name}: the file must be opened in binary mode")
+        return cls.decode(data, name, streamed=not (hasattr(file, "seekable") and file.seekable()))
 
     @classmethod
     def decode(cls, data: bytes, name: str, streamed: bool = False) -> "Audio":

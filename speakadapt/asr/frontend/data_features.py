@@ -115,6 +115,10 @@ class DataFeatures:
         if data.recordings:
             self._read_recording = _recording_reader(data, front_end.extractor, cut, audio_channel)
 
+    @property
+    def can_denoise(self) -> bool:
+        return bool(self.data.recordings)
+
     def report_cuts(self, name: str) -> None:
         """Warn of what was cut out of a speaker's recordings when they were read."""
         for key in filter(self.cut_seconds, self.speakers.get(name, [])):

@@ -1,11 +1,13 @@
 """The checks of a system against its data: whether files from different folders belong together."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
 from ...adaptation.checks.alignments import check_alignment
+from ...adaptation.formats.adapted import Models
+from ...adaptation.formats.profile import Profile
 from ...adaptation.gmm.model import Model
 from ...kaldi.datadir import DataDir, group
 from ...kaldi.errors import InputError, located
@@ -86,3 +88,14 @@ def check_transcripts(vocabulary: Vocabulary, data: DataDir) -> None:
     )
     vocabulary.check_case((word for text in texts.values() for word in text.split()), name)
     report_unknown(vocabulary, (tokens_of(vocabulary, text) for text in texts.values()), name)
+
+
+def check_profiles(
+    models: Models, profiles: Mapping[str, Profile], speakers: Collection[str], name: str
+) -> None:
+    """Some of the speakers must have a profile, and each must be of this system."""
+    require_some(profiles, speakers, "speakers", f"profile in {name}")
+    for speaker, profile in profiles.items():
+        with located(f"{name}: key {speaker}"):
+            models.model_for(profile.fingerprint)
+            profile.dictionary_from(models.dictionary)

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from ...aligner.transcribing import AudioFiles, enrol_files, transcribe_files
+from ...aligner.transcribing import AudioFiles, StoredSpeaker, enrol_files, transcribe_files
 from ...asr.frontend.recordings import Cut
 from ...kaldi.errors import InputError
 from ...multipass.recognition.passes import Recogniser
@@ -22,6 +22,9 @@ def _audio_files(paths: Sequence[str], values: dict[str, Any]) -> AudioFiles:
     "<exp-dir> <graph-dir> <audio>...",
     "speakadapt transcribe --profile=me.profile exp/mono exp/mono/graph data/wav/v02-00[0-3].wav",
     options.file("--profile", "The speaker's: read if it exists, and written back."),
+    options.switch("--learn", "Adapt to the recordings, and write --profile back.", default=True),
+    options.table("--profiles", "Only read a profile from this table, as from enrol.sh..."),
+    click.option("--speaker", default="", metavar="KEY", help="...that of this speaker."),
     click.option(
         "--format",
         "form",
@@ -32,14 +35,17 @@ def _audio_files(paths: Sequence[str], values: dict[str, Any]) -> AudioFiles:
     recogniser_options,
 )
 def transcribe(
-    profile: str, form: str, exp_dir: str, graph_dir: str, audio: tuple[str, ...], **values: Any
+    form: str, exp_dir: str, graph_dir: str, audio: tuple[str, ...], **values: Any
 ) -> bool:
     """Print the words of each of one speaker's recordings, adapting to the speaker.
 
-    <exp-dir> may be a model of the Montreal Forced Aligner.
+    <exp-dir> may be a model of the Montreal Forced Aligner. The <audio> - is standard input. With a
+    profile that is only read, it adapts further only if --passes is given.
     """
+    stored = StoredSpeaker(*(values[name] for name in StoredSpeaker._fields))
+    learns = stored.is_written or bool(values["passes"])
     recogniser = Recogniser.of(open_system(exp_dir, graph_dir, "", values), settings_of(values))
-    return not transcribe_files(recogniser, _audio_files(audio, values), profile, form)
+    return not transcribe_files(recogniser, _audio_files(audio, values), stored, learns, form)
 
 
 @tool(

@@ -36,6 +36,7 @@ _options = options.combine(
     click.option("--max-active", default=7000, type=ACTIVE, help="For the lattices."),
     options.folder("--graph-dir", "Use its fsts.J.gz in place of the transcripts."),
     options.folder("--transform-dir", "Use its trans.* in place of adaptation."),
+    options.table("--profiles", "Use these stored profiles in place of adaptation."),
     options.switch("--plain", "As align.sh: with Kaldi's beams, and no adaptation..."),
     options.switch("--fmllr", "...but for a SAT system's transforms, with this."),
     options.file("--alignment-model", "By default final.alimdl if there is one."),
@@ -68,7 +69,7 @@ def _open(values: dict[str, Any]) -> AlignmentJob:
         settings_of(values).learner(system),
         options.fields_of(AlignmentOptions, values),
         beam if values["lattices"] else None,
-        *(values[name] for name in ("alignments", "graph_dir", "transform_dir")),
+        *(values[name] for name in ("alignments", "graph_dir", "transform_dir", "profiles")),
         **audio,
     )
 

@@ -23,6 +23,7 @@ task_options = options.combine(
         "--enrol-unsupervised", "Recognise that folder, in place of reading its transcripts."
     ),
     options.table("--prior", "Start from these profiles."),
+    options.table("--profiles", "Decode with these stored profiles, and adapt only with --passes."),
     options.folder("--transform-dir", "Start from its trans.*, as of steps/decode_lvtln.sh."),
     options.switch(
         "--online", "Decode each utterance from the speaker's earlier ones and itself only."

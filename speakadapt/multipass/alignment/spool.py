@@ -8,13 +8,15 @@ from functools import partial
 
 import numpy as np
 
+from ...adaptation.formats.adapted import AdaptedModel
+from ...adaptation.formats.profile import Profile
 from ...adaptation.gmm.denoising import Denoising, is_active
 from ...asr.frontend.recordings import Recording
 from ...asr.lang.written import tokens_of
 from ...asr.system.system import System
 from ...kaldi.pipeline import cmvn_statistics
 from ...kaldi.reader import Array
-from ..learners.learner import Learner
+from ..learners.learner import Learner, chooses_denoising
 from .result import AlignedWord
 from .search import AlignmentOptions
 from .speaker import AlignedSpeaker, align_speaker
@@ -99,16 +101,21 @@ class SpeakerSpool:
         )
         return self.utterances[-1]
 
-    def align(self, learner: Learner, options: AlignmentOptions) -> AlignedSpeaker:
-        self.normalise(learner.denoises)
-        return align_speaker(self._system, learner, self.utterances, options)
+    def align(
+        self, learner: Learner, options: AlignmentOptions, start: Profile | None = None
+    ) -> AlignedSpeaker:
+        if start is not None:
+            self.cmvn, self.denoising = start.cmvn, start.denoising
+        self.normalise(chooses_denoising(learner, start, learns=True))
+        adapted = AdaptedModel.of(self._system, start)
+        return align_speaker(self._system, learner, self.utterances, options, adapted)
 
     def normalise(self, denoises: bool) -> None:
         """Denoise the speech as far as it calls for, and sum its CMVN statistics."""
         system, raws = self._system, self._raws
         if denoises and self._is_audio:
             self.denoising = system.denoiser.choose(
-                [_Spooled(raws.read, rows) for rows in self._parts]
+                [_Spooled(raws.read, rows) for rows in self._parts], self.denoising
             )
         for rows in self._parts:
             raw = raws.read(rows)

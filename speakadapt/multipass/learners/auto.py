@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from ...adaptation.auto.method import Auto
 from ...adaptation.auto.policy import POLICY, Policy
 from ...adaptation.formats.adapted import AdaptedModel, Models
 from ...adaptation.formats.profile import Profile
+from ...adaptation.formats.rounding import rounded_transform
 from ...adaptation.gmm.accumulate import Frames, LabelledUtterance, Labels, Silence, frames_of
 from ...adaptation.gmm.model import Model
 from ...adaptation.methods.base import adapt_speaker
@@ -18,12 +18,7 @@ from ...kaldi.matrix import single
 from ...kaldi.pipeline import Pipeline
 from ...kaldi.reader import Array
 from .learner import Learner
-from .session import sample_of, session_offset, unlabelled_fit, without_silence
-
-
-def _stored(matrix: Array) -> Array:
-    """A transform in half precision, unless its entries are too large for that."""
-    return matrix.astype(np.float16 if abs(matrix).max() < 6e4 else np.float32)
+from .session import session_offset
 
 
 @dataclass
@@ -68,9 +63,7 @@ class AutoLearner(Learner):
         prior: AdaptedModel,
         current: AdaptedModel,
         labels: Labels,
-        base: AdaptedModel | None = None,
     ) -> AdaptedModel:
-        """`base` is the model to build on, if the caller has chosen it."""
         for iteration in range(self.iters + (labels is Labels.TRANSCRIPT)):
             frames = PosteriorFrames.of(
                 self.models, speech, current, self.policy, self.silence_weight
@@ -78,7 +71,7 @@ class AutoLearner(Learner):
             if frames.count < max(self.method.min_frames, 1):
                 note = f"only {frames.count:.3g} usable frames, so {prior.note}"
                 return prior._replace(note=note)
-            bases = [base] if base else self._bases(prior, frames.count, labels)
+            bases = self._bases(prior, frames.count, labels)
             is_model_first = labels is Labels.TRANSCRIPT and self._has_plain_dictionary(bases[-1])
             if not self.transforms or (is_model_first and not iteration):
                 start, note = bases[-1].profile, f"built on {bases[-1].note}; no transform"
@@ -89,31 +82,14 @@ class AutoLearner(Learner):
         return current
 
     def enrol(
-        self, speech: Sequence[LabelledUtterance], prior: AdaptedModel, later: Sequence[Array]
+        self, speech: Sequence[LabelledUtterance], prior: AdaptedModel, is_session: bool
     ) -> AdaptedModel:
-        """The `later` speech, which no profile has learnt from, chooses among the profiles."""
-        models = self.models
-        frames = Frames.join(frames_of(models.model, speech, Silence()))
-        if not (later and len(frames.pdfs)):
-            return super().enrol(speech, prior, later)
-        sample, versions = sample_of(later), [speech]
-        if "session offset" not in self.policy.without:
-            directions = self.pipeline.offset_directions(models.model.dim)
-            offset = session_offset(models.plain_model, frames, directions)
-            versions.append(
-                [utterance._replace(features=utterance.features - offset) for utterance in speech]
-            )
-
-        def best_on(base: AdaptedModel | None) -> AdaptedModel:
-            learnt = (
-                self._learn(version, prior, prior, Labels.TRANSCRIPT, base) for version in versions
-            )
-            return max(learnt, key=partial(unlabelled_fit, sample))
-
-        if not (bases := self._rival_bases(prior, len(frames.pdfs))):
-            return best_on(None)
-        spoken = without_silence(models, sample)
-        return max(map(best_on, bases), key=partial(unlabelled_fit, spoken))
+        frames = Frames.join(frames_of(self.models.model, speech, Silence()))
+        if is_session and len(frames.pdfs) and "session offset" not in self.policy.without:
+            directions = self.pipeline.offset_directions(self.models.model.dim)
+            offset = session_offset(self.models.plain_model, frames, directions)
+            speech = [LabelledUtterance(features - offset, labels) for features, labels in speech]
+        return super().enrol(speech, prior, is_session)
 
     def kaldi_transform(self, speech: Sequence[LabelledUtterance], adapted: AdaptedModel) -> Array:
         is_final = self.models.model_for(adapted.profile.fingerprint) is self.models.model
@@ -174,13 +150,6 @@ class AutoLearner(Learner):
             return [plain]
         return [final, plain]
 
-    def _rival_bases(self, prior: AdaptedModel, frames: float) -> list[AdaptedModel]:
-        """A SAT system's two models, if a short enrolment may be better built on either."""
-        is_new = self.transforms and not prior.profile.is_adapted
-        if not (is_new and self.models.plain_dictionary and frames < self.policy.enough_frames):
-            return []
-        return [self._final, prior._replace(note=self.models.plain_model.name)]
-
     def _has_plain_dictionary(self, base: AdaptedModel) -> bool:
         """Whether `base` has a speaker dictionary that was learnt on untransformed features.
 
@@ -209,7 +178,10 @@ class AutoLearner(Learner):
             ]
             best = int(np.argmax(marginal_likelihood))
             why = f", whose log marginal likelihood leads by {np.ptp(marginal_likelihood):.0f}"
-        profile = replace(bases[best].profile, transform=_stored(fits[best].matrix))
+        matrix = single(fits[best].matrix)
+        if not self.method.exact:
+            matrix = rounded_transform(self.models.model, matrix, frames.count, 1 / (1 + weight))
+        profile = replace(bases[best].profile, transform=matrix)
         return profile, f"built on {bases[best].note}{why}; fMLLR"
 
     def _fit_model(

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 from ...adaptation.formats.adapted import AdaptedModel, Models
+from ...adaptation.formats.profile import Profile
 from ...adaptation.gmm.accumulate import LabelledUtterance, Labels
 from ...kaldi.reader import Array
 from ...kaldi.transforms import identity
@@ -38,11 +39,11 @@ class Learner:
         raise NotImplementedError
 
     def enrol(
-        self, speech: Sequence[LabelledUtterance], prior: AdaptedModel, later: Sequence[Array]
+        self, speech: Sequence[LabelledUtterance], prior: AdaptedModel, is_session: bool
     ) -> AdaptedModel:
         """Learn from transcribed speech.
 
-        `later` holds the features that will be decoded, if they have cepstral means of their own.
+        If it `is_session` of its own, later speech will have other cepstral means.
         """
         return self.update(speech, prior, prior, Labels.TRANSCRIPT)
 
@@ -100,3 +101,9 @@ def adapt_until_settled(
         if search.repeat(adapted) and result.rounds >= learner.least_passes:
             break
     return result
+
+
+def chooses_denoising(learner: Learner, profile: Profile | None, learns: bool) -> bool:
+    """A profile that was learnt without denoising is never given any later."""
+    is_new = profile is None or not profile.is_adapted
+    return learner.denoises and (bool(profile and profile.denoising) or (learns and is_new))

@@ -4,16 +4,21 @@ Recordings, arrays and data folders all pass through `matching_speech`, and so t
 """
 
 import copy
+import logging
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import reduce
+from operator import add
 from typing import NamedTuple
 
 import kaldialign
 import numpy as np
 
 from ...adaptation.checks.alignments import Lengths
+from ...adaptation.formats.profile import Profile
 from ...adaptation.gmm.accumulate import Frames, LabelledUtterance, Silence, frames_of
 from ...adaptation.gmm.denoising import Denoising
-from ...asr.frontend.data_features import DataFeatures, SpeakerFeatures
+from ...asr.frontend.data_features import DataFeatures
 from ...asr.frontend.recordings import Cut, Recording
 from ...asr.lang.written import Token, has_words, report_unknown, tokens_of
 from ...asr.search.aligner import TranscriptGraph
@@ -30,7 +35,11 @@ from ..alignment.search import AlignmentOptions, ModelSearch
 from ..alignment.speaker import align_speaker
 from ..alignment.utterance import Utterance
 from ..learners.auto import AutoLearner
+from ..learners.learner import chooses_denoising
+from .passes import Recogniser
 from .speaker import SpeakerState
+
+log = logging.getLogger(__name__)
 
 _HOLD_OUT_EVERY = 4
 
@@ -42,6 +51,7 @@ class Example(NamedTuple):
     tokens: Sequence[Token]
     graph: TranscriptGraph
     labels: Posterior  # Without the frames of unknown words.
+    name: str
 
 
 def matching_speech(
@@ -68,7 +78,9 @@ def matching_speech(
         for result in aligned.pieces:
             (_, frames, _), graph, path, _ = result
             if graph and path and aligned.fits(result):
-                examples.append(Example(raw[frames], result.piece.tokens, graph, path.posterior))
+                examples.append(
+                    Example(raw[frames], result.piece.tokens, graph, path.posterior, name)
+                )
             else:
                 span = f", frames {frames.start} to {frames.stop}" if aligned.pieces[1:] else ""
                 skip(name + span, "the transcript does not fit the speech")
@@ -81,29 +93,26 @@ class Enrolment(NamedTuple):
 
 
 def matching_recordings(
-    speaker: SpeakerState, transcribed: Sequence[tuple[Recording, str]], source: str = "the text"
+    speaker: SpeakerState,
+    transcribed: Sequence[tuple[Recording, str]],
+    source: str = "the text",
+    skip: Skip = Notice.Skipping.give,
 ) -> Enrolment:
     """The speech that fits its text. It warns of the rest, and fails if none fits."""
     speaker, is_audio = copy.copy(speaker), all(recording.is_audio for recording, _ in transcribed)
     vocabulary = speaker.recogniser.system.lang.vocabulary
     report_unknown(vocabulary, (tokens_of(vocabulary, text) for _, text in transcribed), source)
+    for recording in (recording for recording, _ in transcribed if not recording.raws):
+        skip(recording.name, "it holds no speech")
     spoken = [(recording, text) for recording, text in transcribed if recording.raws]
     raws = speaker.denoised([np.vstack(recording.raws) for recording, _ in spoken], is_audio)
     triples = zip(spoken, raws, speaker.features_of(raws), strict=True)
     utterances = [
         (recording.name, raw, features, text) for (recording, text), raw, features in triples
     ]
-    if not (examples := matching_speech(speaker, utterances, Notice.Skipping.give)):
+    if not (examples := matching_speech(speaker, utterances, skip)):
         raise InputError("no transcript of the enrolment fits its speech")
     return Enrolment(examples, speaker.denoising)
-
-
-def enrol_on(speaker: SpeakerState, enrolment: Enrolment) -> None:
-    with speaker.guarded():
-        examples, speaker.denoising = enrolment
-        speaker.enrol(
-            [example.raw for example in examples], [example.labels for example in examples]
-        )
 
 
 class Quality(NamedTuple):
@@ -118,6 +127,12 @@ class HoldOutReport(NamedTuple):
     words: int
     before: Quality
     after: Quality
+
+    @property
+    def gain(self) -> float:
+        """Above 0 if enrolment helped: it saved errors, or else it raised the likelihood."""
+        saved = (self.before.errors or 0) - (self.after.errors or 0)
+        return saved or self.after.log_likelihood - self.before.log_likelihood
 
 
 def _words(example: Example) -> list[str]:
@@ -154,6 +169,26 @@ def hold_out(speaker: SpeakerState, examples: Sequence[Example]) -> HoldOutRepor
     return HoldOutReport(len(held), words, _quality(speaker, held), _quality(enrolled, held))
 
 
+class Enrolled(NamedTuple):
+    """What came of an enrolment."""
+
+    frames: int  # Those that the profile has learnt from.
+    trial: HoldOutReport | None = None
+
+
+def enrol_on(speaker: SpeakerState, enrolment: Enrolment, judges: bool = True) -> Enrolled:
+    """If it `judges`, it tries held-out speech, and keeps an earlier profile that is better."""
+    examples, updates, denoised = enrolment.examples, speaker.updates, copy.copy(speaker)
+    denoised.denoising = enrolment.denoising
+    trial = hold_out(denoised, examples) if judges else None
+    if trial and trial.gain < 0 and speaker.profile.is_adapted:
+        return Enrolled(0, trial)
+    with speaker.guarded():
+        speaker.denoising = enrolment.denoising
+        speaker.enrol([x.raw for x in examples], [x.labels for x in examples])
+    return Enrolled(sum(len(x.raw) for x in examples) * (speaker.updates > updates), trial)
+
+
 class EnrolmentFolder:
     """A data folder, labelled by the alignments of `rspecifier`, or else by its `text`.
 
@@ -179,11 +214,12 @@ class EnrolmentFolder:
             self.alignments = {key: ids for key, ids in table if key in data.utt2spk}
         self.corpus = DataFeatures(system.front_end, data, skip, cut, audio_channel)
 
-    def check(self, tested: DataFeatures) -> None:
-        data, test = self.corpus.data, tested.data
-        if not self.corpus.speakers.keys() & tested.speakers.keys():
-            raise InputError(f"{data.folder} and {test.folder} have no speaker in common")
-        check_disjoint(data, test)
+    def check(self, tested: DataDir | None = None) -> None:
+        data = self.corpus.data
+        if tested is not None:
+            if self.corpus.speakers.keys().isdisjoint(tested.utt2spk.values()):
+                raise InputError(f"{data.folder} and {tested.folder} have no speaker in common")
+            check_disjoint(data, tested)
         self.corpus.check()
         if self.alignments is not None:
             require_some(self.alignments, data.utt2spk, "utterances", f"alignment in {self._name}")
@@ -193,21 +229,32 @@ class EnrolmentFolder:
             check_transcripts(self._system.lang.vocabulary, data)
 
     def enrol(
-        self, speaker: SpeakerState, enrolment: SpeakerFeatures, later: Sequence[Array]
-    ) -> None:
-        """`later` holds the features that will then be decoded, if they are known."""
-        self.corpus.report_cuts(enrolment.name)
+        self, recogniser: Recogniser, name: str, earlier: Profile | None, judges: bool = False
+    ) -> tuple[Profile, Enrolled]:
+        """The speaker's `earlier` profile, or a new one, with their speech in this folder added."""
+        system, plain = self._system, self.corpus(name)
+        self.corpus.report_cuts(name)
+        chooses = self.corpus.can_denoise and chooses_denoising(recogniser.learner, earlier, True)
+        speech = system.denoised(plain, chooses, earlier.denoising if earlier else None)
+        speaker, raws = SpeakerState(recogniser, earlier, speech.cmvn), speech.raw
+        features, text = speech.features(system.pipeline), self.corpus.data.text
+        outcome = Enrolled(sum(map(len, raws.values())))
         if self._is_unsupervised:
-            speaker.enrol_untranscribed(list(enrolment.raw.values()), enrolment.cmvn)
-            return
-        features, text = enrolment.features(self._system.pipeline), self.corpus.data.text
-        if self.alignments is None:
-            utterances = [(key, x, x, text[key]) for key, x in features.items() if key in text]
-            examples = matching_speech(speaker, utterances, self._skip)
-            speech = [LabelledUtterance(example.raw, example.labels) for example in examples]
+            speaker.denoising = speech.denoising
+            speaker.recognise(list(raws.values()))
+        elif self.alignments is not None:
+            found = list(labelled_by(self.alignments, raws, Lengths(self._name), self._skip))
+            speaker.denoising = speech.denoising
+            speaker.enrol([raw for raw, _ in found], [labels for _, labels in found])
         else:
-            speech = list(labelled_by(self.alignments, features, Lengths(self._name), self._skip))
-        # Statistics of fewer frames than the speaker has are not their own, as after --fake.
-        frames = sum(map(len, enrolment.raw.values()))
-        is_normalised = enrolment.cmvn is not None and enrolment.cmvn[0, -1] >= 0.9 * frames
-        speaker.learn(speech, later if is_normalised else ())
+            said = [(key, raws[key], features[key], text[key]) for key in raws if key in text]
+            examples = matching_speech(speaker, said, self._skip)
+            outcome = enrol_on(speaker, Enrolment(examples, speech.denoising), judges)
+        log.info("%s: %s; %s", name, speaker.summary, speaker.note)
+        if earlier and not outcome.frames:
+            return earlier, outcome
+        # The cepstral means are for speech that comes later without a data folder's.
+        sums = [
+            cmvn for cmvn in (earlier.cmvn if earlier else None, speech.cmvn) if cmvn is not None
+        ]
+        return replace(speaker.profile, cmvn=reduce(add, sums) if sums else None), outcome

@@ -9,7 +9,7 @@ from functools import reduce
 from operator import add
 from typing import NamedTuple
 
-from ...adaptation.formats.adapted import AdaptedModel
+from ...adaptation.formats.adapted import AdaptedModel, Models
 from ...adaptation.formats.profile import Profile
 from ...adaptation.gmm.accumulate import LabelledUtterance
 from ...adaptation.gmm.denoising import Denoising, is_active, with_denoising
@@ -18,7 +18,7 @@ from ...kaldi.matrix import single
 from ...kaldi.pipeline import cmvn_statistics
 from ...kaldi.reader import Array
 from ...kaldi.sequences import Posterior
-from ..learners.learner import Learner
+from ..learners.learner import chooses_denoising
 from .guard import likelihood_loss, tolerated_loss
 from .passes import BestPaths, Recogniser, run_passes
 
@@ -33,10 +33,11 @@ class Passes(NamedTuple):
     last: BestPaths
 
 
-def chooses_denoising(learner: Learner, profile: Profile | None, learns: bool) -> bool:
-    """A profile that was learnt without denoising is never given any later."""
-    is_new = profile is None or not profile.is_adapted
-    return learner.denoises and (bool(profile and profile.denoising) or (learns and is_new))
+def serves_final(models: Models, profile: Profile) -> bool:
+    """Whether the profile's transform, or the identity, is right for final.mdl."""
+    return not models.is_sat or (
+        profile.transform is not None and profile.fingerprint.matches(models.model.fingerprint)
+    )
 
 
 class SpeakerState:
@@ -87,8 +88,10 @@ class SpeakerState:
             return list(raws)
         return [self._system.front_end.cleaner(raw, self.denoising) for raw in raws]
 
-    def kaldi_transform(self) -> Array:
-        """The speaker's entry of trans.JOB, which is for the unadapted final.mdl."""
+    def kaldi_transform(self) -> Array | None:
+        """The speaker's entry of trans.JOB, unless it must be estimated from the plain features."""
+        if self.has_denoised or not (self._speech or serves_final(self._system, self.profile)):
+            return None
         return single(self._learner.kaldi_transform(self._speech, self.adapted))
 
     def _cmvn_with(self, more: Sequence[Array]) -> Array | None:
@@ -98,10 +101,6 @@ class SpeakerState:
         if len({stats.shape for stats in parts}) > 1:
             raise InputError("the profile's cepstral means are of features of another dimension")
         return reduce(add, parts) if parts else None
-
-    def add_cmvn(self, cmvn: Array | None) -> None:
-        """Count the statistics of other speech towards the running cepstral means."""
-        self._cmvn = self._cmvn_with([] if cmvn is None else [cmvn])
 
     def _pipeline(self, raw: Array, cmvn: Array | None) -> Array:
         return self._system.pipeline(raw, cmvn if self._system.pipeline.norm_means else None)
@@ -120,23 +119,16 @@ class SpeakerState:
         """Make the current profile the prior, and drop the buffered frames."""
         self._prior, self._buffer = self.adapted, []
 
-    def learn(self, speech: Sequence[LabelledUtterance], later: Sequence[Array] = ()) -> None:
-        """Learn from the model's features and their true labels. `later` is as in Learner.enrol."""
-        if speech:
-            self.adapted, self._speech = self._learner.enrol(speech, self.adapted, later), speech
-            self._make_prior()
-        self.summary = f"enrolled on {sum(len(utterance.features) for utterance in speech)} frames"
-
     def enrol(self, raws: Sequence[Array], labels: Sequence[Posterior]) -> None:
-        """As `learn`, from raw features that count towards the cepstral means."""
-        self.learn(list(map(LabelledUtterance, self._take_in(raws), labels)))
-
-    def enrol_untranscribed(self, raws: Sequence[Array], cmvn: Array | None) -> None:
-        """Learn from untranscribed speech that has cepstral means of its own."""
-        other = SpeakerState(self.recogniser, self.adapted.profile, cmvn)
-        other.recognise(raws)
-        self.adapted, self._speech, self.summary = other.adapted, other._speech, other.summary
-        self._make_prior()
+        """Learn from raw features and their true labels."""
+        if speech := list(map(LabelledUtterance, self._take_in(raws), labels)):
+            # Statistics of fewer frames than the speaker has are not their own, as after --fake.
+            counted = self._cmvn[0, -1] if self._cmvn is not None and self._has_fixed_cmvn else 0
+            is_session = counted >= 0.9 * sum(map(len, raws))
+            self.adapted = self._learner.enrol(speech, self.adapted, is_session)
+            self._speech = speech
+            self._make_prior()
+        self.summary = f"enrolled on {sum(map(len, raws))} frames"
 
     def decode(self, raws: Sequence[Array], narrow: bool = False) -> BestPaths:
         """With the profile as it is, and without learning."""

@@ -7,32 +7,32 @@ from typing import NamedTuple
 import numpy as np
 
 from ...adaptation.formats.adapted import AdaptedModel
-from ...adaptation.formats.profile import Profile, read_profile
+from ...adaptation.formats.profile import Profile, read_profiles_of
 from ...adaptation.gmm.accumulate import LabelledUtterance
 from ...adaptation.gmm.denoising import is_active
 from ...adaptation.methods.base import Method
 from ...asr.frontend.data_features import DataFeatures, SpeakerFeatures
 from ...asr.frontend.recordings import Cut
 from ...asr.search.decoder import NO_SPEECH, BestPath
+from ...asr.system.checks import check_profiles
 from ...asr.system.speaker_labels import check_speaker_labels
 from ...asr.system.step_outputs import read_pass, read_transforms
 from ...asr.system.system import System
 from ...kaldi.datadir import DataDir
-from ...kaldi.errors import InputError, located
+from ...kaldi.errors import InputError
 from ...kaldi.matrix import single
 from ...kaldi.reader import Array
 from ...kaldi.sequences import Posterior
-from ...kaldi.tables import read_table
-from ...kaldi.tally import Skip, progress, require_some
+from ...kaldi.tally import Skip, progress
 from ..conf_files import check_not_tuned_on
 from ..learners.auto import AutoLearner, plain_transform
 from ..learners.chain import Chain
-from ..learners.learner import Learner
+from ..learners.learner import Learner, chooses_denoising
 from ..learners.pooling import pooled_profile, speakers_to_pool, starting_from
 from ..settings import Settings, full_name
 from .enrolment import EnrolmentFolder
 from .passes import Recogniser
-from .speaker import Passes, SpeakerState, chooses_denoising
+from .speaker import Passes, SpeakerState
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,7 @@ class AdaptationData:
     enrol_ali: str = ""
     enrol_unsupervised: bool = False
     prior: str = ""
+    profiles: str = ""
     transform_dir: str = ""
     online: bool = False
     per_utt: bool = False
@@ -56,6 +57,8 @@ class AdaptationData:
             raise InputError(
                 "--per-utt learns from one utterance: leave out --enrol-data and --online"
             )
+        if self.profiles and (self.prior or self.per_utt or self.transform_dir):
+            raise InputError("--profiles goes with none of --prior, --per-utt and --transform-dir")
         if (self.enrol_ali or self.enrol_unsupervised) and not self.enrol_data:
             raise InputError("--enrol-ali and --enrol-unsupervised need --enrol-data")
         if self.online and self.first_pass:
@@ -79,8 +82,8 @@ class Recognised(NamedTuple):
 
     def kaldi_transform(self) -> Array:
         """The speaker's entry of trans.JOB, for the features that Kaldi would make."""
-        if not self.state.has_denoised:
-            return self.state.kaldi_transform()
+        if (matrix := self.state.kaldi_transform()) is not None:
+            return matrix
         system, learner = self.state.recogniser.system, self.state.recogniser.learner
         features = self.plain.features(system.pipeline)
         speech = [
@@ -120,20 +123,16 @@ class Task:
                 skip,
             )
         self._names = self.corpus.data.utt2spk if source.per_utt else self.corpus.speakers
-        self._priors = dict(read_table(source.prior, read_profile)) if source.prior else {}
-        if source.transform_dir and not self._priors:
+        self._table = source.prior or source.profiles
+        self.priors = read_profiles_of(self._table, self._names) if self._table else {}
+        if source.transform_dir and not self.priors:
             matrices = read_transforms(system, source.transform_dir, self._names)
-            self._priors = {
+            self.priors = {
                 name: Profile(system.model.fingerprint, transform=single(matrix))
                 for name, matrix in matrices.items()
             }
         self.first_pass = "" if folder else source.first_pass
-        # Enrolment takes the place of the passes, unless they are asked for too.
-        self._makes_passes = bool(settings.passes if folder else self.recogniser.learner.passes)
-        folders = [self.corpus, *([self.enrolment.corpus] if self.enrolment else [])]
-        self._is_audio = all(corpus.data.recordings for corpus in folders)
-        self._learns = bool(folder) or self._makes_passes
-        has_other_source = folder or self._priors or source.online or source.per_utt
+        has_other_source = folder or self.priors or source.online or source.per_utt
         self.pooled_speakers: list[str] = []
         if (
             source.pool
@@ -147,6 +146,10 @@ class Task:
     @property
     def full_method(self) -> str:
         """The method's name, with any fMLLR that precedes it."""
+        if self.source.profiles and not (
+            self.enrolment or any(map(self._makes_passes, self._names))
+        ):
+            return "profiles"
         return full_name(self.settings.method, self.system.is_sat and not self.source.transform_dir)
 
     @property
@@ -154,8 +157,16 @@ class Task:
         """Those of its chain, if it has one."""
         return learner.methods if isinstance(learner := self.recogniser.learner, Chain) else ()
 
+    def _makes_passes(self, name: str) -> bool:
+        """Enrolment or a stored profile takes the place of the passes, unless those are wanted."""
+        is_enrolled = self.enrolment is not None or (self.source.profiles and name in self.priors)
+        return bool(self.settings.passes if is_enrolled else self.recogniser.learner.passes)
+
     def _denoised(self, features: SpeakerFeatures, start: Profile | None) -> SpeakerFeatures:
-        chooses = self._is_audio and chooses_denoising(self.recogniser.learner, start, self._learns)
+        learns = self.enrolment is not None or self._makes_passes(features.name)
+        chooses = self.corpus.can_denoise and chooses_denoising(
+            self.recogniser.learner, start, learns
+        )
         return self.system.denoised(features, chooses, start.denoising if start else None)
 
     def pooled_profile(self) -> Profile | None:
@@ -179,16 +190,13 @@ class Task:
     def check(self) -> None:
         self.corpus.check()
         if self.enrolment is not None:
-            self.enrolment.check(self.corpus)
-        elif self.recogniser.learner.passes and not self.source.per_utt:
+            self.enrolment.check(self.corpus.data)
+        elif self.recogniser.learner.passes and not (self.source.per_utt or self.source.profiles):
             check_speaker_labels(self.corpus)
-        if prior := self.source.prior:
-            require_some(self._priors, self._names, "speakers", f"profile in {prior}")
+        if self._table:
+            check_profiles(self.system, self.priors, self._names, self._table)
         for conf in self.settings.option_files:
             check_not_tuned_on(conf, self.corpus.data.utt2spk)
-        for name, profile in self._priors.items():
-            with located(f"{prior}: key {name}"):
-                self.system.model_for(profile.fingerprint)
 
     def run(
         self, job: tuple[int, int] = (1, 1), pooled: Profile | None = None, baseline: bool = False
@@ -209,27 +217,37 @@ class Task:
             keys = self.corpus.speakers[features.name]
             self.corpus.report_cuts(features.name)
             units = {key: [key] for key in keys} if self.source.per_utt else {features.name: keys}
+            starts = {name: self._start(name) for name in units}
             # Denoising is by speaker even with --per-utt, as CMVN is.
-            start = next((self._priors[name] for name in units if name in self._priors), None)
+            start = next(filter(None, starts.values()), None)
             cleaned = features if self.source.online else self._denoised(features, start)
             for name, members in units.items():
                 usable = [
                     key for key in members if key in features.raw or self.corpus.cut_seconds(key)
                 ]
                 if usable or not self.source.per_utt:
-                    parts = (speech.part(name, members) for speech in (features, cleaned))
-                    yield self._results(next(parts), next(parts), usable, given, baseline)
+                    plain, denoised = (speech.part(name, members) for speech in (features, cleaned))
+                    yield self._results(plain, denoised, starts[name], usable, given, baseline)
+
+    def _start(self, name: str) -> Profile | None:
+        """The speaker's profile before the test speech. If enrolled, it is as enrol.sh's."""
+        if self.enrolment is None:
+            return self.priors.get(name)
+        return self.enrolment.enrol(self.recogniser, name, self.priors.get(name))[0]
 
     def _results(
         self,
         plain: SpeakerFeatures,
         denoised: SpeakerFeatures,
+        start: Profile | None,
         keys: list[str],
         given: dict[str, BestPath],
         baseline: bool,
     ) -> Recognised:
         """`keys` are those of `denoised`, and those of any recordings that hold no speech."""
-        speaker, passes = self._recognise(denoised, {} if is_active(denoised.denoising) else given)
+        speaker, passes = self._recognise(
+            denoised, start, {} if is_active(denoised.denoising) else given
+        )
         if baseline and (speaker.has_denoised or not passes.first):
             unadapted = SpeakerState(self.recogniser, None, plain.cmvn)
             passes = passes._replace(first=unadapted.decode(list(plain.raw.values()), narrow=True))
@@ -244,33 +262,26 @@ class Task:
         )
 
     def _recognise(
-        self, features: SpeakerFeatures, given: dict[str, BestPath]
+        self, features: SpeakerFeatures, start: Profile | None, given: dict[str, BestPath]
     ) -> tuple[SpeakerState, Passes]:
         """Run one speaker's passes. The first is returned only if it was unadapted."""
         raws = list(features.raw.values())
-        start = self._priors.get(features.name)
         online = self.source.online
         speaker = SpeakerState(self.recogniser, start, None if online else features.cmvn)
-        if self.enrolment is not None:
-            earlier = self._denoised(self.enrolment.corpus(features.name), start)
-            speaker.denoising = earlier.denoising
-            if online:
-                speaker.add_cmvn(earlier.cmvn)
-            self.enrolment.enrol(speaker, earlier, [] if online else speaker.features_of(raws))
         if not online:
             speaker.denoising = features.denoising
         if online:
             last = []
             for raw in raws:
                 with speaker.guarded():
-                    cleaned = speaker.denoised([raw], self._is_audio, self._learns)
+                    cleaned = speaker.denoised([raw], self.corpus.can_denoise, learns=True)
                     last += speaker.recognise(cleaned).last
-        elif not self._makes_passes:
+        elif not self._makes_passes(features.name):
             last = speaker.decode(raws)
         else:
             first = [_fitting(given.get(key), len(raw)) for key, raw in features.raw.items()]
             passes = speaker.recognise(raws, first if start is None and any(first) else None)
-            if start is None and self.enrolment is None:
+            if start is None:
                 return speaker, passes
             last = passes.last
         return speaker, Passes([], last)

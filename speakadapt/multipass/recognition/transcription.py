@@ -5,7 +5,7 @@ import logging
 import os
 from collections.abc import Sequence
 from numbers import Real
-from typing import NamedTuple
+from typing import IO, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,7 +24,7 @@ from .speaker import SpeakerState
 
 log = logging.getLogger(__name__)
 
-Speech = str | os.PathLike[str] | tuple[ArrayLike, int] | ArrayLike
+Speech = str | os.PathLike[str] | bytes | IO[bytes] | tuple[ArrayLike, int] | ArrayLike
 
 
 def _of_features(system: System, raw: Array, name: str) -> Recording:
@@ -61,10 +61,14 @@ def read_speech(
     audio_channel: int,
     with_fine: bool = False,
 ) -> Recording:
-    """From a file's name, (samples, rate) or features. `number` names speech that is no file."""
+    """From a file, (samples, rate) or features. `number` names speech that has no name."""
     name = f"speech {number}"
     if isinstance(speech, str | os.PathLike):
         audio = Audio.of_file(os.fspath(speech))
+    elif isinstance(speech, bytes | bytearray | memoryview):
+        audio = Audio.decode(bytes(speech), name)
+    elif hasattr(speech, "read"):
+        audio = Audio.of_stream(cast(IO[bytes], speech), name)
     elif (
         isinstance(speech, tuple)
         and len(speech) == 2

@@ -4,8 +4,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from speakadapt.adaptation.formats.arrays import encode_values, read_values, rounded
+from speakadapt.adaptation.formats.arrays import encode_values, read_values
 from speakadapt.kaldi.reader import Reader
+
+
+def rounded(values, exponent):
+    return (np.rint(values / 2.0**exponent) * 2.0**exponent).astype("f4") + 0
 
 
 def round_trip(values, binary):
@@ -27,6 +31,8 @@ def test_any_array_comes_back_exactly(binary):
         for array in (
             values,
             rounded(values, random.integers(-16, 4)),
+            rounded(values, 2) * random.integers(0, 8, shape[-1]).astype("f4") / 64,
+            values * (random.random(shape) < 0.1),
             values * 0,
             labels.astype("i4"),
         ):
