@@ -2,15 +2,19 @@
 
 Usage: python -m benchmarks.scale <scratch-folder> [<part>...]
 
-The parts are dictionary, snep, streaming and speakers.
+The parts are dictionary, snep, streaming, speakers and stored.
 """
 
+import itertools
 import os
 import sys
+import timeit
 
 import numpy as np
 
+import speakadapt
 from benchmarks.timing import measure, row, run_parts
+from speakadapt.adaptation.formats.profile import encode_profile, find_profile, read_profiles_of
 from speakadapt.adaptation.formats.statistics import encode_statistics
 from speakadapt.adaptation.gmm.model import Model
 from speakadapt.adaptation.gmm.statistics import Statistics
@@ -122,12 +126,34 @@ def speakers() -> None:
     os.unlink("train.stats")
 
 
+def stored(count: int = 100_000) -> None:
+    """Twenty different profiles of SNEP stand for all, since a table does not look into them."""
+    model = make_model("medium.mdl", 1002, 10)
+    make_statistics("test.stats", model, 20, 3000, 3000)
+    statistics = (stats for _, stats in speakadapt.read_statistics("ark:test.stats"))
+    encoded = [encode_profile(speakadapt.adapt(model, stats, "snep"), True) for stats in statistics]
+    keys = [f"s{number:07}" for number in range(count)]
+    with write_table("ark,scp:people.ark,people.scp", lambda data, _: data) as write:
+        for key, data in zip(keys, itertools.cycle(encoded), strict=False):
+            write(key, data)
+    row(
+        f"{count:,} profiles",
+        *(f"{os.path.getsize(f'people.{end}'):,} bytes" for end in ("ark", "scp")),
+    )
+    for work, call in {
+        "find one": lambda: find_profile("scp:people.scp", keys[-1]),
+        "read 1,000, as a job does": lambda: read_profiles_of("scp:people.scp", keys[::100]),
+    }.items():
+        row(work, f"{min(timeit.repeat(call, number=1, repeat=3)):.3f}")
+    os.unlink("people.ark")
+
+
 def main(scratch: str, *parts: str) -> None:
     os.makedirs(scratch, exist_ok=True)
     os.chdir(scratch)
     row("Work", "Seconds", "Own memory (MB)")
     row("---", "--:", "--:")
-    run_parts(parts, dictionary, snep, streaming, speakers)
+    run_parts(parts, dictionary, snep, streaming, speakers, stored)
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 
+from ..adaptation.formats.rounding import rounded_whole
 from ..adaptation.gmm.denoising import with_denoising
 from ..asr.frontend.data_features import check_audio_gives_features
 from ..asr.lang.written import Token, report_unknown, tokens_of
@@ -19,6 +20,7 @@ from ..kaldi.streams import files_named
 from ..kaldi.tally import Notice, progress, some_of
 from ..multipass.alignment.search import AlignmentOptions
 from ..multipass.alignment.spool import SpeakerSpool
+from ..multipass.learners.auto import AutoLearner
 from ..multipass.settings import Settings
 from .corrections import Corrections
 from .export import CorpusExport
@@ -166,6 +168,8 @@ class CorpusAlignment:
         if any(isinstance(read, str) for read in turns_read):
             signature = signature._replace(audio="")
         profile = replace(adapted.profile, cmvn=spool.cmvn, denoising=spool.denoising)
+        if isinstance(self._learner, AutoLearner) and not self._learner.method.exact:
+            profile = rounded_whole(self._system, profile, self._learner.method.prior_frames())
         with results.writer(signature, profile.to_bytes() if spool.frames else b"") as write:
             for number, (sound, read) in enumerate(zip(sounds, turns_read, strict=True)):
                 if isinstance(read, str):

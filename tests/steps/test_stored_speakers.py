@@ -101,7 +101,7 @@ def test_transcribe_only_reads_a_stored_speaker(demo):
         sorted(Path().iterdir()) + sorted(Path("people").iterdir()),
     )
     words = sh(command % (f"{STORED} --speaker=v02", wav)).stdout.split()[1:]
-    entry = dict(map(str.split, Path("people/profiles.scp").open()))["v02"]
+    entry = dict(map(str.split, Path("people/profiles.scp").read_text().splitlines()))["v02"]
     assert sh(command % (f"--profile={entry}", f"- <{wav}")).stdout.split() == ["-", *words]
     fails(command % (f"{STORED} --speaker=v0", wav), "has no profile for v0")
     fails(command % ("--profile=mistyped --learn=false", wav), "mistyped")

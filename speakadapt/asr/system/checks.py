@@ -97,5 +97,5 @@ def check_profiles(
     require_some(profiles, speakers, "speakers", f"profile in {name}")
     for speaker, profile in profiles.items():
         with located(f"{name}: key {speaker}"):
-            models.model_for(profile.fingerprint)
-            profile.dictionary_from(models.dictionary)
+            base = models.model_for(profile.fingerprint)
+            profile.dictionary_from(models.dictionary_for(base) or models.dictionary)

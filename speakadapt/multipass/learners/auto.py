@@ -25,7 +25,7 @@ from .session import session_offset
 class AutoLearner(Learner):
     models: Models
     pipeline: Pipeline
-    method: Auto = field(default_factory=lambda: Auto(unsupervised=True))
+    method: Auto = field(default_factory=lambda: Auto(unsupervised=True, exact=True))
     silence_weight: float = 1.0
     form: str = "full"  # Of the transform: full, diag, offset or none.
     iters: int = 1  # EM iterations on a pass's labels. A transcript's labels get one more.

@@ -29,6 +29,7 @@ from ..learners.auto import AutoLearner, plain_transform
 from ..learners.chain import Chain
 from ..learners.learner import Learner, chooses_denoising
 from ..learners.pooling import pooled_profile, speakers_to_pool, starting_from
+from ..learners.session import for_session
 from ..settings import Settings, full_name
 from .enrolment import EnrolmentFolder
 from .passes import Recogniser
@@ -267,6 +268,8 @@ class Task:
         """Run one speaker's passes. The first is returned only if it was unadapted."""
         raws = list(features.raw.values())
         online = self.source.online
+        if start and (self.enrolment or self.source.profiles) and not online:
+            start = for_session(self.system, self.system.pipeline, start, features)
         speaker = SpeakerState(self.recogniser, start, None if online else features.cmvn)
         if not online:
             speaker.denoising = features.denoising
