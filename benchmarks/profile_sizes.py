@@ -87,7 +87,7 @@ def main(dictionary: str, output: str, *methods: str) -> None:
                 *zip(*sorted(points), strict=True), "s" if method in SMALL else "o-", label=method
             )
     if not methods:
-        figure.legend(loc="outside right")
+        figure.legend(loc="outside right upper")
         figure.savefig(f"{output}/sizes.png", dpi=90)
 
 

@@ -18,7 +18,7 @@ from ..kaldi.tables import Lookup, Read, T, lookup_table, read_table
 from ..kaldi.tally import Tally, first_few, is_job_of_a_step, progress
 from ..kaldi.text import read_symbols
 from ..kaldi.transforms import is_singular
-from .checks.alignments import Lengths, check_alignment, check_posterior
+from .checks.alignments import Lengths, Paths, check_posterior
 from .formats.dictionary import Dictionary
 from .formats.profile import Profile, read_profile
 from .formats.statistics import read_statistics
@@ -105,7 +105,7 @@ class FrameSource(NamedTuple):
 
     def _read_posterior(self, reader: Reader) -> Posterior:
         if self.is_alignment:
-            check_alignment(self.model, ids := read_integers(reader))
+            self.model.check_ids(ids := read_integers(reader))
             return Posterior.from_alignment(ids)
         check_posterior(self.model, posterior := read_posterior(reader))
         return posterior
@@ -118,6 +118,7 @@ class FrameSource(NamedTuple):
         `prepare` is given the speaker and each utterance's features, and may transform them.
         """
         id_weights, lengths = self.silence.id_weights(self.model), Lengths(self.posteriors)
+        paths = Paths(self.model, self.posteriors)
         groups = list(read_table(self.spk2utt, read_tokens)) if self.spk2utt else []
         for speaker, keys in groups:
             if repeated := [key for key, count in Counter(keys).items() if count > 1]:
@@ -125,7 +126,8 @@ class FrameSource(NamedTuple):
         once = sum(len(keys) for _, keys in groups) == len({k for _, keys in groups for k in keys})
 
         def pair(speaker: str, key: str, features: Array | None) -> Iterator[Frames]:
-            posterior = posteriors(key)
+            if (posterior := posteriors(key)) is not None and self.is_alignment:
+                paths.add(key, posterior.ids)
             if features is None:
                 tally.skip(key, "no features")
             elif reason := defect(features):
@@ -154,6 +156,7 @@ class FrameSource(NamedTuple):
                 for key, matrix in progress(read_table(self.features, read), "utterances"):
                     if usable := list(pair(key, key, matrix)):
                         yield key, iter(usable)
+        paths.check()
         lengths.check()
         tally.check()
 

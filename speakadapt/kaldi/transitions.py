@@ -77,8 +77,8 @@ class TransitionModel:
 
     def may_follow(self, before: Array, after: Array) -> Array:
         """For pairs of ids that are not self-loops: whether a path can take one, then the other."""
-        target = self.target_of[before]
-        return (target == self.source_of[after]) | (target == _ANY_STATE)
+        target = self.target_of.take(before)
+        return (target == self.source_of.take(after)) | (target == _ANY_STATE)
 
     @property
     def num_ids(self) -> int:

@@ -97,3 +97,18 @@ def test_the_manuals_links_lead_somewhere():
                 titles = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
                 slugs = [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
                 assert anchor in slugs, (page, name, anchor)
+
+
+def test_stored_speakers(egs):
+    [commands], [service] = (blocks("docs/speakers.md", language) for language in ("sh", "python"))
+    Path("recipes").symlink_to(ROOT / "recipes")
+    sh("cp -r exp/mono_dict exp/tri3b_dict; cp data/wav/v02-007.wav new.wav")
+    output = sh(commands.replace(".sh ", ".sh --nj 1 ").replace("KEY", "v02")).stdout
+    before, after = error_rates(output)
+    assert after <= before and "\nnew " in output
+    names, text = {}, DataDir.read("data/dev_enrol").text
+    exec(service, names)
+    said = [(Path(f"data/wav/{key}.wav").read_bytes(), text[key]) for key in list(text)[:4]]
+    assert names["enrol"]("v02", said).used == [0, 1, 2, 3]
+    assert names["speaker_of"]("v02").profile.is_adapted
+    assert names["recognise"]("v02", Path("new.wav").read_bytes())

@@ -55,7 +55,10 @@ def test_adaptation_helps_whatever_the_number_of_jobs(work, options):
     ],
 )
 def test_auto_is_told_when_its_labels_are_a_first_pass(work, options, own_offsets):
-    sh("make-trials --amounts=4 data/test t; " + decode(options, data="t/test"))
+    sh(
+        "make-trials --amounts=4 data/test t; "
+        + decode(f"--adapt-opts --exact {options}", data="t/test")
+    )
     assert (b"<Part> offsets" in contents("exp/mono/decode/profiles.1")) == own_offsets
 
 

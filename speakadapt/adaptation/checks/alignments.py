@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from ...kaldi.errors import InputError
+from ...kaldi.errors import InputError, located
 from ...kaldi.reader import Array
 from ...kaldi.sequences import Posterior
 from ...kaldi.tally import first_few
 from ..gmm.model import Model
+
+_BATCH = 64
 
 
 def _other_tree(model: Model, share: float) -> InputError:
@@ -20,9 +22,33 @@ def check_alignment(model: Model, ids: Array) -> None:
     """Another tree's ids may be in range, but they are no path through this model's HMMs."""
     model.check_ids(ids)
     if hmms := model.transitions:
-        moves = ids[~hmms.is_loop[ids]]
+        moves = ids.compress(~hmms.is_loop.take(ids))
         if not (is_possible := hmms.may_follow(moves[:-1], moves[1:])).all():
             raise _other_tree(model, 1 - is_possible.mean())
+
+
+class Paths:
+    """`check_alignment` for a whole table, at a fraction of the cost: many are checked at once."""
+
+    def __init__(self, model: Model, name: str) -> None:
+        self._model, self._name, self._waiting = model, name, dict[str, Array]()
+
+    def add(self, key: str, ids: Array) -> None:
+        self._waiting[key] = ids
+        if len(self._waiting) >= _BATCH:
+            self.check()
+
+    def check(self) -> None:
+        waiting, self._waiting, hmms = self._waiting, {}, self._model.transitions
+        if hmms and waiting:
+            # The id 0, which no alignment has, stands between two utterances.
+            joined = np.concatenate([part for ids in waiting.values() for part in (ids, [0])])
+            moves = joined.compress(~hmms.is_loop.take(joined))
+            before, after = moves[:-1], moves[1:]
+            if not (hmms.may_follow(before, after) | (before == 0) | (after == 0)).all():
+                for key, ids in waiting.items():
+                    with located(f"{self._name}: key {key}"):
+                        check_alignment(self._model, ids)
 
 
 def check_posterior(model: Model, posterior: Posterior) -> None:

@@ -29,6 +29,9 @@ _SPREAD = 4.5  # A hall halves the features' spread. PLP and variance normalisat
 # In nats a frame: by how much features beat themselves with random signs. Those of another LDA
 # matrix lead by under 1, and a hall's by 1.5 before their transform.
 _LEAST_LEAD = 1.2
+# Distances from being plain. A speaker's transform seldom gives 0.4, and another LDA matrix gives
+# 0.55 or more. A transform from a few words may give as little as 0.01.
+_OTHER_MATRIX, _EXACTLY_PLAIN = 0.45, 1e-3
 _FRAMES_OF_A_TRANSFORM = 1000  # Kaldi leaves a speaker with half as many untransformed.
 
 
@@ -53,6 +56,9 @@ class FeatureCheck:
 
     def add(self, features: Array, model_name: str = "") -> None:
         """`model_name` is the file of the model that will score them, if one will as they are."""
+        needs_transform = not self._has_transforms and model_name in (self._sat_models or ())[:1]
+        if self._utterances is None and not needs_transform:
+            return
         if (features[0] == features[len(features) // 2]).all():  # Digital silence is of any kind.
             return
         if self._utterances is not None:
@@ -60,9 +66,9 @@ class FeatureCheck:
             self._frames += len(features)
             if self._frames >= _MOST_FRAMES:
                 self._check_kind()
-        if not self._has_transforms and self._sat_models and model_name == self._sat_models[0]:
-            self._has_transforms = (is_plain := self.plain.are(features)) is False
-            self._untransformed += len(features) * bool(is_plain)
+        if needs_transform and (distance := self.plain.distance(features)) is not None:
+            self._has_transforms = distance > _EXACTLY_PLAIN
+            self._untransformed += len(features)
             if self._untransformed >= 3 * _MOST_FRAMES:
                 self._check_transformed()
 
@@ -131,7 +137,7 @@ class FeatureCheck:
         pipeline = self.plain.pipeline
         if pipeline is None or pipeline.lda is None or self._frames < _FRAMES_OF_A_TRANSFORM:
             return ""
-        if any(self.plain.are(features) for features in utterances):
+        if np.median([self.plain.distance(x) or 0 for x in utterances]) < _OTHER_MATRIX:
             return ""
         centred = np.vstack([(x - x.mean(axis=0))[:: len(x) // 48 + 1] for x in utterances])
         centred /= np.exp(np.log(centred.std(axis=0) / self._spread + 1e-6).mean())

@@ -15,8 +15,7 @@ from ...kaldi.pipeline import Pipeline
 from ...kaldi.reader import Array
 
 _WINDOWS = 16
-# Of the features' spread. Kaldi's compression leaves 0.02, and a small transform 0.1 or more.
-_ROUNDING = 0.05
+_ROUNDING = 0.05  # Of the features' spread. Kaldi's compression leaves less than this.
 
 
 class PlainFeatures:

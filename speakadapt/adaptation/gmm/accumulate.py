@@ -47,7 +47,6 @@ class Silence:
 
 def assign(model: Model, features: Array, posterior: Posterior, id_weights: Array) -> Frames:
     """An utterance's frames of non-zero weight; a frame repeats for each of its posteriors."""
-    model.check_ids(posterior.ids)
     if not ((posterior.weights >= 0) & (posterior.weights < 1e6)).all():
         raise InputError("a posterior is negative, NaN or absurdly large")
     weights = posterior.weights * id_weights[posterior.ids]

@@ -8,11 +8,11 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from ...adaptation.checks.alignments import Lengths
+from ...adaptation.checks.alignments import Lengths, check_posterior
 from ...adaptation.gmm.accumulate import Frames, LabelledUtterance, Silence, frames_of
 from ...adaptation.tables import transforms_for
 from ...kaldi.datadir import DataDir, group
-from ...kaldi.errors import InputError
+from ...kaldi.errors import InputError, located
 from ...kaldi.outputs import check_finished
 from ...kaldi.reader import Array
 from ...kaldi.sequences import Posterior, read_integers, read_posterior, read_tokens
@@ -165,6 +165,9 @@ def read_pass(
         alignments = _read_all(job_files(folder, "ali.JOB"), read_integers, keys)
         posteriors = _read_all(job_files(folder, "post.JOB"), read_posterior, keys)
     checks.check_alignments(system.model, alignments, folder)
+    for key, posterior in posteriors.items():
+        with located(f"{folder}: key {key}"):
+            check_posterior(system.model, posterior)
     return {
         key: BestPath(
             words[key], ids, 0.0, True, 0.0, posteriors.get(key) or Posterior.from_alignment(ids)

@@ -23,7 +23,9 @@ from ...kaldi.transforms import identity
 from ...native.gaussians import log_likelihoods
 
 _SAMPLE_FRAMES = 2000
-_LEAST_LEAD = 0.5  # In nats a frame. Less may come from what the later speech says.
+_LEAST_LEAD = (
+    0.5 / 40
+)  # In nats a frame and dimension. Less may come from what the later speech says.
 
 
 def session_offset(model: Model, frames: Frames, directions: Array) -> Array:
@@ -57,14 +59,15 @@ def for_session(
     sums = reduce(add, map(cmvn_statistics, speech.raw.values()))
     mean = sums[:1, :-1] / sums[0, -1]
     shift = pipeline(mean, speech.cmvn)[0] - pipeline(mean, sums)[0]
-    if (shift**2 / models.model.pdf_variances.mean(axis=0)).sum() / 2 < _LEAST_LEAD:
+    if (shift**2 / models.model.pdf_variances.mean(axis=0)).mean() / 2 < _LEAST_LEAD:
         return profile
     adapted, features = (
         AdaptedModel.of(models, profile),
         np.vstack(list(speech.features(pipeline).values())),
     )
     sample = features[:: len(features) // _SAMPLE_FRAMES + 1]
-    if _unlabelled_fit(sample - shift, adapted) < _unlabelled_fit(sample, adapted) + _LEAST_LEAD:
+    lead = _unlabelled_fit(sample - shift, adapted) - _unlabelled_fit(sample, adapted)
+    if lead < _LEAST_LEAD * len(shift):
         return profile
     matrix = single(identity(len(shift)) if profile.transform is None else profile.transform).copy()
     matrix[:, -1] -= matrix[:, :-1] @ shift

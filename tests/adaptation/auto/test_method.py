@@ -71,7 +71,8 @@ def test_unsupervised_estimates_learn_less_of_wrong_labels(toy):
 
     def pull(**options):
         profiles = (
-            speakadapt.adapt(model, s, dictionary=toy.dictionary, **options) for s in (right, wrong)
+            speakadapt.adapt(model, s, dictionary=toy.dictionary, exact=True, **options)
+            for s in (right, wrong)
         )
         good, bad = (speakadapt.apply(model, p, dictionary=toy.dictionary) for p in profiles)
         return [np.linalg.norm(getattr(good, n) - getattr(bad, n)) for n in ("means", "variances")]

@@ -18,7 +18,7 @@ from speakadapt.kaldi.errors import InputError
 from speakadapt.kaldi.gmm import read_gmms
 from tests.support import ROOT, contents, fails, load, save
 
-V1, V2, V3 = (ROOT / f"tests/data/v{number}" for number in (1, 2, 3))
+V1, V2, V3, V4 = (ROOT / f"tests/data/v{number}" for number in (1, 2, 3, 4))
 V1_KINDS = KINDS.keys() - {"linear", "tied"}
 
 
@@ -78,7 +78,7 @@ def test_methods_give_with_a_version_1_dictionary_what_they_gave(model):
     dictionary = speakadapt.load_dictionary(V1 / "dict", model)
     (stats,) = load(V1 / "stats.ark", read_statistics).values()
     for method, wanted in load(V1 / "methods.ark", read_gmms).items():
-        profile = speakadapt.adapt(model, stats, method, dictionary=dictionary)
+        profile = speakadapt.adapt(model, stats, method, dictionary=dictionary, exact=True)
         found = speakadapt.apply(model, profile, dictionary=dictionary)
         assert_allclose(found.means, wanted.means, atol=1e-4)
         assert_allclose(found.weights, wanted.weights, atol=1e-5)
@@ -131,3 +131,18 @@ def test_version_2_statistics_give_a_whole_profile(model):
 def test_compressed_statistics_say_so(scratch, spoil):
     save("stats", {"ann": spoil(load(V2 / "stats.ark")["hall"]) - np.float32(0.5)})
     fails(f"adapt-map '{V1}/final.mdl' ark:stats ark:out", "destroyed by compression")
+
+
+@pytest.mark.parametrize("name", ["profiles.ark", "profiles.txt"])
+def test_version_4_profiles_give_the_models_that_they_gave(model, name):
+    dictionary, profiles = (
+        speakadapt.load_dictionary(V2 / "dict", model),
+        load(V4 / name, read_profile),
+    )
+    assert all(
+        kind in contents(V4 / "profiles.ark") for kind in (b" columns ", b"transforms sparse ")
+    )
+    for key, wanted in load(V4 / "gmms.ark", read_gmms).items():
+        found = speakadapt.apply(model, profiles[key], dictionary=dictionary)
+        assert_allclose(found.means, wanted.means, atol=1e-4)
+        assert_allclose(found.gmms.inv_vars, wanted.inv_vars, rtol=1e-4)

@@ -32,7 +32,9 @@ VARIANTS = [(name, {}) for name in NAMES] + [
 
 def adapt(toy, method, stats=None, **options):
     stats = stats or toy.stats
-    profile = speakadapt.adapt(toy.model, stats, method, dictionary=toy.dictionary, **options)
+    profile = speakadapt.adapt(
+        toy.model, stats, method, dictionary=toy.dictionary, exact=True, **options
+    )
     return profile, speakadapt.apply(toy.model, profile, dictionary=toy.dictionary)
 
 

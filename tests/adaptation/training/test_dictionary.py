@@ -62,7 +62,7 @@ def test_auto_adapts_alike_with_either_kind_of_eigenvoice(toy, tmp_path, unsuper
     for pca in ("weighted", "plain"):
         known = build(toy, tmp_path / pca, pca=pca)
         profile = speakadapt.adapt(
-            toy.model, toy.stats, dictionary=known, unsupervised=unsupervised
+            toy.model, toy.stats, dictionary=known, unsupervised=unsupervised, exact=True
         )
         moves.append(speakadapt.apply(toy.model, profile, dictionary=known).means - toy.model.means)
     assert np.linalg.norm(moves[1] - moves[0]) < 0.02 * np.linalg.norm(moves[0])

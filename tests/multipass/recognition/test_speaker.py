@@ -221,7 +221,7 @@ def test_adding_up_a_profiles_like_parts_keeps_its_model(toy):
         "kernel",
     ) * 2:
         profile = speakadapt.adapt(
-            toy.model, toy.stats, method, dictionary=toy.dictionary, prior=profile
+            toy.model, toy.stats, method, dictionary=toy.dictionary, prior=profile, exact=True
         )
     small = profile.compacted()
     assert len(encode_profile(small, True)) < len(encode_profile(profile, True))
