@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 
-from ..adaptation.formats.rounding import rounded_whole
 from ..adaptation.gmm.denoising import with_denoising
+from ..adaptation.methods.base import as_stored
 from ..asr.frontend.data_features import check_audio_gives_features
 from ..asr.lang.written import Token, report_unknown, tokens_of
 from ..asr.system.system import SystemFiles
@@ -168,8 +168,8 @@ class CorpusAlignment:
         if any(isinstance(read, str) for read in turns_read):
             signature = signature._replace(audio="")
         profile = replace(adapted.profile, cmvn=spool.cmvn, denoising=spool.denoising)
-        if isinstance(self._learner, AutoLearner) and not self._learner.method.exact:
-            profile = rounded_whole(self._system, profile, self._learner.method.prior_frames())
+        if isinstance(self._learner, AutoLearner):
+            profile = as_stored(self._learner.method, self._system, profile)
         with results.writer(signature, profile.to_bytes() if spool.frames else b"") as write:
             for number, (sound, read) in enumerate(zip(sounds, turns_read, strict=True)):
                 if isinstance(read, str):

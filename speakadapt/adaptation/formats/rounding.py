@@ -16,7 +16,6 @@ import numpy as np
 from ...kaldi.errors import InputError
 from ...kaldi.reader import Array
 from ..gmm.model import Model
-from .adapted import Models
 from .dictionary import Dictionary
 from .parts import Part
 from .profile import Profile, encode_profile
@@ -108,11 +107,3 @@ class Rounding:
             else:
                 fine = middle
         return best
-
-
-def rounded_whole(models: Models, profile: Profile, tau: float) -> Profile:
-    """A profile that was estimated with no rounding, ready to be stored."""
-    model, matrix = models.model_for(profile.fingerprint), profile.transform
-    matrix = None if matrix is None else rounded_transform(model, matrix, profile.frames, 1)
-    rounding = Rounding(model, models.dictionary_for(model), profile.frames, tau)
-    return rounding.update(replace(profile, parts=(), transform=matrix), profile.parts, 1)

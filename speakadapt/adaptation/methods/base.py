@@ -10,10 +10,11 @@ import numpy as np
 
 from ...kaldi.errors import InputError
 from ...solvers.solution import OUT_OF_ITERATIONS, Solution
+from ..formats.adapted import Models
 from ..formats.dictionary import Dictionary
 from ..formats.parts import Part
 from ..formats.profile import Profile
-from ..formats.rounding import Rounding
+from ..formats.rounding import Rounding, rounded_transform
 from ..gmm.accumulate import Labels
 from ..gmm.model import Model
 from ..gmm.statistics import Normalisation, Statistics
@@ -238,3 +239,12 @@ def adapt_speaker(
         note + method.describe(profile, model),
     )
     return Outcome(profile if changed else prior, frames, gain, changed, note, warning)
+
+
+def as_stored(method: Method, models: Models, profile: Profile) -> Profile:
+    """A profile that was estimated with no rounding, as the method's options would have it."""
+    model, matrix = models.model_for(profile.fingerprint), profile.transform
+    if matrix is not None and not method.exact:
+        matrix = rounded_transform(model, matrix, profile.frames, 1)
+    bare, frames = replace(profile, parts=(), transform=matrix), max(profile.frames, 1)
+    return _stored(method, model, models.dictionary_for(model), bare, list(profile.parts), frames)

@@ -75,8 +75,7 @@ def align_speaker(
     sample = ForcedSearch(system, graphs, [pieces[n] for n in sampled], start, options)
     most_rounds = options.rounds if learner.passes else 0
     if isinstance(learner, AutoLearner):  # Clean speech settles after a transform alone.
-        method = replace(learner.method, exact=True)  # Only a profile that is stored is rounded.
-        learner = replace(learner, method=method, starts_with_transform=True)
+        learner = replace(learner.unrounded(), starts_with_transform=True)
     adaptation = adapt_until_settled(learner, sample, start, start, most_rounds)
     if not adaptation.rounds:
         sample.score_held_out()

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
@@ -106,6 +107,9 @@ class AutoLearner(Learner):
         frames = PosteriorFrames.of(models, speech, current, self.policy)
         return frames.fit_transform(models.adapt_model, prior).matrix
 
+    def unrounded(self) -> Self:
+        return replace(self, method=replace(self.method, exact=True, max_bytes=0))
+
     def count_folds(self, utterances: Sequence[Array]) -> int:
         folds = min(self.policy.folds, len(utterances))
         has_enough = sum(map(len, utterances)) >= self.policy.enough_frames
@@ -125,7 +129,10 @@ class AutoLearner(Learner):
             [prior] if prior.profile.is_adapted else [self._final, prior],
         )
         base = next(b for b in bases if b.profile.fingerprint.matches(profile.fingerprint))
-        start = replace(base.profile, transform=profile.transform)
+        matrix = (
+            None if profile.transform is None else self._stored(profile.transform, frames, prior)
+        )
+        start = replace(base.profile, transform=matrix)
         return self._fit_model(frames, start, prior, Labels.HELD_OUT, current.note.split("; ")[0])
 
     @property
@@ -178,11 +185,17 @@ class AutoLearner(Learner):
             ]
             best = int(np.argmax(marginal_likelihood))
             why = f", whose log marginal likelihood leads by {np.ptp(marginal_likelihood):.0f}"
-        matrix = single(fits[best].matrix)
-        if not self.method.exact:
-            matrix = rounded_transform(self.models.model, matrix, frames.count, 1 / (1 + weight))
-        profile = replace(bases[best].profile, transform=matrix)
+        profile = replace(
+            bases[best].profile, transform=self._stored(fits[best].matrix, frames, prior)
+        )
         return profile, f"built on {bases[best].note}{why}; fMLLR"
+
+    def _stored(self, matrix: Array, frames: PosteriorFrames, prior: AdaptedModel) -> Array:
+        """The transform as the profile holds it."""
+        if self.method.exact:
+            return single(matrix)
+        weight = self.policy.prior_weight(prior.profile.frames, frames.count)
+        return rounded_transform(self.models.model, matrix, frames.count, 1 / (1 + weight))
 
     def _fit_model(
         self,

@@ -4,7 +4,7 @@ Decoding, forced alignment and the segmentation of a long recording differ only 
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, Self
 
 from ...adaptation.formats.adapted import AdaptedModel, Models
 from ...adaptation.formats.profile import Profile
@@ -51,6 +51,10 @@ class Learner:
         """The (D, D + 1) transform for the unadapted final.mdl, which Kaldi's scripts expect."""
         matrix = adapted.profile.transform
         return identity(adapted.model.dim) if matrix is None else matrix
+
+    def unrounded(self) -> Self:
+        """For models that only label speech, or that are never stored."""
+        return self
 
     def count_folds(self, utterances: Sequence[Array]) -> int:
         """Into how many folds the last pass divides these utterances, or 0 if it does not."""

@@ -41,7 +41,7 @@ def pooled_profile(
     """
     models, policy = learner.models, learner.policy
     method = replace(learner.method, policy=replace(policy, folds=0))
-    quick = replace(learner, method=method, passes=policy.pool_passes)
+    quick = replace(learner, method=method, passes=policy.pool_passes).unrounded()
     totals = Totals(models.model.fingerprint, models.silence_phones)
     for name in names:
         speech, adapted = recognise(quick, name, 2 * policy.enough_frames)

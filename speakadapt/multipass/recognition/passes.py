@@ -207,18 +207,20 @@ def run_passes(
     learner, folds = recogniser.learner, recogniser.learner.count_folds(features)
     decoding = _Decoding(recogniser, features, paths, adapted.profile.is_adapted, buffered)
     most = learner.passes - (folds > 0)
-    adapted, speech, _ = adapt_until_settled(learner, decoding, prior, adapted, most)
+    labeller = learner.unrounded() if folds else learner  # Without folds, any pass may be the last.
+    adapted, speech, _ = adapt_until_settled(labeller, decoding, prior, adapted, most)
     paths, seen, changes = decoding.paths, decoding.seen, decoding.changes
     del decoding
     if folds and any(paths):
         labels, paths = recogniser.labels(features, paths, soft=False), []
 
         def learn(speech: list[LabelledUtterance]) -> AdaptedModel:
-            return learner.for_held_out([*buffered, *speech], prior, adapted)
+            return labeller.for_held_out([*buffered, *speech], prior, adapted)
 
         paths = _cross_validate(
             folds, labels, learn, lambda model, fold: recogniser.decode(model, features[fold])
         )
-        adapted = learn(recogniser.labelled(features, paths, soft=False))
+        spoken = recogniser.labelled(features, paths, soft=False)
+        adapted = learner.for_held_out([*buffered, *spoken], prior, adapted)
         changes.append(f"{_share_changed(seen[-1], _words(paths)):.1%} (search in {folds} folds)")
     return PassResults(paths, adapted, speech or list(buffered), changes)
