@@ -44,13 +44,13 @@ audio=(--mfcc-config="$mfcc_config" --detect-speech="$detect_speech" --channel="
 search=(--acoustic-scale="$acwt" --beam="$beam" --max-active="$max_active" --min-active=200
   --lattice-beam="$lattice_beam" --num-threads="$num_threads")
 
-# Check the inputs against each other. This also writes each job's speakers to $sdata, and each
-# method's options to $dir/tools, and copies any stored profiles to $dir/stored.ark. An MFA model is
-# copied in Kaldi's form, which changes $srcdir.
+# Check the inputs against each other. This also writes each job's speakers to $sdata, each method's
+# options to $dir/tools, and any stored profiles to $dir/stored.ark. An MFA model is copied in Kaldi's
+# form, which changes $srcdir.
 plan=$(speakadapt check-step --print-args=false --method="$method" --dict="$dict" --conf-dir="$conf_dir" \
   --adapt-opts="$adapt_opts" --per-utt="$per_utt" --enrol-data="$enrol_data" --lang="$lang" \
-  --profiles="$profiles" --enrol-ali="$enrol_ali" --si-dir="$si_dir" --use-kaldi="$use_kaldi" --nj="$nj" "${audio[@]}" \
-  "${search[@]}" --graph-dir="$graph" "$srcdir" "$data" "$dir")
+  --profiles="$profiles" --enrol-ali="$enrol_ali" --si-dir="$si_dir" --use-kaldi="$use_kaldi" \
+  --nj="$nj" "${audio[@]}" "${search[@]}" --graph-dir="$graph" "$srcdir" "$data" "$dir")
 {
   IFS= read -r srcdir
   IFS= read -r si_model # final.alimdl if there is one.
@@ -58,8 +58,8 @@ plan=$(speakadapt check-step --print-args=false --method="$method" --dict="$dict
 } <<<"$plan"
 model=$srcdir/final.mdl
 
-# run [<option>...] <folder> <name> <jobs> <command>...: as `$cmd JOB=1:<jobs> <log> <command>...`, but
-# for the jobs that are done. They write to <folder>/.new/<name>.JOB, and their files move in together.
+# "${run[@]}" [<option>...] <folder> <name> <jobs> <command>... is `$cmd JOB=1:<jobs> <log> <command>...`
+# for the jobs that are not yet done. They write to <folder>/.new/<name>.JOB, and their files move in together.
 run=(speakadapt run-stage --cmd="$cmd" --owner=decoding --signature="$signature")
 run_search=("${run[@]}" --cmd="$cmd --num-threads $num_threads")
 # table <name>: the wspecifier of a stage's NAME.JOB.ark, which $dir/NAME.scp will index.
@@ -76,6 +76,8 @@ if [[ $stage -le 0 && -z $si_dir ]]; then
     "${decode[@]}" --write-lattices="$lattices" "$si_model" "$graph/HCLG.fst" ark:- \
     "ark,t:$new/words.JOB" "ark:$new/ali.JOB"
 fi
+[[ $stage -ne 2 || $method == fmllr || (-f $dir/stats.$nj.scp && ! -f $dir/stats.$((nj + 1)).scp) ]] ||
+  die "--stage 2 needs the statistics of $nj jobs in $dir"
 $adapts || stage=$((stage > 3 ? stage : 3)) # Every speaker has a stored profile.
 
 # The speech to adapt on, and its labels: the first pass's alignments, or those of the enrolment.

@@ -291,10 +291,10 @@ class Speaker:
         save_profile(os.fspath(path), self.profile)
 
     @checked
-    def export(self, folder: Path, name: str = "speaker") -> None:
+    def export(self, folder: Path, name: str = "speaker", *, denoised: bool = False) -> None:
         """Kaldi's files: final.mdl, and under the key `name` trans.1 and cmvn.ark to go with it.
 
-        If they are for denoised cepstra, it warns, and writes profiles.ark to make those with.
+        If they are for denoised cepstra, the caller must say that it will make them `denoised`.
         """
         system, profile, key = self._system, self.profile, encode_key(name) + BINARY_MARK
         matrix = identity(system.model.dim) if profile.transform is None else profile.transform
@@ -302,15 +302,14 @@ class Speaker:
         for file, values in (("trans.1", matrix), ("cmvn.ark", profile.cmvn)):
             files |= {} if values is None else {file: key + encode_array(single(values), True)}
         if is_active(profile.denoising):
+            if not denoised:
+                raise InputError(
+                    "this speaker's model is for denoised speech: give denoised=True, and make its "
+                    f"features with prepare-feats --cepstra --profiles=ark:{folder}/profiles.ark"
+                )
             files["profiles.ark"] = key + encode_profile(profile, True)
         if is_same_file(os.fspath(folder), system.paths.exp):
             raise InputError(f"exporting to {folder} would replace the system's own model")
         output = OutputFolder(os.fspath(folder), "export")
         output.check_is_no_other_kind()
         output.write_files(files, ["cmvn.ark", "profiles.ark"])
-        if "profiles.ark" in files:
-            log.warning(
-                "These files are for denoised speech. Make its features with "
-                "prepare-feats --cepstra --profiles=ark:%s/profiles.ark",
-                os.fspath(folder),
-            )

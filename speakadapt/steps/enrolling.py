@@ -100,10 +100,8 @@ class EnrolmentStep:
         tally, number = Tally("utterances", self.data_dir), job[0]
         enrolment = self._folder(tally)
         corpus, table = enrolment.corpus, f"{folder}/profiles.{number}"
-        names, shift = (
-            group(corpus.data.job(*job).utt2spk),
-            frame_shift_of(corpus.front_end, corpus.data),
-        )
+        names = group(corpus.data.job(*job).utt2spk)
+        shift = frame_shift_of(corpus.front_end, corpus.data)
         earlier = read_profiles_of(self.profiles, names) if self.profiles else {}
         with (
             write_table(f"ark,scp:{table},{table}.scp", encode_profile) as write,

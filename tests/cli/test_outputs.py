@@ -33,6 +33,7 @@ def test_a_tool_replaces_its_own_output_and_not_a_users_file(work, tool):
         ("sum-stats ark:profiles.ark ark:stats.ark", "profiles.ark", "holds profiles"),
         (f"{line('decode-adapted', out='ark:hyp.txt')} ark:hyp.txt", "hyp.txt", "two outputs"),
         (
+            "sed -i 's| /.*/data/| data/|' data/test/feats.scp; "  # It names the original's files.
             "prepare-feats exp/mono data/test ark:data/test/feats.ark",
             "data/test/feats.ark",
             "input",

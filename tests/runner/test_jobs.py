@@ -24,8 +24,15 @@ def test_a_failed_job_is_named(scratch, runner):
 
 
 @needs_slurm
+def test_a_job_that_slurm_ends_is_named_with_slurms_reason(scratch):
+    job = "scancel '$SLURM_JOB_ID' '&&' sleep 20"
+    fails(f"run-jobs --slurm log/job.log {job}", "Slurm's job", "CANCELLED")
+    assert [path.name for path in (scratch / "log").iterdir()] == ["job.log"]
+
+
+@needs_slurm
 def test_a_step_on_slurm_equals_a_local_one(work):
-    step = f"'{STEPS}/decode_adapted.sh' --dict-dir exp/mono_dict"
+    step = f"'{STEPS}/decode_adapted.sh' --use-kaldi false --dict-dir exp/mono_dict"
     sh(f"{step} --nj 1 exp/mono/graph data/test exp/mono/here")
     sh(f"{step} --nj 2 --cmd 'run-jobs --slurm' exp/mono/graph data/test exp/mono/there")
     assert contents("exp/mono/here/hyp.txt") == contents("exp/mono/there/hyp.txt")

@@ -313,3 +313,10 @@ def test_help_installs_nothing_and_a_half_made_venv_is_not_used(work):
     )
     assert attempt("copy/recipes/steps/environment.sh", **bare).returncode
     assert "16 speakers" in sh("copy/bin/show-adapt dict", **bare).stdout
+
+
+def test_a_filter_that_ruins_the_text_is_named(work):
+    Path("local").mkdir()
+    Path("local/wer_output_filter").write_text("""#!/bin/sh\nsed "s/.*/b'&'/"\n""")
+    Path("local/wer_output_filter").chmod(0o755)
+    fails("score-adapt --filter-dir=local data/test/text hyp.txt", "wer_output_filter ruins")

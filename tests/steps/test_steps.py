@@ -50,7 +50,7 @@ def test_adaptation_helps_whatever_the_number_of_jobs(work, options):
     [
         ("--passes 1 --dict-dir ''", False),
         ("", True),  # The last pass is cross-validated.
-        ("--passes 1 --adapt-opts --unsupervised=false", True),
+        ("--passes 1 --adapt-opts '--exact --unsupervised=false'", True),
         ("--enrol-data t/adapt_4", True),
     ],
 )

@@ -8,6 +8,7 @@ import pytest
 
 import speakadapt
 from speakadapt.kaldi.datadir import DataDir
+from speakadapt.multipass.recognition.enrolment import HoldOutReport, Quality
 from tests.support import STEPS, contents, error_rates, fails, load, sh
 
 DICT, STORED = "--dict-dir exp/tri_dict", "--profiles scp:people/profiles.scp"
@@ -143,3 +144,17 @@ def test_statistics_and_dictionaries_can_be_written(work, toy):
     speakadapt.write_statistics("ark:copy.ark", dict(speakadapt.read_statistics("ark:stats.ark")))
     toy.dictionary.save("copy")
     assert contents("copy.ark") == contents("stats.ark") and contents("copy") == contents("dict")
+
+
+def test_speech_that_does_not_help_leaves_the_profile_as_it_was(work, monkeypatch):
+    data, features = DataDir.read("data/test"), load("data/test/feats.ark")
+    said = [(features[key], data.text[key]) for key in data.utt2spk if key.startswith("ann")]
+    speaker = speakadapt.System("exp/mono", lang="data/lang").speaker()
+    assert speaker.enrol(said[:6]).helped
+    before, worse = (
+        speaker.profile.to_bytes(),
+        HoldOutReport(1, 5, Quality(-20, 1), Quality(-19, 2)),
+    )
+    monkeypatch.setattr("speakadapt.multipass.recognition.enrolment.hold_out", lambda *_: worse)
+    report = speaker.enrol(said[6:])
+    assert report == ([], {}, 0, False) and speaker.profile.to_bytes() == before

@@ -99,7 +99,8 @@ def test_a_plugin_cannot_spoil_the_output_and_its_imports_count(work):
     done = sh(f"recognise-adapted {options} exp/mono exp/mono/graph data/test ark,t:-")
     assert "noise" in done.stderr and not {"noise", "loading"} & set(done.stdout.split())
     decode = (
-        f"'{STEPS}/decode_adapted.sh' --nj 1 {options} --srcdir exp/mono exp/mono/graph data/test d"
+        f"'{STEPS}/decode_adapted.sh' --use-kaldi false --nj 1 {options} --srcdir exp/mono "
+        "exp/mono/graph data/test d"
     )
     sh(decode)
     Path("own/helper.py").write_text("import sys\ndef act(): sys.exit()\n")

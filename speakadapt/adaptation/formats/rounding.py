@@ -44,9 +44,8 @@ def rounded_transform(model: Model, matrix: Array, frames: float, share: float) 
     """(D, D + 1). The steps are powers of two, so that the identity stays as it is."""
     means, variances = model.pdf_moments
     squares = np.r_[(means**2 + variances).mean(axis=0), 1]
-    rows = (
-        (frames + SHARED_TAU * model.num_gaussians) / variances.mean(axis=0) / _fineness(share) ** 2
-    )
+    weight = (frames + SHARED_TAU * model.num_gaussians) / _fineness(share) ** 2
+    rows = weight / variances.mean(axis=0)
     exponents = np.rint(np.log2(rows) / 2)[:, None] + np.rint(np.log2(squares) / 2)
     return _rounded(matrix, 2.0 ** -exponents.clip(0))
 

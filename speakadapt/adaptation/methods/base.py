@@ -183,15 +183,12 @@ def _stored(
     frames: float,
 ) -> Profile:
     """The prior with the new parts, rounded as the method's options say."""
-    exact, rounding = (
-        prior.extended(parts, dictionary),
-        Rounding(model, dictionary, frames, method.prior_frames()),
-    )
+    exact = prior.extended(parts, dictionary)
+    rounding = Rounding(model, dictionary, frames, method.prior_frames())
     if method.max_bytes:
         return rounding.within(exact.compacted(), method.max_bytes)
-    return (
-        exact if method.exact else rounding.update(prior, parts, frames / (frames + prior.frames))
-    )
+    share = frames / (frames + prior.frames)
+    return exact if method.exact else rounding.update(prior, parts, share)
 
 
 def adapt_speaker(
@@ -234,10 +231,8 @@ def adapt_speaker(
             gain = observed.gain(profile.change(model, dictionary, stats.gaussians))
     if not math.isfinite(gain):
         return Outcome(prior, frames, warning=f"the estimate is not finite; {fallback}")
-    changed, note = (
-        gain != 0 and profile.parts != prior.parts,
-        note + method.describe(profile, model),
-    )
+    changed = gain != 0 and profile.parts != prior.parts
+    note += method.describe(profile, model)
     return Outcome(profile if changed else prior, frames, gain, changed, note, warning)
 
 

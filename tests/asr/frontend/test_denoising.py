@@ -68,7 +68,7 @@ def test_clean_speech_is_left_alone_and_a_hall_is_measured():
     assert parts.denoiser.choose(hall[:1], found) == found
 
 
-def test_a_profile_follows_its_speaker_into_another_room_unless_it_has_no_channel(noisy, caplog):
+def test_a_profile_follows_its_speaker_into_another_room_unless_it_has_no_channel(noisy):
     first, speaker = system(), system().speaker()
     speaker.enrol(zip(clean(noisy)[:4], noisy.values(), strict=False))
     paths, texts, enrolled = list(noisy)[4:], list(noisy.values())[4:], speaker.profile
@@ -81,14 +81,17 @@ def test_a_profile_follows_its_speaker_into_another_room_unless_it_has_no_channe
     assert old.profile.denoising is None
     new = first.speaker()
     new.enrol(noisy.items())
-    new.export("kaldi")
-    assert "are for denoised speech" in caplog.text
+    with pytest.raises(speakadapt.InputError, match="is for denoised speech"):
+        new.export("kaldi")
+    assert not Path("kaldi").exists()
+    new.export("kaldi", denoised=True)
     assert load("kaldi/profiles.ark", read_profile)["speaker"].denoising == new.profile.denoising
 
 
 def test_steps_write_transforms_for_the_features_that_kaldi_would_make(noisy):
-    decode = f"'{STEPS}/decode_adapted.sh' --detect-speech false exp/mono/graph noisy exp/mono/d"
-    sh(f"{decode}; '{STEPS}/align_adapted.sh' noisy data/lang exp/mono ali")
+    decode = f"'{STEPS}/decode_adapted.sh' --use-kaldi false --detect-speech false"
+    sh(f"{decode} exp/mono/graph noisy exp/mono/d")
+    sh(f"'{STEPS}/align_adapted.sh' noisy data/lang exp/mono ali")
     profile, words = (
         load("exp/mono/d/profiles.1", read_profile)["v02"],
         contents("exp/mono/d/hyp.txt"),
