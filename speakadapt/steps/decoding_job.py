@@ -77,7 +77,7 @@ def decode_job(
                 remove_output(f"{folder}/trans.{number}")
         for result in task.run(job, pooled, bool(first)):
             name, keys, speaker, passes, _ = result
-            log.info("%s: %s; %s", name, speaker.summary, speaker.note)
+            log.info("%s: %s; %s", name, speaker.summary or "one pass", speaker.note)
             _write_paths(first, keys, passes.first)
             _write_paths(last, keys, passes.last)
             _count_paths(keys, passes.last, tally)

@@ -21,6 +21,7 @@ from .parts import Part
 from .profile import Profile, encode_profile
 
 SHARED_TAU = 2.0  # For the values that many Gaussians share. A Gaussian's own have its method's.
+_WIDEST_STEP = 2.0  # As a multiple of the root mean square of the values that it rounds.
 _EXTRAS_BYTES = 256  # For what is added later: the key, the cepstral means and the denoising.
 _FINEST, _COARSEST, _HALVINGS = -8.0, 8.0, 7  # The search for --max-bytes, in octaves.
 
@@ -30,6 +31,13 @@ def _rounded(values: Array, steps: Array) -> Array:
     fractions, exponents = np.frexp(steps)
     steps = np.ldexp(np.rint(8 * fractions) / 8, exponents)
     return (np.rint(values / steps) * steps).astype(np.float32) + 0  # With no negative zero.
+
+
+def _steps(values: Array, information: Array) -> Array:
+    """The values' uncertainties, or less where the values themselves are much smaller."""
+    uncertainties = np.maximum(information, 1e-30) ** -0.5
+    size = np.sqrt(np.mean((values / uncertainties) ** 2)) if values.any() else 1
+    return uncertainties * min(1, _WIDEST_STEP * size)
 
 
 def _fineness(share: float) -> float:
@@ -64,7 +72,7 @@ class Rounding:
             tau = self._tau if "values" in part.schema else SHARED_TAU
             frames = self._frames + tau * self._model.num_gaussians
             self._uncertainties[part] = {
-                name: (frames * np.maximum(information, 1e-30)) ** -0.5
+                name: _steps(part.arrays()[name], frames * information)
                 for name, information in part.information(self._model, self._dictionary).items()
             }
         arrays = part.arrays()
