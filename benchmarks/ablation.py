@@ -60,7 +60,7 @@ class Rescorer(Recogniser):
                 )
                 self.kept[key] = search(adapted.model, adapted.transformed(plain), *beams)
         paths = [self.kept[key] for key in keys]
-        return self.rescore(adapted, features, paths) if is_adapted else paths
+        return list(self.rescore(adapted, features, paths)) if is_adapted else paths
 
 
 @dataclass(frozen=True)
@@ -100,8 +100,8 @@ def count_errors(
         if kept is not None:
             values = {f.name: getattr(task.recogniser, f.name) for f in fields(Recogniser)}
             task.recogniser = Rescorer(**values, kept=kept)
-        for _, keys, _, passes, _ in task.run():
-            for key, path in zip(keys, passes.last, strict=True):
+        for _, keys, _, paths, _ in task.run():
+            for key, path in zip(keys, paths, strict=True):
                 words = system.vocabulary.spell(path.words) if path else []
                 errors += kaldialign.edit_distance(data.text[key].split(), words)["total"]
     return errors

@@ -116,7 +116,7 @@ class Bench:
             source = AdaptationData(enrolment, f"ark:{enrolment}/ali.ark")
         words = {}
         for speaker in Task(system, settings, data, source, lambda key, reason: None).run():
-            for key, path in zip(speaker.keys, speaker.passes.last, strict=True):
+            for key, path in zip(speaker.keys, speaker.paths, strict=True):
                 original = key.partition("-")[2] if amount.isdigit() else key  # Without its trial.
                 words[original] = system.vocabulary.spell(path.words) if path else []
         return words

@@ -193,7 +193,7 @@ class System:
         task = Task(self._parts, settings, os.fspath(data_dir), protocol, Notice.Skipping.give)
         task.check()
         results = Results({}, {})
-        for name, keys, state, (_, paths), _ in task.run():
+        for name, keys, state, paths, _ in task.run():
             results.profiles[name] = state.profile
             for key, path in zip(keys, paths, strict=True):
                 if path is None:

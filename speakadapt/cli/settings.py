@@ -124,7 +124,10 @@ def settings_of(values: dict[str, Any]) -> Settings:
     """From the values of `method_options`, or of all the `recogniser_options`."""
     fmllr = read_options(FmllrStageOptions, shlex.split(values["fmllr_opts"]), "fmllr")
     read: dict[str, Any] = {"method_options": _method_options(values), "fmllr_options": fmllr}
-    read["beam"] = Beam(*map(values.__getitem__, Beam._fields)) if "min_active" in values else BEAM
+    if "min_active" in values:
+        read["beam"] = Beam(**{name: values[name] for name in Beam._fields if name in values})
+    else:
+        read["beam"] = BEAM
     return options.fields_of(Settings, values | read | {"option_files": _option_files(values)})
 
 

@@ -33,6 +33,22 @@ def cmvn_statistics(features: Array) -> Array:
     return stats
 
 
+def moved_cmvn(stats: Array, before: Array, after: Array) -> Array:
+    """`stats`, with the change of mean and variance that took some frames' `before` to `after`.
+
+    A cmvn.scp need not be of just those frames. If it is, the result is `after`.
+    """
+
+    def moments(sums: Array) -> tuple[Array, Array]:
+        mean, square = sums[0, :-1] / sums[0, -1], sums[-1, :-1] / sums[0, -1]
+        return mean, np.maximum(square - mean**2, 1e-20)
+
+    (mean, variance), old, new = map(moments, (stats, before, after))
+    mean, variance, moved = mean + new[0] - old[0], variance * new[1] / old[1], stats.astype(float)
+    moved[:, :-1] = stats[0, -1] * np.array([mean, variance + mean**2])[: len(stats)]
+    return moved
+
+
 def apply_cmvn(features: Array, stats: Array, norm_vars: bool, skip: tuple[int, ...]) -> Array:
     dim = features.shape[1]
     if stats.shape not in ((2, dim + 1), (1 + norm_vars, dim + 1)) or max(skip, default=0) >= dim:

@@ -12,7 +12,7 @@ from .gaussians import GmmsStruct, columns_of
 from .lattice import LatticeStruct
 from .library import Array, Struct, array_of, check_indices, check_shape, declare, plain
 
-PRUNE_INTERVAL = 1 << 18  # Links. With their tokens, so many stay in the processor's cache.
+PRUNE_INTERVAL = 1 << 17  # Links. With their tokens, so many stay in the processor's cache.
 
 
 class _GraphStruct(Struct):
@@ -31,7 +31,7 @@ class _Acoustics(Struct):
 class _Options(Struct):
     c_name = "Options"
     _fields_ = [
-        *((name, c_double) for name in ("beam", "lattice_beam", "acoustic_scale")),
+        *((name, c_double) for name in ("beam", "lattice_beam", "acoustic_scale", "look_ahead")),
         *((name, c_int64) for name in ("max_active", "min_active", "prune_interval")),
         ("best_links_only", c_int64),
     ]
@@ -88,6 +88,7 @@ class Decoder:
         min_active: int,
         acoustic_scale: float,
         lattice_beam: float,
+        look_ahead: float = 0.0,
         best_links_only: bool = False,
     ) -> Decoded | None:
         """None if no path takes all the (T, D) features.
@@ -101,7 +102,7 @@ class Decoder:
                 "expected 0 <= min_active < max_active, and a lattice beam of 0 or more"
             )
         acoustics = _Acoustics(len(features), columns_of(features, gmms), self._pdf_of_id)
-        options = _Options(beam, lattice_beam, acoustic_scale, max_active, min_active)
+        options = _Options(beam, lattice_beam, acoustic_scale, look_ahead, max_active, min_active)
         options.prune_interval, options.best_links_only = PRUNE_INTERVAL, best_links_only
         trellis, result = c_void_p(), _Result()
         try:

@@ -130,7 +130,7 @@ class AlignmentJob:
             writers = AlignmentWriters(stack, folder, job, self.outputs, self._determiniser())
             for name in progress(corpus.speakers, "speakers"):
                 start = starts.get(name)
-                chooses = corpus.can_denoise and chooses_denoising(self.learner, start, not start)
+                chooses = chooses_denoising(self.learner, start, not start) and corpus.can_denoise
                 denoised = system.denoised(
                     plain := corpus(name), chooses, start.denoising if start else None
                 )

@@ -3,9 +3,11 @@
 import logging
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from ..adaptation.formats.profile import encode_profile, read_profile
+from ..asr.search.decoder import BestPath
 from ..asr.search.lattice_files import determiniser
 from ..asr.system.ctm import Ctm
 from ..kaldi.matrix import encode_array, read_matrix
@@ -75,12 +77,10 @@ def decode_job(
                 write_transform = enter(write_table(f"ark:{folder}/trans.{number}", encode_array))
             else:
                 remove_output(f"{folder}/trans.{number}")
-        for result in task.run(job, pooled, bool(first)):
-            name, keys, speaker, passes, _ = result
+        for result in task.run(job, pooled, partial(_write_path, first) if first else None):
+            name, keys, speaker, paths, _ = result
             log.info("%s: %s; %s", name, speaker.summary or "one pass", speaker.note)
-            _write_paths(first, keys, passes.first)
-            _write_paths(last, keys, passes.last)
-            _count_paths(keys, passes.last, tally)
+            _write_paths(last, keys, paths, tally)
             if write_profile:
                 write_profile(name, speaker.profile)
             if write_transform:
@@ -90,7 +90,7 @@ def decode_job(
             if adapts and not speaker.profile.is_adapted:
                 Notice.Unadapted.give(name, "too little usable speech, or too strong a penalty")
                 unchanged += 1
-            del result, speaker, passes  # Two speakers' lattices are never held at once.
+            del result, speaker, paths  # Two speakers' lattices are never held at once.
         if job[1] == 1:  # A share of the speakers may well have no usable speech.
             tally.check()
     tally.summarise(unchanged=unchanged)
@@ -103,17 +103,17 @@ def write_pooled_profile(task: Task, wspecifier: str) -> None:
     log.info("Done %d speakers, 0 with errors", len(task.corpus.speakers))
 
 
-def _write_paths(writers: list[Write], keys: list[str], paths: BestPaths) -> None:
-    for key, path in zip(keys, paths, strict=False):
-        for write in writers:
-            if path is not None:
-                write(key, path)
+def _write_path(writers: list[Write], key: str, path: BestPath) -> None:
+    for write in writers:
+        write(key, path)
 
 
-def _count_paths(keys: list[str], paths: BestPaths, tally: Tally) -> None:
+def _write_paths(writers: list[Write], keys: list[str], paths: BestPaths, tally: Tally) -> None:
     for key, path in zip(keys, paths, strict=True):
-        tally.done += path is not None
         if path is None:
             tally.skip(key, "no path through the graph")
-        elif not path.complete:
+            continue
+        _write_path(writers, key, path)
+        tally.done += 1
+        if not path.complete:
             Notice.Partial.give(key, "no final state was reached")

@@ -4,7 +4,7 @@ import logging
 import math
 import os
 from collections.abc import Callable, Collection, Mapping, Sequence
-from functools import lru_cache, reduce
+from functools import cached_property, lru_cache, reduce
 from operator import add
 from typing import NamedTuple
 
@@ -19,7 +19,7 @@ from ...kaldi.digest import digest
 from ...kaldi.errors import InputError, located
 from ...kaldi.matrix import encode_array, read_matrix, single
 from ...kaldi.outputs import OutputFolder
-from ...kaldi.pipeline import Pipeline, cmvn_statistics
+from ...kaldi.pipeline import Pipeline, cmvn_statistics, moved_cmvn
 from ...kaldi.reader import Array
 from ...kaldi.tables import read_entry, read_script, write_table
 from ...kaldi.tally import Notice, Skip, some_of
@@ -44,8 +44,10 @@ class SpeakerFeatures(NamedTuple):
 
     def cleaned(self, cleaner: Cleaner, denoising: Denoising) -> "SpeakerFeatures":
         """These must be all the speaker's utterances, since the cepstral means change."""
-        raw = {key: cleaner(features, denoising) for key, features in self.raw.items()}
-        cmvn = None if self.cmvn is None else reduce(add, map(cmvn_statistics, raw.values()))
+        raw, cmvn = {key: cleaner(x, denoising) for key, x in self.raw.items()}, self.cmvn
+        if cmvn is not None:
+            before, after = (reduce(add, map(cmvn_statistics, x.values())) for x in (self.raw, raw))
+            cmvn = moved_cmvn(cmvn, before, after)
         return SpeakerFeatures(self.name, raw, cmvn, denoising)
 
     def part(self, name: str, keys: Sequence[str]) -> "SpeakerFeatures":
@@ -115,9 +117,14 @@ class DataFeatures:
         if data.recordings:
             self._read_recording = _recording_reader(data, front_end.extractor, cut, audio_channel)
 
-    @property
+    @cached_property
     def can_denoise(self) -> bool:
-        return bool(self.data.recordings)
+        """Whether the features are known to be MFCCs. If they are not, the log says why."""
+        if self.data.recordings:
+            return True
+        if reason := self.front_end.why_not_mfccs(next(iter(self.data.feats.values()), "")):
+            log.info("%s is not denoised: %s", self.data.source, reason)
+        return not reason
 
     def report_cuts(self, name: str) -> None:
         """Warn of what was cut out of a speaker's recordings when they were read."""

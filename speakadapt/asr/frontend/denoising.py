@@ -25,9 +25,11 @@ _ABOVE_NOISE = 20.0  # A decay starts at this many times the power of the noise.
 
 
 def _blurred(values: Array, deviation: float) -> Array:
-    from scipy.ndimage import gaussian_filter1d
-
-    return gaussian_filter1d(values, deviation, axis=0, mode="nearest", truncate=3)
+    """As scipy.ndimage.gaussian_filter1d along time, whose import costs more than a short job."""
+    reach = int(3 * deviation + 0.5)
+    taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / deviation) ** 2)
+    padded = values[np.arange(-reach, len(values) + reach).clip(0, len(values) - 1)]
+    return sliding_window_view(padded, len(taps), axis=0) @ (taps / taps.sum())
 
 
 def _noise(power: Array, frames: int) -> Array:

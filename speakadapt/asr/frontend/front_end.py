@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, partial
@@ -21,6 +22,8 @@ from .recordings import Extractor
 from .speech_frames import speech_frames
 
 log = logging.getLogger(__name__)
+
+_MOST_PITCH = 4  # The features that process-kaldi-pitch-feats can add.
 
 
 def _kaldis_pitch(folders: Sequence[str]) -> Pitch | None:
@@ -79,11 +82,32 @@ class FrontEnd:
         found = filter(os.path.exists, (f"{folder}/mfcc.conf" for folder in self._conf_dirs))
         if path := named or next(found, ""):
             return Mfcc.load(path)
-        if any(os.path.exists(f"{folder}/plp.conf") for folder in self._conf_dirs):
+        if self._has_plp_conf():
             raise InputError(f"{exp} seems to use PLP features, which only Kaldi can make")
         raise InputError(
-            f"audio needs {exp}'s MFCC options, but there is no conf/mfcc.conf: give --mfcc-config"
+            f"there is no conf/mfcc.conf with {exp}'s MFCC options: give --mfcc-config"
         )
+
+    def _has_plp_conf(self) -> bool:
+        return any(os.path.exists(f"{folder}/plp.conf") for folder in self._conf_dirs)
+
+    def why_not_mfccs(self, archive: str = "") -> str:
+        """Empty if the raw features that the model takes are known to be those of `mfcc`.
+
+        Any pitch features may follow them. Kaldi's steps put the kind in an `archive`'s name.
+        """
+        try:
+            mfcc = self.mfcc
+        except InputError as error:
+            return str(error)
+        named = re.match(r"raw_(mfcc|plp|fbank)_", os.path.basename(archive))
+        if named and named[1] != "mfcc":
+            return f"{archive} holds {named[1]} features"
+        if not (named or self._mfcc_config) and self._has_plp_conf():
+            return "there is a conf/plp.conf too: if the features are MFCCs, give --mfcc-config"
+        if not any(self.takes(mfcc["num-ceps"] + pitch) for pitch in range(_MOST_PITCH + 1)):
+            return f"{self.exp} does not take the {mfcc['num-ceps']} coefficients of {mfcc.name}"
+        return ""
 
     def _pitch(self) -> Pitch | None:
         """Pitch is added if the model takes more than the MFCCs give."""
@@ -102,7 +126,7 @@ class FrontEnd:
             return pitch
         taken = next(filter(self.takes, range(1, 200)), 0)
         cause = "give the right --mfcc-config"
-        if size < taken <= size + 4:
+        if size < taken <= size + _MOST_PITCH:
             cause += f", or a pitch.conf beside it that adds {taken - size} pitch features"
         raise InputError(
             f"{mfcc.name} gives {size} coefficients and {exp} takes {taken or 'others'}: {cause}"

@@ -52,7 +52,7 @@ class Recording(NamedTuple):
     cut_seconds: float = 0.0
     audio_channel: int = 0  # Counted from 0.
     span: tuple[float, float] = (0.0, math.inf)  # What was read, in seconds.
-    is_audio: bool = True  # False if the user gave the features themselves.
+    is_mfcc: bool = True  # False if the user gave features that may be of another kind.
     fine: Sequence[Array] = ()  # Each utterance's features of fine.py, if they were asked for.
 
     @property

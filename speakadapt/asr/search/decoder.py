@@ -13,6 +13,7 @@ from ...native.decoder import Decoder
 from .posteriors import frame_posteriors, word_confidences
 
 UNLIMITED = 2**31 - 1
+_NONE = np.zeros(0, np.int32)
 
 
 class Beam(NamedTuple):
@@ -22,11 +23,22 @@ class Beam(NamedTuple):
     max_active: int = UNLIMITED
     min_active: int = 20
     acoustic_scale: float = 0.1
+    look_ahead: float = (
+        0.0  # Pruning adds so many times a token's last acoustic cost. Kaldi's is 0.
+    )
+
+    def looking_ahead(self) -> "Beam":
+        """A search that makes about as few search errors as this one, with half the tokens.
+
+        The look-ahead spreads the tokens' costs, so the beam must be a little wider.
+        """
+        most = max(self.max_active // 2, min(self.max_active, self.min_active + 1))
+        return self._replace(beam=1.15 * self.beam, max_active=most, look_ahead=2.5)
 
 
 BEAM = Beam(13.0, 7000, 200, 0.083333)  # As in Kaldi's steps/decode.sh.
 LATTICE_BEAM = 6.0
-FIRST_MAX_ACTIVE = 2000  # As in Kaldi's steps/decode_fmllr.sh.
+FIRST_BEAM = Beam(11.0, 2000)  # A little wider than the first pass of steps/decode_fmllr.sh.
 
 
 class BestPath(NamedTuple):
@@ -37,10 +49,19 @@ class BestPath(NamedTuple):
     cost: float  # The graph's, less the scaled log-likelihood.
     posterior: Posterior  # The lattice's, if one was asked for, and else the alignment.
     lattice: Lattice | None = None
-    confidences: Array | None = None  # Of each word, from the lattice.
+    arcs: Array = _NONE  # The path's own, in the lattice.
+    acoustic_scale: float = 0.0  # Of the search that made the lattice.
+
+    @property
+    def confidences(self) -> Array:
+        """Of each word, from the lattice."""
+        assert self.lattice is not None
+        return word_confidences(self.lattice, self.arcs, self.acoustic_scale)
+
+    def without_lattice(self) -> "BestPath":
+        return self._replace(lattice=None, arcs=_NONE)
 
 
-_NONE = np.zeros(0, np.int32)
 NO_SPEECH = BestPath(_NONE, _NONE, 0.0, True, 0.0, Posterior.from_alignment(_NONE))
 
 
@@ -73,7 +94,8 @@ class Search:
         return best._replace(
             posterior=frame_posteriors(lattice, beam.acoustic_scale),
             lattice=lattice,
-            confidences=word_confidences(lattice, found.path, beam.acoustic_scale),
+            arcs=found.path,
+            acoustic_scale=beam.acoustic_scale,
         )
 
 

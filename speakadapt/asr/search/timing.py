@@ -154,7 +154,6 @@ def timed_words(
     """The words of a path that has a lattice, with their times in its utterance."""
     if not len(path.alignment):
         return []
-    assert path.confidences is not None
     if (spans := timer.spans(path.words.tolist(), path.alignment, path.complete)) is None:
         raise InputError(f"{timer.name} does not describe the graph's words")
     words = zip(vocabulary.spell(path.words), spans, path.confidences.tolist(), strict=True)

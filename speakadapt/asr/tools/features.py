@@ -75,6 +75,8 @@ def prepare_feats(
     data, pipeline = DataDir.read(data_dir, with_text=False).job(*job), front_end.pipeline
     tally, owners = Tally("utterances", data.source), _owners(data, spk2utt)
     features = DataFeatures(front_end, data, tally.skip, Cut.of(detect_speech), audio_channel)
+    if denoise and not features.can_denoise:
+        raise InputError(f"--denoise needs MFCCs, and {data.source} is not known to hold them")
     if profiles and not front_end.model:
         raise InputError(f"no such file: {exp_dir}/final.mdl, which the profiles must be for")
     adapter = Adapter(front_end.model, "", profiles) if front_end.model else None

@@ -72,7 +72,7 @@ class SpeakerSpool:
     def __init__(self, system: System) -> None:
         self._system, self._raws, self._fine = system, _Rows(), _Rows()
         self._parts: list[range] = []  # The rows of each stretch that was read at once.
-        self._is_audio = True
+        self._is_mfcc = True
         self.utterances: list[Utterance] = []
         self.cmvn: Array | None = None
         self.denoising: Denoising | None = None
@@ -90,7 +90,7 @@ class SpeakerSpool:
     ) -> Utterance:
         first, tokens = self._raws.length, tokens_of(self._system.lang.vocabulary, text)
         self._parts += map(self._raws.append, recording.raws)
-        self._is_audio &= recording.is_audio
+        self._is_mfcc &= recording.is_mfcc
         features = _Spooled(self._features, range(first, self._raws.length))
         timing = (recording.timeline, recording.frame_shift, recording.span[1])
         parts = zip(recording.fine, recording.raws, strict=False)
@@ -113,7 +113,7 @@ class SpeakerSpool:
     def normalise(self, denoises: bool) -> None:
         """Denoise the speech as far as it calls for, and sum its CMVN statistics."""
         system, raws = self._system, self._raws
-        if denoises and self._is_audio:
+        if denoises and self._is_mfcc:
             self.denoising = system.denoiser.choose(
                 [_Spooled(raws.read, rows) for rows in self._parts], self.denoising
             )

@@ -19,7 +19,7 @@ class Learner:
     models: Models
     passes: int  # The most times to learn from a pass's words and decode again.
     transforms: bool  # Whether it estimates feature transforms.
-    denoises = False  # Whether it chooses what to remove from speech that comes as audio.
+    denoises = False  # Whether it chooses what noise and reverberation to remove.
     least_passes = 1  # Before this many passes, unchanged words do not end the loop.
     soft_labels = False  # Whether it learns from lattice posteriors and not the best path alone.
     rescores = False  # Whether a pass may rescore the last lattices in place of a new search.

@@ -99,13 +99,13 @@ def matching_recordings(
     skip: Skip = Notice.Skipping.give,
 ) -> Enrolment:
     """The speech that fits its text. It warns of the rest, and fails if none fits."""
-    speaker, is_audio = copy.copy(speaker), all(recording.is_audio for recording, _ in transcribed)
+    speaker, is_mfcc = copy.copy(speaker), all(recording.is_mfcc for recording, _ in transcribed)
     vocabulary = speaker.recogniser.system.lang.vocabulary
     report_unknown(vocabulary, (tokens_of(vocabulary, text) for _, text in transcribed), source)
     for recording in (recording for recording, _ in transcribed if not recording.raws):
         skip(recording.name, "it holds no speech")
     spoken = [(recording, text) for recording, text in transcribed if recording.raws]
-    raws = speaker.denoised([np.vstack(recording.raws) for recording, _ in spoken], is_audio)
+    raws = speaker.denoised([np.vstack(recording.raws) for recording, _ in spoken], is_mfcc)
     triples = zip(spoken, raws, speaker.features_of(raws), strict=True)
     utterances = [
         (recording.name, raw, features, text) for (recording, text), raw, features in triples
@@ -234,7 +234,7 @@ class EnrolmentFolder:
         """The speaker's `earlier` profile, or a new one, with their speech in this folder added."""
         system, plain = self._system, self.corpus(name)
         self.corpus.report_cuts(name)
-        chooses = self.corpus.can_denoise and chooses_denoising(recogniser.learner, earlier, True)
+        chooses = chooses_denoising(recogniser.learner, earlier, True) and self.corpus.can_denoise
         speech = system.denoised(plain, chooses, earlier.denoising if earlier else None)
         speaker, raws = SpeakerState(recogniser, earlier, speech.cmvn), speech.raw
         features, text = speech.features(system.pipeline), self.corpus.data.text

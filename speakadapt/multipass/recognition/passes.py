@@ -1,7 +1,7 @@
 """One speaker's decoding passes: decode, adapt to the words, and decode again."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import kaldialign
@@ -10,7 +10,7 @@ from ...adaptation.formats.adapted import AdaptedModel
 from ...adaptation.gmm.accumulate import LabelledUtterance
 from ...asr.lang.lang import Pronunciations, read_align_lexicon
 from ...asr.search import confidence
-from ...asr.search.decoder import BEAM, FIRST_MAX_ACTIVE, LATTICE_BEAM, Beam, BestPath, rescore
+from ...asr.search.decoder import BEAM, FIRST_BEAM, LATTICE_BEAM, Beam, BestPath, rescore
 from ...asr.system.system import System
 from ...kaldi.reader import Array
 from ...kaldi.sequences import Posterior
@@ -43,16 +43,17 @@ class Recogniser:
         beam, lexicon = settings.beam, f"{system.paths.graph}/phones/align_lexicon.int"
         learner = settings.learner(system, has_transforms)
         # A chain is compared with its first pass, so the two have the same search.
-        most = FIRST_MAX_ACTIVE if isinstance(learner, AutoLearner) else beam.max_active
+        is_auto = isinstance(learner, AutoLearner)
+        widest = FIRST_BEAM if is_auto else beam
         first = beam._replace(
-            beam=settings.first_beam or beam.beam,
-            max_active=settings.first_max_active or min(beam.max_active, most),
+            beam=settings.first_beam or min(beam.beam, widest.beam),
+            max_active=settings.first_max_active or min(beam.max_active, widest.max_active),
         )
         return cls(
             system,
             learner,
             beam,
-            first,
+            first.looking_ahead() if is_auto else first,
             settings.lattice_beam,
             settings.drop_words,
             read_align_lexicon(lexicon) if settings.drop_words else None,
@@ -62,6 +63,11 @@ class Recogniser:
     def decode(
         self, adapted: AdaptedModel, features: Sequence[Array], narrow: bool = False
     ) -> BestPaths:
+        return list(self.search(adapted, features, narrow))
+
+    def search(
+        self, adapted: AdaptedModel, features: Sequence[Array], narrow: bool = False
+    ) -> Iterator[BestPath | None]:
         """Search the whole graph; if `narrow`, with the first pass's beam."""
         beam = self.first_beam if narrow else self.beam
 
@@ -70,14 +76,13 @@ class Recogniser:
                 adapted.model, adapted.transformed(plain), beam, self._kept_beam
             )
 
-        return list(
-            progress(in_order(search, features, self.num_threads), "utterances", len(features))
-        )
+        found = in_order(search, features, self.num_threads)
+        return iter(progress(found, "utterances", len(features)))
 
     def rescore(
         self, adapted: AdaptedModel, features: Sequence[Array], earlier: BestPaths
-    ) -> BestPaths:
-        """As `decode`, within the lattices of an earlier pass wherever it has a complete one."""
+    ) -> Iterator[BestPath | None]:
+        """As `search`, within the lattices of an earlier pass wherever it has a complete one."""
 
         def search(utterance: tuple[Array, BestPath | None]) -> BestPath | None:
             features, path = adapted.transformed(utterance[0]), utterance[1]
@@ -85,7 +90,7 @@ class Recogniser:
                 return self.system.search(adapted.model, features, self.beam, self._kept_beam)
             return rescore(adapted.model, features, path, self.beam, self._kept_beam)
 
-        return list(in_order(search, zip(features, earlier, strict=True), self.num_threads))
+        return in_order(search, zip(features, earlier, strict=True), self.num_threads)
 
     @property
     def _kept_beam(self) -> float:
@@ -182,7 +187,10 @@ class _Decoding:
     def repeat(self, adapted: AdaptedModel) -> bool:
         recogniser, kind = self._recogniser, "rescoring"
         if self.searched and recogniser.learner.rescores:
-            self.paths = recogniser.rescore(adapted, self._features, self.searched)
+            self.paths = [
+                path.without_lattice() if path and self._is_narrow else path
+                for path in recogniser.rescore(adapted, self._features, self.searched)
+            ]
         if not self.paths or _share_changed(_words(self.searched), _words(self.paths)) > _STALE:
             self.paths, self.searched, kind = [], [], "search"
             self.paths = self.searched = recogniser.decode(adapted, self._features, self._is_narrow)
@@ -217,8 +225,9 @@ def run_passes(
         def learn(speech: list[LabelledUtterance]) -> AdaptedModel:
             return labeller.for_held_out([*buffered, *speech], prior, adapted)
 
+        wide = replace(recogniser, beam=recogniser.beam.looking_ahead())
         paths = _cross_validate(
-            folds, labels, learn, lambda model, fold: recogniser.decode(model, features[fold])
+            folds, labels, learn, lambda model, fold: wide.decode(model, features[fold])
         )
         spoken = recogniser.labelled(features, paths, soft=False)
         adapted = learner.for_held_out([*buffered, *spoken], prior, adapted)

@@ -7,7 +7,6 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import reduce
 from operator import add
-from typing import NamedTuple
 
 from ...adaptation.formats.adapted import AdaptedModel, Models
 from ...adaptation.formats.profile import Profile
@@ -26,11 +25,6 @@ log = logging.getLogger(__name__)
 
 BUFFERED_FRAMES = 6000  # So much earlier speech is kept whole. Older speech is in the profile.
 _MOST_FRAMES = 60000  # The passes learn from an even sample of about this size at most.
-
-
-class Passes(NamedTuple):
-    first: BestPaths
-    last: BestPaths
 
 
 def serves_final(models: Models, profile: Profile) -> bool:
@@ -80,9 +74,9 @@ class SpeakerState:
     def note(self) -> str:
         return with_denoising(self.adapted.note, self.denoising)
 
-    def denoised(self, raws: Sequence[Array], is_audio: bool, learns: bool = True) -> list[Array]:
+    def denoised(self, raws: Sequence[Array], is_mfcc: bool, learns: bool = True) -> list[Array]:
         """Choose the denoising for this speech, which may be from another room, and apply it."""
-        if is_audio and chooses_denoising(self._learner, self.profile, learns):
+        if is_mfcc and chooses_denoising(self._learner, self.profile, learns):
             self.denoising = self._system.denoiser.choose(raws, self.denoising)
         if not is_active(self.denoising):
             return list(raws)
@@ -134,7 +128,7 @@ class SpeakerState:
         """With the profile as it is, and without learning."""
         return self.recogniser.decode(self.adapted, self.features_of(raws), narrow)
 
-    def recognise(self, raws: Sequence[Array], first: BestPaths | None = None) -> Passes:
+    def recognise(self, raws: Sequence[Array], first: BestPaths | None = None) -> BestPaths:
         """Decode and learn. `first` stands in for the first pass.
 
         The cost depends on these utterances and on a bounded buffer of earlier ones.
@@ -145,11 +139,13 @@ class SpeakerState:
         features = self._take_in(raws)
         if not learner.passes:
             self.summary = "one pass"
-            return Passes(paths := recogniser.decode(self.adapted, features), paths)
+            return recogniser.decode(self.adapted, features)
         step = -(-sum(map(len, raws)) // _MOST_FRAMES) or 1
         folds = learner.count_folds(raws[::step])
         narrow = folds > 0 or not self.adapted.profile.is_adapted
         first = first or recogniser.decode(self.adapted, features, narrow)
+        if not self.adapted.profile.is_adapted:  # Its lattices will not be rescored.
+            first = [path and path.without_lattice() for path in first]
         buffered = [LabelledUtterance(self._pipeline(x, self._cmvn), p) for x, p in self._buffer]
         outcome = run_passes(
             recogniser, features[::step], first[::step], self._prior, self.adapted, buffered
@@ -170,7 +166,7 @@ class SpeakerState:
         self.summary = (
             f"words changed by each pass: {', '.join(outcome.changes) or 'none was made'}"
         )
-        return Passes(first, paths)
+        return paths
 
     @contextmanager
     def guarded(self) -> Iterator[None]:

@@ -1,6 +1,6 @@
 """Recognising a whole data folder, speaker by speaker."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -32,8 +32,8 @@ from ..learners.pooling import pooled_profile, speakers_to_pool, starting_from
 from ..learners.session import for_session
 from ..settings import Settings, full_name
 from .enrolment import EnrolmentFolder
-from .passes import Recogniser
-from .speaker import Passes, SpeakerState
+from .passes import BestPaths, Recogniser
+from .speaker import SpeakerState
 
 
 @dataclass(frozen=True)
@@ -73,12 +73,12 @@ class AdaptationData:
 
 
 class Recognised(NamedTuple):
-    """One speaker's results. The passes are in the order of `keys`."""
+    """One speaker's results. The paths are in the order of `keys`."""
 
     name: str
     keys: list[str]
     state: SpeakerState
-    passes: Passes
+    paths: BestPaths
     plain: SpeakerFeatures  # Before any denoising.
 
     def kaldi_transform(self) -> Array:
@@ -89,7 +89,7 @@ class Recognised(NamedTuple):
         features = self.plain.features(system.pipeline)
         speech = [
             LabelledUtterance(features[key], Posterior.from_alignment(path.alignment))
-            for key, path in zip(self.keys, self.passes.last, strict=True)
+            for key, path in zip(self.keys, self.paths, strict=True)
             if path is not None and key in features
         ]
         return single(plain_transform(system, system.pipeline, learner, speech))
@@ -165,9 +165,8 @@ class Task:
 
     def _denoised(self, features: SpeakerFeatures, start: Profile | None) -> SpeakerFeatures:
         learns = self.enrolment is not None or self._makes_passes(features.name)
-        chooses = self.corpus.can_denoise and chooses_denoising(
-            self.recogniser.learner, start, learns
-        )
+        learner = self.recogniser.learner
+        chooses = chooses_denoising(learner, start, learns) and self.corpus.can_denoise
         return self.system.denoised(features, chooses, start.denoising if start else None)
 
     def pooled_profile(self) -> Profile | None:
@@ -183,7 +182,7 @@ class Task:
             starts = np.cumsum([0, *map(len, features.raw.values())])[:-1]
             raws = list(features.raw.values())[: np.count_nonzero(starts < frames)]
             speaker = SpeakerState(quick, None, features.cmvn)
-            paths = speaker.recognise(raws).last
+            paths = speaker.recognise(raws)
             return quick.labelled(speaker.features_of(raws), paths, soft=True), speaker.adapted
 
         return pooled_profile(auto, self.pooled_speakers, recognise)
@@ -200,11 +199,14 @@ class Task:
             check_not_tuned_on(conf, self.corpus.data.utt2spk)
 
     def run(
-        self, job: tuple[int, int] = (1, 1), pooled: Profile | None = None, baseline: bool = False
+        self,
+        job: tuple[int, int] = (1, 1),
+        pooled: Profile | None = None,
+        write_baseline: Callable[[str, BestPath], None] | None = None,
     ) -> Iterator[Recognised]:
         """The speakers of job J of N. `pooled` saves finding again what they have in common.
 
-        With `baseline`, the first of the passes is the unadapted system's, whatever else ran.
+        `write_baseline` is given each utterance's unadapted pass, whatever else runs.
         """
         utt2spk, given = self.corpus.data.job(*job).utt2spk, {}
         if self.first_pass:
@@ -228,7 +230,13 @@ class Task:
                 ]
                 if usable or not self.source.per_utt:
                     plain, denoised = (speech.part(name, members) for speech in (features, cleaned))
-                    yield self._results(plain, denoised, starts[name], usable, given, baseline)
+                    baseline = write_baseline and self._baseline(plain, usable, write_baseline)
+                    first = {} if is_active(denoised.denoising) else given or baseline or {}
+                    speaker, paths = self._recognise(denoised, starts[name], first)
+                    found = dict(zip(denoised.raw, paths, strict=True))
+                    paths = [found.get(key, NO_SPEECH) for key in usable]
+                    yield Recognised(name, usable, speaker, paths, plain)
+                    del speaker, paths, found  # Two speakers' lattices are never held at once.
 
     def _start(self, name: str) -> Profile | None:
         """The speaker's profile before the test speech. If enrolled, it is as enrol.sh's."""
@@ -236,58 +244,38 @@ class Task:
             return self.priors.get(name)
         return self.enrolment.enrol(self.recogniser, name, self.priors.get(name))[0]
 
-    def _results(
-        self,
-        plain: SpeakerFeatures,
-        denoised: SpeakerFeatures,
-        start: Profile | None,
-        keys: list[str],
-        given: dict[str, BestPath],
-        baseline: bool,
-    ) -> Recognised:
-        """`keys` are those of `denoised`, and those of any recordings that hold no speech."""
-        speaker, passes = self._recognise(
-            denoised, start, {} if is_active(denoised.denoising) else given
-        )
-        if baseline and (speaker.has_denoised or not passes.first):
-            unadapted = SpeakerState(self.recogniser, None, plain.cmvn)
-            passes = passes._replace(first=unadapted.decode(list(plain.raw.values()), narrow=True))
-
-        def for_all_keys(paths: list[BestPath | None]) -> list[BestPath | None]:
-            found = dict(zip(denoised.raw, paths, strict=True))
-            return [found.get(key, NO_SPEECH) for key in keys]
-
-        first = for_all_keys(passes.first) if baseline else []
-        return Recognised(
-            denoised.name, keys, speaker, Passes(first, for_all_keys(passes.last)), plain
-        )
+    def _baseline(
+        self, plain: SpeakerFeatures, keys: list[str], write: Callable[[str, BestPath], None]
+    ) -> dict[str, BestPath]:
+        """Write the unadapted pass. Those `keys` that `plain` lacks hold no speech."""
+        recogniser, features, paths = self.recogniser, plain.features(self.system.pipeline), {}
+        unadapted = AdaptedModel.of(self.system, None)
+        found = recogniser.search(unadapted, list(features.values()), narrow=True)
+        for key in keys:
+            if path := next(found) if key in features else NO_SPEECH:
+                write(key, path)
+                paths[key] = path.without_lattice()
+        return paths
 
     def _recognise(
         self, features: SpeakerFeatures, start: Profile | None, given: dict[str, BestPath]
-    ) -> tuple[SpeakerState, Passes]:
-        """Run one speaker's passes. The first is returned only if it was unadapted."""
-        raws = list(features.raw.values())
-        online = self.source.online
+    ) -> tuple[SpeakerState, BestPaths]:
+        """Run one speaker's passes. `given` may hold the unadapted one."""
+        raws, online = list(features.raw.values()), self.source.online
         if start and (self.enrolment or self.source.profiles) and not online:
             start = for_session(self.system, self.system.pipeline, start, features)
         speaker = SpeakerState(self.recogniser, start, None if online else features.cmvn)
-        if not online:
-            speaker.denoising = features.denoising
         if online:
-            last = []
+            paths = []
             for raw in raws:
                 with speaker.guarded():
-                    cleaned = speaker.denoised([raw], self.corpus.can_denoise, learns=True)
-                    last += speaker.recognise(cleaned).last
-        elif not self._makes_passes(features.name):
-            last = speaker.decode(raws)
-        else:
-            first = [_fitting(given.get(key), len(raw)) for key, raw in features.raw.items()]
-            passes = speaker.recognise(raws, first if start is None and any(first) else None)
-            if start is None:
-                return speaker, passes
-            last = passes.last
-        return speaker, Passes([], last)
+                    paths += speaker.recognise(speaker.denoised([raw], self.corpus.can_denoise))
+            return speaker, paths
+        speaker.denoising = features.denoising
+        if not self._makes_passes(features.name):
+            return speaker, speaker.decode(raws)
+        first = [_fitting(given.get(key), len(raw)) for key, raw in features.raw.items()]
+        return speaker, speaker.recognise(raws, first if start is None and any(first) else None)
 
 
 def _fitting(path: BestPath | None, length: int) -> BestPath | None:

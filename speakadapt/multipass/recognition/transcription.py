@@ -38,7 +38,8 @@ def _of_features(system: System, raw: Array, name: str) -> Recording:
     system.front_end.check_kind(raw, name)
     count = min(len(raw), 1)
     timelines = [Timeline.uncut()] * count
-    return Recording(name, [raw] * count, timelines, USUAL_FRAME_SHIFT, is_audio=False)
+    is_mfcc = not system.front_end.why_not_mfccs()
+    return Recording(name, [raw] * count, timelines, USUAL_FRAME_SHIFT, is_mfcc=is_mfcc)
 
 
 def reported(found: Recording) -> Recording:
@@ -110,14 +111,14 @@ def transcribe(
     system: System, speaker: SpeakerState, recordings: Sequence[Recording], learn: bool = True
 ) -> list[Transcription]:
     raws = [raw for recording in recordings for raw in recording.raws]
-    is_audio = all(recording.is_audio for recording in recordings)
+    is_mfcc = all(recording.is_mfcc for recording in recordings)
     if learn and raws:
         with speaker.guarded():
             learns = bool(speaker.recogniser.learner.passes)
-            paths = iter(speaker.recognise(speaker.denoised(raws, is_audio, learns)).last)
+            paths = iter(speaker.recognise(speaker.denoised(raws, is_mfcc, learns)))
     else:
         unchanged = copy.copy(speaker)
-        paths = iter(unchanged.decode(unchanged.denoised(raws, is_audio, learns=False)))
+        paths = iter(unchanged.decode(unchanged.denoised(raws, is_mfcc, learns=False)))
     transcripts = [
         Transcription(system, recording, [next(paths) for _ in recording.raws])
         for recording in recordings

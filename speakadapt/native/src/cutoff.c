@@ -25,18 +25,20 @@ static float select_rank(float *values, int32_t size, int32_t rank, float low, f
   return values[rank];
 }
 
-Cutoff find_cutoff(const Token *tokens, int32_t size, const Options *options, float *costs) {
+Cutoff find_cutoff(const Token *tokens, const float *look_aheads, int32_t size,
+                   const Options *options, float *costs) {
   double best = INFINITY, worst = -INFINITY;
   int32_t best_token = 0;
   for (int32_t n = 0; n < size; n++) {
-    if (tokens[n].cost < best) best = tokens[best_token = n].cost;
-    if (tokens[n].cost > worst) worst = tokens[n].cost;
+    const double cost = tokens[n].cost + look_aheads[n];
+    if (cost < best) best = cost, best_token = n;
+    if (cost > worst) worst = cost;
   }
   /* Kaldi ranks the costs as floats. The offset keeps those precise in a very long utterance. */
   const double offset = trunc(best / 65536) * 65536, beam_cutoff = best + options->beam;
   int64_t within_beam = 0;
   for (int32_t n = 0; n < size; n++) {
-    costs[n] = (float)(tokens[n].cost - offset);
+    costs[n] = (float)(tokens[n].cost + look_aheads[n] - offset);
     within_beam += costs[n] < beam_cutoff - offset;
   }
   if (within_beam > options->min_active && within_beam <= options->max_active)

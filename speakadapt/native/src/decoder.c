@@ -1,5 +1,9 @@
-/* The beam search. It prunes tokens as Kaldi's FasterDecoder and LatticeFasterDecoder do, so that
- * the words agree with theirs. trellis.h says what it keeps. */
+/* The beam search. With no look-ahead it prunes tokens as Kaldi's FasterDecoder and
+ * LatticeFasterDecoder do, so that the words agree with theirs. trellis.h says what it keeps.
+ *
+ * A token that fits one frame badly will fit the next few badly too. So pruning may add to each
+ * token's cost a look-ahead, which is a multiple of its last acoustic cost: the temporal look-ahead
+ * of Nolden, Schlueter and Ney (Interspeech 2011). */
 #include <math.h>
 #include <stdlib.h>
 
@@ -49,6 +53,7 @@ typedef struct {
   /* Work space for one frame. */
   Survivor *survivors;
   double *link_costs; /* Of the paths through the frame's new links. */
+  float *look_aheads; /* Of the frame's tokens. */
   float *sorted_costs;
   int32_t *stack, *with_epsilons;
   bool *on_stack;
@@ -81,8 +86,9 @@ static void clear_slots(Decoder *decoder) {
 static bool grow_work_space(Decoder *decoder, size_t size) {
   const size_t capacity = 2 * size + 64;
   if (!RESIZE(decoder->survivors, capacity) || !RESIZE(decoder->link_costs, capacity) ||
-      !RESIZE(decoder->sorted_costs, capacity) || !RESIZE(decoder->stack, capacity) ||
-      !RESIZE(decoder->with_epsilons, capacity) || !RESIZE(decoder->on_stack, capacity))
+      !RESIZE(decoder->look_aheads, capacity) || !RESIZE(decoder->sorted_costs, capacity) ||
+      !RESIZE(decoder->stack, capacity) || !RESIZE(decoder->with_epsilons, capacity) ||
+      !RESIZE(decoder->on_stack, capacity))
     return false;
   decoder->frame_capacity = capacity;
   return true;
@@ -149,6 +155,11 @@ static inline float log_likelihood_of(Decoder *decoder, int32_t id, int32_t fram
   return decoder->scores[pdf].frames[frame - decoder->scored_from[pdf]];
 }
 
+/* What a log-likelihood is multiplied by to give its look-ahead. */
+static inline float look_ahead_scale(const Options *options) {
+  return (float)(-options->look_ahead * options->acoustic_scale);
+}
+
 /* List the tokens from `first` that are under the cutoff, and count them. */
 static int32_t find_survivors(Decoder *decoder, int32_t first, double cutoff) {
   const Trellis *trellis = decoder->trellis;
@@ -156,7 +167,7 @@ static int32_t find_survivors(Decoder *decoder, int32_t first, double cutoff) {
   for (int32_t n = first; n < trellis->num_tokens; n++) {
     const State *state = &trellis->graph.states[trellis->tokens[n].state];
     decoder->survivors[count] = (Survivor){n, state[0].first_arc, state[1].first_arc};
-    count += trellis->tokens[n].cost < cutoff;
+    count += trellis->tokens[n].cost + decoder->look_aheads[n - first] < cutoff;
   }
   return count;
 }
@@ -164,13 +175,14 @@ static int32_t find_survivors(Decoder *decoder, int32_t first, double cutoff) {
 /* Begin a new frame, with a link for each arc that takes the feature vector `frame` and stays
  * within the beam. A link's target is, for now, a state. Sets the new frame's cutoff. */
 static bool follow_emitting_arcs(Decoder *decoder, int32_t frame, double *new_cutoff) {
-  enum { AHEAD = 8 }; /* A large graph does not fit the cache, so arcs are asked for this early. */
+  enum { PREFETCH = 16 }; /* A large graph does not fit the cache, so arcs are asked for early. */
   Trellis *trellis = decoder->trellis;
   const Arc *arcs = trellis->graph.arcs;
-  const float scale = trellis->acoustic_scale;
+  const float scale = trellis->acoustic_scale, ahead = look_ahead_scale(&decoder->options);
   const int32_t first = first_new_token(trellis);
-  const Cutoff cutoff = find_cutoff(trellis->tokens + first, trellis->num_tokens - first,
-                                    &decoder->options, decoder->sorted_costs);
+  const Cutoff cutoff =
+      find_cutoff(trellis->tokens + first, decoder->look_aheads, trellis->num_tokens - first,
+                  &decoder->options, decoder->sorted_costs);
   const int32_t count = find_survivors(decoder, first, cutoff.cost);
   const int32_t first_link = trellis->num_links;
   trellis->frames[trellis->num_frames++] = (Frame){trellis->num_tokens, first_link, first_link};
@@ -183,11 +195,15 @@ static bool follow_emitting_arcs(Decoder *decoder, int32_t frame, double *new_cu
   for (const Arc *arc = arcs + state[0].first_arc; arc < arcs + state[1].first_arc; arc++)
     if (arc->ilabel != 0) {
       const float log_likelihood = log_likelihood_of(decoder, arc->ilabel, frame);
-      limit = fmin(limit, cost_after(best->cost, arc, scale, log_likelihood) + cutoff.beam);
+      const double cost = cost_after(best->cost, arc, scale, log_likelihood);
+      limit = fmin(limit, cost + ahead * log_likelihood + cutoff.beam);
     }
 
   for (int32_t n = 0; n < count; n++) {
-    if (n + AHEAD < count) __builtin_prefetch(arcs + decoder->survivors[n + AHEAD].first_arc);
+    if (n + PREFETCH < count) {
+      __builtin_prefetch(arcs + decoder->survivors[n + PREFETCH].first_arc);
+      __builtin_prefetch(arcs + decoder->survivors[n + PREFETCH].end_arc - 1);
+    }
     const Survivor from = decoder->survivors[n];
     if (!reserve_links(decoder, from.end_arc - from.first_arc)) return false;
     const double start = trellis->tokens[from.token].cost;
@@ -200,8 +216,9 @@ static bool follow_emitting_arcs(Decoder *decoder, int32_t frame, double *new_cu
       const double cost = cost_after(start, &arcs[a], scale, log_likelihood);
       links[kept] = (Link){from.token, arcs[a].target, a, log_likelihood};
       costs[kept] = cost;
-      kept += cost < limit; /* Written either way: a branch here is hard to predict. */
-      limit = cost + cutoff.beam < limit ? cost + cutoff.beam : limit;
+      const double expected = cost + ahead * log_likelihood;
+      kept += expected < limit; /* Written either way: a branch here is hard to predict. */
+      limit = expected + cutoff.beam < limit ? expected + cutoff.beam : limit;
     }
     trellis->num_links = first_link + kept;
   }
@@ -219,14 +236,17 @@ static bool make_tokens(Decoder *decoder) {
   Token *tokens = trellis->tokens;
   int32_t num_tokens = trellis->num_tokens, *slots = decoder->slots;
   const int bits = decoder->slot_bits;
+  const float ahead = look_ahead_scale(&decoder->options);
   for (int32_t n = 0; n < count; n++) {
     Link *link = &trellis->links[frame.first_link + n];
+    __builtin_prefetch(&trellis->graph.states[link->target]);
     link->target =
         find_or_add_token(tokens, frame.first_token, &num_tokens, slots, bits, link->target);
     Token *token = &tokens[link->target];
     const double cost = decoder->link_costs[n], held = token->cost;
     token->previous += (cost < held) * (link->source - token->previous);
     token->cost = cost < held ? cost : held;
+    decoder->look_aheads[link->target - frame.first_token] = ahead * link->log_likelihood;
   }
   trellis->num_tokens = num_tokens;
   if (decoder->options.best_links_only) {
@@ -245,7 +265,7 @@ static inline uint32_t count_epsilons(const Graph *graph, int32_t state) {
 }
 
 /* Follow the arcs that take no frame until no token's cost falls, and then link them. */
-static int64_t follow_epsilon_arcs(Decoder *decoder, double cutoff) {
+static int64_t follow_epsilon_arcs(Decoder *decoder, double frame_cutoff) {
   Trellis *trellis = decoder->trellis;
   const Graph *graph = &trellis->graph;
   const int32_t first = first_new_token(trellis);
@@ -260,6 +280,8 @@ static int64_t follow_epsilon_arcs(Decoder *decoder, double cutoff) {
     if (steps > 1000 * (int64_t)(trellis->num_tokens - first + 1000)) return NEGATIVE_CYCLE;
     const int32_t source = decoder->stack[--depth];
     const Token from = trellis->tokens[source];
+    const float look_ahead = decoder->look_aheads[source - first];
+    const double cutoff = frame_cutoff - look_ahead;
     decoder->on_stack[source - first] = false;
     if (from.cost > cutoff) continue;
     if (!reserve_tokens(decoder, count_epsilons(graph, from.state))) return OUT_OF_MEMORY;
@@ -274,6 +296,9 @@ static int64_t follow_epsilon_arcs(Decoder *decoder, double cutoff) {
       if (cost >= token->cost) continue;
       const bool is_new = token->cost == INFINITY;
       *token = (Token){cost, arc->target, source};
+      /* It never rises, or an arc that has been followed could later be beyond the cutoff. */
+      if (is_new || look_ahead < decoder->look_aheads[target - first])
+        decoder->look_aheads[target - first] = look_ahead;
       if (count_epsilons(graph, arc->target) == 0) continue;
       if (is_new) decoder->with_epsilons[num_with_epsilons++] = target;
       if (is_new || !decoder->on_stack[target - first]) decoder->stack[depth++] = target;
@@ -284,6 +309,7 @@ static int64_t follow_epsilon_arcs(Decoder *decoder, double cutoff) {
   for (int32_t n = 0; n < num_with_epsilons; n++) {
     const int32_t source = decoder->with_epsilons[n];
     const Token from = trellis->tokens[source];
+    const double cutoff = frame_cutoff - decoder->look_aheads[source - first];
     if (from.cost > cutoff) continue;
     if (!reserve_links(decoder, count_epsilons(graph, from.state))) return OUT_OF_MEMORY;
     const State *state = &graph->states[from.state];
@@ -310,7 +336,7 @@ static int64_t search(Decoder *decoder) {
   if (!reserve_tokens(decoder, 1)) return OUT_OF_MEMORY;
   find_or_add_token(trellis->tokens, 0, &trellis->num_tokens, decoder->slots, decoder->slot_bits,
                     (int32_t)trellis->graph.start);
-  trellis->tokens[0].cost = 0;
+  trellis->tokens[0].cost = decoder->look_aheads[0] = 0;
   int64_t status = follow_epsilon_arcs(decoder, INFINITY), links_when_pruned = 0;
   for (int32_t frame = 0; status == 0 && frame < decoder->acoustics.num_frames; frame++) {
     /* The wait grows with what was kept, so that all the prunings together take linear time. */
@@ -357,6 +383,7 @@ EXPORT int64_t decode(const Graph *graph, const Gmms *gmms, const Acoustics *aco
   free(decoder.slots);
   free(decoder.survivors);
   free(decoder.link_costs);
+  free(decoder.look_aheads);
   free(decoder.sorted_costs);
   free(decoder.stack);
   free(decoder.with_epsilons);
