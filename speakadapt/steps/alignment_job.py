@@ -16,7 +16,7 @@ from ..asr.frontend.recordings import Cut
 from ..asr.lang.written import has_words, tokens_of
 from ..asr.search.aligner import ForcedPath, TranscriptGraph
 from ..asr.search.decoder import Beam
-from ..asr.search.lattice_files import LATTICE_DETERMINISER
+from ..asr.search.lattice_files import determiniser
 from ..asr.system.step_outputs import read_transforms
 from ..asr.system.system import System
 from ..kaldi.datadir import DataDir
@@ -226,5 +226,4 @@ class AlignmentJob:
         if self.lattice_beam is None:
             return []
         scale, beam = self.system.scales.acoustic_scale, self.lattice_beam.beam
-        options = [f"--acoustic-scale={scale}", f"--beam={beam}", "--word-determinize=false"]
-        return [LATTICE_DETERMINISER, *options, self.system.model.name]
+        return determiniser(self.system.model.name, scale, beam, "--word-determinize=false")

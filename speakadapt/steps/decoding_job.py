@@ -54,7 +54,8 @@ def decode_job(
     has_pooled = task.pooled_speakers and common
     pooled = dict(read_table(common, read_profile)).get("common") if has_pooled else None
     if outputs.with_lattices:
-        lattices = determiniser(recogniser.beam.acoustic_scale, recogniser.lattice_beam)
+        scale = recogniser.beam.acoustic_scale
+        lattices = determiniser(task.system.model.name, scale, recogniser.lattice_beam)
     with ExitStack() as stack:
         enter = stack.enter_context
         last, first = [enter(write_words(outputs.words_wspec, vocabulary))], []

@@ -188,10 +188,10 @@ def test_a_given_first_pass_is_never_written_to(work):
 
 
 def test_a_program_that_fails_part_way_fails_the_job(work):
-    script("bin/lattice-determinize-pruned", "head -c 100; exit 1")
+    script("bin/lattice-determinize-phone-pruned", "head -c 100; exit 1")
     path = {"env": ENVIRONMENT | {"PATH": f"{work}/bin:{ENVIRONMENT['PATH']}"}}
     for _ in range(2):
-        fails(decode("--use-kaldi true"), "lattice-determinize-pruned failed", **path)
+        fails(decode("--use-kaldi true"), "lattice-determinize-phone-pruned failed", **path)
     assert not list(work.glob("exp/mono/d/[hlw]*.*"))
     fails("speakadapt run-stage out a 1 false '|' cat", "see out/log/a.1.log")
 

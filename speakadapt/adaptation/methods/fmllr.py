@@ -33,10 +33,10 @@ def posterior_statistics(
     model: Model, posteriors: GaussianPosteriors, inputs: Array
 ) -> FmllrStatistics:
     """From given Gaussian posteriors. `inputs` (T, D + 1) are the plain features, then 1."""
-    pulls = posteriors.mix(model.gmms.means_invvars)
-    precisions = posteriors.mix(model.gmms.inv_vars)
+    linear = posteriors.mix(model.gmms.means_invvars).T @ inputs
+    grams = weighted_grams(inputs, posteriors.mix(model.gmms.inv_vars))
     frames = float(posteriors.values.sum(dtype=np.float64))
-    return FmllrStatistics(frames, pulls.T @ inputs, weighted_grams(inputs, precisions), 0.0)
+    return FmllrStatistics(frames, linear, grams, 0.0)
 
 
 def fmllr_statistics(

@@ -80,6 +80,9 @@ class Search:
             return None
         beam = beam._replace(min_active=min(beam.min_active, beam.max_active - 1))
         found = self._decode(model.gmms, features, **beam._asdict(), lattice_beam=lattice_beam)
+        if beam.look_ahead and not (found and found.reached_final):
+            # Where speech is cut short, the only way to a final state fits its frames badly.
+            return self(model, features, beam._replace(look_ahead=0.0), lattice_beam)
         if found is None:
             return None
         lattice, arcs = found.lattice, found.lattice.arcs[found.path]

@@ -13,15 +13,14 @@ from ...kaldi.lattice import Lattice, encode_lattice
 from ...kaldi.streams import open_output
 from ...kaldi.text import encode
 
-DETERMINISER = "lattice-determinize-pruned"
-LATTICE_DETERMINISER = "lattice-determinize-phone-pruned"
+DETERMINISER = "lattice-determinize-phone-pruned"  # It does what Kaldi's own decoders do.
 
 
-def has_kaldi(choice: str, program: str = DETERMINISER) -> bool:
+def has_kaldi(choice: str) -> bool:
     """For --use-kaldi, which is auto, true or false."""
-    found = shutil.which(program) is not None
+    found = shutil.which(DETERMINISER) is not None
     if choice == "true" and not found:
-        raise InputError(f"lattices need Kaldi's {program}, which is not on PATH")
+        raise InputError(f"lattices need Kaldi's {DETERMINISER}, which is not on PATH")
     return found and choice != "false"
 
 
@@ -49,6 +48,6 @@ def write_lattices(path: str, program: list[str]) -> Iterator[Callable[[str, Lat
             raise InputError(f"{path}: {program[0]} failed; its message is above")
 
 
-def determiniser(acoustic_scale: float, beam: float) -> list[str]:
-    """The command for a decoding pass's lattices."""
-    return [DETERMINISER, f"--acoustic-scale={acoustic_scale}", f"--beam={beam}"]
+def determiniser(model: str, acoustic_scale: float, beam: float, *options: str) -> list[str]:
+    """The command for the lattices of a search with these settings."""
+    return [DETERMINISER, f"--acoustic-scale={acoustic_scale}", f"--beam={beam}", *options, model]

@@ -113,7 +113,7 @@ def decode_adapted(
         )
         write_times = stack.enter_context(ctm.writer(write_ctm)) if ctm else None
         if write_lattices_to:
-            program = determiniser(acoustic_scale, lattice_beam)
+            program = determiniser(model, acoustic_scale, lattice_beam)
             write_lattice = stack.enter_context(write_lattices(write_lattices_to, program))
         transformer = stack.enter_context(checking)
         found = stack.enter_context(open_profiles(profiles, "" if gmms else utt2spk))

@@ -8,7 +8,7 @@ import click
 from ...asr.frontend.recordings import Cut
 from ...asr.search.aligner import Scales
 from ...asr.search.decoder import Beam
-from ...asr.search.lattice_files import LATTICE_DETERMINISER, has_kaldi
+from ...asr.search.lattice_files import has_kaldi
 from ...asr.system.step_outputs import require_jobs
 from ...asr.system.system import System, SystemFiles
 from ...kaldi.datadir import DataDir
@@ -63,7 +63,7 @@ def _open(values: dict[str, Any]) -> AlignmentJob:
     system = System(files, Scales(*(values[name] for name in Scales._fields)))
     beam = Beam(values["final_beam"], values["max_active"], min(200, values["max_active"] - 1))
     if values["lattices"]:
-        has_kaldi("true", LATTICE_DETERMINISER)
+        has_kaldi("true")
     return AlignmentJob(
         system,
         settings_of(values).learner(system),
