@@ -31,8 +31,8 @@ from speakadapt.adaptation.auto.policy import POLICY, Policy
 from speakadapt.adaptation.formats.adapted import AdaptedModel
 from speakadapt.asr.search.decoder import BEAM, Beam, BestPath
 from speakadapt.asr.system.system import System, SystemFiles
+from speakadapt.kaldi.arrays import Array
 from speakadapt.kaldi.datadir import DataDir, group
-from speakadapt.kaldi.reader import Array
 from speakadapt.multipass.learners.auto import AutoLearner
 from speakadapt.multipass.learners.learner import Learner
 from speakadapt.multipass.recognition.passes import BestPaths, Recogniser

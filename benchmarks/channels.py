@@ -14,10 +14,10 @@ from scipy import signal
 
 from speakadapt.asr.frontend.audio import Audio
 from speakadapt.asr.frontend.mfcc import Mfcc
+from speakadapt.kaldi.arrays import Array
 from speakadapt.kaldi.datadir import DataDir, group, write_lines
 from speakadapt.kaldi.matrix import encode_array
 from speakadapt.kaldi.pipeline import cmvn_statistics
-from speakadapt.kaldi.reader import Array
 from speakadapt.kaldi.tables import write_table
 
 Random = np.random.Generator

@@ -14,8 +14,8 @@ from speakadapt.adaptation.gmm.accumulate import LabelledUtterance
 from speakadapt.asr.frontend.data_features import DataFeatures
 from speakadapt.asr.search.decoder import BEAM
 from speakadapt.asr.system.system import System, SystemFiles
+from speakadapt.kaldi.arrays import Array
 from speakadapt.kaldi.datadir import DataDir
-from speakadapt.kaldi.reader import Array
 from speakadapt.multipass.recognition.enrolment import matching_speech
 from speakadapt.multipass.recognition.passes import Recogniser
 from speakadapt.multipass.recognition.speaker import SpeakerState

@@ -25,7 +25,7 @@ from speakadapt.adaptation.gmm.change import Change
 from speakadapt.adaptation.methods.l1 import L1
 from speakadapt.adaptation.methods.observations import Observations
 from speakadapt.cli.main import COMMANDS
-from speakadapt.kaldi.reader import Array
+from speakadapt.kaldi.arrays import Array
 from speakadapt.kaldi.tables import read_table
 from speakadapt.solvers.lasso import Lasso
 from speakadapt.solvers.linear import principal_axes

@@ -34,6 +34,8 @@ if not runpy.run_path(f"{sys.argv[1]}/speakadapt/native/build.py")["system_compi
 PYTHON
 "$python" -m pip install --quiet --disable-pip-version-check -r "$root/.venv/requirements.txt"
 "$python" "$root/speakadapt/native/build.py"
+# Where PYTHONDONTWRITEBYTECODE is set, each tool would otherwise compile its modules as it starts.
+"$python" -m compileall -q "$root/speakadapt"
 # Lets that Python import speakadapt from any folder.
 echo "$root" >"$("$python" -c 'import site; print(site.getsitepackages()[0])')/speakadapt.pth"
 touch "$mark"

@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..kaldi.arrays import Array
 from ..kaldi.errors import InputError, located
 from ..kaldi.gmm import read_gmms
 from ..kaldi.matrix import read_matrix, single
-from ..kaldi.reader import Array, Reader
+from ..kaldi.reader import Reader
 from ..kaldi.sequences import Posterior, read_integers, read_posterior, read_token, read_tokens
 from ..kaldi.tables import Lookup, Read, T, lookup_table, read_table
 from ..kaldi.tally import Tally, first_few, is_job_of_a_step, progress

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..asr.lang.ipa import MANNERS, manner
 from ..asr.search.timing import Interval
+from ..kaldi.arrays import Array
 from ..kaldi.errors import InputError
-from ..kaldi.reader import Array
 from ..multipass.alignment.pairing import paired
 from ..multipass.alignment.result import AlignedWord
 from .aligned_files import Speakers, namesakes, read_aligned, textgrids_under

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..asr.lang.ipa import manner
 from ..asr.search.timing import Interval
-from ..kaldi.reader import Array
+from ..kaldi.arrays import Array
 from ..multipass.alignment.corrected import retimed
 from ..multipass.alignment.pairing import anchors
 from ..multipass.alignment.policy import POLICY

@@ -21,9 +21,9 @@ from ..adaptation.gmm.model import Model
 from ..adaptation.gmm.statistics import Normalisation, Statistics
 from ..adaptation.methods.base import Method, adapt_speaker
 from ..adaptation.methods.plugin import Estimator, method_of, parts_of
+from ..kaldi.arrays import Array
 from ..kaldi.errors import InputError, located
 from ..kaldi.matrix import numbers_of, read_matrix, single
-from ..kaldi.reader import Array
 from ..kaldi.sequences import Posterior, read_integers
 from ..kaldi.tables import T, read_table, write_table
 from .arguments import checked, pairs

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import click
 
-from ..adaptation.methods.base import Options, flag_of
+from ..adaptation.options import Options, flag_of
 from ..kaldi.errors import InputError, located
 from .command import Decorator, tool
 

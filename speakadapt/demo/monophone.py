@@ -20,10 +20,10 @@ from ..asr.search.aligner import Aligner, Scales
 from ..asr.search.decoder import Beam
 from ..asr.search.graphs import HmmExpander
 from ..asr.system.graph_folder import graph_files
+from ..kaldi.arrays import Array
 from ..kaldi.errors import InputError
 from ..kaldi.gmm import Gmms
 from ..kaldi.outputs import OutputFolder
-from ..kaldi.reader import Array
 from ..kaldi.sequences import encode_integer_list
 from ..kaldi.text import encode
 from ..kaldi.transitions import TransitionModel

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..asr.lang.espeak import espeak_library
+from ..kaldi.arrays import Array
 from ..kaldi.errors import InputError
-from ..kaldi.reader import Array
 from ..kaldi.streams import open_output
 from .corpus import CorpusEntry
 

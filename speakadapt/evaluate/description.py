@@ -13,8 +13,9 @@ from ..adaptation.formats.statistics import read_statistics
 from ..adaptation.gmm.denoising import with_denoising
 from ..adaptation.gmm.model import Model
 from ..adaptation.gmm.statistics import Statistics
+from ..kaldi.arrays import Array
 from ..kaldi.errors import InputError
-from ..kaldi.reader import BINARY_MARK, Array, Reader
+from ..kaldi.reader import BINARY_MARK, Reader
 from ..kaldi.specifiers import as_rspecifier, is_table
 from ..kaldi.tables import read_table
 from ..kaldi.tally import Tally

@@ -15,11 +15,11 @@ from ..asr.system.checks import check_alignments, check_disjoint
 from ..asr.system.published import experiment_folder
 from ..asr.system.step_outputs import AlignmentFolder
 from ..asr.system.system import System, SystemFiles
+from ..kaldi.arrays import Array
 from ..kaldi.datadir import TABLES, DataDir, encode_lines, group
 from ..kaldi.errors import InputError
 from ..kaldi.matrix import encode_array, read_matrix
 from ..kaldi.outputs import OutputFolder, write_files
-from ..kaldi.reader import Array
 from ..kaldi.sequences import encode_integer_list, read_integers
 from ..kaldi.tables import read_entry, read_script, read_table, write_table
 from ..kaldi.text import encode

@@ -10,7 +10,8 @@ from functools import cache
 from typing import Any
 
 from ..adaptation.catalogue import conf_name, method_class
-from ..adaptation.methods.base import Method, flag_of
+from ..adaptation.methods.base import Method
+from ..adaptation.options import flag_of
 from ..kaldi.datadir import DataDir
 from ..kaldi.errors import InputError
 from ..kaldi.text import decode, read_config, read_lines

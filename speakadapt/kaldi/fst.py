@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .arrays import Array, read_array
 from .errors import InputError
-from .reader import Array, Reader, unexpected
+from .reader import Reader, unexpected
 
 ARC = np.dtype([("ilabel", "<i4"), ("olabel", "<i4"), ("cost", "<f4"), ("target", "<i4")])
 _STATE = np.dtype([("final", "<f4"), ("first", "<u4"), ("size", "<u4"), ("epsilons", "<u4", 2)])
@@ -83,7 +84,7 @@ def _skip_symbols(reader: Reader) -> int:
 
 def _read_const_states(reader: Reader, count: int) -> tuple[Array, Array]:
     """Each state's final cost and number of arcs."""
-    states = reader.array(count, _STATE)
+    states = read_array(reader, count, _STATE)
     return states["final"].copy(), states["size"].copy()
 
 
@@ -131,7 +132,7 @@ def read_graph(reader: Reader) -> Graph:
         reader.take(-position % 16 * aligned)
         finals, sizes = _read_const_states(reader, num_states)
         reader.take(-num_states * _STATE.itemsize % 16 * aligned)
-        arcs = reader.array(num_arcs, ARC)
+        arcs = read_array(reader, num_arcs, ARC)
     else:
         finals, sizes, arcs = _read_vector_states(reader, num_states)
     lowest = min(arcs[field].min(initial=0) for field in ("ilabel", "olabel", "target"))

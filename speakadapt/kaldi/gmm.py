@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from .arrays import Array, encode_integers
 from .errors import InputError
 from .matrix import encode_array, read_matrix, read_vector, single
-from .reader import Array, Reader, encode_integers, unexpected
+from .reader import Reader, unexpected
 from .transitions import TransitionModel, read_transitions
 
 _BINARY_START = b"<DiagGMM> <GCONSTS> FV \x04"

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .arrays import Array
 from .fst import Graph, encode_header
-from .reader import Array
 
 
 class Lattice(NamedTuple):

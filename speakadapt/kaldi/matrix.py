@@ -7,8 +7,9 @@ from contextlib import suppress
 
 import numpy as np
 
+from .arrays import Array, encode_integers, format_numbers, parse_numbers
 from .errors import InputError
-from .reader import Array, Reader, encode_integers, format_numbers, parse_numbers, unexpected
+from .reader import Reader, unexpected
 
 _CLOSE = re.compile(rb"\]")
 _NOT_BLANK = re.compile(rb"[^ \t]")

@@ -7,9 +7,9 @@ from typing import Protocol
 import numpy as np
 
 from . import mfa
+from .arrays import Array
 from .errors import InputError, located
 from .matrix import read_matrix, single
-from .reader import Array
 from .streams import read_object
 from .text import decode, parse_boolean, read_config, read_lines
 from .transforms import transform

@@ -1,24 +1,22 @@
-"""Kaldi's basic types (tokens, integers, floats), in binary and text form."""
+"""Kaldi's basic types (tokens, integers, floats), in binary and text form.
+
+It does without NumPy, so that the commands which only lay out jobs start quickly.
+"""
 
 import re
 import struct
-from collections.abc import Callable, Iterable
-from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
+from collections.abc import Callable
+from typing import TypeVar
 
 from .errors import InputError, excerpt
 
-Array = NDArray[Any]
+Number = TypeVar("Number", int, float)
 
 MAX_OBJECT_BYTES = 2**31
 MAX_TOKEN_BYTES = 4096
 BINARY_MARK = b"\0B"
-TAGGED_INT = np.dtype([("size", "i1"), ("value", "<i4")])
 
 _CHUNK = 1 << 16
-_PIECE = 1 << 20
 _NOT_SPACE = re.compile(rb"\S")
 _SPACE = re.compile(rb"\s")
 _LINE_END = re.compile(rb"[\r\n]")
@@ -85,19 +83,6 @@ class Reader:
         self._position += count
         return self._buffer[self._position - count : self._position]
 
-    def array(self, count: int, dtype: np.dtype[Any]) -> Array:
-        """`count` packed items. A large array is read in pieces, and so is held only once."""
-        size = count * dtype.itemsize
-        if self.size is not None and _PIECE < size <= self.size:  # The header is believable.
-            whole = np.empty(size, np.uint8)  # NumPy asks for huge pages, which speed a search.
-            for start in range(0, size, _PIECE):
-                whole.data[start : start + _PIECE] = self.take(min(size - start, _PIECE))
-            return whole.view(dtype)
-        data = bytearray()
-        while len(data) < size:
-            data += self.take(min(size - len(data), _PIECE))
-        return np.frombuffer(data, dtype)
-
     def accept(self, prefix: bytes) -> bool:
         """Consume `prefix` if it comes next."""
         found = self.peek(len(prefix)) == prefix
@@ -157,7 +142,7 @@ class Reader:
 
     def integer(self) -> int:
         if not self.binary:
-            return int(parse_numbers([self.token()], np.int32)[0])
+            return parse_integers([self.token()])[0]
         size, value = struct.unpack("<bi", self.take(5))
         if size not in (4, -4):  # Kaldi tags an unsigned integer with its negated size.
             raise InputError(f"expected a 4-byte integer, found size tag {size}")
@@ -171,59 +156,33 @@ class Reader:
 
     def real(self) -> float:
         if not self.binary:
-            return float(parse_numbers([self.token()], np.float64)[0])
+            return parse_reals([self.token()])[0]
         size = self.take(1)[0]
         if size not in (4, 8):
             raise InputError(f"expected a float, found size tag {size}")
         return float(struct.unpack("<f" if size == 4 else "<d", self.take(size))[0])
 
-    def integers(self, count: int) -> Array:
-        """`count` integers, each written as a basic type."""
-        if not self.binary:
-            return parse_numbers([self.token() for _ in range(count)], np.int32)
-        items = np.frombuffer(self.take(5 * count), TAGGED_INT)
-        if (items["size"] != 4).any():
-            raise InputError("expected 4-byte integers, found other data")
-        return items["value"].copy()
 
-    def packed_integers(self) -> Array:
-        """What Kaldi's WriteIntegerVector writes."""
-        if self.binary:
-            return np.frombuffer(self.take(4 * self.count("integers")), "<i4")
-        self.expect(b"[")
-        return parse_numbers(list(iter(self.token, b"]")), np.int32)
-
-
-def parse_numbers(words: list[bytes], dtype: type[np.generic]) -> Array:
-    convert: Callable[[bytes], float] = int if issubclass(dtype, np.integer) else float
+def _parse(words: list[bytes], convert: Callable[[bytes], Number], kind: str) -> list[Number]:
     values = []
     try:
         for word in words:
             values.append(convert(word))
-        with np.errstate(over="ignore"):
-            return np.array(values, dtype)
     except ValueError:
-        kind = "an integer" if convert is int else "a number"
         hint = " (use a decimal point)" if re.fullmatch(rb"-?\d+,\d+", word) else ""
         raise InputError(f"expected {kind}, found {excerpt(word)}{hint}") from None
-    except OverflowError:
-        raise InputError(f"an integer is out of range for {np.dtype(dtype).name}") from None
+    return values
 
 
-def format_numbers(values: Array) -> bytes:
-    """Blank-terminated numbers, with enough digits to read back exactly."""
-    form = b"%d " if values.dtype.kind in "iub" else b"%.17g " if values.itemsize == 8 else b"%.9g "
-    return (form * values.size) % tuple(values.ravel().tolist())
+def parse_reals(words: list[bytes]) -> list[float]:
+    return _parse(words, float, "a number")
 
 
-def encode_integers(values: Iterable[int] | Array, binary: bool) -> bytes:
-    """Integers, each as a basic type."""
-    array = np.asarray(values, np.int32).ravel()
-    if not binary:
-        return format_numbers(array)
-    items = np.empty(len(array), TAGGED_INT)
-    items["size"], items["value"] = 4, array
-    return items.tobytes()
+def parse_integers(words: list[bytes]) -> list[int]:
+    values = _parse(words, int, "an integer")
+    if values and not -(2**31) <= min(values) <= max(values) < 2**31:
+        raise InputError("an integer is out of range for int32")
+    return values
 
 
 def encode_real(value: float, binary: bool) -> bytes:

@@ -5,8 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .arrays import (
+    TAGGED_INT,
+    Array,
+    encode_integers,
+    parse_numbers,
+    read_tagged_integers,
+)
 from .errors import InputError
-from .reader import TAGGED_INT, Array, Reader, encode_integers, parse_numbers, unexpected
+from .reader import Reader, unexpected
 from .text import decode_word, encode
 
 # Binary alignments and posteriors carry no type. But the bits of a real weight, read as an
@@ -42,7 +49,7 @@ def read_integers(reader: Reader) -> Array:
         return parse_numbers(words, np.int32)
     if reader.peek(1) != b"\x04":
         raise unexpected(reader, "an alignment (integers)")
-    values = reader.integers(reader.count("integers"))
+    values = read_tagged_integers(reader, reader.count("integers"))
     if len(values) and values.max() >= 8 * _ID_LIMIT:
         raise InputError("expected an alignment (integers), found posteriors")
     return values
@@ -84,7 +91,7 @@ def read_posterior(reader: Reader) -> Posterior:
     head = 0
     # Each round takes only items that must exist, so the next object is never touched.
     while (missing := head + num_frames - len(heads) - len(items)) > 0:
-        items += reader.integers(missing).tolist()
+        items += read_tagged_integers(reader, missing).tolist()
         while head < len(items) and len(heads) < num_frames:
             size = items[head]
             if size < 0:

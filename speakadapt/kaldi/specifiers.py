@@ -4,7 +4,6 @@ import re
 from typing import NamedTuple
 
 from .errors import InputError
-from .reader import Array
 
 _READ_FLAGS = ("o", "s", "cs", "p")
 _RANGE = re.compile(r"(?:(\d{1,10}):(\d{1,10})|:)", re.ASCII)
@@ -78,16 +77,16 @@ def split_range(entry: str) -> tuple[str, str | None]:
     return entry, None
 
 
-def apply_range(values: Array, span: str) -> Array:
+def range_slices(span: str, shape: tuple[int, ...]) -> tuple[slice, ...]:
     """Inclusive `r0:r1,c0:c1`. As in Kaldi, rows may overshoot the end by up to three."""
     matches = [_RANGE.fullmatch(part) for part in span.split(",")]
     slices = []
     for axis, match in enumerate(matches):
-        if match is None or axis >= values.ndim:
+        if match is None or axis >= len(shape):
             raise InputError(f"bad range [{span}]: expected [r0:r1] or [r0:r1,c0:c1]")
-        size = values.shape[axis]
+        size = shape[axis]
         first, last = (int(match[1]), int(match[2])) if match[1] else (0, size - 1)
         if match[1] and not (first <= last < size + (3 if axis == 0 else 0) and first < size):
-            raise InputError(f"the range [{span}] does not fit the shape {values.shape}")
+            raise InputError(f"the range [{span}] does not fit the shape {shape}")
         slices.append(slice(first, last + 1))
-    return values[tuple(slices)]
+    return tuple(slices)

@@ -9,11 +9,9 @@ from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from typing import Any, Generic, TypeVar
 
-import numpy as np
-
 from .errors import InputError, excerpt, located
 from .reader import BINARY_MARK, Reader, describe
-from .specifiers import ReadSpecifier, apply_range, parse_rspecifier, parse_wspecifier, split_range
+from .specifiers import ReadSpecifier, parse_rspecifier, parse_wspecifier, range_slices, split_range
 from .streams import is_regular_output, open_input, open_output, split_offset, writing_to
 from .text import as_utf8, decode, decode_word, encode, read_lines, read_text
 
@@ -109,9 +107,9 @@ def _read_entry(spec: ReadSpecifier, key: str, entry: str, read: Read[T]) -> T |
                 )
             value: Any = read(reader)
             if span is not None:
-                if not isinstance(value, np.ndarray):
+                if not hasattr(value, "shape"):
                     raise InputError("only matrices and vectors take a range")
-                value = apply_range(value, span)
+                value = value[range_slices(span, value.shape)]
     except InputError as error:
         if not spec.permissive:
             raise

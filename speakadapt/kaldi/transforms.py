@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from .arrays import Array
 from .errors import InputError
 from .matrix import single
-from .reader import Array
 
 
 def identity(dim: int) -> Array:

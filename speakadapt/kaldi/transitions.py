@@ -5,9 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .arrays import (
+    Array,
+    encode_integers,
+    parse_numbers,
+    read_packed_integers,
+    read_tagged_integers,
+)
 from .errors import InputError
 from .matrix import encode_array, read_vector, single
-from .reader import Array, Reader, encode_integers, encode_real, parse_numbers
+from .reader import Reader, encode_real
 
 NO_PDF = -1
 _ANY_STATE = -1
@@ -118,7 +125,7 @@ def _read_text_topology(reader: Reader) -> Topology:
 
 
 def _read_binary_topology(reader: Reader) -> Topology:
-    phones, hmm_index = reader.packed_integers().tolist(), reader.packed_integers().tolist()
+    phones, hmm_index = read_packed_integers(reader).tolist(), read_packed_integers(reader).tolist()
     num_hmms = reader.integer()
     plain = num_hmms != -1
     hmms = []
@@ -141,7 +148,7 @@ def read_transitions(reader: Reader) -> TransitionModel:
     reader.expect(b"<Topology>")
     topology = _read_binary_topology(reader) if reader.binary else _read_text_topology(reader)
     width = 3 if reader.expect(b"<Triples>", b"<Tuples>") == b"<Triples>" else 4
-    tuples = reader.integers(width * reader.count("tuples")).reshape(-1, width)
+    tuples = read_tagged_integers(reader, width * reader.count("tuples")).reshape(-1, width)
     reader.expect(b"</Triples>", b"</Tuples>")
     reader.expect(b"<LogProbs>")
     log_probs = single(read_vector(reader))

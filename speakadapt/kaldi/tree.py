@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from .arrays import read_packed_integers
 from .errors import InputError
 from .reader import Reader, unexpected
 
@@ -63,7 +64,7 @@ def read_tree(reader: Reader) -> Tree:
         if not PDF_CLASS <= key < width:
             raise InputError(f"the tree asks about position {key} of {width} phones")
         if kind == b"SE":
-            branch = Branch(key, frozenset(reader.packed_integers().tolist()), [])
+            branch = Branch(key, frozenset(read_packed_integers(reader).tolist()), [])
             unfinished.append((branch.children, 2, b"}"))
         else:
             branch = Branch(key, None, [])

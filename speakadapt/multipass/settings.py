@@ -10,8 +10,9 @@ from ..adaptation.auto.fmllr_stage import ESTIMATORS, TransformStage
 from ..adaptation.auto.method import Auto
 from ..adaptation.catalogue import NAMES, MethodName, method_class
 from ..adaptation.gmm.accumulate import Silence
-from ..adaptation.methods.base import Method, option
+from ..adaptation.methods.base import Method
 from ..adaptation.methods.fmllr import Fmllr
+from ..adaptation.options import option
 from ..adaptation.tables import transforms_for
 from ..asr.search.decoder import BEAM, LATTICE_BEAM, Beam
 from ..asr.system.system import System

@@ -21,8 +21,8 @@ from ..asr.frontend.data_features import DataFeatures
 from ..asr.frontend.recordings import Cut
 from ..asr.system.step_outputs import AlignmentFolder
 from ..asr.system.system import System
+from ..kaldi.arrays import Array
 from ..kaldi.datadir import DataDir
-from ..kaldi.reader import Array
 from ..kaldi.tally import Notice
 
 log = logging.getLogger(__name__)

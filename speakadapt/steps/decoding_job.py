@@ -10,8 +10,8 @@ from ..adaptation.formats.profile import encode_profile, read_profile
 from ..asr.search.decoder import BestPath
 from ..asr.search.lattice_files import determiniser
 from ..asr.system.ctm import Ctm
+from ..kaldi.arrays import Array
 from ..kaldi.matrix import encode_array, read_matrix
-from ..kaldi.reader import Array
 from ..kaldi.record import remove_output
 from ..kaldi.tables import read_table, write_table
 from ..kaldi.tally import Notice, Tally

@@ -3,8 +3,6 @@
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from ..asr.system.model_files import is_in_mfa_form, kaldi_form, write_model
-from ..asr.system.published import experiment_folder
 from ..kaldi.errors import InputError
 from ..kaldi.outputs import OutputFolder, is_same_file
 
@@ -42,14 +40,6 @@ def patterns_of(families: Iterable[str]) -> list[str]:
         for name in families
         for pattern in (name, f"{name}.[0-9]*", f"{name}.scp", *_GATHERED.get(name, ()))
     ]
-
-
-def in_kaldi_form(exp: str, folder: str) -> str:
-    """`exp`, or its copy under `folder` if the small tools could not read it as it is."""
-    if experiment_folder(exp) == exp and not is_in_mfa_form(exp):
-        return exp
-    write_model(kaldi_form(exp), f"{folder}/source", "convert-model")
-    return f"{folder}/source"
 
 
 def _ctm_order(line: bytes) -> tuple[bytes, bytes, float]:

@@ -13,10 +13,11 @@ from ..asr.search.aligner import ForcedPath, TranscriptGraph
 from ..asr.search.decoder import BestPath
 from ..asr.search.lattice_files import write_lattices
 from ..asr.system.checks import check_labels
+from ..kaldi.arrays import Array
 from ..kaldi.errors import InputError
 from ..kaldi.fst import Graph, encode_graph, read_graph
 from ..kaldi.matrix import encode_array
-from ..kaldi.reader import BINARY_MARK, Array
+from ..kaldi.reader import BINARY_MARK
 from ..kaldi.record import remove_output
 from ..kaldi.sequences import encode_integer_list, encode_posterior, encode_tokens
 from ..kaldi.streams import open_output

@@ -10,9 +10,9 @@ from pathlib import Path
 from ..adaptation.catalogue import MethodName
 from ..adaptation.formats.dictionary import TWIN
 from ..adaptation.formats.profile import encode_profile
-from ..adaptation.methods.base import flag_of
+from ..adaptation.options import flag_of
 from ..asr.search.lattice_files import has_kaldi
-from ..asr.system.model_files import SYSTEM_FILES
+from ..asr.system.model_files import SYSTEM_FILES, in_kaldi_form
 from ..asr.system.published import experiment_folder
 from ..asr.system.step_outputs import AlignmentFolder, job_files
 from ..asr.system.system import System, SystemFiles
@@ -27,7 +27,7 @@ from ..multipass.recognition.task import Task
 from ..multipass.settings import full_name, model_methods
 from ..multipass.training import dictionary_plans
 from .checks import can_time_words, check_inputs, check_task, decoding_folder
-from .folders import DECODING, in_kaldi_form, patterns_of, step_folder
+from .folders import DECODING, patterns_of, step_folder
 
 log = logging.getLogger(__name__)
 

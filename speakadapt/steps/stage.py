@@ -13,7 +13,6 @@ from functools import partial
 from itertools import chain, groupby
 from pathlib import Path
 
-from ..asr.system.model_files import MODEL_FILES, SYSTEM_FILES, kaldi_form
 from ..kaldi.digest import digest, files_of_arguments
 from ..kaldi.errors import InputError
 from ..kaldi.outputs import OutputFolder, read_files, write_files
@@ -194,13 +193,12 @@ def run_stage(
     Each job writes to <dir>/.new/<name>.JOB. The command's words reach the programs as they are,
     except | && > and ; which the shell reads, and ;; which begins the next job's own command.
     """
-    files = (
-        {n: data for n, data in kaldi_form(system).items() if n not in MODEL_FILES}
-        if system
-        else {}
-    )
-    files |= {"method": encode(f"{method}\n")} if method else {}
-    families = [*replaces.split(), *(SYSTEM_FILES if system else ())]
+    files, families = {"method": encode(f"{method}\n")} if method else {}, replaces.split()
+    if system:  # Only this needs NumPy, which takes longer to load than all the rest.
+        from ..asr.system.model_files import MODEL_FILES, SYSTEM_FILES, kaldi_form
+
+        files |= {n: data for n, data in kaldi_form(system).items() if n not in MODEL_FILES}
+        families += SYSTEM_FILES
     stage = Stage(
         cmd, name, int(num_jobs), [step_folder(dir, owner, within=dir)], families, signature
     )

@@ -3,6 +3,7 @@ import io
 import numpy as np
 import pytest
 
+from speakadapt.kaldi.arrays import read_array
 from speakadapt.kaldi.errors import InputError
 from speakadapt.kaldi.reader import Reader
 
@@ -18,7 +19,7 @@ def test_an_array_of_many_pieces_is_read_whole_or_refused(is_pipe):
         return reader
 
     reader = reader_of(data)
-    assert np.array_equal(reader.array(len(values), values.dtype), values)
+    assert np.array_equal(read_array(reader, len(values), values.dtype), values)
     assert reader.take(4) == b"tail"
     with pytest.raises(InputError, match="truncated"):
         reader_of(data[:-5]).array(len(values), values.dtype)

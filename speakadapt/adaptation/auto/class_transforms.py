@@ -5,8 +5,8 @@ This is structural MAP linear regression (SMAPLR). The root's transform is regre
 
 import numpy as np
 
+from ...kaldi.arrays import Array
 from ...kaldi.matrix import single
-from ...kaldi.reader import Array
 from ...solvers.clustering import ClusterTree
 from ..formats.parts import Linear
 from ..formats.voices import NO_CLASS

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...kaldi.arrays import Array
 from ...kaldi.matrix import single
-from ...kaldi.reader import Array
 from ...kaldi.transforms import identity
 from ..formats.adapted import AdaptedModel, Models
 from ..formats.profile import Profile

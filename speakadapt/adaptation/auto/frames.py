@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...kaldi.reader import Array
+from ...kaldi.arrays import Array
 from ...kaldi.transforms import identity, transform
 from ..formats.adapted import AdaptedModel, Models
 from ..formats.profile import Profile

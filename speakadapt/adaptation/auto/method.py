@@ -5,16 +5,17 @@ from typing import Self
 
 import numpy as np
 
+from ...kaldi.arrays import Array
 from ...kaldi.errors import InputError
 from ...kaldi.matrix import single
-from ...kaldi.reader import Array
 from ..formats.dictionary_parts import Smoothing
 from ..formats.parts import Offsets, Part, VarianceFactors, WeightFactors, mask_of
 from ..gmm.accumulate import Labels
-from ..methods.base import Estimate, Method, option
+from ..methods.base import Estimate, Method
 from ..methods.map import map_log_variances, map_log_weights, map_offsets
 from ..methods.nmf import Nmf
 from ..methods.observations import Observations
+from ..options import option
 from .class_transforms import class_transforms
 from .policy import POLICY, Policy
 from .regression import OffsetPrior, Regression

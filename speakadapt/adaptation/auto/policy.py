@@ -6,7 +6,7 @@ The symbols are those of docs/methods/auto.md. Amounts of speech are in frames o
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ...kaldi.reader import Array
+from ...kaldi.arrays import Array
 from ..gmm.accumulate import Labels
 
 

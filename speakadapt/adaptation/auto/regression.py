@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...kaldi.arrays import Array
 from ...kaldi.matrix import single
-from ...kaldi.reader import Array
 from ..formats.dictionary import Dictionary
 from ..formats.dictionary_parts import Eigenphones, Voices
 from ..formats.parts import Linear, Part, Tied

@@ -5,7 +5,7 @@ A Gaussian trained on few speakers is too narrow for a new one.
 
 import numpy as np
 
-from ...kaldi.reader import Array
+from ...kaldi.arrays import Array
 
 # The grid that a dictionary's scores refer to. Part of its format.
 STRENGTHS = np.array([0, 0.25, 0.5, 1, 2, 4, 8], np.float32)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kaldi.reader import Array
+from ...kaldi.arrays import Array
 from ...solvers.transform import Curvature, MapProblem, maximise
 from ..gmm.model import Model
 from ..methods.fmllr import FmllrStatistics

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ...kaldi.arrays import Array
 from ...kaldi.errors import InputError, located
-from ...kaldi.reader import Array
 from ...kaldi.sequences import Posterior
 from ...kaldi.tally import first_few
 from ..gmm.model import Model

@@ -10,10 +10,10 @@ from functools import cached_property
 
 import numpy as np
 
+from ...kaldi.arrays import Array
 from ...kaldi.errors import InputError
 from ...kaldi.gmm import Gmms
 from ...kaldi.pipeline import Pipeline
-from ...kaldi.reader import Array
 from ...native.gaussians import log_likelihoods
 from ..gmm.model import Model, twin_of
 from .structure import PlainFeatures

@@ -10,9 +10,9 @@ from functools import cached_property
 
 import numpy as np
 
+from ...kaldi.arrays import Array
 from ...kaldi.errors import InputError
 from ...kaldi.pipeline import Pipeline
-from ...kaldi.reader import Array
 
 _WINDOWS = 16
 _ROUNDING = 0.05  # Of the features' spread. Kaldi's compression leaves less than this.

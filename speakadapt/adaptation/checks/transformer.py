@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from ...kaldi.arrays import Array
 from ...kaldi.errors import InputError
-from ...kaldi.reader import Array
 from ...kaldi.tally import is_job_of_a_step
 from ...kaldi.transforms import transform
 from ..formats.profile import Profile

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kaldi.reader import Array
+from ...kaldi.arrays import Array
 from ...kaldi.transforms import transform
 from ..gmm.accumulate import Frames
 from ..gmm.fingerprint import Fingerprint

@@ -7,8 +7,15 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ...kaldi.arrays import (
+    Array,
+    encode_integers,
+    format_numbers,
+    parse_numbers,
+    read_tagged_integers,
+)
 from ...kaldi.errors import InputError
-from ...kaldi.reader import Array, Reader, encode_integers, format_numbers, parse_numbers
+from ...kaldi.reader import Reader
 
 _TYPES = {b"bit": "?", b"byte": "u1", b"int": "<i4", b"half": "<f2", b"float": "<f4"}
 _TYPE_NAMES = {np.dtype(code): name for name, code in _TYPES.items()}
@@ -101,7 +108,7 @@ def encode_values(values: Array, binary: bool) -> bytes:
 
 
 def _read_shape(reader: Reader) -> list[int]:
-    shape = reader.integers(min(reader.count("axes"), 4)).tolist()
+    shape = read_tagged_integers(reader, min(reader.count("axes"), 4)).tolist()
     if min(shape, default=0) < 0 or max([math.prod(shape), *shape]) > _MAX_VALUES:
         raise InputError(f"a header claims an array of the shape {tuple(shape)}")
     return shape

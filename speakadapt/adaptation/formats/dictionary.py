@@ -11,9 +11,10 @@ from typing import IO, Any
 
 import numpy as np
 
+from ...kaldi.arrays import Array
 from ...kaldi.errors import InputError, located
 from ...kaldi.files_in_use import FILES_IN_USE
-from ...kaldi.reader import BINARY_MARK, Array, describe
+from ...kaldi.reader import BINARY_MARK, describe
 from ...kaldi.record import kept_dictionary
 from ...kaldi.streams import as_file, open_output
 from ..gmm.fingerprint import Fingerprint

@@ -5,8 +5,8 @@ from typing import ClassVar
 
 import numpy as np
 
+from ...kaldi.arrays import Array
 from ...kaldi.errors import InputError
-from ...kaldi.reader import Array
 from ..gmm.change import WEIGHT_FLOOR, Change
 from ..gmm.model import Model
 from .dictionary import Dictionary

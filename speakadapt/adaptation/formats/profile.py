@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...kaldi.arrays import Array, encode_integers
 from ...kaldi.errors import InputError, excerpt
 from ...kaldi.matrix import encode_array, read_matrix, read_vector, single
-from ...kaldi.reader import BINARY_MARK, Array, Reader, encode_integers, unexpected
+from ...kaldi.reader import BINARY_MARK, Reader, unexpected
 from ...kaldi.streams import as_file, read_object, split_offset, write_file
 from ...kaldi.tables import find_entry, lookup_table, read_table
 from ...kaldi.transforms import is_singular

@@ -13,8 +13,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...kaldi.arrays import Array
 from ...kaldi.errors import InputError
-from ...kaldi.reader import Array
 from ..gmm.model import Model
 from .dictionary import Dictionary
 from .parts import Part

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from ...kaldi.arrays import Array
 from ...kaldi.errors import InputError
 from ...kaldi.matrix import encode_array, read_matrix, single
-from ...kaldi.reader import Array, Reader, unexpected
+from ...kaldi.reader import Reader, unexpected
 from ...kaldi.transforms import is_singular
 from ..gmm.denoising import Denoising
 from ..gmm.fingerprint import NUM_VALUES, Fingerprint

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from ...kaldi.arrays import Array
 from ...kaldi.errors import InputError
-from ...kaldi.reader import Array
 from ...native.library import LANES
 from ...native.products import Entries, sum_outer_products, sum_pairs
 from ...solvers.linear import weighted_grams

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...kaldi.arrays import Array
 from ...kaldi.errors import InputError
-from ...kaldi.reader import Array
 from ...kaldi.sequences import Posterior
 from ...native.gaussians import gaussian_posteriors, moments
 from ...native.products import sum_rows

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...kaldi.arrays import Array
 from ...kaldi.errors import InputError
 from ...kaldi.gmm import Gmms
 from ...kaldi.matrix import single
-from ...kaldi.reader import Array
 from .model import Model
 
 WEIGHT_FLOOR = 1e-10  # Kaldi takes the weights' logarithm.

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...kaldi.arrays import Array
 from ...kaldi.errors import InputError
 from ...kaldi.matrix import single
-from ...kaldi.reader import Array
 
 REGIONS = 3  # Low, middle and high bands each have a reverberation time.
 LONGEST_DECAY = 4.0  # Seconds.

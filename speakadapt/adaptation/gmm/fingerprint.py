@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...kaldi.arrays import Array
 from ...kaldi.errors import InputError
 from ...kaldi.gmm import Gmms
-from ...kaldi.reader import Array
 
 NUM_VALUES = 8
 _TOLERANCE = 2e-5

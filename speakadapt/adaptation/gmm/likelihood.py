@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...kaldi.reader import Array
+from ...kaldi.arrays import Array
 from ...kaldi.transforms import log_determinant, transform
 from .accumulate import Frames, gaussian_posteriors_of
 from .model import Model

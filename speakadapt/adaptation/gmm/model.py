@@ -6,9 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from ...kaldi.arrays import Array
 from ...kaldi.errors import InputError
 from ...kaldi.gmm import Gmms, encode_gmms, read_model
-from ...kaldi.reader import BINARY_MARK, Array
+from ...kaldi.reader import BINARY_MARK
 from ...kaldi.streams import read_object, write_file
 from ...kaldi.transitions import TransitionModel, encode_transitions
 from .fingerprint import Fingerprint

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...kaldi.arrays import Array
 from ...kaldi.errors import InputError
-from ...kaldi.reader import Array
 from .denoising import Denoising, is_active
 from .fingerprint import Fingerprint
 from .model import Model

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kaldi.reader import Array
+from ...kaldi.arrays import Array
 from ..formats.dictionary import Dictionary
 from ..formats.dictionary_parts import Voices
-from .base import Estimate, Method, option
+from ..options import option
+from .base import Estimate, Method
 from .observations import Observations
 
 _JITTER = 1e-6  # Float32 products can leave a singular Gram matrix slightly indefinite.

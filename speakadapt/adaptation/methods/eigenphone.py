@@ -9,7 +9,8 @@ from ...solvers.proximal import Penalty, proximal_descent
 from ...solvers.solution import CONVERGED, Solution
 from ..formats.dictionary import Dictionary
 from ..formats.dictionary_parts import Eigenphones
-from .base import ONE_WORD_FRAMES, Estimate, Method, convergence_warning, option
+from ..options import option
+from .base import ONE_WORD_FRAMES, Estimate, Method, convergence_warning
 from .observations import Observations
 
 

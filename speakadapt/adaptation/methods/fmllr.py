@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kaldi.reader import Array
+from ...kaldi.arrays import Array
 from ...kaldi.transforms import identity, log_determinant, transform
 from ...solvers.linear import weighted_grams
 from ..gmm.accumulate import Frames, GaussianPosteriors, batches, gaussian_posteriors_of
 from ..gmm.model import Model
-from .base import Options, option
+from ..options import Options, option
 
 _MAX_CONDITION = 1e10
 

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...kaldi.reader import Array
+from ...kaldi.arrays import Array
 from ...solvers.linear import solve_ridge, weighted_grams
 from ..formats.parts import Affine, KernelOffsets, Part, gaussian_kernel, mask_of
 from ..formats.voices import NO_CLASS
-from .base import ONE_WORD_FRAMES, Estimate, Method, option
+from ..options import option
+from .base import ONE_WORD_FRAMES, Estimate, Method
 from .observations import Observations
 from .regression import regressors_of
 

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...kaldi.reader import Array
+from ...kaldi.arrays import Array
 from ...solvers.lasso import Lasso, active_set, gradient_projection
 from ...solvers.pursuit import matching_pursuit
 from ..formats.dictionary_parts import Voices
+from ..options import option
 from .atoms import Quadratic, SparseAtoms
-from .base import convergence_warning, option
+from .base import convergence_warning
 from .eigenvoice import Eigenvoice
 from .observations import Observations
 from .rsw import Rsw

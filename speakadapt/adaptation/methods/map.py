@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...kaldi.arrays import Array
 from ...kaldi.errors import InputError
-from ...kaldi.reader import Array
 from ..formats.parts import Offsets, Part, VarianceFactors, WeightFactors, mask_of
 from ..formats.rounding import SHARED_TAU
 from ..gmm.change import WEIGHT_FLOOR
-from .base import EXACT_HELP, Estimate, Method, option
+from ..options import option
+from .base import EXACT_HELP, Estimate, Method
 from .observations import Observations
 
 _VARIANCE_FLOOR = 1e-3  # Of the starting variance; reached only when variance_tau is near 0.

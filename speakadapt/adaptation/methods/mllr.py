@@ -4,14 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...kaldi.arrays import Array
 from ...kaldi.errors import InputError
-from ...kaldi.reader import Array
 from ...solvers.clustering import ClusterTree
 from ...solvers.linear import solve_ridge
 from ..formats.dictionary_parts import EigenAffine
 from ..formats.parts import Affine
 from ..formats.voices import NO_CLASS
-from .base import EXACT_HELP, ONE_WORD_FRAMES, Estimate, Method, option
+from ..options import option
+from .base import EXACT_HELP, ONE_WORD_FRAMES, Estimate, Method
 from .observations import Observations
 from .regression import Regressors, regressors_of
 

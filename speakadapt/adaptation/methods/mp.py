@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 
-from ...kaldi.reader import Array
+from ...kaldi.arrays import Array
 from ...solvers.pursuit import matching_pursuit
+from ..options import option
 from .atoms import Quadratic, SparseAtoms
-from .base import ONE_WORD_FRAMES, option
+from .base import ONE_WORD_FRAMES
 from .observations import Observations
 
 

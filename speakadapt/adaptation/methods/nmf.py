@@ -6,7 +6,8 @@ import numpy as np
 
 from ...solvers.nmf import mixture
 from ..formats.dictionary_parts import LatentWeights
-from .base import Estimate, Method, option
+from ..options import option
+from .base import Estimate, Method
 from .observations import Observations
 
 

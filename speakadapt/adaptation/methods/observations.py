@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from ...kaldi.arrays import Array
 from ...kaldi.errors import InputError
-from ...kaldi.reader import Array
 from ..formats.dictionary import Dictionary
 from ..formats.dictionary_parts import DictionaryPart
 from ..formats.parts import FreePart, Part

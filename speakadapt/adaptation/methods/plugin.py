@@ -20,7 +20,8 @@ from ..formats.profile import Profile
 from ..formats.voices import NO_CLASS
 from ..gmm.change import Change
 from ..gmm.model import Model, read_only
-from .base import EXACT_HELP, Estimate, Method, option
+from ..options import option
+from .base import EXACT_HELP, Estimate, Method
 from .observations import Observations
 
 Estimator = Callable[..., Profile]

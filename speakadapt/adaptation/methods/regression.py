@@ -4,7 +4,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from ...kaldi.reader import Array
+from ...kaldi.arrays import Array
 from ...solvers.clustering import ClusterTree, split_tree
 from ...solvers.linear import weighted_grams
 from ..gmm.model import Model

@@ -7,8 +7,9 @@ import numpy as np
 from ...solvers.linear import solve_ridge
 from ..formats.dictionary import Dictionary
 from ..formats.dictionary_parts import Voices
+from ..options import option
 from .atoms import Subspace
-from .base import EXACT_HELP, Estimate, option
+from .base import EXACT_HELP, Estimate
 from .observations import Observations
 
 

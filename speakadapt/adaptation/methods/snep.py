@@ -9,7 +9,8 @@ from ..formats.parts import SparseOffsets, mask_of
 from ..formats.profile import Profile, encode_profile
 from ..formats.rounding import SHARED_TAU
 from ..gmm.model import Model
-from .base import Estimate, Method, option
+from ..options import option
+from .base import Estimate, Method
 from .map import Map
 from .observations import Observations
 

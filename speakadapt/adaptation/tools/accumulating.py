@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import groupby
 
+from ...kaldi.arrays import Array
 from ...kaldi.errors import InputError, located
-from ...kaldi.reader import Array
 from ...kaldi.specifiers import parse_rspecifier
 from ...kaldi.tables import read_table, write_table
 from ...kaldi.tally import Tally

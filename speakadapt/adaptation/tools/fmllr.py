@@ -7,9 +7,9 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
+from ...kaldi.arrays import Array
 from ...kaldi.errors import InputError, located
 from ...kaldi.matrix import encode_array, single
-from ...kaldi.reader import Array
 from ...kaldi.streams import read_object
 from ...kaldi.tables import write_table
 from ...kaldi.tally import Tally

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...kaldi.reader import Array
+from ...kaldi.arrays import Array
 from ...solvers.linear import leading_axes, principal_axes
 from ...solvers.nmf import factorise
 from ..auto.transform import coordinates_of

@@ -9,15 +9,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...kaldi.arrays import Array
 from ...kaldi.errors import InputError
-from ...kaldi.reader import Array
 from ...kaldi.streams import is_regular_output, open_output
 from ..formats.dictionary import PARTS, Dictionary, DictionaryWriter
 from ..formats.voices import TrainingVoices
 from ..gmm.model import Model
 from ..gmm.statistics import Statistics
-from ..methods.base import Options, option
 from ..methods.mllr import Mllr
+from ..options import Options, option
 from . import bases
 from .grouping import Spool
 from .priors import MIN_SPEAKERS, auto_arrays

@@ -9,7 +9,7 @@ from typing import IO
 
 import numpy as np
 
-from ...kaldi.reader import Array
+from ...kaldi.arrays import Array
 from ...kaldi.text import encode
 from ...solvers.clustering import split_tree
 from ..auto.structure import SPEECH, structure_of

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kaldi.reader import Array
+from ...kaldi.arrays import Array
 from ..auto.joint import NormalEquations
 from ..auto.policy import POLICY
 from ..auto.regression import Design

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ...kaldi.reader import Array
+from ...kaldi.arrays import Array
 from ...kaldi.transforms import identity, transform
 from ..formats.dictionary import Dictionary
 from ..gmm.accumulate import Accumulator, Frames, Silence

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...kaldi.arrays import Array
 from ...kaldi.errors import InputError
-from ...kaldi.reader import Array
 from ...native.library import LANES
 from ..formats.parts import Affine
 from ..formats.voices import MAP_STEP, NO_CLASS

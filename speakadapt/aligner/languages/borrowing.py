@@ -22,10 +22,10 @@ from ...asr.search.aligner import ForcedPath
 from ...asr.search.timing import phone_starts
 from ...asr.system.model_files import PIPELINE_FILES
 from ...asr.system.system import System, SystemFiles
+from ...kaldi.arrays import Array
 from ...kaldi.digest import digest
 from ...kaldi.errors import InputError
 from ...kaldi.outputs import read_files, write_files
-from ...kaldi.reader import Array
 from ...kaldi.streams import SCRATCH_PREFIX, files_named
 from ...kaldi.tally import progress
 from ...kaldi.text import encode

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...asr.lang.ipa import in_ipa
+from ...kaldi.arrays import Array
 from ...kaldi.errors import InputError
-from ...kaldi.reader import Array
 
 # Common ways of writing that PanPhon does not read.
 _SPELLINGS = str.maketrans(

@@ -9,7 +9,7 @@ import numpy as np
 from ...adaptation.gmm.likelihood import mixture_log_likelihoods
 from ...asr.lang.phones import PhoneSet
 from ...asr.system.system import System
-from ...kaldi.reader import Array
+from ...kaldi.arrays import Array
 from .nearest import Candidate
 from .remapping import Borrowing, spelt_at
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ...kaldi.reader import Array
+from ...kaldi.arrays import Array
 from ...native.library import usable_instruction_sets
 from .audio import FULL_SCALE
 from .resampling import resample

@@ -10,8 +10,8 @@ from typing import IO
 
 import numpy as np
 
+from ...kaldi.arrays import Array
 from ...kaldi.errors import InputError, located
-from ...kaldi.reader import Array
 from ...kaldi.streams import open_input
 from .decoding import open_samples
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ...kaldi.reader import Array
+from ...kaldi.arrays import Array
 
 Option = Callable[[str], Any]  # From the name of an option of compute-mfcc-feats to its value.
 

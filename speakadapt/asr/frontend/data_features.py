@@ -14,13 +14,13 @@ from ...adaptation.checks.alignments import Lengths
 from ...adaptation.checks.features import FeatureCheck
 from ...adaptation.gmm.accumulate import defect
 from ...adaptation.gmm.denoising import Denoising
+from ...kaldi.arrays import Array
 from ...kaldi.datadir import DataDir, group
 from ...kaldi.digest import digest
 from ...kaldi.errors import InputError, located
 from ...kaldi.matrix import encode_array, read_matrix, single
 from ...kaldi.outputs import OutputFolder
 from ...kaldi.pipeline import Pipeline, cmvn_statistics, moved_cmvn
-from ...kaldi.reader import Array
 from ...kaldi.tables import read_entry, read_script, write_table
 from ...kaldi.tally import Notice, Skip, some_of
 from ...native.version import code_digest

@@ -15,8 +15,8 @@ from typing import IO, Any
 
 import numpy as np
 
+from ...kaldi.arrays import Array
 from ...kaldi.errors import InputError
-from ...kaldi.reader import Array
 
 log = logging.getLogger(__name__)
 

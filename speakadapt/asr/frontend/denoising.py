@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ...adaptation.gmm.denoising import LONGEST_DECAY, REGIONS, Denoising, is_active
-from ...kaldi.reader import Array
+from ...kaldi.arrays import Array
 from .mfcc import Mfcc
 
 # These define what a stored Denoising means, so a change to one needs a new format of profile.

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from ...kaldi.reader import Array
+from ...kaldi.arrays import Array
 from .mfcc import Mfcc
 
 STEPS = 2  # So many of these frames lie in each of the model's.

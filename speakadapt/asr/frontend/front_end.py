@@ -11,9 +11,9 @@ from ...adaptation.checks.features import FeatureCheck
 from ...adaptation.gmm.accumulate import defect
 from ...adaptation.gmm.model import Model, twin_of
 from ...kaldi import mfa
+from ...kaldi.arrays import Array
 from ...kaldi.errors import InputError
 from ...kaldi.pipeline import Pipeline, cmvn_statistics
-from ...kaldi.reader import Array
 from ...kaldi.text import encode, read_config
 from .denoising import Cleaner
 from .mfcc import MFA_MARK, Mfcc

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from ...kaldi.arrays import Array
 from ...kaldi.errors import InputError
-from ...kaldi.reader import Array
 from ...kaldi.text import ProgramOptions, read_config, read_lines
 from .cepstra import Cepstra
 from .resampling import resample, resample_as_kaldi, resample_as_mfa

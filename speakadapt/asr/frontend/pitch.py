@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ...kaldi.arrays import Array
 from ...kaldi.errors import InputError
 from ...kaldi.matrix import single
 from ...kaldi.pipeline import add_deltas
-from ...kaldi.reader import Array
 from ...kaldi.text import ProgramOptions
 from ...native.pitch import best_states
 from .resampling import resample_by_sinc

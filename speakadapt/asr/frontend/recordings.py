@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kaldi.reader import Array
+from ...kaldi.arrays import Array
 from .activity import detector_runs_here, digital_silence, non_speech, runs_of
 from .audio import Audio
 from .fine import fine_features

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...kaldi.reader import Array
+from ...kaldi.arrays import Array
 
 
 def resample(samples: Array, rate: int, wanted: int) -> Array:

@@ -8,9 +8,9 @@ They describe speech little better, even a whisper or a falsetto, since it moves
 import numpy as np
 
 from ...adaptation.gmm.model import Model
+from ...kaldi.arrays import Array
 from ...kaldi.gmm import Gmms
 from ...kaldi.pipeline import Pipeline, cmvn_statistics
-from ...kaldi.reader import Array
 from ...native.gaussians import log_likelihoods
 from .activity import runs_of
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kaldi.reader import Array
+from ...kaldi.arrays import Array
 
 _LONGEST_CUT_IN_A_WORD = 0.3  # In seconds. A noise gate can silence a stop's closure.
 

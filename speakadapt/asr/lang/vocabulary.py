@@ -8,9 +8,9 @@ from unicodedata import normalize
 
 import numpy as np
 
+from ...kaldi.arrays import Array
 from ...kaldi.errors import InputError, located
 from ...kaldi.fst import Graph, blocks_of
-from ...kaldi.reader import Array
 from ...kaldi.text import encode, is_utf8, read_symbols
 
 log = logging.getLogger(__name__)

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...adaptation.gmm.model import Model
+from ...kaldi.arrays import Array
 from ...kaldi.errors import located
 from ...kaldi.fst import Arc, Graph
 from ...kaldi.gmm import Gmms
 from ...kaldi.lattice import Lattice
-from ...kaldi.reader import Array
 from ...kaldi.sequences import Posterior
 from ...kaldi.tree import Tree
 from ...native.decoder import Decoder

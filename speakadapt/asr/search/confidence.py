@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...adaptation.gmm.model import Model
-from ...kaldi.reader import Array
+from ...kaldi.arrays import Array
 from ...kaldi.sequences import Posterior
 from ..lang.lang import Pronunciations
 from .decoder import BestPath

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...adaptation.gmm.model import Model
+from ...kaldi.arrays import Array
 from ...kaldi.fst import Graph
 from ...kaldi.lattice import Lattice
-from ...kaldi.reader import Array
 from ...kaldi.sequences import Posterior
 from ...native.decoder import Decoder
 from .posteriors import frame_posteriors, word_confidences

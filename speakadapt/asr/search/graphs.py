@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...kaldi.arrays import Array
 from ...kaldi.errors import InputError
 from ...kaldi.fst import Arc, Graph, arc_table
-from ...kaldi.reader import Array
 from ...kaldi.transitions import NO_PDF, HmmState, TransitionModel
 from ...kaldi.tree import Tree
 from ..lang.spelling import BREAK, VARIANT

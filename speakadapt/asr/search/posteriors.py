@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ...kaldi.arrays import Array
 from ...kaldi.lattice import Lattice
-from ...kaldi.reader import Array
 from ...kaldi.sequences import Posterior
 from ...native.lattice import arc_posteriors
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...adaptation.gmm.model import Model
+from ...kaldi.arrays import Array
 from ...kaldi.errors import InputError
-from ...kaldi.reader import Array
 from ...kaldi.text import decode, read_lines
 from ..frontend.timeline import Timeline
 from ..lang.lang import Pronunciations, read_align_lexicon

@@ -9,10 +9,10 @@ from ...adaptation.checks.alignments import check_alignment
 from ...adaptation.formats.adapted import Models
 from ...adaptation.formats.profile import Profile
 from ...adaptation.gmm.model import Model
+from ...kaldi.arrays import Array
 from ...kaldi.datadir import DataDir, group
 from ...kaldi.errors import InputError, located
 from ...kaldi.fst import Graph
-from ...kaldi.reader import Array
 from ...kaldi.tally import require_some
 from ...kaldi.text import first_word, read_numbers
 from ...kaldi.tree import Branch, Tree

@@ -14,9 +14,9 @@ import numpy as np
 from ...adaptation.auto.policy import POLICY
 from ...adaptation.formats.adapted import Models
 from ...adaptation.gmm.denoising import Denoising
+from ...kaldi.arrays import Array
 from ...kaldi.gmm import Gmms
 from ...kaldi.pipeline import Features, cmvn_statistics
-from ...kaldi.reader import Array
 from ...native.gaussians import log_likelihoods
 from ..frontend.front_end import FrontEnd
 from ..search.filler import Filler

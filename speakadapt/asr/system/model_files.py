@@ -75,6 +75,14 @@ def write_model(files: Mapping[str, bytes], target: str, owner: str) -> None:
         OutputFolder(target, owner).write_files(files, SYSTEM_FILES)
 
 
+def in_kaldi_form(exp: str, folder: str) -> str:
+    """`exp`, or its copy under `folder` if the small tools could not read it as it is."""
+    if experiment_folder(exp) == exp and not is_in_mfa_form(exp):
+        return exp
+    write_model(kaldi_form(exp), f"{folder}/source", "convert-model")
+    return f"{folder}/source"
+
+
 def convert_model(like: str, exp_dir: str, out: str) -> None:
     """Write a model of the Montreal Forced Aligner, a folder or a zip, as a Kaldi experiment.
 

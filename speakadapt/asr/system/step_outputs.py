@@ -11,10 +11,10 @@ import numpy as np
 from ...adaptation.checks.alignments import Lengths, check_posterior
 from ...adaptation.gmm.accumulate import Frames, LabelledUtterance, Silence, frames_of
 from ...adaptation.tables import transforms_for
+from ...kaldi.arrays import Array
 from ...kaldi.datadir import DataDir, group
 from ...kaldi.errors import InputError, located
 from ...kaldi.outputs import check_finished
-from ...kaldi.reader import Array
 from ...kaldi.sequences import Posterior, read_integers, read_posterior, read_tokens
 from ...kaldi.tables import Read, read_table
 from ...kaldi.tally import Skip, require_some

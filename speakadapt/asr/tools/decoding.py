@@ -9,10 +9,10 @@ from ...adaptation.adapter import Adapter
 from ...adaptation.checks.transformer import checked_features
 from ...adaptation.gmm.model import Model
 from ...adaptation.tables import by_speaker, models_like, open_profiles, utterances
+from ...kaldi.arrays import Array
 from ...kaldi.datadir import DataDir
 from ...kaldi.errors import InputError, located
 from ...kaldi.fst import read_graph
-from ...kaldi.reader import Array
 from ...kaldi.sequences import encode_integer_list, encode_tokens
 from ...kaldi.streams import read_object
 from ...kaldi.tables import write_table

@@ -13,8 +13,8 @@ from ...asr.search.hclg import compile_graph
 from ...asr.search.timing import WordTimer
 from ...asr.system.graph_folder import lexicon_of_words
 from ...asr.system.system import System
+from ...kaldi.arrays import Array
 from ...kaldi.pipeline import Features
-from ...kaldi.reader import Array
 from ...kaldi.sequences import Posterior
 from ...runner.threads import in_order
 from ..learners.auto import AutoLearner

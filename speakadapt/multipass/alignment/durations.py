@@ -14,7 +14,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ...kaldi.reader import Array
+from ...kaldi.arrays import Array
 from .policy import POLICY
 from .refine import PAUSE
 

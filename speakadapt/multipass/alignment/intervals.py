@@ -9,7 +9,7 @@ import numpy as np
 from ...asr.lang.written import Kind
 from ...asr.search.timing import Interval
 from ...asr.system.system import System
-from ...kaldi.reader import Array
+from ...kaldi.arrays import Array
 from .phone_edges import PhoneEdges
 from .policy import POLICY
 from .result import UNTRANSCRIBED, AlignedWord, Alignment, Line, Omission, Span

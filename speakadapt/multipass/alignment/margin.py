@@ -11,7 +11,7 @@ import numpy as np
 
 from ...asr.search.aligner import TranscriptGraph
 from ...asr.search.decoder import Beam
-from ...kaldi.reader import Array
+from ...kaldi.arrays import Array
 from .policy import POLICY
 from .score import scale_of
 from .search import ModelSearch

@@ -12,7 +12,7 @@ from ...asr.lang.lang import Lang
 from ...asr.search.aligner import ForcedPath
 from ...asr.search.timing import phone_starts
 from ...asr.system.system import System
-from ...kaldi.reader import Array
+from ...kaldi.arrays import Array
 from .durations import Durations
 from .refine import PAUSE, Refiner, Segmentation
 from .rounds import AlignedPiece

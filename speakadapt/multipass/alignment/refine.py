@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...asr.frontend.fine import STEPS
-from ...kaldi.reader import Array
+from ...kaldi.arrays import Array
 from .policy import POLICY
 
 PAUSE = 0  # The kind of a token that is no phone.

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...adaptation.formats.adapted import AdaptedModel
 from ...asr.system.system import System
-from ...kaldi.reader import Array
+from ...kaldi.arrays import Array
 from .policy import POLICY
 from .rounds import AlignedPiece, ForcedSearch
 from .score import Scorer, mean_of, scale_of

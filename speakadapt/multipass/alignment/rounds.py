@@ -11,7 +11,7 @@ from ...adaptation.gmm.accumulate import LabelledUtterance, Labels
 from ...asr.search.aligner import ForcedPath, TranscriptGraph
 from ...asr.search.decoder import Beam
 from ...asr.system.system import System
-from ...kaldi.reader import Array
+from ...kaldi.arrays import Array
 from ...kaldi.sequences import Posterior
 from ...runner.threads import in_order
 from ..learners.auto import AutoLearner

@@ -28,8 +28,8 @@ from ...adaptation.gmm.model import Model
 from ...asr.search.aligner import ForcedPath
 from ...asr.search.filler import Filler
 from ...asr.system.system import System
+from ...kaldi.arrays import Array
 from ...kaldi.gmm import Gmms
-from ...kaldi.reader import Array
 from ...native.gaussians import log_likelihoods
 from ..learners.auto import AutoLearner
 from .policy import POLICY

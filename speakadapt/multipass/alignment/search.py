@@ -15,9 +15,9 @@ from ...asr.search.aligner import ForcedPath, TranscriptGraph
 from ...asr.search.decoder import Beam
 from ...asr.search.filler import HANDICAP
 from ...asr.system.system import System
+from ...kaldi.arrays import Array
 from ...kaldi.errors import InputError
 from ...kaldi.gmm import Gmms
-from ...kaldi.reader import Array
 from .policy import POLICY
 from .utterance import Piece
 

@@ -14,8 +14,8 @@ from ...adaptation.gmm.denoising import Denoising, is_active
 from ...asr.frontend.recordings import Recording
 from ...asr.lang.written import tokens_of
 from ...asr.system.system import System
+from ...kaldi.arrays import Array
 from ...kaldi.pipeline import cmvn_statistics
-from ...kaldi.reader import Array
 from ..learners.learner import Learner, chooses_denoising
 from .result import AlignedWord
 from .search import AlignmentOptions

@@ -12,9 +12,9 @@ from ...asr.lang.written import Token
 from ...asr.search.aligner import ForcedPath, TranscriptGraph
 from ...asr.search.timing import USUAL_FRAME_SHIFT, group_phones, phone_starts
 from ...asr.system.system import System
+from ...kaldi.arrays import Array
 from ...kaldi.errors import InputError
 from ...kaldi.pipeline import Features
-from ...kaldi.reader import Array
 from .result import AlignedWord, Span
 
 _SPARE_WORDS, _WORDS_A_SECOND = 1000, 20

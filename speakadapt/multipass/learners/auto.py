@@ -15,9 +15,9 @@ from ...adaptation.formats.rounding import rounded_transform
 from ...adaptation.gmm.accumulate import Frames, LabelledUtterance, Labels, Silence, frames_of
 from ...adaptation.gmm.model import Model
 from ...adaptation.methods.base import adapt_speaker
+from ...kaldi.arrays import Array
 from ...kaldi.matrix import single
 from ...kaldi.pipeline import Pipeline
-from ...kaldi.reader import Array
 from .learner import Learner
 from .session import session_offset
 

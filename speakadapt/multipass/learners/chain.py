@@ -16,7 +16,7 @@ from ...adaptation.gmm.accumulate import (
     frames_of,
 )
 from ...adaptation.methods.base import Method, adapt_speaker
-from ...kaldi.reader import Array
+from ...kaldi.arrays import Array
 from ...kaldi.transforms import transform
 from .learner import Learner
 

@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol, Self
 from ...adaptation.formats.adapted import AdaptedModel, Models
 from ...adaptation.formats.profile import Profile
 from ...adaptation.gmm.accumulate import LabelledUtterance, Labels
-from ...kaldi.reader import Array
+from ...kaldi.arrays import Array
 from ...kaldi.transforms import identity
 
 

@@ -16,9 +16,9 @@ from ...adaptation.formats.profile import Profile
 from ...adaptation.gmm.accumulate import Frames
 from ...adaptation.gmm.model import Model
 from ...asr.frontend.data_features import SpeakerFeatures
+from ...kaldi.arrays import Array
 from ...kaldi.matrix import single
 from ...kaldi.pipeline import Pipeline, cmvn_statistics
-from ...kaldi.reader import Array
 from ...kaldi.transforms import identity
 from ...native.gaussians import log_likelihoods
 

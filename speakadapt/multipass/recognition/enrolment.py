@@ -25,9 +25,9 @@ from ...asr.search.aligner import TranscriptGraph
 from ...asr.system.checks import check_alignments, check_disjoint, check_transcripts
 from ...asr.system.step_outputs import labelled_by
 from ...asr.system.system import System
+from ...kaldi.arrays import Array
 from ...kaldi.datadir import DataDir
 from ...kaldi.errors import InputError
-from ...kaldi.reader import Array
 from ...kaldi.sequences import Posterior, read_integers
 from ...kaldi.tables import read_table
 from ...kaldi.tally import Notice, Skip, require_some

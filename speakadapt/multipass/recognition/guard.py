@@ -10,7 +10,7 @@ from ...adaptation.formats.adapted import AdaptedModel
 from ...adaptation.formats.profile import Profile
 from ...adaptation.gmm.accumulate import Frames
 from ...asr.system.system import System
-from ...kaldi.reader import Array
+from ...kaldi.arrays import Array
 from ...kaldi.transforms import identity
 
 _DRAWN_FRAMES = 1000

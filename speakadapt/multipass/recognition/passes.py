@@ -12,7 +12,7 @@ from ...asr.lang.lang import Pronunciations, read_align_lexicon
 from ...asr.search import confidence
 from ...asr.search.decoder import BEAM, FIRST_BEAM, LATTICE_BEAM, Beam, BestPath, rescore
 from ...asr.system.system import System
-from ...kaldi.reader import Array
+from ...kaldi.arrays import Array
 from ...kaldi.sequences import Posterior
 from ...kaldi.tally import progress
 from ...runner.threads import in_order

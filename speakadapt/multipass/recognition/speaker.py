@@ -12,10 +12,10 @@ from ...adaptation.formats.adapted import AdaptedModel, Models
 from ...adaptation.formats.profile import Profile
 from ...adaptation.gmm.accumulate import LabelledUtterance
 from ...adaptation.gmm.denoising import Denoising, is_active, with_denoising
+from ...kaldi.arrays import Array
 from ...kaldi.errors import InputError
 from ...kaldi.matrix import single
 from ...kaldi.pipeline import cmvn_statistics
-from ...kaldi.reader import Array
 from ...kaldi.sequences import Posterior
 from ..learners.learner import chooses_denoising
 from .guard import likelihood_loss, tolerated_loss

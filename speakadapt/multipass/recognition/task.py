@@ -18,10 +18,10 @@ from ...asr.system.checks import check_profiles
 from ...asr.system.speaker_labels import check_speaker_labels
 from ...asr.system.step_outputs import read_pass, read_transforms
 from ...asr.system.system import System
+from ...kaldi.arrays import Array
 from ...kaldi.datadir import DataDir
 from ...kaldi.errors import InputError
 from ...kaldi.matrix import single
-from ...kaldi.reader import Array
 from ...kaldi.sequences import Posterior
 from ...kaldi.tally import Skip, progress
 from ..conf_files import check_not_tuned_on

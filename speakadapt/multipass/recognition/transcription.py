@@ -17,9 +17,9 @@ from ...asr.frontend.timeline import Timeline
 from ...asr.search.decoder import BestPath
 from ...asr.search.timing import USUAL_FRAME_SHIFT, Interval, in_recording, timed_words
 from ...asr.system.system import System
+from ...kaldi.arrays import Array
 from ...kaldi.errors import InputError, located
 from ...kaldi.matrix import numbers_of, single
-from ...kaldi.reader import Array
 from .speaker import SpeakerState
 
 log = logging.getLogger(__name__)
