@@ -1,20 +1,21 @@
 """The one exception that bad input raises."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 
 
 class InputError(Exception):
     """A file or option that cannot be used. The message is one line and names the cause."""
 
 
-@contextmanager
-def located(place: str) -> Iterator[None]:
+class located(AbstractContextManager[None]):
     """Put `place` (a file, a key) in front of any InputError raised inside."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+
+    def __init__(self, place: str) -> None:
+        self._place = place
+
+    def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
+        if isinstance(error, InputError):
+            raise InputError(f"{self._place}: {error}") from None
 
 
 def excerpt(data: bytes) -> str:

@@ -100,6 +100,8 @@ def read_vector(reader: Reader) -> Array:
 
 def single(values: Array) -> Array:
     """As float32; what is too large becomes infinite, for the caller's check to find."""
+    if isinstance(values, np.ndarray) and values.dtype == np.float32:
+        return values
     with np.errstate(over="ignore", invalid="ignore"):
         return np.asarray(values, np.float32)
 

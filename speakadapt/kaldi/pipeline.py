@@ -1,7 +1,9 @@
 """An experiment's feature pipeline: CMVN, then deltas or splicing with LDA, then a transform."""
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Protocol
 
 import numpy as np
@@ -49,8 +51,8 @@ def moved_cmvn(stats: Array, before: Array, after: Array) -> Array:
     return moved
 
 
-def apply_cmvn(features: Array, stats: Array, norm_vars: bool, skip: tuple[int, ...]) -> Array:
-    dim = features.shape[1]
+def _scale_and_offset(stats: Array, dim: int, norm_vars: bool, skip: tuple[int, ...]) -> Array:
+    """(2, D): what apply-cmvn multiplies the features by, and what it then subtracts."""
     if stats.shape not in ((2, dim + 1), (1 + norm_vars, dim + 1)) or max(skip, default=0) >= dim:
         raise InputError(f"CMVN statistics of shape {stats.shape} for features of dimension {dim}")
     if not stats[0, dim] >= 1:
@@ -59,25 +61,33 @@ def apply_cmvn(features: Array, stats: Array, norm_vars: bool, skip: tuple[int, 
     if norm_vars:
         scale = np.maximum(stats[1, :dim] / stats[0, dim] - mean**2, 1e-20) ** -0.5
     mean[list(skip)], scale[list(skip)] = 0, 1
-    return features * single(scale) - single(mean * scale)
+    return single(np.array([scale, mean * scale]))
 
 
-def _shifted(features: Array, left: int, right: int) -> list[Array]:
-    """The features at each offset from -left to right, with the edge frames repeated."""
-    length = len(features)
-    padded = features[np.arange(-left, length + right).clip(0, length - 1)]
-    return [padded[shift : shift + length] for shift in range(left + right + 1)]
+def _windows(features: Array, left: int, right: int) -> Array:
+    """(T, D) -> a (T, left + 1 + right, D) view of each frame's context. The edge frames repeat."""
+    edges = features[:1].repeat(left, axis=0), features[-1:].repeat(right, axis=0)
+    padded = np.ascontiguousarray(np.concatenate([edges[0], features, edges[1]]))
+    shape = (len(features), left + 1 + right, features.shape[1])
+    return np.ndarray(shape, padded.dtype, padded, strides=(padded.strides[0], *padded.strides))
+
+
+def _rows(blocks: Array) -> Array:
+    """(T, N, D) -> (T, N * D), even where T is 0."""
+    return blocks.reshape(len(blocks), blocks.shape[1] * blocks.shape[2])
+
+
+@cache
+def _delta_taps(order: int, window: int) -> Array:
+    """(order + 1, 2 * order * window + 1): each order's weights on the frames of the context."""
+    slope, taps = np.arange(-window, window + 1.0), [np.ones(1)]
+    for _ in range(order):
+        taps.append(np.convolve(taps[-1], slope / (slope @ slope)))
+    return single(np.array([np.pad(row, order * window - len(row) // 2) for row in taps]))
 
 
 def add_deltas(features: Array, order: int, window: int) -> Array:
-    slope = np.arange(-window, window + 1.0)
-    taps = np.ones(1)
-    blocks = [features]
-    for degree in range(1, order + 1):
-        taps = np.convolve(taps, slope / (slope @ slope))
-        copies = np.stack(_shifted(features, degree * window, degree * window))
-        blocks.append(np.tensordot(single(taps), copies, 1))
-    return np.hstack(blocks)
+    return _rows(_delta_taps(order, window) @ _windows(features, order * window, order * window))
 
 
 def _read_options(path: str, defaults: dict[str, str]) -> dict[str, str]:
@@ -180,10 +190,28 @@ class Pipeline:
         outputs = np.vstack([self(raw, None) for raw in raws])
         return np.delete(outputs[:-1] - outputs[-1], [d for d in self.skip_dims if d < size], 0).T
 
+    def _after_cmvn(self, features: Array) -> Array:
+        if self.lda is None:
+            kept = features[:, : self.truncate or None]
+            return add_deltas(kept, self.delta_order, self.delta_window)
+        return transform(_rows(_windows(features, *self.context).copy()), self.lda)
+
+    def with_cmvn(self, cmvn_stats: Array | None) -> Callable[[Array], Array]:
+        """The pipeline of one speaker, from (T, C) raw features to the model's."""
+
+        @cache
+        def scale_and_offset(dim: int) -> Array:
+            assert cmvn_stats is not None
+            return _scale_and_offset(cmvn_stats, dim, self.norm_vars, self.skip_dims)
+
+        def apply(raw: Array) -> Array:
+            features = single(raw)
+            if cmvn_stats is not None:
+                scale, offset = scale_and_offset(raw.shape[1])
+                features = (features * scale if self.norm_vars else features) - offset
+            return self._after_cmvn(features)
+
+        return apply
+
     def __call__(self, raw: Array, cmvn_stats: Array | None) -> Array:
-        features = single(raw)
-        if cmvn_stats is not None:
-            features = apply_cmvn(features, cmvn_stats, self.norm_vars, self.skip_dims)
-        if self.lda is not None:
-            return transform(np.hstack(_shifted(features, *self.context)), self.lda)
-        return add_deltas(features[:, : self.truncate or None], self.delta_order, self.delta_window)
+        return self.with_cmvn(cmvn_stats)(raw)

@@ -16,7 +16,7 @@ MAX_OBJECT_BYTES = 2**31
 MAX_TOKEN_BYTES = 4096
 BINARY_MARK = b"\0B"
 
-_CHUNK = 1 << 16
+_CHUNK = 1 << 14
 _NOT_SPACE = re.compile(rb"\S")
 _SPACE = re.compile(rb"\s")
 _LINE_END = re.compile(rb"[\r\n]")
@@ -61,7 +61,8 @@ class Reader:
         if held >= wanted:
             return True
         pieces = [self._buffer[self._position :]]
-        while held < wanted and (piece := self._read(min(max(wanted - held, _CHUNK), 1 << 24))):
+        goal = max(wanted, _CHUNK)  # A large item then is the whole buffer, and needs no copy.
+        while held < wanted and (piece := self._read(min(goal - held, 1 << 24))):
             pieces.append(piece)
             held += len(piece)
             self._fetched += len(piece)
@@ -69,7 +70,8 @@ class Reader:
         return held >= wanted
 
     def peek(self, count: int) -> bytes:
-        self._fill(count)
+        if self._position + count > len(self._buffer):
+            self._fill(count)
         return self._buffer[self._position : self._position + count]
 
     def take(self, count: int) -> bytes:

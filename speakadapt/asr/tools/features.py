@@ -119,9 +119,10 @@ def prepare_feats(
             speaker = (
                 whole(name, denoising).part(name, keys) if needs_whole else features(name, keys)
             )
+            apply = pipeline.with_cmvn(speaker.cmvn)
             for key, raw in speaker.raw.items():
                 with located(f"{data.source}: key {key}"):
-                    result = raw if cepstra else pipeline(raw, speaker.cmvn)
+                    result = raw if cepstra else apply(raw)
                     result = result if cepstra or matrix is None else transform(result, matrix)
                 if reason := defect(result):
                     tally.skip(key, reason)
