@@ -3,13 +3,9 @@
 Y_m (D, S) holds the S training speakers' offsets at Gaussian m, and phi(m) has F features.
 """
 
-from collections.abc import Iterable
-from typing import NamedTuple
-
 import numpy as np
 
 from ...kaldi.arrays import Array
-from ...solvers.linear import weighted_grams
 from ..formats.voices import DenseRows
 
 _TOLERANCE, _MOST_STEPS = 1e-3, 30
@@ -62,53 +58,3 @@ class Joint:
             length = size / float(direction @ product)
             x, residual = x + length * direction, residual - length * product
         return x
-
-
-class OffsetPosterior(NamedTuple):
-    x: Array  # (S,)
-    matrix: Array  # (D, F)
-    x_variances: Array  # (S,)
-    matrix_variances: Array  # (F,), summed over the D dimensions
-
-
-class NormalEquations(NamedTuple):
-    """The whole normal equations, for the posterior's variances. The priors are left out."""
-
-    voices: Array  # (S, S)
-    cross: Array  # (D, F, S)
-    features: Array  # (D, F, F), or (1, F, F) when all dimensions share it
-    voices_pull: Array  # (S,)
-    features_pull: Array  # (D, F)
-
-    @classmethod
-    def of(
-        cls, blocks: Iterable[tuple[slice, Array]], features: Array, weights: Array, targets: Array
-    ) -> "NormalEquations":
-        """`blocks` are copies of the (rows, D, S) offsets; `weights` is (G, D) or (G, 1)."""
-        roots = np.sqrt(weights)
-        voices: Array = np.zeros(())
-        cross = pull = voices
-        for rows, block in blocks:
-            block *= roots[rows, :, None]
-            design = block.reshape(-1, block.shape[2])
-            voices = voices + (design.T @ design).astype(np.float64)
-            pull = pull + (roots[rows] * targets[rows]).ravel() @ design
-            block *= roots[rows, :, None]
-            cross = cross + features[rows].T @ block.reshape(len(block), -1)
-        cross = cross.reshape(features.shape[1], targets.shape[1], -1).transpose(1, 0, 2)
-        grams = weighted_grams(features.astype(np.float64), weights)
-        return cls(voices, cross.astype(np.float64), grams, pull, (weights * targets).T @ features)
-
-    def solve(self, voice_strength: float, feature_strengths: Array) -> OffsetPosterior:
-        """Eliminate the features dimension by dimension; a Schur complement is left for x."""
-        size = len(self.voices)
-        inverse = np.linalg.inv(self.features + np.diag(feature_strengths))
-        solved_cross = inverse @ self.cross  # (D, F, S)
-        flat = solved_cross.reshape(-1, size)
-        schur = self.voices - self.cross.reshape(-1, size).T @ flat + voice_strength * np.eye(size)
-        covariance = np.linalg.inv(schur)
-        x = covariance @ (self.voices_pull - self.features_pull.ravel() @ flat)
-        matrix = (inverse @ self.features_pull[:, :, None])[:, :, 0] - solved_cross @ x
-        conditional = np.einsum("dff->f", inverse) * (len(matrix) / len(inverse))
-        shared = ((flat @ covariance) * flat).sum(axis=1).reshape(matrix.shape).sum(axis=0)
-        return OffsetPosterior(x, matrix, covariance.diagonal(), conditional + shared)

@@ -30,7 +30,7 @@ def _rounded(values: Array, steps: Array) -> Array:
     """Each step is cut to three significant bits, so that its multiples are exact in float32."""
     fractions, exponents = np.frexp(steps)
     steps = np.ldexp(np.rint(8 * fractions) / 8, exponents)
-    return (np.rint(values / steps) * steps).astype(np.float32) + 0  # With no negative zero.
+    return (np.rint(values / steps) * steps).astype(np.float32, "C") + 0  # As it will be read back.
 
 
 def _steps(values: Array, information: Array) -> Array:

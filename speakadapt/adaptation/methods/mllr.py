@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ...kaldi.arrays import Array
 from ...kaldi.errors import InputError
@@ -45,22 +46,30 @@ class Mllr(Method):
         regressors = regressors_of(observed.model, observed.stats.silence_phones)
         if self.type == "eigen":
             return self._estimate_eigen(observed, regressors)
-        frames = observed.stats.frames
-        if frames < self.class_frames and not self.tau:
+        if observed.stats.frames < self.class_frames and not self.tau:
             return Estimate([], warning="below --class-frames and no prior; not transformed")
-        tree = regressors.tree(self.classes if frames >= self.class_frames else 1)
+        part, _ = self.fit(observed, np.float64)
+        count = len(part.transforms)
+        return Estimate([part], f"{count} transform{'s' if count > 1 else ''}")
+
+    def fit(self, observed: Observations, dtype: DTypeLike) -> tuple[Affine, tuple[Array, Array]]:
+        """The classes' transforms, and the normal equations of one for all the speech."""
+        regressors = regressors_of(observed.model, observed.stats.silence_phones)
+        tree = regressors.tree(self.classes if observed.stats.frames >= self.class_frames else 1)
         leaves = tree.leaf_of_point[observed.gaussians]
-        below, serving = self._back_off(
-            tree, np.bincount(leaves, observed.counts, len(tree.parents))
-        )
+        counts = np.bincount(leaves, observed.counts, len(tree.parents))
+        below, serving = self._back_off(tree, counts)
         nodes, classes = np.unique(serving[tree.leaf_of_point[regressors.speech]], False, True)
         most = self.residual_tau if self.tau else 0.0
-        systems = (regressors.normal_equations(observed, below[n, leaves], most) for n in nodes)
-        rows = [self.solve(*system) for system in systems]
+        # Each Gaussian is summed once, for the node that serves it. Its ancestors add that sum.
+        sums = (
+            regressors.normal_equations(observed, serving[leaves] == n, most, dtype) for n in nodes
+        )
+        grams, linear = map(np.array, zip(*sums, strict=True))
+        rows = [self.solve(grams[has].sum(0), linear[has].sum(0)) for has in below[nodes][:, nodes]]
         labels = np.full(observed.model.num_gaussians, NO_CLASS, np.uint8)
         labels[regressors.speech] = classes
-        part = Affine(labels, regressors.transform(np.array(rows)))
-        return Estimate([part], f"{len(rows)} transform{'s' if len(rows) > 1 else ''}")
+        return Affine(labels, regressors.transform(np.array(rows))), (grams.sum(0), linear.sum(0))
 
     def _back_off(self, tree: ClusterTree, counts: Array) -> tuple[Array, Array]:
         """Which nodes lie below which, and each node's nearest ancestor with enough frames."""

@@ -3,6 +3,7 @@
 from functools import cached_property, lru_cache
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ...kaldi.arrays import Array
 from ...solvers.clustering import ClusterTree, split_tree
@@ -40,13 +41,20 @@ class Regressors:
         return (self.unit[:, None] * rows @ self.to_inputs).astype(np.float32)
 
     def normal_equations(
-        self, observed: Observations, rows: Array, residual_tau: float = 0.0
+        self,
+        observed: Observations,
+        rows: Array,
+        residual_tau: float = 0.0,
+        dtype: DTypeLike = float,
     ) -> tuple[Array, Array]:
-        """(D, D + 1, D + 1) and (D, D + 1), for the observed Gaussians at `rows`."""
+        """(D, D + 1, D + 1) and (D, D + 1), for the observed Gaussians at `rows`.
+
+        Their products are taken in `dtype`. float32 is enough under a strong prior.
+        """
         inputs = self.inputs(observed.gaussians[rows])
         scales = self.unit / observed.deviations[rows]
         precisions = observed.marginal_precisions(residual_tau)[rows]
-        grams = weighted_grams(inputs, precisions * scales**2)
+        grams = weighted_grams(inputs.astype(dtype), (precisions * scales**2).astype(dtype))
         return grams, (precisions * observed.residuals[rows] * scales).T @ inputs
 
     def tree(self, max_leaves: int) -> ClusterTree:

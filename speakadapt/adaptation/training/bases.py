@@ -11,7 +11,7 @@ from ..gmm.model import Model
 from .speakers import TrainingSet
 
 _RUN = 4096  # Gaussians at a time.
-_SAMPLE_BYTES = 1 << 28  # Of offsets, from which the phone coordinates' axes are found.
+_SAMPLE = 3000  # The Gaussians from which the phone coordinates' axes are found.
 _NMF_ITERATIONS = (30, 100)  # For the largest matrices of counts, and for small ones.
 _NMF_CELLS = 6e8  # Counts times iterations, between those.
 _PHONE_ENERGY = 10.0  # Against the origin's 1, so that one penalty suits all columns.
@@ -63,20 +63,23 @@ def phone_coordinates(
     their squares sum to _PHONE_ENERGY on average. Silence has zeros, so nothing moves it.
     """
     model = training.model
-    sample, shares = _sample(training.shares, _SAMPLE_BYTES // (4 * model.dim * voices.size))
-    matrix = np.empty((len(sample), model.dim * voices.size), np.float32)
+    sample, shares = _sample(training.shares, _SAMPLE)
+    matrix = np.empty((len(sample), model.dim * used.sum()), np.float32)
     for rows, block in voices.at(model, sample).blocks(256):
-        matrix[rows] = (block * used).reshape(len(block), -1)
+        matrix[rows] = block.compress(used, axis=2).reshape(len(block), -1)
     centre = shares @ matrix
     matrix -= centre
     matrix *= np.sqrt(shares)[:, None]
     values, axes = leading_axes(lambda basis: matrix.T @ (matrix @ basis), matrix.shape[1], most)
     axes *= np.sqrt(_PHONE_ENERGY / (values.sum() or 1))
+    origin = centre @ axes
     coordinates = np.zeros((model.num_gaussians, 1 + len(values)), np.float32)
     gaussians = gaussians[training.regressors.speech[gaussians]]
     coordinates[gaussians, 0] = 1
     for rows, block in voices.at(model, gaussians).blocks(256):
-        coordinates[gaussians[rows], 1:] = block.reshape(len(block), -1) @ axes - centre @ axes
+        coordinates[gaussians[rows], 1:] = (
+            block.compress(used, axis=2).reshape(len(block), -1) @ axes - origin
+        )
     return coordinates
 
 

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kaldi.arrays import Array
-from ..auto.joint import NormalEquations
 from ..auto.policy import POLICY
 from ..auto.regression import Design
 from ..auto.smoothing import SCALES, STRENGTHS, smoothing_scores
@@ -14,6 +13,7 @@ from ..auto.structure import SPEECH, structure_of
 from ..formats.dictionary import STRENGTH_NAMES
 from ..formats.voices import TrainingVoices
 from .bases import phone_coordinates
+from .posterior import NormalEquations
 from .speakers import Speaker, TrainingSet
 
 log = logging.getLogger(__name__)
@@ -23,8 +23,8 @@ _RESIDUAL, _VOICES = map(STRENGTH_NAMES.index, ("residual", "voices"))
 # The search starts from these strengths, which stay if there are too few speakers.
 _START = np.array([getattr(POLICY.precisions, name) for name in STRENGTH_NAMES])
 _HELD_OUT_EVERY, _MOST_HELD_OUT = 5, 20
-_MOST_GAUSSIANS = 2000  # Of a held-out speaker.
-_ITERATIONS = 6
+_MOST_GAUSSIANS = 1000  # Of a held-out speaker.
+_ITERATIONS = 4
 
 
 class _HeldOutSpeaker(NamedTuple):
@@ -60,29 +60,33 @@ def _learn_strengths(
     """
     strengths, size = _START.copy(), len(basis)
     model, structure = training.model, structure_of(training.model, training.silence_phones)
+    # The model's means were fitted to a held-out speaker too, so the others' offsets average to
+    # the opposite of theirs. Centring the basis keeps that from passing for a fit.
+    mixes = np.zeros((voices.size, size))
+    mixes[basis] = np.eye(size) - 1 / size
+
+    def saturating(counts: Array, tau: float) -> Array:
+        return counts / (1 + counts / np.float32(tau))
+
+    problems = []
+    for gaussians, counts, targets in held:
+        offsets, weights = voices.at(model, gaussians), saturating(counts, _START[_RESIDUAL])
+        design = Design.of(structure, gaussians, SPEECH, STRENGTH_NAMES, phones)
+        normal = NormalEquations.of(offsets, mixes, design.features, weights, targets)
+        problems.append((counts, targets, offsets, design, normal))
     for _ in range(_ITERATIONS):
         freedom, squares = np.zeros((2, len(STRENGTH_NAMES)))
-        for gaussians, counts, targets in held:
-            blocks = [
-                (r, b.take(basis, axis=2)) for r, b in voices.at(model, gaussians).blocks(256)
-            ]
-            design = Design.of(structure, gaussians, SPEECH, STRENGTH_NAMES, phones)
+        for counts, targets, offsets, design, normal in problems:
             groups = np.array([STRENGTH_NAMES.index(name) for name in design.names])[design.groups]
-            # The model's means were fitted to this speaker too, so the others' offsets average
-            # to the opposite of theirs. Centring the basis keeps that from passing for a fit.
-            for _, block in blocks:
-                block -= block.mean(axis=2, keepdims=True)
-            tau, inputs = np.float32(strengths[_RESIDUAL]), design.features
-            copies = ((rows, block.copy()) for rows, block in blocks)
-            normal = NormalEquations.of(copies, inputs, counts / (1 + counts / tau), targets)
-            fit = normal.solve(strengths[_VOICES] * size, strengths[groups])
-            x = fit.x.astype(np.float32)
-            mixed = np.concatenate([block.reshape(-1, size) @ x for _, block in blocks])
-            errors = targets - mixed.reshape(targets.shape) - inputs @ fit.matrix.T
+            # A new tau changes all the weights by about one factor, so the equations are kept.
+            tau = strengths[_RESIDUAL]
+            scale = saturating(counts, tau).sum() / saturating(counts, _START[_RESIDUAL]).sum()
+            fit = normal.solve(strengths[_VOICES] * size / scale, strengths[groups] / scale)
+            errors = targets - offsets.mix(mixes @ fit.x) - design.features @ fit.matrix.T
             shrink = counts / (counts + tau)
-            columns = len(fit.matrix) - strengths[groups] * fit.matrix_variances
+            columns = len(fit.matrix) - strengths[groups] * fit.matrix_variances / scale
             used = np.bincount(groups, columns, len(STRENGTH_NAMES))
-            used[_VOICES] = size * (1 - strengths[_VOICES] * fit.x_variances.sum())
+            used[_VOICES] = size * (1 - strengths[_VOICES] * fit.x_variances.sum() / scale)
             used[_RESIDUAL] = shrink.mean() * (targets.size - used.sum())
             freedom += used
             squares += np.bincount(groups, (fit.matrix**2).sum(axis=0), len(STRENGTH_NAMES))

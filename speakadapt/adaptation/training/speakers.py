@@ -10,7 +10,6 @@ import numpy as np
 from ...kaldi.arrays import Array
 from ...kaldi.errors import InputError
 from ...native.library import LANES
-from ..formats.parts import Affine
 from ..formats.voices import MAP_STEP, NO_CLASS
 from ..gmm.change import Change
 from ..gmm.model import Model
@@ -25,7 +24,6 @@ log = logging.getLogger(__name__)
 
 BLOCK_BYTES = 1 << 26
 _MAP_GAUSSIANS = 5000  # A speaker's busiest. At the rest, their transforms stand alone.
-_OVERALL_GAUSSIANS = 8000  # Plenty for one transform.
 
 
 class Speaker(NamedTuple):
@@ -43,11 +41,8 @@ class Speaker(NamedTuple):
 
 def _fit(model: Model, stats: Statistics, mllr: Mllr, map_tau: float) -> Speaker:
     observed = Observations(stats, Change.zero(model, stats.gaussians))
-    (affine,) = mllr.estimate(observed).parts
-    assert isinstance(affine, Affine)
-    regressors = regressors_of(model, stats.silence_phones)
-    busiest = np.sort(np.argsort(-stats.counts, kind="stable")[:_OVERALL_GAUSSIANS])
-    overall = mllr.solve(*regressors.normal_equations(observed, busiest))
+    affine, equations = mllr.fit(observed, np.float32)
+    overall = mllr.solve(*equations)
     moved = Change.zero(model, stats.gaussians)
     affine.apply(moved)
     offsets = map_offsets(Observations(stats, moved), map_tau)

@@ -54,7 +54,9 @@ class SpeakerFeatures(NamedTuple):
         return self._replace(name=name, raw={key: self.raw[key] for key in keys if key in self.raw})
 
     def features(self, pipeline: Pipeline) -> dict[str, Array]:
-        return dict(zip(self.raw, map(pipeline.with_cmvn(self.cmvn), self.raw.values()), strict=True))
+        return dict(
+            zip(self.raw, map(pipeline.with_cmvn(self.cmvn), self.raw.values()), strict=True)
+        )
 
 
 def _refuse_warps(folder: str) -> None:

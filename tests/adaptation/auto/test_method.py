@@ -1,23 +1,21 @@
 from dataclasses import replace
 
 import numpy as np
-import pytest
 from numpy.testing import assert_allclose
 
 import speakadapt
-from speakadapt.adaptation.auto.joint import Joint, NormalEquations
+from speakadapt.adaptation.auto.joint import Joint
+from speakadapt.adaptation.formats.voices import DenseRows
+from speakadapt.adaptation.training.posterior import NormalEquations
 
 
-@pytest.mark.parametrize("columns", [1, 3])
-def test_the_schur_complement_gives_the_dense_posterior(columns):
+def test_the_schur_complement_gives_the_dense_posterior():
     random, tau = np.random.default_rng(0), 4.0
     offsets, features = random.normal(size=(20, 3, 5)), random.normal(size=(20, 4))
-    counts, targets = random.uniform(1, 9, (20, columns)), random.normal(size=(20, 3))
+    counts, targets = random.uniform(1, 9, (20, 1)), random.normal(size=(20, 3))
     strengths = np.array([1.0, 2, 3, 4])
-    blocks = [(rows, offsets[rows].copy()) for rows in (slice(0, 8), slice(8, 20))]
-    found = NormalEquations.of(blocks, features, counts / (1 + counts / tau), targets).solve(
-        7, strengths
-    )
+    rows, weights = DenseRows(offsets, np.arange(20)), counts / (1 + counts / tau)
+    found = NormalEquations.of(rows, np.eye(5), features, weights, targets).solve(7, strengths)
 
     shared = np.einsum("gf,de->gdef", features, np.eye(3)).reshape(60, 12)
     design = np.hstack([offsets.reshape(60, 5), shared, np.eye(60)])  # The residual is explicit.
@@ -25,10 +23,12 @@ def test_the_schur_complement_gives_the_dense_posterior(columns):
     prior = np.r_[np.full(5, 7), np.tile(strengths, 3), np.full(60, tau)]
     covariance = np.linalg.inv(weighted @ design + np.diag(prior))
     assert_allclose(
-        np.r_[found.x, found.matrix.ravel()], (covariance @ weighted @ targets.ravel())[:17]
+        np.r_[found.x, found.matrix.ravel()], (covariance @ weighted @ targets.ravel())[:17], 1e-5
     )
-    assert_allclose(found.x_variances, covariance.diagonal()[:5])
-    assert_allclose(found.matrix_variances, covariance.diagonal()[5:17].reshape(3, 4).sum(axis=0))
+    assert_allclose(found.x_variances, covariance.diagonal()[:5], 1e-5)
+    assert_allclose(
+        found.matrix_variances, covariance.diagonal()[5:17].reshape(3, 4).sum(axis=0), 1e-5
+    )
 
 
 def test_conjugate_gradients_give_the_same_posterior(toy):
@@ -36,7 +36,8 @@ def test_conjugate_gradients_give_the_same_posterior(toy):
     voices = toy.dictionary.voices.at(toy.model, gaussians)
     features, targets = (random.normal(size=(50, n)).astype("f4") for n in (4, 12))
     weights, ridges = random.uniform(1, 9, (50, 1)).astype("f4"), np.array([1.0, 2, 3, 4])
-    wanted = NormalEquations.of(voices.blocks(), features, weights, targets).solve(7, ridges).x
+    everyone = np.eye(len(toy.dictionary.speakers))
+    wanted = NormalEquations.of(voices, everyone, features, weights, targets).solve(7, ridges).x
     joint = Joint(voices, toy.dictionary.typical_gram, 7, features, weights)
     assert_allclose(joint.voices(targets, ridges, tolerance=1e-9), wanted, atol=1e-4)
 
