@@ -145,7 +145,10 @@ class System(Models):
         exp, graph = self.paths.exp, self.paths.graph
         facts = [code_digest(), repr(replace(self.pipeline, lda=None)), str(self.silence_phones)]
         facts += [d.identity for d in (self.dictionary, self.plain_dictionary) if d]
-        facts += [repr(self.front_end.conf_files())] if takes_audio else []
+        if takes_audio:
+            facts.append(repr(self.front_end.conf_files()))
+        else:  # Stored features are denoised by their options.
+            facts.append(self.front_end.why_not_mfccs() or self.front_end.mfcc.config())
         files = [model.name for model in (self.model, self.adapt_model, self.plain_model)]
         files += [f"{exp}/{name}" for name in ("tree", "final.mat", "lda.mat", "common.mat")]
         if graph:

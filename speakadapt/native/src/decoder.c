@@ -56,7 +56,7 @@ typedef struct {
   float *look_aheads; /* Of the frame's tokens. */
   float *sorted_costs;
   int32_t *stack, *with_epsilons;
-  bool *on_stack;
+  bool *is_kept, *on_stack;
   size_t frame_capacity;
 } Decoder;
 
@@ -88,7 +88,7 @@ static bool grow_work_space(Decoder *decoder, size_t size) {
   if (!RESIZE(decoder->survivors, capacity) || !RESIZE(decoder->link_costs, capacity) ||
       !RESIZE(decoder->look_aheads, capacity) || !RESIZE(decoder->sorted_costs, capacity) ||
       !RESIZE(decoder->stack, capacity) || !RESIZE(decoder->with_epsilons, capacity) ||
-      !RESIZE(decoder->on_stack, capacity))
+      !RESIZE(decoder->is_kept, capacity) || !RESIZE(decoder->on_stack, capacity))
     return false;
   decoder->frame_capacity = capacity;
   return true;
@@ -172,6 +172,25 @@ static int32_t find_survivors(Decoder *decoder, int32_t first, double cutoff) {
   return count;
 }
 
+/* Leave the newest frame only the links that `is_kept` marks.
+ *
+ * Marking and moving are two loops. A branch on each mark would be hard to predict, and a store
+ * whose address waits for a long computation holds up the loads that follow it. */
+static void drop_new_links(Decoder *decoder) {
+  Trellis *trellis = decoder->trellis;
+  Frame *frame = &trellis->frames[trellis->num_frames - 1];
+  Link *links = trellis->links + frame->first_link;
+  const int32_t size = trellis->num_links - frame->first_link;
+  int32_t kept = 0;
+  for (int32_t n = 0; n < size; n++) {
+    const bool is_kept = decoder->is_kept[n];
+    links[kept] = links[n];
+    decoder->link_costs[kept] = decoder->link_costs[n];
+    kept += is_kept;
+  }
+  trellis->num_links = frame->first_epsilon_link = frame->first_link + kept;
+}
+
 /* Begin a new frame, with a link for each arc that takes the feature vector `frame` and stays
  * within the beam. A link's target is, for now, a state. Sets the new frame's cutoff. */
 static bool follow_emitting_arcs(Decoder *decoder, int32_t frame, double *new_cutoff) {
@@ -209,20 +228,20 @@ static bool follow_emitting_arcs(Decoder *decoder, int32_t frame, double *new_cu
     const double start = trellis->tokens[from.token].cost;
     Link *links = trellis->links + first_link;
     double *costs = decoder->link_costs;
-    int32_t kept = trellis->num_links - first_link;
+    int32_t size = trellis->num_links - first_link;
     for (uint32_t a = from.first_arc; a < from.end_arc; a++) {
       if (arcs[a].ilabel == 0) continue;
       const float log_likelihood = log_likelihood_of(decoder, arcs[a].ilabel, frame);
       const double cost = cost_after(start, &arcs[a], scale, log_likelihood);
-      links[kept] = (Link){from.token, arcs[a].target, a, log_likelihood};
-      costs[kept] = cost;
       const double expected = cost + ahead * log_likelihood;
-      kept += expected < limit; /* Written either way: a branch here is hard to predict. */
+      links[size] = (Link){from.token, arcs[a].target, a, log_likelihood};
+      costs[size] = cost;
+      decoder->is_kept[size++] = expected < limit;
       limit = expected + cutoff.beam < limit ? expected + cutoff.beam : limit;
     }
-    trellis->num_links = first_link + kept;
+    trellis->num_links = first_link + size;
   }
-  trellis->frames[trellis->num_frames - 1].first_epsilon_link = trellis->num_links;
+  drop_new_links(decoder);
   *new_cutoff = limit;
   return true;
 }
@@ -250,12 +269,11 @@ static bool make_tokens(Decoder *decoder) {
   }
   trellis->num_tokens = num_tokens;
   if (decoder->options.best_links_only) {
-    int32_t kept = frame.first_link;
-    for (int32_t n = frame.first_link; n < trellis->num_links; n++) {
-      const Link link = trellis->links[kept] = trellis->links[n];
-      kept += tokens[link.target].previous == link.source;
+    for (int32_t n = 0; n < count; n++) {
+      const Link *link = &trellis->links[frame.first_link + n];
+      decoder->is_kept[n] = tokens[link->target].previous == link->source;
     }
-    trellis->num_links = trellis->frames[trellis->num_frames - 1].first_epsilon_link = kept;
+    drop_new_links(decoder);
   }
   return true;
 }
@@ -387,6 +405,7 @@ EXPORT int64_t decode(const Graph *graph, const Gmms *gmms, const Acoustics *aco
   free(decoder.sorted_costs);
   free(decoder.stack);
   free(decoder.with_epsilons);
+  free(decoder.is_kept);
   free(decoder.on_stack);
   return status;
 }
