@@ -74,7 +74,10 @@ class Decoder:
         states = np.empty((size + 1, 2), np.uint32)
         states[:, 0] = graph.starts
         for block in blocks_of(size + 1):
-            states[block, 1] = np.searchsorted(epsilons, states[block, 0])
+            firsts = states[block, 0]  # Looking up the few epsilons among these is the quick way.
+            low, high = np.searchsorted(epsilons, firsts[[0, -1]])
+            owners = np.searchsorted(firsts, epsilons[low:high], "right")
+            states[block, 1] = low + np.cumsum(np.bincount(owners, minlength=len(firsts)))
         self._graph = _GraphStruct(graph.start, states, plain(graph.finals, "f4"), arcs, epsilons)
         self._pdf_of_id = plain(pdf_of_id, np.int32)
 

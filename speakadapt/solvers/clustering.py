@@ -29,7 +29,9 @@ def _halve(points: Array) -> Array:
         if side.all() or not side.any():
             break
         near, far = centred[side].mean(axis=0), centred[~side].mean(axis=0)
-        side = centred @ (near - far) > (near @ near - far @ far) / 2
+        before, side = side, centred @ (near - far) > (near @ near - far @ far) / 2
+        if np.array_equal(side, before):
+            break
     return side ^ side[0]
 
 

@@ -38,13 +38,19 @@ def _mel_filters(option: Option, padded: int) -> Array:
     return np.maximum(1 - abs(points[:, None] - edges[1:-1]) / step, 0).astype(np.float32)
 
 
+def dct_basis(bins: int, count: int) -> Array:
+    """(bins, count): the first vectors of the orthonormal discrete cosine transform."""
+    orders = np.arange(count)
+    basis = np.cos(np.pi / bins * (np.arange(bins)[:, None] + 0.5) * orders)
+    return basis * np.sqrt(np.where(orders, 2, 1) / bins)
+
+
 def _cosines(option: Option) -> Array:
     """(bins, ceps): the orthonormal discrete cosine transform, and then the lifter."""
     bins, orders, lifter = option("num-mel-bins"), np.arange(option("num-ceps")), 1.0
     if width := option("cepstral-lifter"):
         lifter = 1 + width / 2 * np.sin(np.pi * orders / width)
-    basis = np.cos(np.pi / bins * (np.arange(bins)[:, None] + 0.5) * orders)
-    return (basis * np.sqrt(np.where(orders, 2, 1) / bins) * lifter).astype(np.float32)
+    return (dct_basis(bins, len(orders)) * lifter).astype(np.float32)
 
 
 class Cepstra:
@@ -57,7 +63,7 @@ class Cepstra:
         self._padded = 1 << (self._size - 1).bit_length() if is_rounded else self._size
         self._window = _window(option("window-type"), self._size, option("blackman-coeff"))
         self._filters, self._cosines = _mel_filters(option, self._padded), _cosines(option)
-        self._filters_of_parts = np.pad(self._filters, ((0, 1), (0, 0))).repeat(2, axis=0)
+        self._filters_of_parts = self._padded * np.pad(self._filters, ((0, 1), (0, 0))).repeat(2, 0)
 
     @property
     def fills_every_bin(self) -> bool:
@@ -77,8 +83,6 @@ class Cepstra:
 
     def _energies(self, frames: Array) -> tuple[Array, Array]:
         """The (T, bins) mel spectrum, and the frames whose energy is the first coefficient."""
-        from scipy.fft import rfft
-
         option = self._option
         if option("remove-dc-offset"):
             frames = frames - frames.mean(axis=1, keepdims=True)
@@ -88,7 +92,8 @@ class Cepstra:
         np.multiply(frames[:, :-1], -emphasis, out=used[:, 1:])
         used += frames
         used *= self._window
-        parts = rfft(windowed).view(np.float32)  # Real and imaginary, in turn.
+        # NumPy loads in a fraction of SciPy's time, and with this norm it too stays in float32.
+        parts = np.fft.rfft(windowed, norm="ortho").view(np.float32)  # Real and imaginary, in turn.
         energies = np.square(parts, out=parts) @ self._filters_of_parts
         return np.maximum(energies, _FLOOR), frames if option("raw-energy") else used
 

@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 
 from ...kaldi.arrays import Array
+from .cepstra import dct_basis
 from .mfcc import Mfcc
 
 STEPS = 2  # So many of these frames lie in each of the model's.
@@ -25,12 +26,10 @@ def fine_features(mfcc: Mfcc, samples: Array, length: int) -> Array:
 
     Frame n is centred on the middle of the time from n to n + 1 of its own shifts.
     """
-    from scipy.fft import dct
-
     fine = _options(mfcc.rate, mfcc["frame-shift"] / STEPS)
     loudness = fine.cepstra.mel(np.asarray(samples, np.float32)) ** np.float32(_EXPONENT)
     loudness /= np.quantile(loudness.mean(axis=1), 0.9)
     # A shift is a whole number of samples, so these frames may be a little closer than they should.
     places = (np.arange(STEPS * length) + 0.5) * mfcc.frame_shift / STEPS / fine.frame_shift
     rows = places.astype(int).clip(max=len(loudness) - 1)
-    return dct(loudness[rows], norm="ortho")[:, :_COEFFICIENTS]
+    return loudness[rows] @ dct_basis(_BANDS, _COEFFICIENTS).astype(np.float32)

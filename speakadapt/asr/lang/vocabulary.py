@@ -76,12 +76,13 @@ class Vocabulary:
 
     def check_covers(self, graph: Graph) -> None:
         labels = graph.arcs["olabel"]
-        blocks = (labels[block] for block in blocks_of(len(labels)))
-        used = sorted({word for block in blocks for word in np.unique(block[block > 0]).tolist()})
-        if unknown := [number for number in used if number not in self._words]:
-            raise InputError(
-                f"{self.name} has no word {unknown[0]}: the graph was made with other words"
-            )
+        known = np.array([0, *self.numbers.values()])
+        for block in blocks_of(len(labels)):
+            words = labels[block][labels[block] > 0]
+            if len(unknown := words[np.isin(words, known, invert=True)]):
+                raise InputError(
+                    f"{self.name} has no word {unknown.min()}: the graph was made with other words"
+                )
 
     def find(self, written: str) -> str | None:
         """The table's word that is written so, but for letter case and Unicode's variant forms."""
