@@ -1,6 +1,6 @@
-"""The alignment steps beside Kaldi's: their cost, their boundaries, and their wrong transcripts.
+"""The alignment steps beside Kaldi's: their boundaries, and their wrong transcripts.
 
-Usage: python -m benchmarks.alignment <librispeech-folder> [cost] [boundaries] [transcripts]
+Usage: python -m benchmarks.alignment <librispeech-folder> [boundaries] [transcripts]
 
 The folder is as for benchmarks.large_vocabulary, with data/dev_room and data/dev/reference.ctm too,
 and is written to. Kaldi's programs must be on PATH and its tree at KALDI_ROOT.
@@ -13,8 +13,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.large_vocabulary import EXP, link_kaldis_scripts
-from benchmarks.timing import STEPS, measure, row, run_parts, usage_of
+from benchmarks.large_vocabulary import EXP
+from benchmarks.timing import STEPS, link_kaldis_scripts, measure, row, run_parts
 from speakadapt.kaldi.datadir import DataDir, write_lines
 
 _OURS, _KALDIS = f"{STEPS}/align_adapted", "steps/align_fmllr"
@@ -23,16 +23,6 @@ _OURS, _KALDIS = f"{STEPS}/align_adapted", "steps/align_fmllr"
 def _command(step: str, data: str, options: str = "") -> str:
     measure("rm -rf exp/timed")
     return f"{step}.sh {options} data/{data} data/lang {EXP} exp/timed"
-
-
-def cost() -> None:
-    for jobs in (1, 4):
-        for kind in ("", "_lats"):
-            steps = (f"{step}{kind}" for step in (_OURS, _KALDIS))
-            row(
-                f"{kind} {jobs} jobs",
-                *(usage_of(_command(s, "dev", f"--nj {jobs}")) for s in steps),
-            )
 
 
 def _times(ctm: str) -> dict[str, list[float]]:
@@ -85,4 +75,4 @@ if __name__ == "__main__":
         sys.exit(__doc__)
     os.chdir(sys.argv[1])
     link_kaldis_scripts()
-    run_parts(sys.argv[2:], cost, boundaries, transcripts)
+    run_parts(sys.argv[2:], boundaries, transcripts)

@@ -16,8 +16,8 @@ from pathlib import Path
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from benchmarks.large_vocabulary import DATA, EXP, GRAPH, SCALE, SPELL, link_kaldis_scripts
-from benchmarks.timing import STEPS, measure, row
+from benchmarks.large_vocabulary import DATA, EXP, GRAPH, SCALE, SPELL
+from benchmarks.timing import STEPS, link_kaldis_scripts, measure, row
 from speakadapt import read_features
 from speakadapt.evaluate.errors import Score
 from speakadapt.kaldi.datadir import DataDir, group

@@ -18,7 +18,7 @@ from pathlib import Path
 import kaldialign
 import numpy as np
 
-from benchmarks.timing import STEPS, measure, row, run_parts, usage_of
+from benchmarks.timing import STEPS, link_kaldis_scripts, measure, row, run_parts, usage_of
 from speakadapt import read_features
 from speakadapt.kaldi.datadir import DataDir
 from speakadapt.kaldi.fst import Graph, encode_graph, read_graph
@@ -39,16 +39,6 @@ def _lattices(folder: str) -> str:
 def _errors(hypotheses: str) -> str:
     measure(f"score-adapt {DATA}/text {hypotheses}")
     return re.findall(r"%WER \S+ \[ (\d+)", Path("last.log").read_text())[0]
-
-
-def link_kaldis_scripts() -> None:
-    """Without the lattice diagnostics, which our step does not make either."""
-    wsj = Path(os.environ["KALDI_ROOT"], "egs/wsj/s5")
-    if not os.path.exists("steps"):
-        os.symlink(wsj / "utils", "utils")
-        shutil.copytree(wsj / "steps", "steps")
-        Path("steps/diagnostic/analyze_lats.sh").write_text("#!/bin/sh\n")
-        Path("path.sh").write_text("export PATH=$PWD/utils:$PATH LC_ALL=C\n")
 
 
 def kaldi() -> None:

@@ -2,7 +2,7 @@
 
 Usage: python -m benchmarks.pretrained <experiment-folder> <scratch-folder> [<part>...]
 
-The parts are speakers, domain, dictionary and decoding; decoding needs what the others leave.
+The parts are speakers, domain, and dictionary.
 The folder holds exp/english_mfa with graph and graph_an4, and data/an4, train and dev. Linux only.
 """
 
@@ -12,7 +12,7 @@ import shutil
 import sys
 from pathlib import Path
 
-from benchmarks.timing import STEPS, against_kaldi, measure, row, run_parts, usage_of
+from benchmarks.timing import STEPS, measure, row, run_parts
 from speakadapt.kaldi.datadir import DataDir, group
 
 SOURCE = "exp/english_mfa"
@@ -63,34 +63,12 @@ def dictionary() -> None:
     )
 
 
-def decoding() -> None:
-    measure(f"prepare-feats {SOURCE} data/an4 ark:an4.feats")
-    inputs = f"{SOURCE}/final.alimdl {SOURCE}/graph_an4/HCLG.fst ark:an4.feats ark,t:"
-    ours, theirs = (
-        f"{name} --beam=10 --max-active=1000 --acoustic-scale=0.05 {inputs}{name}.txt"
-        for name in ("decode-adapted", "gmm-decode-faster")
-    )
-    against_kaldi("decode-adapted", ours, theirs, 1)
-    if shutil.which("gmm-decode-faster"):
-        words = [Path(f"{n.split()[0]}.txt").read_text().splitlines() for n in (ours, theirs)]
-        row("hypotheses equal to Kaldi's", f"{len({*words[0]} & {*words[1]})} of {len(words[1])}")
-    _errors("--dict-dir exp/dict --passes 1", "graph_an4", "an4", f"{SOURCE}/decode_dict")
-    for name, more in (("no", ""), ("auto's", "decode_an4"), ("a dictionary's", "decode_dict")):
-        profiles = f"--profiles=scp:{SOURCE}/{more}/profiles.scp --utt2spk=ark:data/an4/utt2spk"
-        options = profiles * bool(more) + " --dict=exp/dict/dict" * (more == "decode_dict")
-        command = ours.replace("decode-adapted ", f"decode-adapted {options} ", 1)
-        row(
-            f"decode-adapted's memory with {name} profiles",
-            f"{usage_of(command).mebibytes:.0f} MiB",
-        )
-
-
 def main(experiment: str, scratch: str, *parts: str) -> None:
     source = shlex.quote(str(Path(experiment).resolve()))
     os.makedirs(scratch, exist_ok=True)
     os.chdir(scratch)
     measure(f"[ -d exp ] || {{ cp -RLs {source}/* . && find . -type d -exec chmod u+w {{}} +; }}")
-    run_parts(parts, speakers, domain, dictionary, decoding)
+    run_parts(parts, speakers, domain, dictionary)
 
 
 if __name__ == "__main__":

@@ -10,8 +10,6 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 ROOT = Path(__file__).parents[1]
 STEPS = shlex.quote(str(ROOT / "recipes/steps"))
 _UNSET = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE", "PYTHONDONTWRITEBYTECODE")
@@ -62,8 +60,15 @@ def link_experiment(source: Path, home: Path) -> None:
         subprocess.run(command, cwd=home, check=True)
 
 
-def best(command: str, repeats: int) -> float:
-    return min(measure(command).seconds for _ in range(repeats))
+def link_kaldis_scripts() -> None:
+    """Into the current folder, without the diagnostics, which our steps do not make either."""
+    wsj = Path(os.environ["KALDI_ROOT"], "egs/wsj/s5")
+    if not os.path.exists("steps"):
+        os.symlink(wsj / "utils", "utils")
+        shutil.copytree(wsj / "steps", "steps")
+        for name in ("lats", "alignments"):
+            Path(f"steps/diagnostic/analyze_{name}.sh").write_text("#!/bin/sh\n")
+        Path("path.sh").write_text("export PATH=$PWD/utils:$PATH LC_ALL=C\n")
 
 
 def row(*cells: object) -> None:
@@ -77,16 +82,6 @@ def run_parts(wanted: Sequence[str], *parts: Callable[[], None]) -> None:
     for part in parts:
         if part.__name__ in wanted or not wanted:
             part()
-
-
-def against_kaldi(work: str, ours: str, theirs: str, repeats: int) -> float:
-    """The two sides take turns, so that a change in the machine's load hits both."""
-    program = theirs.split()[0]
-    commands = [ours, theirs] if shutil.which(program) else [ours]
-    times = np.min([[measure(c).seconds for c in commands] for _ in range(repeats)], axis=0)
-    other = [f"{program} {times[1]:.2f} s", f"{times[1] / times[0]:.2f}"] if times[1:].size else []
-    row(work, f"{times[0]:.2f} s", *(other or ["no Kaldi", ""]))
-    return float(times[0])
 
 
 class Usage(NamedTuple):

@@ -49,9 +49,7 @@ def test_files_samples_and_features_give_what_the_tool_gives(demo):
         assert speaker.recognise([soundfile.read(p, dtype=kind) for p in paths]) == wanted
     speaker.save("q")
     assert contents("q") == contents("p")
-    plain = speakadapt.System("exp/mono", "exp/mono/graph", denoise=False)
-    found = system.speaker().recognise([features[path.stem] for path in paths])
-    assert found == plain.speaker().recognise(paths)
+    assert system.speaker().recognise([features[path.stem] for path in paths]) == wanted
 
 
 def test_a_speaker_goes_on_learning_unless_told_not_to(work):

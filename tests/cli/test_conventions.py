@@ -179,3 +179,11 @@ def test_a_kill_spares_the_earlier_file(work, tool, slot, how):
         assert process.wait() in (-how, 128 + how)
     assert contents("out") == b"earlier"
     assert how == signal.SIGKILL or not list(work.glob(".out.*"))
+
+
+@pytest.mark.parametrize("name", ["run-jobs", "run-stage"])
+def test_commands_that_only_lay_out_jobs_start_without_numpy(name):
+    code = (
+        f"import sys, speakadapt.cli.main as m; m.load('{name}'); sys.exit('numpy' in sys.modules)"
+    )
+    assert not subprocess.call([sys.executable, "-c", code], cwd=ROOT)

@@ -22,4 +22,4 @@ def test_an_array_of_many_pieces_is_read_whole_or_refused(is_pipe):
     assert np.array_equal(read_array(reader, len(values), values.dtype), values)
     assert reader.take(4) == b"tail"
     with pytest.raises(InputError, match="truncated"):
-        reader_of(data[:-5]).array(len(values), values.dtype)
+        read_array(reader_of(data[:-5]), len(values), values.dtype)

@@ -33,7 +33,9 @@ def test_a_folder_and_its_zip_decode_as_kaldis_form_does(model):
     sh(load_tool("convert-model").example)
     results = set()
     for exp in ("exp/tri", "english_mfa", "english_mfa.zip", "exp/english_mfa"):
-        sh(f"recognise-adapted --passes=1 {exp} exp/tri/graph data/enrol ark:w ark:p")
+        sh(
+            f"recognise-adapted --passes=1 --denoise=false {exp} exp/tri/graph data/enrol ark:w ark:p"
+        )
         results.add(contents("w") + contents("p"))
     assert len(results) == 1
     assert Mfcc.load("exp/english_mfa/conf/mfcc.conf")["high-freq"] == 7800

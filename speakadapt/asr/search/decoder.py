@@ -38,7 +38,7 @@ class Beam(NamedTuple):
 
 BEAM = Beam(13.0, 7000, 200, 0.083333)  # As in Kaldi's steps/decode.sh.
 LATTICE_BEAM = 6.0
-FIRST_BEAM = Beam(11.0, 2000)  # A little wider than the first pass of steps/decode_fmllr.sh.
+FIRST_MAX_ACTIVE = 2000  # As in Kaldi's steps/decode_fmllr.sh.
 
 
 class BestPath(NamedTuple):

@@ -10,7 +10,7 @@ from ...adaptation.formats.adapted import AdaptedModel
 from ...adaptation.gmm.accumulate import LabelledUtterance
 from ...asr.lang.lang import Pronunciations, read_align_lexicon
 from ...asr.search import confidence
-from ...asr.search.decoder import BEAM, FIRST_BEAM, LATTICE_BEAM, Beam, BestPath, rescore
+from ...asr.search.decoder import BEAM, FIRST_MAX_ACTIVE, LATTICE_BEAM, Beam, BestPath, rescore
 from ...asr.system.system import System
 from ...kaldi.arrays import Array
 from ...kaldi.sequences import Posterior
@@ -22,6 +22,7 @@ from ..settings import Settings
 
 _SETTLED = 0.01  # A pass that changes no more than this share of the words is the last.
 _STALE = 0.15  # If rescoring changes more of the words than this, the graph is searched again.
+_LABELS_BEAM = 0.8  # The share of the beam that an adapted pass needs, if it only gives labels.
 
 BestPaths = list[BestPath | None]  # For each utterance; None where no path survived.
 
@@ -44,10 +45,10 @@ class Recogniser:
         learner = settings.learner(system, has_transforms)
         # A chain is compared with its first pass, so the two have the same search.
         is_auto = isinstance(learner, AutoLearner)
-        widest = FIRST_BEAM if is_auto else beam
+        most = FIRST_MAX_ACTIVE if is_auto else beam.max_active
         first = beam._replace(
-            beam=settings.first_beam or min(beam.beam, widest.beam),
-            max_active=settings.first_max_active or min(beam.max_active, widest.max_active),
+            beam=settings.first_beam or beam.beam,
+            max_active=settings.first_max_active or min(beam.max_active, most),
         )
         return cls(
             system,
@@ -70,6 +71,8 @@ class Recogniser:
     ) -> Iterator[BestPath | None]:
         """Search the whole graph; if `narrow`, with the first pass's beam."""
         beam = self.first_beam if narrow else self.beam
+        if narrow and adapted.profile.is_adapted:
+            beam = beam._replace(beam=_LABELS_BEAM * beam.beam)
 
         def search(plain: Array) -> BestPath | None:
             return self.system.search(

@@ -14,6 +14,7 @@ from speakadapt.adaptation.formats.profile import read_profile
 from speakadapt.adaptation.gmm.denoising import Denoising, is_active
 from speakadapt.asr.system.system import System, SystemFiles
 from speakadapt.kaldi.datadir import DataDir, write_lines
+from speakadapt.kaldi.pipeline import cmvn_statistics, moved_cmvn
 from tests.multipass.alignment.test_hard_channels import LIBRISPEECH, in_a_hall
 from tests.support import STEPS, contents, fails, load, needs_data, sh
 
@@ -113,7 +114,7 @@ def test_prepare_feats_writes_the_features_that_a_profile_was_learnt_on(noisy):
     sh(f"{recognise} noisy ark,t:words ark:profiles")
     sh("cp -r noisy feats; rm feats/wav.scp")
     sh("prepare-feats --cepstra --profiles=ark:profiles exp/mono noisy ark,scp:a,feats/feats.scp")
-    sh(f"{recognise} feats ark,t:again ark:plain")
+    sh(f"recognise-adapted --denoise=false {SYSTEM} feats ark,t:again ark:plain")
     assert contents("again") == contents("words")
     assert load("plain", read_profile)["v02"].denoising is None
     sh("prepare-feats --cepstra exp/mono noisy ark,scp:raw,feats/feats.scp")
@@ -122,3 +123,45 @@ def test_prepare_feats_writes_the_features_that_a_profile_was_learnt_on(noisy):
         assert_allclose(load("b")[key], cepstra, atol=1e-4)
     fails("apply-adapt --write-transforms=ark:t exp/mono/final.mdl ark:profiles ark:g", "denoised")
     fails("prepare-feats --denoise --transforms=ark:t exp/mono noisy ark:x", "neither --denoise")
+
+
+@pytest.fixture
+def stored(noisy):
+    """The data folder `feats`, with the MFCCs of `noisy` and no audio."""
+    sh("cp -r noisy feats; rm feats/wav.scp")
+    sh("prepare-feats --cepstra --detect-speech=false exp/mono noisy ark,scp:a,feats/feats.scp")
+
+
+def test_stored_mfccs_are_denoised_as_their_audio_is(stored):
+    for data in ("noisy", "feats"):
+        sh(f"recognise-adapted --detect-speech=false {SYSTEM} {data} ark,t:{data}.txt ark:{data}.p")
+    assert is_active(load("feats.p", read_profile)["v02"].denoising)
+    assert contents("feats.txt") + contents("feats.p") == contents("noisy.txt") + contents(
+        "noisy.p"
+    )
+
+
+@pytest.mark.parametrize(
+    ("change", "reason"),
+    [
+        ("rm -f exp/mono/conf/mfcc.conf conf/mfcc.conf", "no conf/mfcc.conf"),
+        ("mkdir -p conf; touch conf/plp.conf", "plp.conf too"),
+        ("mv a raw_plp_a.1.ark; sed -i 's/ a:/ raw_plp_a.1.ark:/' feats/feats.scp", "holds plp"),
+        ("mkdir -p exp/mono/conf; echo --num-ceps=20 >exp/mono/conf/mfcc.conf", "20 coefficients"),
+    ],
+)
+def test_other_features_are_left_as_they_are(stored, change, reason):
+    log = sh(f"{change}; recognise-adapted {SYSTEM} feats ark,t:words ark:profiles").stderr
+    assert "is not denoised" in log and reason in log
+    assert load("profiles", read_profile)["v02"].denoising is None
+    fails("prepare-feats --denoise exp/mono feats ark:x", "needs MFCCs")
+
+
+def test_cepstral_means_of_other_speech_too_move_with_the_denoising():
+    random = np.random.default_rng(0)
+    own, other = random.normal(2, 3, (2, 50, 4))
+    before, after = cmvn_statistics(own), cmvn_statistics(2 * own + 1)
+    assert_allclose(moved_cmvn(before, before, after), after)
+    both = np.vstack([own, other])
+    moved = 2 * (both - both.mean(axis=0)) + both.mean(axis=0) + own.mean(axis=0) + 1
+    assert_allclose(moved_cmvn(cmvn_statistics(both), before, after), cmvn_statistics(moved))

@@ -53,6 +53,21 @@ def test_paths_equal_kaldis_under_any_pruning(toy, toy_folder, search, beam):
         )
 
 
+def test_looking_ahead_changes_only_what_is_pruned(toy, search):
+    """At an equal number of tokens it makes fewer search errors, and no path's cost changes."""
+    losses = np.zeros(2)
+    for features, _ in toy.speech:
+        best = search(toy.model, features, Beam(np.inf), 3)
+        found = search(toy.model, features, Beam(np.inf, look_ahead=2.5), 3)
+        assert found.cost == best.cost
+        assert_array_equal(found.lattice.arcs, best.lattice.arcs)
+        for number, look_ahead in enumerate((0, 2.5)):
+            path = search(toy.model, features, Beam(np.inf, 4, 0, look_ahead=look_ahead), 3)
+            assert len(path.alignment) == len(features)
+            losses[number] += path.cost - best.cost if path.complete else 10
+    assert 0 <= losses[1] < losses[0]
+
+
 def test_pruning_the_lattice_during_the_search_changes_nothing(toy, search, monkeypatch):
     features = np.vstack([x for x, _ in toy.speech])
     monkeypatch.setattr(decoder, "PRUNE_INTERVAL", len(features) + 1)

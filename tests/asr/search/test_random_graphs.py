@@ -55,6 +55,21 @@ def plain_search(arcs, finals, scores):
     return (complete, True) if complete < math.inf else (min(costs), False)
 
 
+def test_a_path_that_survives_the_look_ahead_has_its_own_cost():
+    random, paths = np.random.default_rng(0), 0
+    for _ in range(1000):
+        arcs, finals, gmms, features = random_case(random)
+        arcs = [arc for arc in arcs if arc[2] or arc[0] < arc[1]]  # No cycle of epsilons.
+        decode = Decoder(Graph.from_arcs(arcs, finals), np.r_[0, np.arange(PDFS)])
+        if found := decode(gmms, features, **SEARCH | {"beam": 2}, lattice_beam=1, look_ahead=3):
+            lattice, path = found.lattice, found.lattice.arcs[found.path]
+            cost = path["cost"].sum() + SCALE * lattice.acoustic_costs[found.path].sum()
+            assert np.count_nonzero(path["ilabel"]) == len(features)
+            assert cost + lattice.finals[path["target"][-1]] == pytest.approx(found.cost, abs=1e-3)
+            paths += 1
+    assert paths > 100
+
+
 @pytest.mark.parametrize("lattice_beam", [0.0, 4.0])
 @pytest.mark.parametrize("best_links_only", [False, True])
 def test_the_best_path_is_that_of_a_plain_search(lattice_beam, best_links_only):

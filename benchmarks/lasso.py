@@ -1,13 +1,9 @@
-"""Speed beside Kaldi's programs (where they are on PATH) and scikit-learn. Linux only.
+"""adapt-l1's solver, beside its paper's gradient projection and scikit-learn's Lasso.
 
-Usage: python -m benchmarks.speed <speechocean-folder> <scratch-folder> [<part>...]
-
-The parts are statistics, decoding, methods, lasso and startup. For a published model's size, see
-benchmarks.pretrained.
+Usage: python -m benchmarks.lasso <speechocean-folder> <scratch-folder>
 """
 
 import os
-import shutil
 import sys
 import time
 import warnings
@@ -18,13 +14,11 @@ from typing import Any
 import numpy as np
 
 import speakadapt
-from benchmarks.timing import against_kaldi, best, measure, row, run_parts
-from speakadapt.adaptation.catalogue import NAMES
+from benchmarks.timing import measure, row
 from speakadapt.adaptation.formats.statistics import read_statistics
 from speakadapt.adaptation.gmm.change import Change
 from speakadapt.adaptation.methods.l1 import L1
 from speakadapt.adaptation.methods.observations import Observations
-from speakadapt.cli.main import COMMANDS
 from speakadapt.kaldi.arrays import Array
 from speakadapt.kaldi.tables import read_table
 from speakadapt.solvers.lasso import Lasso
@@ -53,52 +47,6 @@ def prepare(experiment: Path) -> None:
               ark:dev.feats ark:dev.ali ark:dev$n.stats
         done"""
     )
-
-
-def statistics() -> None:
-    inputs = f"{MODEL} ark,s,cs:train.feats ark,s,cs:train.ali"
-    against_kaldi(
-        "acc-stats",
-        f"acc-stats --ali --second-order {SPEAKERS} {inputs} ark:/dev/null",
-        f"gmm-acc-stats-ali {inputs} /dev/null",
-        5,
-    )
-    posteriors = inputs.replace(".ali", ".post")
-    measure("! command -v ali-to-post || ali-to-post ark:train.ali ark:train.post")
-    against_kaldi(
-        "acc-stats, adapt-map, apply-adapt",
-        f"acc-stats --ali {SPEAKERS} {inputs} ark:- | adapt-map {MODEL} ark,s:- ark:- | "
-        f"apply-adapt {MODEL} ark,s:- ark:/dev/null",
-        f"gmm-adapt-map --update-flags=m {SPEAKERS} {posteriors} ark:/dev/null",
-        5,
-    )
-
-
-def decoding() -> None:
-    arguments = (
-        f"--beam=10 --max-active=500 --acoustic-scale=0.125 {MODEL} exp/tri1/graph_phone/HCLG.fst "
-        "ark:dev.feats ark,t:"
-    )
-    one = against_kaldi(
-        "decode-adapted",
-        f"decode-adapted {arguments}ours",
-        f"gmm-decode-faster {arguments}theirs",
-        1,
-    )
-    two = measure(f"decode-adapted --num-threads=2 {arguments}two", cores=2).seconds
-    row("decode-adapted --num-threads=2", f"{two:.2f} s", "one thread", f"{one / two:.2f}")
-    ours = Path("ours").read_text().splitlines()
-    for name in filter(os.path.exists, ("theirs", "two")):
-        same = len(set(ours) & set(Path(name).read_text().splitlines()))
-        row(f"hypotheses equal to '{name}'", f"{same} of {len(ours)}", "", "")
-
-
-def methods() -> None:
-    speakers = len(Path("data/dev/spk2utt").read_text().splitlines())
-    for name in NAMES:
-        command = f"adapt-{name} --dict=dict {MODEL} ark:dev{{}}.stats ark:/dev/null"
-        one, ten = (1000 * measure(command.format(n)).seconds / speakers for n in (1, 10))
-        row(f"adapt-{name}, a speaker", f"{one:.0f} ms at 1 sentence, {ten:.0f} ms at 10", "", "")
 
 
 def _objective(problem: Lasso, x: Array) -> float:
@@ -159,20 +107,7 @@ def lasso() -> None:
             )
 
 
-def startup() -> None:
-    base = best(f"'{sys.executable}' -c 'import numpy'", 15)
-    seconds, slowest = max(
-        (best(f"{tool} --help", 5), tool) for tool in COMMANDS if shutil.which(tool)
-    )
-    row(
-        f"start-up of {slowest}, the slowest",
-        f"{seconds:.3f} s",
-        f"import numpy {base:.3f} s",
-        f"{base / seconds:.2f}",
-    )
-
-
-def main(experiment: str, scratch: str, *parts: str) -> None:
+def main(experiment: str, scratch: str) -> None:
     source = Path(experiment).resolve()
     os.makedirs(scratch, exist_ok=True)
     os.chdir(scratch)
@@ -180,10 +115,10 @@ def main(experiment: str, scratch: str, *parts: str) -> None:
     prepare(source)
     row("Work", "Ours", "Against", "Times as fast")
     row(*["---"] * 4)
-    run_parts(parts, statistics, decoding, methods, lasso, startup)
+    lasso()
 
 
 if __name__ == "__main__":
     if len(sys.argv) < 3:
         sys.exit(__doc__)
-    main(*sys.argv[1:])
+    main(*sys.argv[1:3])

@@ -1,0 +1,1 @@
+"""The CPU time of every tool, step and Python entry point, beside Kaldi's."""
