@@ -31,11 +31,9 @@ def model(triphones):
 
 def test_a_folder_and_its_zip_decode_as_kaldis_form_does(model):
     sh(load_tool("convert-model").example)
-    results = set()
+    results, options = set(), "--passes=1 --denoise=false"  # Only MFA's form has MFCC options.
     for exp in ("exp/tri", "english_mfa", "english_mfa.zip", "exp/english_mfa"):
-        sh(
-            f"recognise-adapted --passes=1 --denoise=false {exp} exp/tri/graph data/enrol ark:w ark:p"
-        )
+        sh(f"recognise-adapted {options} {exp} exp/tri/graph data/enrol ark:w ark:p")
         results.add(contents("w") + contents("p"))
     assert len(results) == 1
     assert Mfcc.load("exp/english_mfa/conf/mfcc.conf")["high-freq"] == 7800

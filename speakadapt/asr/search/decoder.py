@@ -23,17 +23,12 @@ class Beam(NamedTuple):
     max_active: int = UNLIMITED
     min_active: int = 20
     acoustic_scale: float = 0.1
-    look_ahead: float = (
-        0.0  # Pruning adds so many times a token's last acoustic cost. Kaldi's is 0.
-    )
+    look_ahead: float = 0.0  # In frames, for the choice of the max_active tokens. Kaldi has none.
 
     def looking_ahead(self) -> "Beam":
-        """A search that makes about as few search errors as this one, with half the tokens.
-
-        The look-ahead spreads the tokens' costs, so the beam must be a little wider.
-        """
+        """A search that makes about as few search errors, and keeps at most half the tokens."""
         most = max(self.max_active // 2, min(self.max_active, self.min_active + 1))
-        return self._replace(beam=1.15 * self.beam, max_active=most, look_ahead=2.5)
+        return self._replace(max_active=most, look_ahead=2.5)
 
 
 BEAM = Beam(13.0, 7000, 200, 0.083333)  # As in Kaldi's steps/decode.sh.
@@ -80,9 +75,6 @@ class Search:
             return None
         beam = beam._replace(min_active=min(beam.min_active, beam.max_active - 1))
         found = self._decode(model.gmms, features, **beam._asdict(), lattice_beam=lattice_beam)
-        if beam.look_ahead and not (found and found.reached_final):
-            # Where speech is cut short, the only way to a final state fits its frames badly.
-            return self(model, features, beam._replace(look_ahead=0.0), lattice_beam)
         if found is None:
             return None
         lattice, arcs = found.lattice, found.lattice.arcs[found.path]

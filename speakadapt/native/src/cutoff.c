@@ -25,29 +25,44 @@ static float select_rank(float *values, int32_t size, int32_t rank, float low, f
   return values[rank];
 }
 
-Cutoff find_cutoff(const Token *tokens, const float *look_aheads, int32_t size,
-                   const Options *options, float *costs) {
+/* Kaldi ranks the costs as floats. This offset keeps those precise in a very long utterance. */
+static double offset_for(double best) { return trunc(best / 65536) * 65536; }
+
+/* The cost of the token at `rank`, with so many `frames` of look-ahead. */
+static Cutoff cutoff_at(const Token *tokens, const float *acoustic_costs, int32_t size,
+                        int32_t rank, float frames, float *costs) {
   double best = INFINITY, worst = -INFINITY;
   int32_t best_token = 0;
   for (int32_t n = 0; n < size; n++) {
-    const double cost = tokens[n].cost + look_aheads[n];
+    const double cost = tokens[n].cost + frames * acoustic_costs[n];
     if (cost < best) best = cost, best_token = n;
     if (cost > worst) worst = cost;
   }
-  /* Kaldi ranks the costs as floats. The offset keeps those precise in a very long utterance. */
-  const double offset = trunc(best / 65536) * 65536, beam_cutoff = best + options->beam;
-  int64_t within_beam = 0;
-  for (int32_t n = 0; n < size; n++) {
-    costs[n] = (float)(tokens[n].cost + look_aheads[n] - offset);
-    within_beam += costs[n] < beam_cutoff - offset;
-  }
-  if (within_beam > options->min_active && within_beam <= options->max_active)
-    return (Cutoff){best_token, beam_cutoff, options->beam};
-  if (size <= options->min_active) return (Cutoff){best_token, INFINITY, INFINITY};
-  const bool too_many = within_beam > options->max_active;
-  const int32_t rank = (int32_t)(too_many ? options->max_active : options->min_active);
-  double cutoff =
+  const double offset = offset_for(best);
+  for (int32_t n = 0; n < size; n++)
+    costs[n] = (float)(tokens[n].cost + frames * acoustic_costs[n] - offset);
+  const double cutoff =
       offset + select_rank(costs, size, rank, (float)(best - offset), (float)(worst - offset));
-  if (!too_many && cutoff < beam_cutoff) cutoff = beam_cutoff;
-  return (Cutoff){best_token, cutoff, cutoff - best + BEAM_DELTA};
+  return (Cutoff){best_token, cutoff, cutoff - best + BEAM_DELTA, frames};
+}
+
+Cutoff find_cutoff(const Token *tokens, const float *acoustic_costs, int32_t size,
+                   const Options *options, float *costs) {
+  double best = INFINITY;
+  int32_t best_token = 0;
+  for (int32_t n = 0; n < size; n++)
+    if (tokens[n].cost < best) best = tokens[best_token = n].cost;
+  const double offset = offset_for(best), beam_cutoff = best + options->beam;
+  int64_t within_beam = 0;
+  for (int32_t n = 0; n < size; n++)
+    within_beam += (float)(tokens[n].cost - offset) < beam_cutoff - offset;
+  if (within_beam > options->max_active)
+    return cutoff_at(tokens, acoustic_costs, size, (int32_t)options->max_active,
+                     (float)options->look_ahead, costs);
+  if (within_beam > options->min_active) return (Cutoff){best_token, beam_cutoff, options->beam, 0};
+  if (size <= options->min_active) return (Cutoff){best_token, INFINITY, INFINITY, 0};
+  const Cutoff wide =
+      cutoff_at(tokens, acoustic_costs, size, (int32_t)options->min_active, 0, costs);
+  const double cutoff = wide.cost < beam_cutoff ? beam_cutoff : wide.cost;
+  return (Cutoff){best_token, cutoff, cutoff - best + BEAM_DELTA, 0};
 }

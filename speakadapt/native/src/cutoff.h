@@ -16,10 +16,12 @@ typedef struct {
   int32_t best_token; /* Counted from the frame's first. */
   double cost;        /* Tokens of this cost or more, with their look-ahead, go no further. */
   double beam;        /* For the tokens that the others lead to. */
+  float look_ahead;   /* The option's where max_active is the limit, and else 0. */
 } Cutoff;
 
-/* `costs` is work space for `size` numbers. */
-Cutoff find_cutoff(const Token *tokens, const float *look_aheads, int32_t size,
+/* `acoustic_costs` are the tokens' on their last frame. `costs` is
+ * work space for `size` numbers. */
+Cutoff find_cutoff(const Token *tokens, const float *acoustic_costs, int32_t size,
                    const Options *options, float *costs);
 
 #endif

@@ -1,9 +1,9 @@
 /* The beam search. With no look-ahead it prunes tokens as Kaldi's FasterDecoder and
  * LatticeFasterDecoder do, so that the words agree with theirs. trellis.h says what it keeps.
  *
- * A token that fits one frame badly will fit the next few badly too. So pruning may add to each
- * token's cost a look-ahead, which is a multiple of its last acoustic cost: the temporal look-ahead
- * of Nolden, Schlueter and Ney (Interspeech 2011). */
+ * A token that fits one frame badly will fit the next few badly too. So where the beam holds more
+ * than max_active tokens, they may be ranked with a multiple of their last acoustic cost added: the
+ * temporal look-ahead of Nolden, Schlueter and Ney (Interspeech 2011). */
 #include <math.h>
 #include <stdlib.h>
 
@@ -53,7 +53,8 @@ typedef struct {
   /* Work space for one frame. */
   Survivor *survivors;
   double *link_costs; /* Of the paths through the frame's new links. */
-  float *look_aheads; /* Of the frame's tokens. */
+  float *acoustic_costs; /* Of the frame's tokens, on that frame alone. */
+  float look_ahead;      /* For how many more frames the newest frame's pruning counts those. */
   float *sorted_costs;
   int32_t *stack, *with_epsilons;
   bool *is_kept, *on_stack;
@@ -86,7 +87,7 @@ static void clear_slots(Decoder *decoder) {
 static bool grow_work_space(Decoder *decoder, size_t size) {
   const size_t capacity = 2 * size + 64;
   if (!RESIZE(decoder->survivors, capacity) || !RESIZE(decoder->link_costs, capacity) ||
-      !RESIZE(decoder->look_aheads, capacity) || !RESIZE(decoder->sorted_costs, capacity) ||
+      !RESIZE(decoder->acoustic_costs, capacity) || !RESIZE(decoder->sorted_costs, capacity) ||
       !RESIZE(decoder->stack, capacity) || !RESIZE(decoder->with_epsilons, capacity) ||
       !RESIZE(decoder->is_kept, capacity) || !RESIZE(decoder->on_stack, capacity))
     return false;
@@ -155,9 +156,8 @@ static inline float log_likelihood_of(Decoder *decoder, int32_t id, int32_t fram
   return decoder->scores[pdf].frames[frame - decoder->scored_from[pdf]];
 }
 
-/* What a log-likelihood is multiplied by to give its look-ahead. */
-static inline float look_ahead_scale(const Options *options) {
-  return (float)(-options->look_ahead * options->acoustic_scale);
+static inline float look_ahead_of(const Decoder *decoder, int32_t token_in_frame) {
+  return decoder->look_ahead * decoder->acoustic_costs[token_in_frame];
 }
 
 /* List the tokens from `first` that are under the cutoff, and count them. */
@@ -167,7 +167,7 @@ static int32_t find_survivors(Decoder *decoder, int32_t first, double cutoff) {
   for (int32_t n = first; n < trellis->num_tokens; n++) {
     const State *state = &trellis->graph.states[trellis->tokens[n].state];
     decoder->survivors[count] = (Survivor){n, state[0].first_arc, state[1].first_arc};
-    count += trellis->tokens[n].cost + decoder->look_aheads[n - first] < cutoff;
+    count += trellis->tokens[n].cost + look_ahead_of(decoder, n - first) < cutoff;
   }
   return count;
 }
@@ -197,11 +197,12 @@ static bool follow_emitting_arcs(Decoder *decoder, int32_t frame, double *new_cu
   enum { PREFETCH = 16 }; /* A large graph does not fit the cache, so arcs are asked for early. */
   Trellis *trellis = decoder->trellis;
   const Arc *arcs = trellis->graph.arcs;
-  const float scale = trellis->acoustic_scale, ahead = look_ahead_scale(&decoder->options);
+  const float scale = trellis->acoustic_scale;
   const int32_t first = first_new_token(trellis);
   const Cutoff cutoff =
-      find_cutoff(trellis->tokens + first, decoder->look_aheads, trellis->num_tokens - first,
+      find_cutoff(trellis->tokens + first, decoder->acoustic_costs, trellis->num_tokens - first,
                   &decoder->options, decoder->sorted_costs);
+  const float ahead = -scale * (decoder->look_ahead = cutoff.look_ahead);
   const int32_t count = find_survivors(decoder, first, cutoff.cost);
   const int32_t first_link = trellis->num_links;
   trellis->frames[trellis->num_frames++] = (Frame){trellis->num_tokens, first_link, first_link};
@@ -255,7 +256,6 @@ static bool make_tokens(Decoder *decoder) {
   Token *tokens = trellis->tokens;
   int32_t num_tokens = trellis->num_tokens, *slots = decoder->slots;
   const int bits = decoder->slot_bits;
-  const float ahead = look_ahead_scale(&decoder->options);
   for (int32_t n = 0; n < count; n++) {
     Link *link = &trellis->links[frame.first_link + n];
     __builtin_prefetch(&trellis->graph.states[link->target]);
@@ -265,7 +265,8 @@ static bool make_tokens(Decoder *decoder) {
     const double cost = decoder->link_costs[n], held = token->cost;
     token->previous += (cost < held) * (link->source - token->previous);
     token->cost = cost < held ? cost : held;
-    decoder->look_aheads[link->target - frame.first_token] = ahead * link->log_likelihood;
+    decoder->acoustic_costs[link->target - frame.first_token] =
+        -trellis->acoustic_scale * link->log_likelihood;
   }
   trellis->num_tokens = num_tokens;
   if (decoder->options.best_links_only) {
@@ -298,8 +299,8 @@ static int64_t follow_epsilon_arcs(Decoder *decoder, double frame_cutoff) {
     if (steps > 1000 * (int64_t)(trellis->num_tokens - first + 1000)) return NEGATIVE_CYCLE;
     const int32_t source = decoder->stack[--depth];
     const Token from = trellis->tokens[source];
-    const float look_ahead = decoder->look_aheads[source - first];
-    const double cutoff = frame_cutoff - look_ahead;
+    const float acoustic_cost = decoder->acoustic_costs[source - first];
+    const double cutoff = frame_cutoff - look_ahead_of(decoder, source - first);
     decoder->on_stack[source - first] = false;
     if (from.cost > cutoff) continue;
     if (!reserve_tokens(decoder, count_epsilons(graph, from.state))) return OUT_OF_MEMORY;
@@ -315,8 +316,8 @@ static int64_t follow_epsilon_arcs(Decoder *decoder, double frame_cutoff) {
       const bool is_new = token->cost == INFINITY;
       *token = (Token){cost, arc->target, source};
       /* It never rises, or an arc that has been followed could later be beyond the cutoff. */
-      if (is_new || look_ahead < decoder->look_aheads[target - first])
-        decoder->look_aheads[target - first] = look_ahead;
+      if (is_new || acoustic_cost < decoder->acoustic_costs[target - first])
+        decoder->acoustic_costs[target - first] = acoustic_cost;
       if (count_epsilons(graph, arc->target) == 0) continue;
       if (is_new) decoder->with_epsilons[num_with_epsilons++] = target;
       if (is_new || !decoder->on_stack[target - first]) decoder->stack[depth++] = target;
@@ -327,7 +328,7 @@ static int64_t follow_epsilon_arcs(Decoder *decoder, double frame_cutoff) {
   for (int32_t n = 0; n < num_with_epsilons; n++) {
     const int32_t source = decoder->with_epsilons[n];
     const Token from = trellis->tokens[source];
-    const double cutoff = frame_cutoff - decoder->look_aheads[source - first];
+    const double cutoff = frame_cutoff - look_ahead_of(decoder, source - first);
     if (from.cost > cutoff) continue;
     if (!reserve_links(decoder, count_epsilons(graph, from.state))) return OUT_OF_MEMORY;
     const State *state = &graph->states[from.state];
@@ -354,7 +355,7 @@ static int64_t search(Decoder *decoder) {
   if (!reserve_tokens(decoder, 1)) return OUT_OF_MEMORY;
   find_or_add_token(trellis->tokens, 0, &trellis->num_tokens, decoder->slots, decoder->slot_bits,
                     (int32_t)trellis->graph.start);
-  trellis->tokens[0].cost = decoder->look_aheads[0] = 0;
+  trellis->tokens[0].cost = decoder->acoustic_costs[0] = 0;
   int64_t status = follow_epsilon_arcs(decoder, INFINITY), links_when_pruned = 0;
   for (int32_t frame = 0; status == 0 && frame < decoder->acoustics.num_frames; frame++) {
     /* The wait grows with what was kept, so that all the prunings together take linear time. */
@@ -401,7 +402,7 @@ EXPORT int64_t decode(const Graph *graph, const Gmms *gmms, const Acoustics *aco
   free(decoder.slots);
   free(decoder.survivors);
   free(decoder.link_costs);
-  free(decoder.look_aheads);
+  free(decoder.acoustic_costs);
   free(decoder.sorted_costs);
   free(decoder.stack);
   free(decoder.with_epsilons);

@@ -108,11 +108,20 @@ def test_lattices_hold_the_sentences_of_kaldis(work):
     )
 
     def best_sentences(path):
+        """Those within the lattice beam, since a determiniser may keep a few beyond it."""
         text = sh(
             f"lattice-to-nbest --acoustic-scale=0.2 --n=5 'ark:gunzip -c {path} |' ark:- | "
-            "nbest-to-linear ark:- ark:/dev/null ark,t:-"
+            "nbest-to-linear ark:- ark:/dev/null ark,t:- ark,t:graph ark,t:acoustic"
         ).stdout
-        return text.splitlines()
+        graph, acoustic = (np.loadtxt(name, usecols=1) for name in ("graph", "acoustic"))
+        lines = text.splitlines()
+        costs = dict(zip((line.split()[0] for line in lines), graph + 0.2 * acoustic, strict=True))
+        best = (costs[key.rpartition("-")[0] + "-1"] for key in costs)
+        return [
+            x
+            for x, cost, least in zip(lines, costs.values(), best, strict=True)
+            if cost < least + 4
+        ]
 
     theirs = best_sentences("kaldi.gz")
     assert len(theirs) > 100 and best_sentences("d/lat.1.gz") == theirs

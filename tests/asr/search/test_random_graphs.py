@@ -61,7 +61,9 @@ def test_a_path_that_survives_the_look_ahead_has_its_own_cost():
         arcs, finals, gmms, features = random_case(random)
         arcs = [arc for arc in arcs if arc[2] or arc[0] < arc[1]]  # No cycle of epsilons.
         decode = Decoder(Graph.from_arcs(arcs, finals), np.r_[0, np.arange(PDFS)])
-        if found := decode(gmms, features, **SEARCH | {"beam": 2}, lattice_beam=1, look_ahead=3):
+        if found := decode(
+            gmms, features, **SEARCH | {"max_active": 2}, lattice_beam=1, look_ahead=3
+        ):
             lattice, path = found.lattice, found.lattice.arcs[found.path]
             cost = path["cost"].sum() + SCALE * lattice.acoustic_costs[found.path].sum()
             assert np.count_nonzero(path["ilabel"]) == len(features)
