@@ -24,6 +24,15 @@ class Lattice(NamedTuple):
         """(A,): the state that each arc leaves."""
         return np.repeat(np.arange(len(self.finals), dtype=np.int32), np.diff(self.starts))
 
+    def with_arcs(self, kept: Array) -> "Lattice":
+        """Only the arcs of an (A,) mask, which must form whole paths, and their states."""
+        arcs, is_used = self.arcs[kept], np.zeros(len(self.finals), bool)
+        is_used[0] = is_used[arcs["target"]] = True
+        arcs["target"] = (np.cumsum(is_used) - 1)[arcs["target"]]
+        starts = np.r_[0, np.cumsum(kept)][self.starts[np.r_[is_used, True]]].astype(np.int32)
+        states = starts, self.frames[is_used], self.finals[is_used]
+        return Lattice(*states, arcs, self.acoustic_costs[kept])
+
     def without_acoustics(self) -> Graph:
         """The same paths as a graph. Searching that with another model rescores the lattice."""
         return Graph(0, self.finals, self.starts, self.arcs)

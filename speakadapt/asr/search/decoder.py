@@ -10,6 +10,7 @@ from ...kaldi.fst import Graph
 from ...kaldi.lattice import Lattice
 from ...kaldi.sequences import Posterior
 from ...native.decoder import Decoder
+from ...native.lattice import arc_posteriors
 from .posteriors import frame_posteriors, word_confidences
 
 UNLIMITED = 2**31 - 1
@@ -26,7 +27,7 @@ class Beam(NamedTuple):
     look_ahead: float = 0.0  # In frames, for the choice of the max_active tokens. Kaldi has none.
 
     def looking_ahead(self) -> "Beam":
-        """A search that makes about as few search errors, and keeps at most half the tokens."""
+        """A search that makes nearly as few search errors, and keeps at most half the tokens."""
         most = max(self.max_active // 2, min(self.max_active, self.min_active + 1))
         return self._replace(max_active=most, look_ahead=2.5)
 
@@ -52,6 +53,19 @@ class BestPath(NamedTuple):
         """Of each word, from the lattice."""
         assert self.lattice is not None
         return word_confidences(self.lattice, self.arcs, self.acoustic_scale)
+
+    def thinned(self) -> "BestPath":
+        """With about one alignment of each sentence in its lattice, which then determinises fast.
+
+        About 2% of the hundred best sentences are lost.
+        """
+        if self.lattice is None:
+            return self
+        kept = arc_posteriors(self.lattice, self.acoustic_scale) > 0
+        kept[self.arcs] = True
+        return self._replace(
+            lattice=self.lattice.with_arcs(kept), arcs=np.cumsum(kept)[self.arcs] - 1
+        )
 
     def without_lattice(self) -> "BestPath":
         return self._replace(lattice=None, arcs=_NONE)

@@ -72,7 +72,7 @@ class Recogniser:
         """Search the whole graph; if `narrow`, with the first pass's beam."""
         beam = self.first_beam if narrow else self.beam
         if narrow and adapted.profile.is_adapted:
-            beam = beam._replace(beam=_LABELS_BEAM * beam.beam)
+            beam = beam.looking_ahead()._replace(beam=_LABELS_BEAM * beam.beam)
 
         def search(plain: Array) -> BestPath | None:
             return self.system.search(

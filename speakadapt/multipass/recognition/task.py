@@ -253,7 +253,7 @@ class Task:
         found = recogniser.search(unadapted, list(features.values()), narrow=True)
         for key in keys:
             if path := next(found) if key in features else NO_SPEECH:
-                write(key, path)
+                write(key, path.thinned() if isinstance(recogniser.learner, AutoLearner) else path)
                 paths[key] = path.without_lattice()
         return paths
 

@@ -9,7 +9,7 @@ from scipy.special import logsumexp
 from scipy.stats import norm
 
 from speakadapt.adaptation.gmm.model import Model
-from speakadapt.asr.search.decoder import Beam, Search
+from speakadapt.asr.search.decoder import Beam, Search, rescore
 from speakadapt.kaldi.errors import InputError
 from speakadapt.kaldi.fst import Graph, read_graph
 from speakadapt.kaldi.gmm import Gmms
@@ -66,6 +66,17 @@ def test_looking_ahead_changes_only_what_is_pruned(toy, search):
             assert len(path.alignment) == len(features)
             losses[number] += path.cost - best.cost if path.complete else 10
     assert 0 <= losses[1] < losses[0]
+
+
+def test_a_thinned_lattice_keeps_its_best_path_and_its_posteriors(toy, search):
+    for features, _ in toy.speech:
+        path = search(toy.model, features, Beam(), 6)
+        thin = path.thinned()
+        assert len(thin.lattice.arcs) < len(path.lattice.arcs) / 2
+        labels = thin.lattice.arcs["ilabel"][thin.arcs]
+        assert_array_equal(labels[labels > 0], path.alignment)
+        assert rescore(toy.model, features, thin, Beam(), 6).cost == pytest.approx(path.cost)
+        assert_allclose(thin.confidences, path.confidences, atol=0.02)
 
 
 def test_pruning_the_lattice_during_the_search_changes_nothing(toy, search, monkeypatch):
