@@ -1,7 +1,7 @@
 """One speaker's decoding passes: decode, adapt to the words, and decode again."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import kaldialign
@@ -228,9 +228,8 @@ def run_passes(
         def learn(speech: list[LabelledUtterance]) -> AdaptedModel:
             return labeller.for_held_out([*buffered, *speech], prior, adapted)
 
-        wide = replace(recogniser, beam=recogniser.beam.looking_ahead())
         paths = _cross_validate(
-            folds, labels, learn, lambda model, fold: wide.decode(model, features[fold])
+            folds, labels, learn, lambda model, fold: recogniser.decode(model, features[fold])
         )
         spoken = recogniser.labelled(features, paths, soft=False)
         adapted = learner.for_held_out([*buffered, *spoken], prior, adapted)
