@@ -26,7 +26,7 @@ adapt_opts=     # More options for the chain's last method.
 mfcc_config=    # For a data folder with only wav.scp; by default conf/mfcc.conf.
 detect_speech=true # Cut what is no speech out of such audio.
 channel=-1 # Of such audio, counted from 0; by default the first, unless it is quiet.
-denoise=true    # With auto, remove from such audio as much noise and reverberation as it calls for.
+denoise=true    # With auto, remove as much noise and reverberation as audio or MFCCs call for.
 
 # shellcheck source=recipes/steps/common.sh
 . "$(dirname "$0")/common.sh"

@@ -126,7 +126,7 @@ job = share("--job", "Only the speakers of job J, of N.")
 mfcc_config = file("--mfcc-config", "For audio: by default the experiment's conf/mfcc.conf.")
 denoise = switch(
     "--denoise",
-    "With auto, remove from audio as much noise and reverberation as the speech calls for.",
+    "With auto, remove as much noise and reverberation as audio or MFCCs call for.",
     default=True,
 )
 dictionary = file("--dict", "The speaker dictionary, from build-dict.", "dict_path")

@@ -66,12 +66,13 @@ recogniser_options = options.combine(
     _optional(
         "--first-beam",
         options.POSITIVE,
-        "For the passes whose words are only learnt from; by default --beam.",
+        "For the passes whose words are only learnt from; "
+        "by default --beam, and with auto at most 10.5 once it has adapted.",
     ),
     _optional(
         "--first-max-active",
         ACTIVE,
-        "For the same passes; by default --max-active, and with auto at most 2000.",
+        "For the same passes; by default --max-active, and with auto at most 1000.",
     ),
     _optional(
         "--passes", click.IntRange(0), "The most passes after the first; 6 for auto, else 1."

@@ -26,15 +26,9 @@ class Beam(NamedTuple):
     acoustic_scale: float = 0.1
     look_ahead: float = 0.0  # In frames, for the choice of the max_active tokens. Kaldi has none.
 
-    def looking_ahead(self) -> "Beam":
-        """A search that makes nearly as few search errors, and keeps at most half the tokens."""
-        most = max(self.max_active // 2, min(self.max_active, self.min_active + 1))
-        return self._replace(max_active=most, look_ahead=2.5)
-
 
 BEAM = Beam(13.0, 7000, 200, 0.083333)  # As in Kaldi's steps/decode.sh.
 LATTICE_BEAM = 6.0
-FIRST_MAX_ACTIVE = 2000  # As in Kaldi's steps/decode_fmllr.sh.
 
 
 class BestPath(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 from ...adaptation.formats.adapted import AdaptedModel
 from ...adaptation.gmm.accumulate import LabelledUtterance
 from ...asr.lang.ngrams import estimate_ngrams, grammar_graph
-from ...asr.search.decoder import BEAM, FIRST_MAX_ACTIVE, BestPath, Search
+from ...asr.search.decoder import BEAM, BestPath, Search
 from ...asr.search.hclg import compile_graph
 from ...asr.search.timing import WordTimer
 from ...asr.system.graph_folder import lexicon_of_words
@@ -43,7 +43,7 @@ class BiasedLmDecoder:
     def __init__(self, system: System, words: list[int], is_strict: bool, threads: int) -> None:
         order, self._beam, self._threads = (
             2,
-            BEAM._replace(max_active=FIRST_MAX_ACTIVE),
+            BEAM._replace(max_active=2000),
             threads,
         )
         if is_strict:

@@ -10,7 +10,7 @@ from ...adaptation.formats.adapted import AdaptedModel
 from ...adaptation.gmm.accumulate import LabelledUtterance
 from ...asr.lang.lang import Pronunciations, read_align_lexicon
 from ...asr.search import confidence
-from ...asr.search.decoder import BEAM, FIRST_MAX_ACTIVE, LATTICE_BEAM, Beam, BestPath, rescore
+from ...asr.search.decoder import BEAM, LATTICE_BEAM, Beam, BestPath, rescore
 from ...asr.system.system import System
 from ...kaldi.arrays import Array
 from ...kaldi.sequences import Posterior
@@ -22,7 +22,9 @@ from ..settings import Settings
 
 _SETTLED = 0.01  # A pass that changes no more than this share of the words is the last.
 _STALE = 0.15  # If rescoring changes more of the words than this, the graph is searched again.
-_LABELS_BEAM = 0.8  # The share of the beam that an adapted pass needs, if it only gives labels.
+# Of auto's passes whose words are only learnt from. With this look-ahead, so many states give about
+# as few search errors as the 2000 of Kaldi's first pass. An adapted model needs less beam too.
+_FIRST_MAX_ACTIVE, _LOOK_AHEAD, _LABELS_BEAM = 1000, 2.5, 10.5
 
 BestPaths = list[BestPath | None]  # For each utterance; None where no path survived.
 
@@ -32,7 +34,8 @@ class Recogniser:
     system: System
     learner: Learner
     beam: Beam = BEAM
-    first_beam: Beam = BEAM  # For passes whose words are only learnt from.
+    first_beam: Beam = BEAM  # For the unadapted pass...
+    labels_beam: Beam = BEAM  # ...and for an adapted one whose words are only learnt from.
     lattice_beam: float = LATTICE_BEAM
     drop_words: float = 0.0  # The share of a pass's words not to learn from.
     lexicon: Pronunciations | None = None  # Finds the frames of those words.
@@ -43,18 +46,21 @@ class Recogniser:
         """`has_transforms` says that a SAT system's speakers come with theirs."""
         beam, lexicon = settings.beam, f"{system.paths.graph}/phones/align_lexicon.int"
         learner = settings.learner(system, has_transforms)
-        # A chain is compared with its first pass, so the two have the same search.
-        is_auto = isinstance(learner, AutoLearner)
-        most = FIRST_MAX_ACTIVE if is_auto else beam.max_active
-        first = beam._replace(
+        first = labels = beam._replace(
             beam=settings.first_beam or beam.beam,
-            max_active=settings.first_max_active or min(beam.max_active, most),
+            max_active=settings.first_max_active or beam.max_active,
         )
+        # A chain is compared with its first pass, so by default the two have the same search.
+        if isinstance(learner, AutoLearner):
+            most = settings.first_max_active or min(beam.max_active, _FIRST_MAX_ACTIVE)
+            first = first._replace(max_active=most, look_ahead=_LOOK_AHEAD)
+            labels = first._replace(beam=settings.first_beam or min(beam.beam, _LABELS_BEAM))
         return cls(
             system,
             learner,
             beam,
-            first.looking_ahead() if is_auto else first,
+            first,
+            labels,
             settings.lattice_beam,
             settings.drop_words,
             read_align_lexicon(lexicon) if settings.drop_words else None,
@@ -69,10 +75,9 @@ class Recogniser:
     def search(
         self, adapted: AdaptedModel, features: Sequence[Array], narrow: bool = False
     ) -> Iterator[BestPath | None]:
-        """Search the whole graph; if `narrow`, with the first pass's beam."""
-        beam = self.first_beam if narrow else self.beam
-        if narrow and adapted.profile.is_adapted:
-            beam = beam.looking_ahead()._replace(beam=_LABELS_BEAM * beam.beam)
+        """Search the whole graph; if `narrow`, as a pass whose words are only learnt from."""
+        first = self.labels_beam if adapted.profile.is_adapted else self.first_beam
+        beam = first if narrow else self.beam
 
         def search(plain: Array) -> BestPath | None:
             return self.system.search(
