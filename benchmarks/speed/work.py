@@ -196,7 +196,7 @@ INPUTS = [
                 f"select-words $M $L/phones/align_lexicon.int ark:feats ark:words ark:ali {_NULL}"
             ),
             _tool("score-adapt data/timed/text hyp", "compute-wer ark:data/timed/text ark:hyp"),
-            _tool("report-adapt data/timed/text data/timed/utt2spk hyp <(echo same 1 hyp)"),
+            _tool("report-adapt data/timed/text data/timed/utt2spk hyp <(echo same 1 - hyp)"),
             _tool("split-data data/timed 4 out", "utils/split_data.sh data/timed 4"),
             _tool("make-trials --amounts=1,10 data/timed out"),
             _tool(
