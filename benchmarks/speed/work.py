@@ -207,7 +207,7 @@ INPUTS = [
             _step(f"align.sh {_FOLDERS} out", f"align_si.sh {_FOLDERS} out"),
             _step(f"build_dict.sh {_FOLDERS} out"),
             _step(f"adapt_model.sh {_FOLDERS} out"),
-            _step("train_sat.sh --dict-dir dict_dir data/timed $E out"),
+            Work("train_sat.sh", "$S/train_sat.sh --dict-dir dict_dir data/timed $E out"),
             _python(
                 "read_features",
                 _EACH.format("x", "features", "feats"),

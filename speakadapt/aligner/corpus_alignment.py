@@ -86,6 +86,18 @@ class CorpusAlignment:
                 continue
             self._sounds.append(sound)
         self._by_speaker = _by_speaker(self._sounds)
+        corrected = [sound for sound in self._sounds if sound in self._corrections]
+        for speaker, sounds in _by_speaker(corrected).items():
+            self._check_corrections(speaker, sounds)
+
+    def _check_corrections(self, speaker: str, sounds: list[CorpusRecording]) -> None:
+        options, spool = self._settings.search, SpeakerSpool(self._system)
+        reading = (speaker, sounds, self._settings.reading, options.num_threads)
+        turns_read = list(read_speaker(self._system, spool, *reading))
+        aligned = (result.alignment for result in spool.align(self._learner, options).utterances)
+        for sound, read in zip(sounds, turns_read, strict=True):
+            if not isinstance(read, str):
+                self._corrections.check(sound, speaker, list(islice(aligned, len(read.channels))))
 
     def _open_language(self, files: SystemFiles, sounds: list[CorpusRecording]) -> Language:
         settings, speakers = self._settings, _by_speaker(sounds)
@@ -219,6 +231,8 @@ class CorpusAlignment:
             log.info("%s are other shards' work. The last to finish writes the lists", some)
         elif not report.recordings:
             raise InputError(f"{self._corpus}: no usable recordings ({errors} with errors)")
+        elif not report.words:
+            raise InputError(f"no word of {self._corpus} could be aligned: see {out}/doubtful.txt")
         else:
             log.info("%s. To check the least certain first, see %s/scores.csv", report.summary, out)
             if self._unknown:

@@ -5,21 +5,26 @@ import os
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from statistics import median
 
+from ..asr.frontend.decoding import SLACK_SECONDS
 from ..kaldi.errors import InputError
 from ..kaldi.tally import first_few
 from ..multipass.alignment.corrected import as_corrected, with_words
-from ..multipass.alignment.result import AlignedWord
+from ..multipass.alignment.pairing import word_pairs
+from ..multipass.alignment.result import UNTRANSCRIBED, AlignedWord, Alignment
 from .aligned_files import namesakes, read_aligned, textgrids_under
 from .boundaries import Comparison
 from .conventions import Conventions, Words
 from .formats.annotation import AlignedTurn, Annotation
+from .formats.praat import textgrid_seconds
 from .formats.turn import Turn
 from .layout import CorpusRecording
 
 log = logging.getLogger(__name__)
 
 _FOLDS = 5
+_LEAST_LIKENESS = 0.6  # Two unrelated sentences have about 0.4.
 
 Example = tuple[Words, Words, tuple[float, float]]
 
@@ -28,12 +33,29 @@ def _span(turn: Turn, seconds: float) -> tuple[float, float]:
     return turn.start, min(turn.end, seconds)
 
 
-def _may_be_of(words: Words, text: str) -> bool:
-    """Whether corrected words can be those of `text`. A corrector respells only a few."""
-    letters, *labels = (
-        re.sub(r"\W", "", piece).casefold() for piece in (text, *(w.label for w in words))
+def _likeness(texts: Iterable[str], others: Iterable[str]) -> float:
+    """From 0 to 1, by their words or, since those may be divided anew, by their letters."""
+    from rapidfuzz.distance import Indel
+
+    left, right = (
+        re.findall(r"\w+", " ".join(side).replace(UNTRANSCRIBED, "").casefold())
+        for side in (texts, others)
     )
-    return bool(words) and 3 * sum(label in letters for label in labels) >= len(labels) - 2
+    by_letters = Indel.normalized_similarity("".join(left), "".join(right))
+    return max(Indel.normalized_similarity(left, right), by_letters)
+
+
+def _objection(theirs: Words, ours: Words, text: str) -> str:
+    """Why corrected words cannot be those of a text, which we have aligned as `ours`."""
+    corrected, aligned = ([word.label for word in words] for words in (theirs, ours))
+    likeness = max(_likeness(corrected, aligned), _likeness(corrected, [text]))
+    if not theirs or (likeness < _LEAST_LIKENESS and len(text.split()) > 1):
+        return "its words are not those of"
+    pairs = [(theirs[m], ours[n]) for m, n in word_pairs(theirs, ours) if ours[n].score > 0.5]
+    shifts = [a.start - b.start for a, b in pairs if a.start >= b.end or b.start >= a.end]
+    if 2 * len(shifts) > len(pairs):
+        return f"its words lie about {median(map(abs, shifts)):.2f} s from the speech of"
+    return ""
 
 
 def _by_turn(sound: CorpusRecording, path: Path) -> dict[str, list[list[AlignedWord]]]:
@@ -42,6 +64,9 @@ def _by_turn(sound: CorpusRecording, path: Path) -> dict[str, list[list[AlignedW
         read_aligned(path, keeps_all=True),
         {spoken.voice for spoken in sound.utterances},
     )
+    stated, seconds = textgrid_seconds(path.read_bytes()), sound.open().seconds
+    if abs(stated - seconds) > SLACK_SECONDS:
+        raise InputError(f"{path} lasts {stated:.2f} s, and {sound.source} {seconds:.2f} s")
     if len(found) == len(voices) == 1:
         found = dict(zip(voices, found.values(), strict=True))
     if strangers := sorted(found.keys() - voices):
@@ -55,8 +80,6 @@ def _by_turn(sound: CorpusRecording, path: Path) -> dict[str, list[list[AlignedW
             middle = (word.start + word.end) / 2
             distances = [max(turn.start - middle, middle - turn.end) for turn in turns]
             result[voice][distances.index(min(distances))].append(word)
-        if not _may_be_of(words, " ".join(turn.text for turn in turns)):
-            raise InputError(f"{path}: its words are not those of {sound.source}")
     return result
 
 
@@ -64,6 +87,7 @@ class Corrections:
     def __init__(self, folder: str, sounds: Sequence[CorpusRecording], out: str) -> None:
         """With no folder, there are none."""
         self._words: dict[str, dict[str, list[list[AlignedWord]]]] = {}
+        self._paths: dict[str, Path] = {}
         self._conventions: Conventions | None = None
         if not folder:
             return
@@ -77,10 +101,8 @@ class Corrections:
             raise InputError(f"no TextGrid of {folder} has the name of a recording of the corpus")
         if strays := [str(path) for name, path in files.items() if name not in partners]:
             log.warning("The corpus has no recording for %s", first_few(strays, 5))
-        self._words = {
-            sound_name: _by_turn(by_name[sound_name], files[name])
-            for name, sound_name in partners.items()
-        }
+        self._paths = {sound_name: files[name] for name, sound_name in partners.items()}
+        self._words = {name: _by_turn(by_name[name], path) for name, path in self._paths.items()}
 
     def __contains__(self, sound: CorpusRecording) -> bool:
         return sound.name in self._words
@@ -97,6 +119,16 @@ class Corrections:
             for w, spoken in zip(found, sound.utterances, strict=True)
             if spoken.speaker == speaker
         ]
+
+    def check(self, sound: CorpusRecording, speaker: str, aligned: Sequence[Alignment]) -> None:
+        """Against the alignments of the speaker's turns, which no correction has had a part in."""
+        voices = [spoken.voice for spoken in sound.utterances_of(speaker)]
+        for voice in (voice for voice in self._words[sound.name] if voice in voices):
+            turns = [x for x, its_voice in zip(aligned, voices, strict=True) if its_voice == voice]
+            theirs = [word for words in self._words[sound.name][voice] for word in words]
+            ours = [word for turn in turns for word in turn.words]
+            if objection := _objection(theirs, ours, " ".join(turn.text for turn in turns)):
+                raise InputError(f"{self._paths[sound.name]}: {objection} {sound.source}")
 
     def _examples(self, annotation: Annotation) -> list[Example]:
         return [

@@ -38,7 +38,15 @@ def _annotation(
             voices[spoken.voice].turns.append(turn)
     names_tiers, preamble = len(voices) > 1 or sound.written.names_tiers, sound.written.preamble
     return Annotation(
-        sound.name, sound.key, seconds, voices, sound.parts, names_tiers, with_text, preamble
+        sound.name,
+        sound.key,
+        seconds,
+        voices,
+        sound.parts,
+        names_tiers,
+        with_text,
+        preamble,
+        sound.ctm_channel,
     )
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..asr.frontend.audio import Audio
-from ..kaldi.datadir import DataDir
+from ..kaldi.datadir import DataDir, read_files_and_channels
 from ..kaldi.errors import InputError
 from ..kaldi.tally import Skip
 from .formats.praat import Tier
@@ -59,6 +59,7 @@ class CorpusRecording(NamedTuple):
     parts: Sequence[str | Tier] = ()  # Its voices, among the tiers that are copied.
     written: Transcript = Transcript(())  # What else its transcript says.
     error: str = ""  # Why its transcript could not be read.
+    ctm_channel: str = ""  # From reco2file_and_channel. By default a CTM numbers the channels.
 
     def open(self) -> Audio:
         return Audio.of_file(self.audio) if self.transcript else Audio.read(self.audio)
@@ -85,11 +86,12 @@ def _of_data_folder(folder: str, skip: Skip) -> list[CorpusRecording]:
             utterances[name].append(SpeakerTurn(speaker, speaker, turn, audio_channel))
         else:
             skip(key, f"it has no line in {folder}/text")
-    sounds = (
-        CorpusRecording(safe_name(name), name, name, data.recordings[name], "", turns)
-        for name, turns in utterances.items()
-    )
-    return [sound._replace(parts=sorted(sound.speakers)) for sound in sounds]
+    files, sounds = read_files_and_channels(folder, utterances), []
+    for name, turns in utterances.items():
+        key, channel = files.get(name, (name, ""))
+        sound = CorpusRecording(safe_name(name), key, name, data.recordings[name], "", turns)
+        sounds.append(sound._replace(parts=sorted(sound.speakers), ctm_channel=channel))
+    return sounds
 
 
 def files_under(root: Path, suffixes: Collection[str]) -> Iterator[Path]:

@@ -83,6 +83,16 @@ def read_segments(path: str) -> dict[str, Segment]:
     return dict(read_table(f"ark:{path}", _read_segment))
 
 
+def read_files_and_channels(folder: str, recordings: Iterable[str]) -> dict[str, list[str]]:
+    """Any reco2file_and_channel: what a CTM calls each of the recordings, and its channel."""
+    if not os.path.exists(path := f"{folder}/reco2file_and_channel"):
+        return {}
+    table = dict(read_table(f"ark:{path}", read_tokens))
+    for key in (key for key in recordings if len(table.get(key, ())) != 2):
+        raise InputError(f"{path}: key {key}: expected a line with a file's name and a channel")
+    return table
+
+
 @dataclass(frozen=True)
 class DataDir:
     """A data folder's tables, in Kaldi's order. A table whose file is absent is empty."""

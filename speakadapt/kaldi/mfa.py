@@ -55,8 +55,8 @@ def read_meta(folder: str) -> dict[str, Any] | None:
         return None
     with located(path):
         meta = (_parse_json if path.endswith(".json") else _parse_yaml)(Path(path).read_bytes())
-        if isinstance(meta, dict) and meta.get("features") in (None, "mfcc+deltas"):
-            meta["features"] = {}
+        if isinstance(meta, dict) and meta.get("features") in (None, "mfcc+deltas"):  # MFA 1.0's.
+            meta["features"] = {"snip_edges": True}
         if not (isinstance(meta, dict) and isinstance(features := meta["features"], dict)):
             raise InputError('expected an object, with its "features" as another')
     features["use_pitch"] = features.get("pitch", features.get("use_pitch", False))

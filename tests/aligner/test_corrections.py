@@ -63,6 +63,23 @@ def test_corrections_are_kept_and_teach_the_rest(said):
     fails(ALIGN.format("--corrected=checked"), "4.TextGrid: its words are not those of")
 
 
+def test_a_correction_of_another_recording_is_refused_before_any_work(said_clearly):
+    for number, (text, samples, rate) in enumerate(said_clearly[:3]):
+        put(f"v02/{number}", text, np.r_[samples, np.zeros(rate)], rate)
+    sh(ALIGN.format("") + "; mv out first; mkdir checked")
+    grid = Path("first/v02/0.TextGrid").read_text()
+    end = re.search(r"xmax = (\S+)", grid)[1]
+    Path("checked/0.TextGrid").write_text(grid.replace(end, str(float(end) + 2)))
+    fails(ALIGN.format("--corrected=checked"), "0.TextGrid lasts")
+    for cause, edit in {
+        "about 0.6": lambda _, own: [(start + 0.6, end + 0.6, label) for start, end, label in own],
+        "are not those of": lambda _, own: own[:1],
+    }.items():
+        edited("first/v02/0.TextGrid", "checked/0.TextGrid", edit)
+        fails(ALIGN.format("--corrected=checked"), "checked/0.TextGrid", cause)
+    assert not Path("out").exists()
+
+
 @pytest.mark.skipif(not LABELLED.is_dir(), reason="needs boundaries that people placed")
 def test_the_comparison_agrees_with_an_independent_script(scratch):
     random, reference = np.random.default_rng(0), LABELLED / "timit/reference"

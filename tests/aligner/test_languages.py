@@ -51,6 +51,17 @@ def test_a_borrowed_model_gives_the_users_phones_and_can_be_kept(foreign, said):
     assert contents("own.zip") == kept
 
 
+def test_tones_take_no_time_and_a_map_may_drop_any_token(foreign):
+    align = "speakadapt align --phone-map={} corpus {} exp/mono out"
+    sh(align.format("auto", "ipa"))
+    wanted, lines = contents("out/v02/0.TextGrid"), Path("ipa").read_text().splitlines()
+    Path("tonal").write_text("".join(f"{line} ˦˥ . H\n" for line in lines))
+    Path("map").write_text('H: ""\n')
+    for name in ("map", "out/phone_map.yaml"):
+        sh(align.format(name, "tonal"))
+        assert contents("out/v02/0.TextGrid") == wanted
+
+
 def test_unknown_words_and_numerals_are_guessed(said):
     text, *speech = said[0]
     names = ["ZERO", "ONE", "TWO", "THREE", "FOUR", "FIVE", "SIX", "SEVEN"]

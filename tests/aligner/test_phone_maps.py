@@ -9,6 +9,8 @@ from speakadapt.aligner.languages.guessing import guess, in_phones_of, without_s
 from speakadapt.aligner.languages.nearest import NearestPhones
 from speakadapt.aligner.languages.phone_map import read_phone_map
 from speakadapt.aligner.languages.remapping import Borrowing, spelt_at
+from speakadapt.asr.lang.espeak import listed_voices
+from speakadapt.asr.lang.lexicons import Pronunciation, for_phones, read_pronunciations
 from speakadapt.asr.lang.phones import PhoneSet
 from speakadapt.asr.system.system import System, SystemFiles
 from speakadapt.kaldi.errors import InputError
@@ -50,13 +52,69 @@ def test_mfas_maps(scratch):
     assert found == {"n": [("N",)], "y": [("UW1",), ("IY1",)], "ts": [("T", "S")], "é": [("EH1",)]}
     for text, cause in {
         "a: Q": "does not have",
-        "a:": "must be mapped",
+        "a: [[N]]": "must be mapped",
         "[": "not YAML",
         "a": "lines",
     }.items():
         (scratch / "map").write_text(text)
         with pytest.raises(InputError, match=cause):
             read_phone_map("map", ARPABET)
+
+
+def test_features_have_the_weights_of_their_names():
+    """PanPhon gives length an eighth, and the letters differ in nothing else."""
+    assert NearestPhones(["a", "t"], "the model")("aː")[0].distance == 0.125
+
+
+@pytest.mark.parametrize(
+    ("phones", "written", "wanted"),
+    [
+        ("m aː k", "m aː ˦˥ . k ˈ aː ³⁵", "m aː k aː"),
+        ("m aː aː˦˥ k", "m aː k ˦˥", "m aː˦˥ k"),
+        ("m a k", "ˈm a214 k. a˥˩", "m a k a"),
+        ("m a aː 3", "m a ː 3 5", "m aː 3"),
+    ],
+)
+def test_marks_join_their_phone_or_are_dropped(phones, written, wanted):
+    entries = [Pronunciation("word", tuple(written.split())), Pronunciation("none", (".",))]
+    assert for_phones(entries, phones.split(), "") == ([("word", tuple(wanted.split()), ())], {})
+
+
+def test_a_lexicons_phrases_are_no_words(scratch):
+    (scratch / "lexicon").write_text("ice\taɪ s\nice cream\taɪ s k ɹ i m\nis\tɪ z\n")
+    assert [e.phones for e in read_pronunciations("lexicon")] == [("aɪ", "s"), ("ɪ", "z")]
+
+
+def test_every_voice_gives_the_ipa_or_nothing():
+    nearest, silent = NearestPhones(ARPABET, "the model"), []
+    sentence = "Anna has 21 cats, 1345 dogs and " + " ".join(map(str, range(20)))
+    for voice in listed_voices():
+        guesses = guess(voice, [], [sentence], without_stress)
+        assert not [phone for entry in guesses for phone in entry.phones if not nearest(phone)], (
+            voice
+        )
+        silent += [voice] * (not guesses)
+    assert len(listed_voices()) > 100 and len(silent) < 8, silent
+
+
+@pytest.mark.parametrize(
+    ("voice", "text", "wanted"),
+    [
+        ("cmn", "十", {"十": "ʂ ɨ35"}),
+        ("cmn", "你好马", {"你好": "n i214 χ ɑu214", "马": "m ɑ214"}),
+        ("vi", "một", {"một": "m o6 t̪"}),
+        ("vi", "mốt", {"mốt": "m o3 t̪"}),
+        ("ta", "ஏழு", {"ஏழு": "j eː ɻ ʉ"}),
+        ("ja", "私はこれ日本", {"は": "h ä", "これ": "k o̞ ɽ e̞"}),
+        ("en", "你 αβγ Привет ก ɂeb", {}),
+        ("de", "日本語 привет", {}),
+        ("uk", "ы ні", {"ні": "ɲ iː"}),
+        ("ru", "баҕа щи", {"щи": "ɕ ɪ"}),
+        ("fi", "yö", {"yö": "yø"}),
+    ],
+)
+def test_espeaks_tones_are_kept_and_its_names_of_letters_are_not(voice, text, wanted):
+    assert {w: " ".join(p) for w, p, _ in guess(voice, [], [text], without_stress)} == wanted
 
 
 def test_guesses():

@@ -58,7 +58,7 @@ def test_a_textgrid_beside_a_recording_is_safe_behind_a_link(said):
 
 
 def test_tiers_keep_their_order_and_our_output_gives_the_same_again(said_clearly):
-    said = said_clearly[:6]
+    said = said_clearly
     rate, turns = said[0][2], {"Zoe": [], "Ann": []}
     ends = np.cumsum([0, *(len(samples) / rate for _, samples, _ in said)])
     for number, (text, *_) in enumerate(said):

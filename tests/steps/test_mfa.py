@@ -54,6 +54,11 @@ def test_adapt_model_writes_back_the_form_that_it_was_given(model, given):
             assert archive.read("new/final.alimdl") == contents("kaldi/final.alimdl")
 
 
+def test_the_oldest_models_snip_their_edges(scratch):
+    Path("meta.yaml").write_text("features: mfcc+deltas\nversion: 1.0.0\n")
+    assert "--snip-edges=true" in mfa.mfcc_options(mfa.read_feature_settings("."))
+
+
 def test_the_matrix_decides_the_context():
     assert mfa.splice_context({}, 91) == mfa.splice_context({}, 92) == (3, 3)
     assert mfa.splice_context({}, 117) == (4, 4)

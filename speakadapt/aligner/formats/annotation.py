@@ -109,3 +109,4 @@ class Annotation(NamedTuple):
     names_tiers: bool  # Whether a speaker's tiers bear their name.
     with_text: bool  # Whether each speaker has a tier of their text as it was written.
     preamble: str  # Of the user's subtitles.
+    ctm_channel: str = ""  # Its name, in place of its number.

@@ -154,7 +154,6 @@ def _decoded(data: bytes) -> str:
 
 
 def _chronological(source: _Source) -> list[Tier]:
-    source.domain()
     tiers = [source.tier() for _ in range(source.count())]
     while not source.has_ended:
         if not 1 <= (number := source.count()) <= len(tiers):
@@ -164,9 +163,6 @@ def _chronological(source: _Source) -> list[Tier]:
 
 
 def _by_tier(source: _Source) -> list[Tier]:
-    if (kind := source.class_name()) != "TextGrid":
-        raise InputError(f"expected a TextGrid, found Praat's {kind[:40]!r}")
-    source.domain()
     tiers = []
     for _ in range(source.count() if source.exists() else 0):
         tiers.append(tier := source.tier())
@@ -177,17 +173,32 @@ def _by_tier(source: _Source) -> list[Tier]:
     return tiers
 
 
-def read_textgrid(data: bytes) -> list[Tier]:
-    """The tiers in their order, each with its entries in the order of time."""
+def _opened(data: bytes) -> tuple[_Source, bool]:
+    """A source that is at the TextGrid's start and end, and whether it is chronological."""
+    source: _Source
     if data.startswith(_BINARY):
-        tiers = _by_tier(_Binary(data))
+        source = _Binary(data)
     else:
         heading, _, rest = (text := _decoded(data)).lstrip().partition("\n")
         if heading.startswith(f'"{_CHRONOLOGICAL}"'):
             (source := _Text(text)).text()
-            tiers = _chronological(source)
-        elif "ooTextFile" in heading:
-            tiers = _by_tier(_Text(f"\n{rest}"))
-        else:
+            return source, True
+        if "ooTextFile" not in heading:
             raise InputError('expected a TextGrid, which begins with File type = "ooTextFile"')
+        source = _Text(f"\n{rest}")
+    if (kind := source.class_name()) != "TextGrid":
+        raise InputError(f"expected a TextGrid, found Praat's {kind[:40]!r}")
+    return source, False
+
+
+def textgrid_seconds(data: bytes) -> float:
+    """The time at which a TextGrid says that it ends."""
+    return _opened(data)[0].domain()[1]
+
+
+def read_textgrid(data: bytes) -> list[Tier]:
+    """The tiers in their order, each with its entries in the order of time."""
+    source, is_chronological = _opened(data)
+    source.domain()
+    tiers = _chronological(source) if is_chronological else _by_tier(source)
     return [tier._replace(entries=sorted(tier.entries, key=lambda e: e.start)) for tier in tiers]

@@ -11,6 +11,7 @@ from ...kaldi.errors import InputError
 
 _TIME = r"(?:(\d{1,4}):)?(\d{1,2}):(\d{1,2})(?:[.,](\d{1,3}))?"
 _TIMING = re.compile(rf"\s*{_TIME}\s*-->\s*{_TIME}(?!\d)(.*)")
+_LIKE_TIMING = re.compile(r"(?m)^([^\S\n]*-?\d+:\S*[^\S\n]*--?)>")
 _TIMESTAMP = re.compile(r"<\d[\d:.]*>")
 # The old times of a cue's words, with the bare spans that YouTube puts around those words.
 _WORD_TIMES = re.compile(rf"{_TIMESTAMP.pattern}|<c>([^<]*)</c>")
@@ -51,7 +52,7 @@ def _timings(lines: list[str]) -> Iterator[tuple[int, re.Match[str]]]:
     for number, line in enumerate(lines):
         if timing := _TIMING.fullmatch(line):
             yield number, timing
-        elif re.match(r"\s*-?\d+:\S*\s*(?:->|-->)", line):
+        elif _LIKE_TIMING.match(line):
             raise InputError(f"line {number + 1}: expected the times of a cue, found '{line}'")
 
 
@@ -160,5 +161,6 @@ def subtitles(captions: Iterable[Caption], form: str, preamble: str = "") -> str
             name = (form == "vtt" and cue.identifier) or name
         else:
             text = html.escape(cue.text, quote=False) if form == "vtt" else cue.text
+            text = _LIKE_TIMING.sub("\\1\u2060>", text)  # SubRip has no escapes; this is invisible.
         blocks.append(f"{name}\n{timing}\n{text}\n")
     return "\n".join(blocks)

@@ -1,50 +1,22 @@
 """The transcript that lies beside a recording: plain text, a TextGrid, or subtitles."""
 
 import math
-import re
 from collections.abc import Collection
 from functools import lru_cache
 from pathlib import Path
 
 from ...asr.lang.vocabulary import plain_form
-from ...kaldi.errors import InputError, located
+from ...kaldi.errors import located
 from ...kaldi.streams import as_file
 from ...kaldi.text import decode, read_text
 from .praat import read_textgrid
+from .segment_tables import read_segment_table
 from .subtitles import Caption, read_captions
 from .tiers import transcript_of
 from .turn import SLACK, Transcript, Turn, Voice
 
 # In any letter case. The first is preferred.
 TRANSCRIPT_SUFFIXES = (".lab", ".txt", ".textgrid", ".srt", ".vtt")
-_TIME = r" *((?:\d{1,4}:){0,2}\d{1,9}(?:[.,]\d*)?) *"
-_ROW = re.compile(rf"([^\t]*)\t([^\t]*)\t{_TIME}\t{_TIME}(?:\t(.*))?", re.ASCII)
-
-
-def _seconds(clock: str) -> float:
-    parts = clock.replace(",", ".").split(":")
-    return float(sum(float(part) * 60**place for place, part in enumerate(reversed(parts))))
-
-
-def read_segment_table(text: str) -> Transcript | None:
-    """None for text of any other kind. The first line may be a heading."""
-    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip()]
-    if lines and lines[0][1].count("\t") >= 4 and not re.search(r"\t\d", lines[0][1]):
-        del lines[0]
-    rows = [_ROW.fullmatch(line) for _, line in lines]
-    if not any(rows) or 2 * sum(map(bool, rows)) < len(rows):
-        return None
-    voices: dict[str, Voice] = {}
-    for (number, _), row in zip(lines, rows, strict=True):
-        if row is None or (start := _seconds(row[3])) > (end := _seconds(row[4])):
-            raise InputError(
-                f"line {number}: expected an id, a speaker, a start, a later end and a text, with "
-                "tabs between them"
-            )
-        name = row[2].strip() or row[1].strip()
-        if said := (row[5] or "").strip():
-            voices.setdefault(name, Voice([], name)).turns.append(Turn(said, start, end))
-    return Transcript(list(voices.values()))
 
 
 def _subtitle_turns(captions: list[Caption]) -> list[Turn]:
@@ -67,14 +39,14 @@ def _subtitle_turns(captions: list[Caption]) -> list[Turn]:
 
 
 def read_transcript(path: str | Path, tiers: Collection[str] = ()) -> Transcript:
-    """`tiers` are those of a TextGrid that hold speech, if the user has said."""
+    """`tiers` are those of a TextGrid or a table that hold speech, if the user has said."""
     if (form := Path(path).suffix.lower()[1:]) == "textgrid":
         with located(str(path)):
             return transcript_of(read_textgrid(Path(path).read_bytes()), tiers)
     text = decode(b"\n".join(read_text(as_file(path)).splitlines()))
     with located(str(path)):
         if form not in ("srt", "vtt"):
-            return read_segment_table(text) or Transcript([Voice([Turn(text)])])
+            return read_segment_table(text, tiers) or Transcript([Voice([Turn(text)])])
         preamble, captions = read_captions(text, "vtt" if text.startswith("WEBVTT") else form)
         return Transcript([Voice(_subtitle_turns(captions))], preamble=preamble)
 

@@ -24,7 +24,7 @@ def _ctm(annotation: Annotation) -> str:
     speakers = annotation.speakers.values()
     words = [(tiers.audio_channel, word) for tiers in speakers for word in tiers.words if word.span]
     return "".join(
-        ctm_line(w, annotation.key, str(audio_channel + 1))
+        ctm_line(w, annotation.key, annotation.ctm_channel or str(audio_channel + 1))
         for audio_channel, w in sorted(
             words, key=lambda pair: (pair[0], pair[1].start, pair[1].end)
         )

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
+from unicodedata import normalize
 
 from ...adaptation.gmm.accumulate import Frames, LabelledUtterance, Silence, frames_of
 from ...adaptation.gmm.model import Model
@@ -39,7 +40,7 @@ from ..layout import CorpusRecording
 from ..speech import Reading, read_speaker
 from .nearest import Candidate
 from .phone_choice import PhoneChoice
-from .phone_map import PhoneMap, candidates_for, phone_map_file
+from .phone_map import PhoneMap, candidates_for, phone_map_file, read_phone_map
 from .remapping import Borrowing
 
 PHONE_MAP = "phone_map.yaml"
@@ -80,8 +81,13 @@ class Borrower:
         speakers: Mapping[str, Sequence[CorpusRecording]],
         settings: BorrowingSettings,
     ) -> None:
-        self._source, self._entries, self._name = source, entries, name
+        self._source, self._name, path = source, name, settings.map_file
         self._phones, self._settings = PhoneSet.of(source.paths.exp, source.model), settings
+        self._given = given = read_phone_map(path, self._phones.names) if path else {}
+        tokens = sorted({token for entry in entries for token in entry.phones})
+        self._dropped: PhoneMap = {t: () for t in tokens if given.get(normalize("NFC", t)) == []}
+        kept = ((e, tuple(t for t in e.phones if t not in self._dropped)) for e in entries)
+        self.entries = [entry._replace(phones=phones) for entry, phones in kept if phones]
         names = sorted(speakers)[:: -(-len(speakers) // POLICY.language_speakers)]
         self._speakers = {name: speakers[name] for name in names}
         self._sounds = [sound for sounds in self._speakers.values() for sound in sounds]
@@ -91,7 +97,7 @@ class Borrower:
         """A digest of all that the result depends on."""
         source, settings, sounds = self._source, self._settings, self._sounds
         facts = [
-            repr(setting) for setting in (self._entries, settings.reading[:2], settings.denoise)
+            repr(setting) for setting in (self.entries, settings.reading[:2], settings.denoise)
         ]
         facts += [repr(replace(settings.search, num_threads=1))]
         facts += [repr((sound.name, sound.utterances)) for sound in sounds]
@@ -115,7 +121,7 @@ class Borrower:
 
     def _system(self, folder: str, borrowing: Borrowing) -> System:
         write_files(Path(folder), self._files(borrowing))
-        return System(SystemFiles(folder, lang=self._name), entries=self._entries)
+        return System(SystemFiles(folder, lang=self._name), entries=self.entries)
 
     def _aligned(self, system: System, is_plain: bool) -> Iterator[tuple[str, list[_Spoken]]]:
         """Each sampled speaker's share of the speech, under their own transform."""
@@ -143,7 +149,7 @@ class Borrower:
 
     def _counts(self) -> Counter[str]:
         """Each phone's tokens in the sampled speakers' texts, by each word's first spelling."""
-        spellings = {entry.word: entry.phones for entry in reversed(self._entries)}
+        spellings = {entry.word: entry.phones for entry in reversed(self.entries)}
         vocabulary = Vocabulary(dict.fromkeys(spellings, 1), self._name)
         texts = (spoken.turn.text for sound in self._sounds for spoken in sound.utterances)
         words = (token.word for text in texts for token in tokens_of(vocabulary, text))
@@ -187,9 +193,9 @@ class Borrower:
 
     def borrowed_files(self) -> dict[str, bytes]:
         """The files of the adapted model, and its PHONE_MAP."""
-        used = {phone for entry in self._entries for phone in entry.phones}
+        used = {phone for entry in self.entries for phone in entry.phones}
         name, counts = self._source.paths.exp, self._counts()
-        if not (candidates := candidates_for(used, self._phones, self._settings.map_file, name)):
+        if not (candidates := candidates_for(used, self._phones, self._given, name)):
             raise InputError(
                 f"the phones of {self._name} are not the IPA's: give a file as --phone-map=FILE"
             )
@@ -198,4 +204,4 @@ class Borrower:
             frequent = [phone for phone in chosen if counts[phone] >= POLICY.unshared_pdfs_tokens]
             borrowing = self._borrowing(chosen, frequent)
             files = self._files(borrowing, self._adapted(self._system(scratch, borrowing)))
-        return files | {PHONE_MAP: phone_map_file(chosen, candidates, counts)}
+        return files | {PHONE_MAP: phone_map_file({**chosen, **self._dropped}, candidates, counts)}

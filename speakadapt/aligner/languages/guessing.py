@@ -8,8 +8,9 @@ from ...asr.lang.ipa import manner
 from ...asr.lang.lexicons import Pronunciation
 from ...asr.lang.phones import PhoneSet
 from ...asr.lang.vocabulary import Vocabulary
-from ...asr.lang.written import Kind, tokens_of
-from ...kaldi.text import encode
+from ...asr.lang.written import UNSPACED, Kind, tokens_of
+from ...kaldi.errors import InputError
+from ...kaldi.text import encode, is_utf8
 from .nearest import NearestPhones
 
 _STRESSES = {"ˈ": "1", "ˌ": "2"}
@@ -49,6 +50,17 @@ def _variants(phones: list[str]) -> list[list[str]]:
     return [phones, [phone for place, phone in enumerate(phones) if not (place and may_go(place))]]
 
 
+def _unspaced_words(text: str) -> list[str]:
+    """By Unicode's rules, with ICU's word lists for Chinese, Japanese, Thai and their like."""
+    try:
+        from icu4py.breakers import WordBreaker
+    except ImportError:
+        raise InputError(
+            "dividing text that has no spaces needs icu4py: pip install 'speakadapt[languages]'"
+        ) from None
+    return list(WordBreaker(text, "")) if is_utf8(text) else []
+
+
 def guess(
     voice: str, known: Iterable[str], texts: Iterable[str], respell: Respelling
 ) -> list[Pronunciation]:
@@ -59,7 +71,8 @@ def guess(
             if token.word is None and token.kind not in (Kind.MARK, Kind.FRAGMENT):
                 # Capitals among small letters may be meant to be spelt out.
                 is_acronym = token.written[1:].isupper() and not text.isupper()
-                words.add(token.written if is_acronym else token.written.replace("İ", "i").lower())
+                word = token.written if is_acronym else token.written.replace("İ", "i").lower()
+                words.update(_unspaced_words(word) if UNSPACED.search(word) else [word])
     say = Pronouncer(voice)
     said = ((word, phones) for word in sorted(words) for phones in _variants(say(word)))
     spelt = dict.fromkeys(

@@ -114,8 +114,10 @@ def open_language(
             raise InputError(f"eSpeak NG's voice {voice} can say no word of the corpus")
         made[GUESSES] = lexicon_file(guesses)
     if borrows:
-        folder = _borrowed(Borrower(source, entries, lexicon, speakers, borrowing), out, settings)
+        borrower = Borrower(source, entries, lexicon, speakers, borrowing)
+        folder, entries = _borrowed(borrower, out, settings), borrower.entries
         files = SystemFiles(folder, lang=lexicon)
+        del borrower
         made[PHONE_MAP] = Path(folder, PHONE_MAP).read_bytes()
         log.info("%s/%s says which of the model's phones each of yours starts from", out, PHONE_MAP)
     for name, given in ((GUESSES, lexicon), (PHONE_MAP, settings.phone_map)):

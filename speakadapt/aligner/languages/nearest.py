@@ -3,10 +3,12 @@
 The features and their weights are those of PanPhon (Mortensen et al., 2016), which is optional.
 """
 
+import csv
 import re
 import unicodedata
 from collections.abc import Collection
 from functools import cache
+from importlib.resources import files
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,6 +51,13 @@ def _table() -> Any:
     return panphon.FeatureTable()
 
 
+@cache
+def _weights() -> dict[str, float]:
+    """By the features' names, since PanPhon lists the weights in another order."""
+    lines = files("panphon").joinpath("data/feature_weights.csv").read_text().splitlines()
+    return {name: float(weight) for name, weight in next(csv.DictReader(lines)).items()}
+
+
 def _letters(text: str) -> int:
     return sum(unicodedata.category(c) in ("Ll", "Lu", "Lo") or c in "@{}&" for c in text)
 
@@ -59,11 +68,11 @@ def _segments(phone: str, ties: bool = True) -> tuple[_Segment, ...]:
     table = _table()
     text = _UNTIED.sub("\\1\u0361", unicodedata.normalize("NFD", phone).translate(_SPELLINGS))
     text = text if ties else text.replace("\u0361", "")
-    parts, weights = table.ipa_segs(text), np.array(table.weights)
+    parts, weights = table.ipa_segs(text), _weights()
     if _letters("".join(parts)) < _letters(text):
         return ()
-    vectors = (np.array(table.fts(part).numeric()[: len(weights)]) for part in parts)
-    return tuple(_Segment(p[0], v * weights / 2) for p, v in zip(parts, vectors, strict=True))
+    vectors = ([table.fts(part)[name] * w / 2 for name, w in weights.items()] for part in parts)
+    return tuple(_Segment(p[0], np.array(v)) for p, v in zip(parts, vectors, strict=True))
 
 
 def _distance(left: tuple[_Segment, ...], right: tuple[_Segment, ...]) -> float:

@@ -1,6 +1,7 @@
 """A map from a lexicon's phones to a model's, as the YAML of `mfa remap dictionary`.
 
 A value is one of the model's phones, or several in a row, or a list of those to choose from.
+An empty one drops the token.
 """
 
 import json
@@ -9,7 +10,7 @@ import unicodedata
 from collections.abc import Collection, Mapping
 
 from ...asr.lang.ipa import in_ipa
-from ...asr.lang.lexicons import forms_in
+from ...asr.lang.lexicons import forms_in, is_mark
 from ...asr.lang.phones import PhoneSet
 from ...kaldi.errors import InputError
 from ...kaldi.tally import first_few
@@ -18,11 +19,16 @@ from .nearest import Candidate, NearestPhones
 
 log = logging.getLogger(__name__)
 
+_NOTHING = ("", "null", "~")
+
 PhoneMap = Mapping[str, tuple[str, ...]]
 
 
 def read_phone_map(path: str, phones: Collection[str]) -> dict[str, list[Candidate]]:
-    """Each phone's choices, under its name in NFC form. `phones` are the model's."""
+    """Each phone's choices, under its name in NFC form. A token that is dropped has none.
+
+    `phones` are the model's.
+    """
     import yaml
 
     text = "\n".join(decode(line) for _, line in read_lines(path))
@@ -34,8 +40,8 @@ def read_phone_map(path: str, phones: Collection[str]) -> dict[str, list[Candida
         raise InputError(f"{path}: expected lines such as 'ʁ: ɹ'")
     found = {}
     for phone, value in entries.items():
-        choices = value if isinstance(value, list) else [value]
-        if not (choices and all(isinstance(choice, str) and choice.split() for choice in choices)):
+        choices = value if isinstance(value, list) else [value] * (value not in _NOTHING)
+        if not all(isinstance(choice, str) and choice.split() for choice in choices):
             raise InputError(f"{path}: {phone} must be mapped to phones, or to a list of them")
         forms = forms_in(phones, {name for choice in choices for name in choice.split()})
         for name in sorted(name for name, form in forms.items() if not form):
@@ -48,20 +54,19 @@ def read_phone_map(path: str, phones: Collection[str]) -> dict[str, list[Candida
 
 
 def candidates_for(
-    wanted: Collection[str], phones: PhoneSet, path: str, name: str
+    wanted: Collection[str], phones: PhoneSet, given: Mapping[str, list[Candidate]], name: str
 ) -> dict[str, list[Candidate]]:
-    """For each phone of a lexicon: those of the file, or itself, or the model's nearest.
+    """For each phone of a lexicon: those `given` in a file, or itself, or the model's nearest.
 
-    A phone that has none is left out. `path` may be empty, and `name` is the model's.
+    A phone that has none is left out. `name` is the model's.
     """
-    given = read_phone_map(path, phones.names) if path else {}
     forms, spelt, nearest = forms_in(phones.names, wanted), in_ipa(wanted), None
     found = {}
     for phone in sorted(set(wanted) - set(phones.silence)):
         listed = given.get(unicodedata.normalize("NFC", phone), [])
         if not listed and forms[phone]:
             listed = [Candidate(0.0, (forms[phone],))]
-        elif not listed:
+        elif not (listed or is_mark(phone)):
             nearest = nearest or NearestPhones(phones.names - set(phones.silence), name)
             listed = nearest(spelt[phone])
         if listed and phone[0] != "#":  # Which would be taken for a disambiguation symbol.
@@ -82,10 +87,10 @@ def phone_map_file(
     for phone, source in chosen.items():
         others = [
             " ".join(candidate.phones)
-            for candidate in candidates[phone]
+            for candidate in candidates.get(phone, ())
             if candidate.phones != source
         ]
         remark = f"; also near: {', '.join(others)}" if others else ""
-        turns_read = counts.get(phone, 0)
-        lines.append(f"{quoted(phone)}: {quoted(' '.join(source))}  # {turns_read} tokens{remark}")
+        tokens = counts.get(phone, 0)
+        lines.append(f"{quoted(phone)}: {quoted(' '.join(source))}  # {tokens} tokens{remark}")
     return encode("\n".join(lines) + "\n")

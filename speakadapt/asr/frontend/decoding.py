@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 # FFmpeg may take a file for no other format, since a playlist would open the files that it names.
 _FORMATS = "aac,aiff,amr,asf,au,caf,flac,matroska,mov,mp3,nistsphere,ogg,w64,wav"
 _OPTIONS = {"format_whitelist": _FORMATS, "max_probe_packets": "1"}  # More would only take time.
-_SLACK_SECONDS = 0.1  # Timestamps and stated lengths may be off by less than this.
+SLACK_SECONDS = 0.1  # Timestamps and stated lengths may be off by less than this.
 _TAG_BYTES, _INDEX_BYTES = 24000, 16  # What may follow the audio: tags, and an index by packet.
 
 
@@ -35,7 +35,7 @@ def _stated_seconds(container: Any, audio_bytes: int) -> float:
         (container.duration or 0) / av.time_base,
         container.streams.audio[0].bit_rate,
     )
-    is_guess = bit_rate and abs(8 * audio_bytes / bit_rate - seconds) < _SLACK_SECONDS
+    is_guess = bit_rate and abs(8 * audio_bytes / bit_rate - seconds) < SLACK_SECONDS
     return 0.0 if is_guess else seconds
 
 
@@ -59,14 +59,14 @@ def _frames(container: Any, name: str, streamed: bool) -> Iterator[Any]:
         except av.FFmpegError:  # Also in AMR's pauses, and at the tags between two joined files.
             lost += seconds
     stated = 0.0 if streamed else _stated_seconds(container, size - first_byte)
-    if (decoded := max(reached - lost, 0)) < stated - _SLACK_SECONDS:
+    if (decoded := max(reached - lost, 0)) < stated - SLACK_SECONDS:
         raise InputError(f"truncated or corrupt: {decoded:.2f} of {stated:.2f} s are there")
     if (unread := size - max(last_byte, packet_bytes)) > _TAG_BYTES + _INDEX_BYTES * packets:
         raise InputError(
             f"{unread} of its {size} bytes follow the audio that its header describes: if it is "
             "several files joined with cat, join them with sox or ffmpeg"
         )
-    if lost > _SLACK_SECONDS:
+    if lost > SLACK_SECONDS:
         log.warning("%s: %.1f s could not be decoded, and count as silence", name, lost)
     elif is_cut and not streamed:
         log.warning("%s is shorter than its header says: it is truncated, or was piped", name)
@@ -80,7 +80,7 @@ def _blocks(frames: Iterable[Any], first: Any, origin: float) -> Iterator[Array]
     done, form, resampler = 0, None, av.AudioResampler()
     for frame in chain([first], frames):
         gap = 0 if frame.time is None else round((frame.time - origin) * rate) - done
-        if gap > 0 and (not done or gap > _SLACK_SECONDS * rate):
+        if gap > 0 and (not done or gap > SLACK_SECONDS * rate):
             for start in range(0, gap, rate):
                 yield np.zeros((min(rate, gap - start), channels), np.float32)
             done += gap

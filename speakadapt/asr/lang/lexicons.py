@@ -16,8 +16,11 @@ log = logging.getLogger(__name__)
 
 
 MOST_PRONUNCIATIONS = 200  # Of one word. Published lexicons have up to a few dozen.
+_PHRASE = re.compile(rb"\S+ +[^\s\d]")
 _DECIMAL = re.compile(r"\d*\.\d+(?:[eE][-+]?\d+)?|\d+[eE][-+]?\d+|\d+\.")
 _ADVICE = ". speakadapt align maps the IPA to it with --phone-map=auto, and any phones with a file"
+_TONES, _BOUNDARIES = "˥˦˧˨˩⁰¹²³⁴⁵⁶⁷⁸⁹⁻.", ".-'\"‿|‖↗↘⁻"
+_MARK_CATEGORIES = ("Lm", "Mn", "Nd", "No", "Sk")  # Unicode's modifiers, accents and digits.
 _VARIANT = re.compile(r"(?<=.)\(\d+\)$")  # CMUdict's, as in A(2).
 
 
@@ -39,8 +42,12 @@ def read_pronunciations(path: str, phones: Collection[str] = ()) -> list[Pronunc
         is_number = bool(_DECIMAL.fullmatch(text) or (phones and text in ("0", "1")))
         return is_number and text not in phones
 
-    for number, line in read_lines(path):
-        if line.startswith(b";;;"):
+    lines = read_lines(path)
+    # Where a tab ends the words, as in WikiPron, some are phrases, which no token of a text is.
+    phrases = sum(bool(_PHRASE.match(line)) for _, line in lines)
+    has_phrases = 2 * phrases < len(lines) and all(b"\t" in line for _, line in lines)
+    for number, line in lines:
+        if line.startswith(b";;;") or (has_phrases and _PHRASE.match(line)):
             continue
         first, *rest = line.partition(b" # ")[0].split()
         fields = [shared.get(field) or shared.setdefault(field, decode(field)) for field in rest]
@@ -61,16 +68,33 @@ def read_pronunciations(path: str, phones: Collection[str] = ()) -> list[Pronunc
     return list(entries.values())
 
 
+def is_mark(token: str) -> bool:
+    """Whether a pronunciation's token is no sound, but a tone, a stress, a length or a boundary."""
+    return all(c in _BOUNDARIES or unicodedata.category(c) in _MARK_CATEGORIES for c in token)
+
+
 def forms_in(phones: Collection[str], written: Iterable[str]) -> dict[str, str]:
-    """Each phone as the model writes it, or empty. Stress marks go if the model has none."""
+    """Each phone as the model writes it, or empty. Stress and tones go if the model has none."""
     composed = {unicodedata.normalize("NFC", phone): phone for phone in phones}
-    stress_marks = "" if any(phone[-1].isdigit() for phone in phones) else "012"
+    digits = "" if any(phone[-1].isdigit() for phone in phones) else "0123456789"
 
     def form_of(phone: str) -> str:
-        tried = (unicodedata.normalize("NFC", phone), phone.rstrip(stress_marks))
-        return phone if phone in phones else next(filter(None, map(composed.get, tried)), "")
+        tried = (phone, phone.lstrip("ˈˌ.").rstrip(digits + _TONES))
+        forms = (composed.get(unicodedata.normalize("NFC", form)) for form in tried)
+        return phone if phone in phones else next(filter(None, forms), "")
 
     return {phone: form_of(phone) for phone in written}
+
+
+def _without_marks(tokens: Iterable[str], phones: Collection[str]) -> tuple[str, ...]:
+    """A mark joins the last sound with which it makes one of the model's phones, or is dropped."""
+    sounds: list[str] = []
+    for token in tokens:
+        if token in phones or not is_mark(token):
+            sounds.append(token)
+        elif places := [n for n, sound in enumerate(sounds) if sound + token in phones]:
+            sounds[places[-1]] += token
+    return tuple(sounds)
 
 
 def for_phones(
@@ -80,9 +104,12 @@ def for_phones(
 
     Published lexicons have a few stray phones.
     """
-    forms = forms_in(phones, {phone for entry in entries for phone in entry.phones})
-    if all(phone == form for phone, form in forms.items()):
+    if (tokens := {token for entry in entries for token in entry.phones}).issubset(phones):
         return entries, {}
+    if any(is_mark(token) and token not in phones for token in tokens):
+        entries = [entry._replace(phones=_without_marks(entry.phones, phones)) for entry in entries]
+        entries = [entry for entry in entries if entry.phones]
+    forms = forms_in(phones, {phone for entry in entries for phone in entry.phones})
     spelt: dict[tuple[str, tuple[str, ...]], Pronunciation] = {}
     lacking: dict[str, list[str]] = {}  # The words that have each of the other phones.
     for entry in entries:

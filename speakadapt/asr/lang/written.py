@@ -3,9 +3,11 @@
 import logging
 import re
 import unicodedata
+from bisect import bisect_left
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from enum import Enum
+from itertools import groupby
 from typing import NamedTuple
 
 from ...kaldi.errors import InputError
@@ -17,8 +19,9 @@ log = logging.getLogger(__name__)
 
 
 _APOSTROPHES = "'\u2018\u2019\u02bc`\u00b4"
+_JOINERS = _APOSTROPHES + "\u00ad\u200c\u200d\u2060"  # These lie inside words.
 # Scripts that put no spaces between words: Thai, Lao, Myanmar, Khmer, kana and Chinese characters.
-_UNSPACED = re.compile(
+UNSPACED = re.compile(
     "[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff\uf900-\ufaff"
     "\uff66-\uff9f\U00020000-\U0003ffff]"
 )
@@ -27,6 +30,7 @@ _LONGEST_WORD = 30  # In characters, in those scripts.
 _HYPHENS = "\u2010\u2011-"
 _SPHINX_MARKS = re.compile(r"(?i)</s>\s*\(\S+\)\s*$|</?s>")
 _BRACKETED = re.compile(r"(\[[^][\n]*\]|\{[^{}\n]*\}|<[^<>\n]*>|\([^()\n]*\))")
+_MARKUP = re.compile(r"[][{}<>():\uff1a]")
 _CUT_OFF = re.compile(r"(?i).(?:cutoff|hes)(?:[-_].*)?.")  # MFA's marks, such as <cutoff-word>.
 _FRAGMENT = re.compile(rf"(\W*)(\w[\w{_APOSTROPHES}]*[{_HYPHENS}])[^\w{_HYPHENS}]*")  # ali-
 # Up to four words and a colon, at the start of a line or a sentence. 10:30 and http:// are not.
@@ -95,8 +99,8 @@ def _segmented(vocabulary: Vocabulary, text: str, cuts: list[int], at: int) -> l
 
 def _parts_of_word(vocabulary: Vocabulary, bare: str, at: int) -> list[Token]:
     """Split a word that the lexicon lacks, and that has no punctuation but apostrophes."""
-    if _UNSPACED.search(bare):
-        is_unspaced = [bool(_UNSPACED.match(c)) for c in bare]
+    if UNSPACED.search(bare):
+        is_unspaced = [bool(UNSPACED.match(c)) for c in bare]
         cuts = [
             n
             for n, c in enumerate(bare)
@@ -117,6 +121,44 @@ def _parts_of_word(vocabulary: Vocabulary, bare: str, at: int) -> list[Token]:
     return [part._replace(span=whole.span) for part in parts] if is_split else [whole]
 
 
+def _is_sign(written: str, place: int) -> bool:
+    """Whether a word may end here. Not at an apostrophe inside it, or at the point of a numeral."""
+    before, character, after = written[:place][-1:], written[place], written[place + 1 : place + 2]
+    is_inner = before and after and not (_is_punctuation(before) or _is_punctuation(after))
+    is_numeral = before.isdigit() and after.isdigit()
+    return _is_punctuation(character) and not (is_numeral or (is_inner and character in _JOINERS))
+
+
+def _entries_with_signs(vocabulary: Vocabulary, written: str) -> list[range]:
+    """Where a run with no blank has words of the lexicon that hold signs. The longest win."""
+    if not (marks := [n for n, c in enumerate(written) if _is_punctuation(c)]):
+        return []
+    places = [n for n in range(len(written)) if _is_sign(written, n) or UNSPACED.match(written[n])]
+    cuts = sorted({0, len(written), *places, *(n + 1 for n in places)})
+    spans = (range(a, b) for n, a in enumerate(cuts) for b in cuts[n + 1 : n + 1 + _LONGEST_WORD])
+    found, taken = list[range](), set[int]()
+    for span in sorted(spans, key=len, reverse=True):
+        signs = bisect_left(marks, span.stop) - bisect_left(marks, span.start)
+        is_free = 0 < signs < len(span) and taken.isdisjoint(span)
+        if is_free and vocabulary.find(written[span.start : span.stop]):
+            found.append(span)
+            taken.update(span)
+    return found
+
+
+def _pieces_of(vocabulary: Vocabulary, written: str, at: int) -> Iterator[Token]:
+    """The lexicon's words that hold signs, and those between the other signs."""
+    owners = {n: span for span in _entries_with_signs(vocabulary, written) for n in span}
+    for owner, run in groupby(
+        range(len(written)), lambda n: owners.get(n, not _is_sign(written, n))
+    ):
+        first, *_ = places = list(run)
+        if owner and (word := vocabulary.find(piece := written[first : places[-1] + 1])):
+            yield _token(piece, word, at + first)
+        elif owner:
+            yield from _parts_of_word(vocabulary, piece, at + first)
+
+
 def _tokens_of_word(vocabulary: Vocabulary, written: str, at: int) -> list[Token]:
     """The tokens of a run of characters with no blank, which begins `at` a place in the text."""
     if word := vocabulary.find(written):
@@ -124,31 +166,14 @@ def _tokens_of_word(vocabulary: Vocabulary, written: str, at: int) -> list[Token
     if fragment := _FRAGMENT.fullmatch(written):
         word = vocabulary.find(fragment[2])
         return [_token(fragment[2], word, at + fragment.start(2), Kind.FRAGMENT)]
-    marks = "".join(filter(_is_punctuation, written))
-    for kept in (_APOSTROPHES + ".", _APOSTROPHES, ".", ""):  # For 'tis, boys' and Mr.
-        outer = "".join(mark for mark in marks if mark not in kept)
-        bare, start = written.strip(outer), at + len(written) - len(written.lstrip(outer))
-        if not all(map(_is_punctuation, bare)) and (word := vocabulary.find(bare)):
-            return [_token(bare, word, start)]
-
-    def divides(n: int) -> bool:
-        """Not an apostrophe, a soft hyphen or the point of a numeral."""
-        is_numeral = bare[n - 1].isdigit() and bare[n + 1 : n + 2].isdigit()
-        is_joiner = bare[n] in _APOSTROPHES + "\u00ad\u200c\u200d\u2060"
-        return bare[n] in marks and not is_joiner and not is_numeral
-
-    blanked = "".join(" " if divides(n) else c for n, c in enumerate(bare))
-    if blanked == bare:
-        return _parts_of_word(vocabulary, bare, start) if bare else []
     compounds: list[list[Token]] = []  # Pieces that a hyphen joins are one word to the user.
-    for piece in re.finditer(r"\S+", blanked):
-        for token in _tokens_of_word(vocabulary, piece[0], start + piece.start()):
-            end = compounds[-1][-1].span[1] if compounds else start
-            between = bare[end - start : token.span[0] - start]
-            if compounds and (token.span[0] < end or between in tuple(_HYPHENS)):
-                compounds[-1].append(token)
-            else:
-                compounds.append([token])
+    for token in _pieces_of(vocabulary, written, at):
+        start, end = token.span[0] - at, compounds[-1][-1].span[1] - at if compounds else 0
+        is_hyphenated = start <= end + 1 and written[start - 1] in _HYPHENS
+        if compounds and (start < end or is_hyphenated):
+            compounds[-1].append(token)
+        else:
+            compounds.append([token])
     return [
         t._replace(span=(compound[0].span[0], compound[-1].span[1]))
         for compound in compounds
@@ -175,16 +200,15 @@ def _tokens_of_run(vocabulary: Vocabulary, run: str, at: int) -> list[Token]:
     return [t for word in words for t in _tokens_of_word(vocabulary, word[0], at + word.start())]
 
 
-def _label_places(vocabulary: Vocabulary, text: str) -> set[int]:
+def _label_places(text: str) -> set[int]:
     """The characters of "Interviewer:", "speaker 1:", "Dr. Jane Smith:" and the like."""
     places: set[int] = set()
     for match in _BEFORE_COLON.finditer(text):
         first, *rest = words = match[1].split()
         is_numbered = len(rest) == 1 and (rest[0].isdigit() or len(rest[0]) == 1)
         is_name = all(word[0].isupper() or word.isdigit() for word in words)
-        is_clause = _UNSPACED.search(first) and len(first) > 4
-        is_label = (not rest or is_numbered or is_name) and not is_clause
-        if is_label and not vocabulary.find(f"{match[1]}:"):
+        is_clause = UNSPACED.search(first) and len(first) > 4
+        if (not rest or is_numbered or is_name) and not is_clause:
             places.update(range(*match.span(1)))
     return places
 
@@ -194,17 +218,19 @@ def tokens_of(vocabulary: Vocabulary, text: str) -> list[Token]:
     if all(word in vocabulary.numbers and vocabulary.find(word) for word in text.split()):
         return _tokens_of_run(vocabulary, text, 0)
 
-    def masked(word: re.Match[str]) -> str:
-        is_known = _BRACKETED.search(word[0]) and vocabulary.find(word[0])  # Such as -[wh]at.
-        return "x" * len(word[0]) if is_known else word[0]
+    def masked(run: re.Match[str]) -> str:
+        """A lexicon's word may hold brackets and colons, as -[wh]at and Buckwalter's >amal do."""
+        spans = _entries_with_signs(vocabulary, run[0]) if _MARKUP.search(run[0]) else []
+        held = {n for span in spans for n in span}
+        return _MARKUP.sub(lambda sign: "x" if sign.start() in held else sign[0], run[0])
 
     text = _SPHINX_MARKS.sub(lambda mark: " " * len(mark[0]), text)
-    tokens, at = list[Token](), 0
-    for place, part in enumerate(_BRACKETED.split(re.sub(r"\S+", masked, text))):
+    tokens, at, plain = list[Token](), 0, re.sub(r"\S+", masked, text)
+    for place, part in enumerate(_BRACKETED.split(plain)):
         read = _tokens_of_mark if place % 2 else _tokens_of_run
         tokens += read(vocabulary, text[at : at + len(part)], at)
         at += len(part)
-    labels = _label_places(vocabulary, text)
+    labels = _label_places(plain)
     return [t._replace(kind=Kind.LABEL) if t.span[0] in labels else t for t in tokens]
 
 

@@ -4,11 +4,9 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-from ...kaldi.datadir import DataDir, read_segments
+from ...kaldi.datadir import DataDir, read_files_and_channels, read_segments
 from ...kaldi.errors import InputError
-from ...kaldi.sequences import read_tokens
 from ...kaldi.streams import open_output
-from ...kaldi.tables import read_table
 from ...kaldi.tally import Notice
 from ...kaldi.text import encode, read_lines
 from ..frontend.data_features import DataFeatures
@@ -44,11 +42,8 @@ class Ctm:
             self._segments = read_segments(path)
             if lacking := data.utt2spk.keys() - self._segments.keys():
                 raise InputError(f"{path} lacks {min(lacking)}; run Kaldi's utils/fix_data_dir.sh")
-        self._files = {}
-        if os.path.exists(path := f"{data.folder}/reco2file_and_channel"):
-            self._files = dict(read_table(f"ark:{path}", read_tokens))
-            if odd := [key for key, fields in self._files.items() if len(fields) != 2]:
-                raise InputError(f"{path}: key {odd[0]}: expected a file's name and a channel")
+        recordings = (self._segments.get(key, (key,))[0] for key in data.utt2spk)
+        self._files = read_files_and_channels(data.folder, recordings)
 
     def lines(self, key: str, path: BestPath) -> str:
         recording, offset, _, named = self._segments.get(key, (key, 0.0, -1.0, -1))

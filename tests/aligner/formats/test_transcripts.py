@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from speakadapt.aligner.formats.subtitles import read_captions, subtitles
+from speakadapt.aligner.formats.subtitles import Caption, read_captions, subtitles
 from speakadapt.aligner.formats.transcript_files import read_transcript
 from speakadapt.aligner.formats.turn import Voice
 from speakadapt.aligner.layout import Layout, read_corpus
@@ -62,6 +62,61 @@ def test_a_table_of_segments_gives_speakers_and_times(scratch):
     with pytest.raises(InputError, match="line 3"):
         read("a.txt", table + "AB\tAnn Bell\t9\tlost words\n")
     assert read("a.txt", "one\ttwo\n").voices[0].turns[0].text == "one\ttwo"
+
+
+ANN, BOB = ("Ann", "so it is", 1.5, 2.25), ("Bob", "no", 61, 61.4)
+_HEADINGS = "Begin Time - msec|End Time - msec|Duration - msec|Ann|Bob"
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "tx|Ann|1.5|2.25|0.75|so it is;tx|Bob|61.0|61.4|0.4|no",
+        "Ann||1500|2250|750|so it is;Bob||61000|61400|400|no",
+        "Ann|1500|2250|so it is|a.eaf|/b/a.eaf;Bob|61000|61400|no|a.eaf|/b/a.eaf",
+        "Bob||00:01:01.000|61.0|61000|00:01:01.400|61.4|61400|00:00:00.400|0.4|400|no;"
+        "Ann||00:00:01.500|1.5|1500|00:00:02.250|2.25|2250|00:00:00.750|0.75|750|so it is",
+        "Ann|1,5|00:00:01:12|2,25|00:00:02:06|so it is;Bob|61|00:01:01:00|61,4|00:01:01:10|no",
+        f'"#file:///a.eaf";;{_HEADINGS};1500|2250|750|so it is|;61000|61400|400||no',
+        '1|"Ann"|"1.5"|"2.25"|"so it is";2|"Bob"|"61"|"61.4"|"no"',
+    ],
+)
+def test_a_tables_columns_are_known_by_what_they_hold(scratch, rows):
+    voices = read("a.txt", rows.replace("|", "\t").replace(";", "\n")).voices
+    found = [(voice.name, *turn[:3]) for voice in voices for turn in voice.turns]
+    assert found == [pytest.approx(ANN), pytest.approx(BOB)]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("Ann\t1.5\tso it is\n", "no start and end"),
+        ("Ann\t3.5\t1.0\tso it is\n", "no columns are a start and a later end"),
+        ("Ann\t00:00:01:12\t00:00:02:06\tso\n", "no columns are a start"),
+        ("Start\tDuration\tText\n1.5\t2.5\tso\n", "durations and no ends"),
+        ("1.5\t2.5\tAnn\tso it is\n", "2 columns after its times"),
+        ("AB,Ann,1.5,2.5,so it is\n", "must have tabs"),
+    ],
+)
+def test_a_table_of_no_known_form_is_refused_with_the_forms(scratch, text, cause):
+    with pytest.raises(InputError, match=f"{cause}.*FAVE.*ELAN.*Audacity"):
+        read("a.txt", text)
+
+
+def test_a_translation_is_not_taken_for_speech(scratch):
+    table = "tx\tAnn\t1\t2\tso ist es\nft\tAnn\t1\t2\tso it is\n"
+    with pytest.raises(InputError, match="tiers tx and ft overlap"):
+        read("a.txt", table)
+    assert [turn[:3] for turn in read("a.txt", table, ["tx"]).voices[0].turns] == [
+        ("so ist es", 1, 2)
+    ]
+
+
+def test_a_line_that_looks_like_a_cues_times_stays_text():
+    lines = "a\n2\n00:00:01,000 --> 00:00:02,000\n10:30 -> b"
+    for form in ("srt", "vtt"):
+        (cue,) = read_captions(subtitles([Caption(0, 5, lines)], form), form)[1]
+        assert cue.text.replace("\u2060", "") == lines
 
 
 ONE, TWO = "00:01.000 --> 00:02.000", "00:02.000 --> 00:03.000"

@@ -39,11 +39,21 @@ def read(words, text):
         ("研究 研究生 生命 起源", "研究生命起源。", "研究 生命 起源"),
         ("これ は ペン です", "これはペンです", "これ は ペン です"),
         ("กิน ข้าว", "กินข้าว", "กิน ข้าว"),
+        ("só: só ba", "Só:, ba só:,ba só.", "só: ba só: ba só"),
+        (">amal <ilaY Hat~aY sA}il", "<ilaY >amal. (Hat~aY), sA}il!", "<ilaY >amal Hat~aY sA}il"),
+        ("བོད་ སྐད་ ང་ ཡིག", "ང་། བོད་སྐད་ཡིག།", "ང་ བོད་ སྐད་ ཡིག"),
+        ("བོད་སྐད བོད ཡིག", "བོད་སྐད་ཡིག་", "བོད་སྐད ཡིག"),
+        ("我 马克·吐温 的", "我马克·吐温的", "我 马克·吐温 的"),
+        ("mr. 'tis boys' u.s. a", "\"Mr.,\" 'tis (boys'). U.S.-a 'a'", "mr. 'tis boys' u.s. a a"),
         ("in it", "In 1,845.5 it zorbed", "in ? it ?"),
     ],
 )
 def test_words_are_found_however_they_are_written(words, text, wanted):
     assert read(words, text) == wanted
+
+
+def test_a_colon_that_belongs_to_a_word_makes_no_label():
+    assert not any(token.is_optional for token in tokens_of(vocabulary("ba só:"), "Ba Só: ba"))
 
 
 def test_the_users_spelling_is_kept():
@@ -81,7 +91,7 @@ def test_another_encoding_is_named_as_the_likely_cause(word, encoding):
 
 
 def test_any_text_gives_tokens_that_are_known_or_marked():
-    known, chance = vocabulary("a b ab l' 's 你 你好 [x]"), random.Random(0)
+    known, chance = vocabulary("a b ab l' 's 你 你好 [x] a: >b -a"), random.Random(0)
     pieces = [*"ab l's-.,:()[]{}<>\n1\u00ad\u0301\u2019你好\udce9", "[x]", "</s>"]
     for _ in range(3000):
         text = "".join(chance.choices(pieces, k=chance.randrange(12)))
