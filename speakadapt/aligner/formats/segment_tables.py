@@ -22,7 +22,7 @@ _FORMS = (
     "a table must have tabs between its columns, which are FAVE's (id, speaker, start, end, text), "
     "ELAN's (tier, participant, start, end, duration, text) or Audacity's (start, end, text)"
 )
-_ROUNDING = 0.002  # Seconds.
+_ROUNDING = 0.015  # Seconds.
 _LETTER_SECONDS = 0.08  # About how long speech takes for each letter of its text.
 
 Column = Sequence[str]
@@ -50,15 +50,16 @@ def _readings(columns: Sequence[Column]) -> Iterator[tuple[Array, Array]]:
 
 def _segments(columns: Sequence[Column]) -> tuple[range, Array, Array]:
     """The columns that hold the times, and the rows' starts and ends."""
-    is_time = [all(map(_TIME.fullmatch, column)) for column in columns[:-1]]
-    letters = sum(len(cell) for column in columns[-1:] for cell in column) or 1
-    spans = (range(a, b) for a in range(len(columns)) for b in range(a + 2, len(columns)))
-    for span in sorted(spans, key=lambda span: (-len(span), -span.start)):
-        if all(is_time[span.start : span.stop]) and (
-            found := list(_readings(columns[span.start : span.stop]))
-        ):
-            paces = [(end - start).sum() / letters / _LETTER_SECONDS + 1e-9 for start, end in found]
+    timed = [n for n, column in enumerate(columns[:-1]) if any(map(_TIME.fullmatch, column))]
+    for first in timed[:-1]:
+        span = range(first, timed[-1] + 1)
+        is_sound = all(_TIME.fullmatch(cell) for place in span for cell in columns[place])
+        if is_sound and (found := list(_readings([columns[place] for place in span]))):
+            usual = _LETTER_SECONDS * sum(map(len, columns[-1]))
+            paces = [(end - start).sum() / usual + 1e-9 for start, end in found]
             return span, *found[np.argmin(abs(np.log(paces)))]
+        if any(_TIME.fullmatch(cell) and not cell.isdigit() for cell in columns[first]):
+            break  # Only whole numbers may be names.
     raise InputError(f"no columns are a start and a later end, with a text after them: {_FORMS}")
 
 

@@ -93,6 +93,7 @@ def test_a_tables_columns_are_known_by_what_they_hold(scratch, rows):
         ("Ann\t1.5\tso it is\n", "no start and end"),
         ("Ann\t3.5\t1.0\tso it is\n", "no columns are a start and a later end"),
         ("Ann\t00:00:01:12\t00:00:02:06\tso\n", "no columns are a start"),
+        ("Ann\t1.5\tn/a\t2.0\t2.0\t0.5\t0.5\tso\n", "no columns are a start"),
         ("Start\tDuration\tText\n1.5\t2.5\tso\n", "durations and no ends"),
         ("1.5\t2.5\tAnn\tso it is\n", "2 columns after its times"),
         ("AB,Ann,1.5,2.5,so it is\n", "must have tabs"),
