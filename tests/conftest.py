@@ -97,8 +97,8 @@ def demo_folder(tmp_path_factory, worker_id):
 
     def build(folder):
         folder.mkdir(exist_ok=True)
-        options = "--voices 10 --sentences 8 --methods 'kernel auto' --amounts 4"
-        text = sh(f"'{ROOT}/recipes/demo/run.sh' {options} 'a b'", cwd=folder).stdout
+        options = "--voices 10 --sentences 8"
+        text = sh(f"'{ROOT}/recipes/demo/run.sh' {options} 'a b' 2>&1", cwd=folder).stdout
         (folder / "output").write_text(text)
 
     return _shared("demo", "output", build, tmp_path_factory, worker_id)
@@ -107,8 +107,7 @@ def demo_folder(tmp_path_factory, worker_id):
 @pytest.fixture
 def demo(demo_folder, scratch):
     """A copy of the demo's system, with its synthetic voices' recordings, as the current folder."""
-    ignored = shutil.ignore_patterns("compare")
-    shutil.copytree(demo_folder / "a b", scratch, ignore=ignored, dirs_exist_ok=True)
+    shutil.copytree(demo_folder / "a b", scratch, dirs_exist_ok=True)
     return scratch
 
 

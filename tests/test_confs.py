@@ -66,7 +66,11 @@ def test_no_conf_file_does_real_harm(errors):
     assert min(found.values()) < errors()
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("conf/*/*.protocol")), ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "path", sorted(ROOT.glob("conf/**/*.protocol")), ids=lambda path: path.name
+)
 def test_protocols_name_methods_and_files_that_exist(path):
     for name in sh(f". '{path}'; echo $methods").stdout.replace("+", " ").split():
-        assert name in (*NAMES, "fmllr") or (path.parent / f"{name}.conf").exists()
+        corpora = ["wsj", "rm", "mandarin"] if path.parent.name == "conf" else [path.parent.name]
+        has_files = all((ROOT / f"conf/{corpus}/{name}.conf").exists() for corpus in corpora)
+        assert name in (*NAMES, "fmllr") or has_files

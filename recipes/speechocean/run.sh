@@ -35,7 +35,7 @@ for part in $parts; do
     sat_training)
       benchmark without_sat "$exp" $phones "Phone errors (%), plain model" fmllr+nmf "${aligned[@]}"
       for scheme in eigenphone nmf; do
-        sat=$(prepare "$exp" data/train data/lang "" $scheme)
+        sat=$(train_adaptively $scheme "$exp" data/train data/lang)
         benchmark "with_sat_$scheme" "$sat" $phones "Phone errors (%), $scheme SAT" $scheme "${aligned[@]}"
       done
       ;;

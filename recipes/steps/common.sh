@@ -1,6 +1,7 @@
 # shellcheck shell=bash
 # Sourced by every step and recipe, below its options. Like Kaldi's parse_options.sh, it sets those
 # from the command line and leaves the arguments in "$@". It also sets `steps`, this folder.
+# A file that stands between the script and this one may have a block of options too.
 
 steps=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
 if [ -f ./path.sh ]; then
@@ -44,16 +45,17 @@ piped() {
   echo '|'
 }
 
+_options=$(sed -n '/^# Options/,/^$/{/^# Options/d;/^$/d;p;}' "${BASH_SOURCE[@]:1}")
 # The script's opening comment, and its options with their defaults.
 help_text() {
   sed -n '2,/^$/s/^# \{0,1\}//p' "$0"
   printf '\nOptions (--name value), with their defaults:\n'
-  sed -n '/^# Options/,/^$/{/^# Options/d;s/^/  /p;}' "$0"
+  echo "  ${_options//$'\n'/$'\n  '}"
 }
 usage() { help_text >&2 && exit 1; }
 
 command -v speakadapt >/dev/null || die "the speakadapt tools are not on PATH"
-_known=" $(sed -n '/^# Options/,/^$/s/^\([a-z_]*\)=.*/\1/p' "$0" | tr '\n' ' ')" _given=()
+_known=" $(sed -n 's/^\([a-z_]*\)=.*/\1/p' <<<"$_options" | tr '\n' ' ')" _given=()
 while [[ ${1-} == -[-h]* ]]; do
   case $1 in
     --help | -h) help_text && exit 0 ;;

@@ -10,6 +10,9 @@ protocol=halves            # halves, first or draws (supervised), or batches (un
 amounts="1 2 4 10"
 unit=sentences             # Or seconds, or speech: seconds without silence, cut to fit.
 draws=3
+sweep=                     # Such as tau=1,2,3: at one amount, the columns are an option's values...
+swept=                     # ...for these methods, or by default for all. The others run once.
+sweep_opts=                # More options for those methods.
 enrol_data=                # Enrol from this data folder, and test on all of <data-dir>...
 divide_test=false          # ...or each fold or draw on its own share of it, which is quicker.
 test_size=0                # The most test sentences of a speaker in each fold or draw; 0 for all.
@@ -36,15 +39,44 @@ stage=0                    # 0: align; 1: adapt and decode; 2: report.
 [ $# -eq 4 ] || usage
 exp=$1 graph=$2 data=$3 dir=${4%/}
 names=$(name_methods "$exp" "$methods" "$decode_opts")
-methods=$(cut -d ' ' -f 1 <<<"$names")
+columns=${amounts//,/ } heading=${unit/speech/seconds of speech} sparsity=
+if [ -n "$sweep" ]; then
+  [[ $sweep =~ ^[a-z0-9-]+=[0-9.,]+$ ]] || die "--sweep takes an option and its values, such as tau=1,2,3"
+  [[ $amounts != *[\ ,]* ]] || die "with --sweep, --amounts takes one number"
+  columns=${sweep#*=} && columns=${columns//,/ } heading=${sweep%%=*} sparsity=$exp/final.mdl
+  : "${swept:=$methods}"
+fi
+
+# lay_out <method> <column>: sets the `amount`, the `options` and the folder `out` of one decode.
+lay_out() {
+  amount=$2 options=() out=$dir/${1//[\/:]/_}_$2
+  [ -n "$sweep" ] || return 0
+  amount=$amounts out=$dir/${1//[\/:]/_}_$amounts
+  [[ " $swept " != *" $1 "* ]] || options=(--adapt-opts "$sweep_opts --$heading=$2") out+=_$heading$2
+}
+decodes=() # Each is a method and a column. Those that would repeat the one before are left out.
+while read -r method _; do
+  for column in $columns; do
+    last=${out-} && lay_out "$method" "$column"
+    [ "$out" = "$last" ] || decodes+=("$method $column")
+  done
+done <<<"$names"
 
 # shellcheck source=recipes/steps/trials.sh
 . "$steps/trials.sh"
-decodes=$(($(wc -w <<<"$methods") * $(wc -w <<<"${amounts//,/ }") + 1)) size=$(wc -l <"$trials/test/utt2spk")
-[ "$stage" -gt 1 ] || say "this costs $decodes decodes of $size utterances each, $((decodes * size)) in all"
+total=$((${#decodes[@]} + 1)) size=$(wc -l <"$trials/test/utt2spk") begun=0 start=$SECONDS
+[ "$stage" -gt 1 ] || say "this costs $total decodes of $size utterances each, $((total * size)) in all"
+
+# announce <decode>: on a terminal, its line has the time that is left.
+announce() {
+  local left='' finished=$((begun++ - parallel + 1))
+  [[ ! -t 2 || $finished -le 0 ]] ||
+    left=" (about $((((SECONDS - start) * (total - finished) / finished + 59) / 60)) min left)"
+  [ "$stage" -gt 1 ] || say "decode $begun of $total: $1$left"
+}
 
 # A SAT system's baseline is its unadapted model, final.alimdl, with no fMLLR.
-say "decoding unadapted"
+announce unadapted
 decode --method unadapted "$graph" "$trials/test" "$dir/unadapted"
 
 # Waits until at most $1 systems run. After a failure, the others may finish their work.
@@ -55,30 +87,30 @@ wait_for() {
     running=("${running[@]:1}")
   done
 }
-for method in $methods; do
-  say "$method"
-  for amount in ${amounts//,/ }; do
-    out=$dir/${method//[\/:]/_}_$amount
-    if [ "$parallel" -gt 1 ]; then
-      decode_trial "$method" "$amount" "$out" &
-      running+=($!)
-      wait_for $((parallel - 1))
-    else
-      decode_trial "$method" "$amount" "$out"
-    fi
-  done
+for next in "${decodes[@]}"; do
+  read -r method column <<<"$next"
+  lay_out "$method" "$column"
+  announce "$method, $amount ${unit/speech/seconds of speech}${options[1]+, $heading $column}"
+  if [ "$parallel" -gt 1 ]; then
+    decode_trial "$method" "$amount" "$out" ${options[@]+"${options[@]}"} &
+    running+=($!)
+    wait_for $((parallel - 1))
+  else
+    decode_trial "$method" "$amount" "$out" ${options[@]+"${options[@]}"}
+  fi
 done
 wait_for 0
 
 while read -r method name; do
-  for amount in ${amounts//,/ }; do
-    out=$dir/${method//[\/:]/_}_$amount
+  for column in $columns; do
+    lay_out "$method" "$column"
     [[ $method != fmllr || -d $out ]] || continue # --stage 2 reports on the runs that are there.
-    echo "$name $amount $(cat "$out/profile_bytes" 2>/dev/null || echo -) $out/hyp.txt"
+    echo "$name $column $(cat "$out/profile_bytes" 2>/dev/null || echo -) $out/hyp.txt"
   done
 done <<<"$names" >"$dir/systems"
 report-adapt --print-args=false --cer="$cer" --lexicon="$lexicon" --filter-dir="$filter_dir" \
-  --word-symbol-table="$graph/words.txt" --unit="${unit/speech/seconds of speech}" \
+  --word-symbol-table="$graph/words.txt" --unit="$heading" \
+  --sparsity="$sparsity" --dict="${dict_dir:+$dict_dir/dict}" \
   --plot="$dir/results.png" --brief="$brief" --all-tests="$all_tests" \
   --title="${title:-Error rate (%) of $exp on $data}" --write-all="$dir/results.md" \
   "$trials"/test/{text,utt2real} "$dir/unadapted/hyp.txt" "$dir/systems"

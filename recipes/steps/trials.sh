@@ -18,12 +18,13 @@ make-trials --print-args=false --protocol="$protocol" --amounts="$amounts" --uni
   --mfcc-config="$mfcc_config" "$data" "$trials"
 
 # decode --method <method> <option>... <graph-dir> <data-dir> <decode-dir>
+# Only the best paths are scored, so no lattices are written.
 decode() {
   local step=decode_adapted.sh
   [[ " ${piped-} " != *" $2 "* ]] || step=decode_pipeline.sh
   # shellcheck disable=SC2086
   [ "$stage" -gt 1 ] || "$steps/$step" --nj "$nj" --cmd "$cmd" --srcdir "$exp" \
-    --dict-dir "$dict_dir" --conf-dir "$conf_dir" --skip-scoring true $decode_opts "$@"
+    --dict-dir "$dict_dir" --conf-dir "$conf_dir" --skip-scoring true --use-kaldi false $decode_opts "$@"
 }
 
 # decode_trial <method> <amount> <decode-dir> <option>...

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from ..adaptation.adapter import Adapter
 from ..adaptation.formats.dictionary import MAGIC, Dictionary
 from ..adaptation.formats.dictionary_parts import Eigenphones, LatentWeights, Voices
 from ..adaptation.formats.parts import Offsets, SparseOffsets
@@ -157,6 +158,15 @@ class Description:
         names = [self._phones.get(number, f"phone-{number}") for number in numbers.tolist()]
         sizes = np.sqrt(squares / np.bincount(places, model.weights))
         yield from self._ranking(f"{key} phones' moves, in standard deviations", names, sizes)
+
+
+def unchanged_share(model: Model, dict_path: str, rspecifier: str) -> float:
+    """The share of the means' elements that a table's profiles leave as they were, on average."""
+    adapter, shares = Adapter(model, dict_path, rspecifier), []
+    for key, profile in read_table(rspecifier, read_profile):
+        base = adapter.base(profile.fingerprint, f"the profile of {key} was")
+        shares.append(np.mean(profile.change(base, adapter.dictionary_of(base)).offsets == 0))
+    return float(np.mean(shares))
 
 
 def _numbered(name: str, count: int) -> list[str]:

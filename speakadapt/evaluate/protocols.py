@@ -1,6 +1,5 @@
 """Dividing each speaker's utterances into enrolment and test."""
 
-import logging
 import zlib
 from collections.abc import Callable
 from itertools import accumulate
@@ -8,9 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..kaldi.tally import tell_unmet_setting
 from ..kaldi.text import encode
-
-log = logging.getLogger(__name__)
 
 Speakers = dict[str, list[str]]
 Members = dict[str, tuple[str, str]]  # New utterance key -> (old key, new speaker).
@@ -88,10 +86,10 @@ def warn_if_used_up(trials: list[Trial]) -> None:
     pooled, left = (sum(map(len, lists)) for lists in zip(*(t[2:] for t in trials), strict=True))
     if pooled > left:
         folds = max(trial.fold for trial in trials)
-        log.warning(
-            "Enrolment uses up most of the test set: only %d of its %d sentences are left to test "
-            "on. Give --enrol-data, or smaller amounts",
-            *(round(count / folds) for count in (left, pooled + left)),
+        left, total = (round(count / folds) for count in (left, pooled + left))
+        tell_unmet_setting(
+            f"Enrolment uses up most of the test set: only {left} of its {total} sentences are "
+            "left to test on. Give --enrol-data, or smaller amounts"
         )
 
 
@@ -108,12 +106,9 @@ def enrolled(trials: list[Trial], amount: float, size: Size) -> Members:
             short.append(f"{trial.speaker} in trial {trial.fold}")
         members |= trial.rename(chosen)
     if short:
-        log.warning(
-            "%d of %d trials have less than %g to enrol, such as %s",
-            len(short),
-            len(trials),
-            amount,
-            short[0],
+        tell_unmet_setting(
+            f"{len(short)} of {len(trials)} trials have less than {amount:g} to enrol, "
+            f"such as {short[0]}"
         )
     return members
 

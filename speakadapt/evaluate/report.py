@@ -1,7 +1,7 @@
 """The table and the plot that end a recipe."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from ..kaldi.errors import InputError
@@ -22,8 +22,12 @@ class Result(NamedTuple):
     change: float
 
     @property
+    def size(self) -> str:
+        return "" if self.profile_bytes is None else f"{self.profile_bytes:,.0f}"
+
+    @property
     def span(self) -> str:
-        return "{:+.2f} to {:+.2f}".format(*self.interval)
+        return "{:+z.2f} to {:+z.2f}".format(*self.interval)
 
 
 def markdown_table(rows: Sequence[Sequence[str]]) -> list[str]:
@@ -48,8 +52,17 @@ def rate_table(baseline: tuple[str, float], results: list[Result], unit: str) ->
     for method in dict.fromkeys(result.method for result in results):
         cells = {result.amount: result for result in results if result.method == method}
         rates = [f"{cells[amount].rate:.2f}" if amount in cells else "" for amount in amounts]
-        size = cells[amounts[-1]].profile_bytes if amounts[-1] in cells else None
-        rows.append([method, *rates, "" if size is None else f"{size:,.0f}"])
+        rows.append([method, *rates, cells[amounts[-1]].size if amounts[-1] in cells else ""])
+    return markdown_table(rows)
+
+
+def sweep_table(results: list[Result], unit: str, cell: Callable[[Result], str]) -> list[str]:
+    """One row a method, and one column for each value of an option."""
+    values = sorted({result.amount for result in results})
+    cells = {(result.method, result.amount): cell(result) for result in results}
+    rows = [[unit.capitalize(), *(f"{value:g}" for value in values)]]
+    for method in dict.fromkeys(result.method for result in results):
+        rows.append([method, *(cells.get((method, value), "") for value in values)])
     return markdown_table(rows)
 
 
@@ -66,16 +79,15 @@ def short_table(baseline: tuple[str, float], results: list[Result]) -> list[str]
     rows = [["Method", "Error rate", "Change", "95% interval", "Against", "Profile bytes"]]
     rows.append([baseline[0], f"{baseline[1]:.2f}", "", "", "", ""])
     for result in results:
-        size = "" if result.profile_bytes is None else f"{result.profile_bytes:,.0f}"
-        cells = [f"{result.rate:.2f}", f"{result.change:+.2f}", result.span, result.rival, size]
-        rows.append([result.method, *cells])
+        cells = [f"{result.rate:.2f}", f"{result.change:+z.2f}", result.span, result.rival]
+        rows.append([result.method, *cells, result.size])
     return markdown_table(rows)
 
 
 def interval_table(baseline: str, results: list[Result], unit: str) -> list[str]:
     rows = [["Method", unit.capitalize(), "Error rate", "Change", "95% interval"]]
     for result in results:
-        cells = [f"{result.amount:g}", f"{result.rate:.2f}", f"{result.change:+.2f}"]
+        cells = [f"{result.amount:g}", f"{result.rate:.2f}", f"{result.change:+z.2f}"]
         rows.append([result.method, *cells, result.span])
     return _with_rivals(baseline, results, rows)
 
@@ -85,14 +97,14 @@ def significance_table(baseline: str, results: list[Result], unit: str) -> list[
     rows = [["Method", unit.capitalize(), "Change", *tests, "Speakers worse", "95% interval"]]
     for result in results:
         *values, worse, speakers = result.comparison
-        cells = [f"{result.amount:g}", f"{result.change:+.2f}"]
+        cells = [f"{result.amount:g}", f"{result.change:+z.2f}"]
         cells += [*(f"{p:.2g}" for p in values), f"{worse}/{speakers}"]
         rows.append([result.method, *cells, result.span])
     return _with_rivals(baseline, results, rows)
 
 
 def plot(baseline: tuple[str, float], results: list[Result], unit: str, title: str) -> bytes:
-    """Error rate against enrolment data, as a PNG."""
+    """Error rate against the amount of enrolment, or against an option, as a PNG."""
     from matplotlib import colormaps, rc_context
     from matplotlib.figure import Figure
 
@@ -109,7 +121,7 @@ def plot(baseline: tuple[str, float], results: list[Result], unit: str, title: s
         axes.set_xscale("log")
         axes.set_xticks(amounts, [f"{amount:g}" for amount in amounts])
         axes.minorticks_off()
-        axes.set(xlabel=f"Adaptation data ({unit})", ylabel="Error rate (%)")
+        axes.set(xlabel=unit.capitalize(), ylabel="Error rate (%)")
         axes.set_title(title, fontsize="medium", wrap=True)
         axes.grid(alpha=0.3)
         figure.legend(loc="outside right center", frameon=False)

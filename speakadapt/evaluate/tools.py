@@ -2,6 +2,7 @@
 
 import logging
 import os
+from functools import cache
 from typing import Any
 
 from ..adaptation.formats.dictionary import Dictionary
@@ -11,9 +12,9 @@ from ..kaldi.errors import InputError
 from ..kaldi.streams import write_file
 from ..kaldi.text import encode
 from . import report
-from .description import Description
+from .description import Description, unchanged_share
 from .drawing import bar_charts, can_draw
-from .report import compare_systems, read_systems
+from .report import Listed, Result, compare_systems, read_systems
 from .scoring import Scoring, speakers_of
 from .significance import compare
 
@@ -36,7 +37,24 @@ def score_adapt(utt2spk: str, ref_text: str, hyp_text: tuple[str, ...], **units:
     log.info("Done %d systems, 0 with errors", len(systems))
 
 
+def _sparsity_tables(
+    systems: list[Listed], results: list[Result], unit: str, model: str, dict_path: str
+) -> list[str]:
+    """Each system's profiles.scp lies beside its hypotheses."""
+    base, folders = Model.load(model), (os.path.dirname(s.hypotheses) or "." for s in systems)
+    share_in = cache(lambda folder: unchanged_share(base, dict_path, f"scp:{folder}/profiles.scp"))
+    shares = dict(zip(results, map(share_in, folders), strict=True))
+    return [
+        *("", "Elements of the means that are unchanged (%)", ""),
+        *report.sweep_table(results, unit, lambda result: f"{100 * shares[result]:.2f}"),
+        *("", "Profile bytes", ""),
+        *report.sweep_table(results, unit, lambda result: result.size),
+    ]
+
+
 def report_adapt(
+    sparsity: str,
+    dict_path: str,
     brief: str,
     short: bool,
     all_tests: bool,
@@ -57,17 +75,18 @@ def report_adapt(
     A method named fmllr+NAME is compared with fmllr at the same amount, if that has a line.
     """
     scoring = Scoring(ref_text, **units)
-    base_rate, results = compare_systems(
-        scoring, utt2spk, baseline, baseline_hyp, read_systems(systems)
-    )
+    listed = read_systems(systems)
+    base_rate, results = compare_systems(scoring, utt2spk, baseline, baseline_hyp, listed)
+    tables = [title, "", *report.rate_table((baseline, base_rate), results, unit)]
+    if sparsity:
+        tables += _sparsity_tables(listed, results, unit, sparsity, dict_path)
     wanted = {prefix + name for name in brief.split() for prefix in ("", "fmllr+")}
     shown = [result for result in results if result.method in wanted] or results
     rivals = " or ".join(f"'{name}'" for name in dict.fromkeys(r.rival for r in results))
     if plot and can_draw(plot):
         write_file(plot, report.plot((baseline, base_rate), shown, unit, title))
     lines = [f"Two-sided p-values against {rivals}, and the change's interval over speakers:", ""]
-    lines += [*report.significance_table(baseline, results, unit), "", title, ""]
-    lines += report.rate_table((baseline, base_rate), results, unit)
+    lines += [*report.significance_table(baseline, results, unit), "", *tables]
     if write_all:
         write_file(write_all, encode("\n".join([*lines, ""])))
     if short:
@@ -76,8 +95,7 @@ def report_adapt(
         lines = [title, "", *report.rate_table((baseline, base_rate), shown, unit)]
     elif not all_tests:
         lines = [f"The change from {rivals}, with its 95% interval over speakers:", ""]
-        lines += [*report.interval_table(baseline, results, unit), "", title, ""]
-        lines += report.rate_table((baseline, base_rate), results, unit)
+        lines += [*report.interval_table(baseline, results, unit), "", *tables]
     write_file("-", encode("\n".join([*lines, ""])))
     log.info("Done %d systems, 0 with errors", len(results))
 

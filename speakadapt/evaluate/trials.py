@@ -100,7 +100,7 @@ class Experiment:
         return [trial.sampled(self.test_size) for trial in trials] if self.test_size else trials
 
     def write(self, folder: str) -> None:
-        """test/, with the real speakers in utt2real, and adapt_N/ for each amount N."""
+        """test/, and adapt_N/ for each amount N. Each names its real speakers in utt2real."""
         utt2spk = self.test.utt2spk
         if self.protocol == "batches":
             tested = {key: (key, speaker) for key, speaker in utt2spk.items()}
@@ -109,15 +109,14 @@ class Experiment:
             trials, size = self._trials(), self._sizes.__getitem__
             tested = protocols.tested(trials)
             adapted = {n: protocols.enrolled(trials, float(n), size) for n in self.amounts}
-        real = {key: utt2spk[old] for key, (old, _) in tested.items()}
-        replaced = [f"adapt_{amount}/{name}" for amount in adapted for name in (*TABLES, "ali.ark")]
+        names = (*TABLES, "ali.ark")
+        replaced = [f"adapt_{amount}/{name}" for amount in adapted for name in names]
         output = OutputFolder(folder, "make-trials")
         with output.writing("trials", "", [*replaced, *(f"test/{name}" for name in TABLES)]) as new:
             for amount, members in adapted.items():
                 self._write_enrolment(f"{new}/adapt_{amount}", members, float(amount))
-            write_files(
-                new / "test", self.test.regroup(tested).files() | {"utt2real": encode_lines(real)}
-            )
+            files = self.test.regroup(tested).files() | _real_speakers(self.test, tested)
+            write_files(new / "test", files)
 
     def _cuts(self, members: Members, amount: float) -> dict[str, int]:
         """The length of each utterance in which its trial's speech reaches `amount` seconds."""
@@ -140,12 +139,16 @@ class Experiment:
             text = {key: words for key, words in data.text.items() if key not in cuts}
             feats = data.feats | read_script(f"{folder}/cut.scp")
             data = replace(data, feats=feats, text=text)
-        write_files(Path(folder), data.files())
+        write_files(Path(folder), data.files() | _real_speakers(self.enrolment, members))
         if self.alignments is not None:
             with write_table(f"ark:{folder}/ali.ark", encode_integer_list) as write_alignment:
                 for key in sorted(members, key=encode):
                     if (old := members[key][0]) in self.alignments:
                         write_alignment(key, self.alignments[old][: cuts.get(key)])
+
+
+def _real_speakers(data: DataDir, members: Members) -> dict[str, bytes]:
+    return {"utt2real": encode_lines({key: data.utt2spk[old] for key, (old, _) in members.items()})}
 
 
 def _parse_amounts(text: str, whole: bool) -> list[str]:

@@ -1,12 +1,14 @@
 """A tool's progress bar, and its count of the items done and skipped, as in Kaldi's programs."""
 
+import json
 import logging
 import os
 import sys
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import suppress
 from enum import Enum
 from itertools import islice
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from .errors import InputError
 
@@ -17,11 +19,30 @@ Skip = Callable[[str, str], None]  # Is told the key of each item that is left o
 T = TypeVar("T")
 
 REPORT_VARIABLE = "SPEAKADAPT_REPORT"  # Names the file in which a job reports to its step.
+_RECIPE_VARIABLE = "SPEAKADAPT_RECIPE"  # Is set within a recipe.
 
 
 def is_job_of_a_step() -> bool:
     """A job sees only some speakers, so its step judges whether the inputs belong together."""
     return REPORT_VARIABLE in os.environ
+
+
+def report_to_step(facts: dict[str, Any]) -> None:
+    with suppress(OSError), open(os.environ[REPORT_VARIABLE], "a") as report:
+        report.write(json.dumps(facts) + "\n")
+
+
+def settings_level() -> int:
+    """The log level for settings that ask more than the data can give.
+
+    That is worth a warning to whoever chose them. A recipe takes its settings from a paper, and
+    there it is only a fact of the result.
+    """
+    return logging.INFO if _RECIPE_VARIABLE in os.environ else logging.WARNING
+
+
+def tell_unmet_setting(text: str) -> None:
+    log.log(settings_level(), "%s", text, extra={"facts": {"unmet_setting": text}})
 
 
 class Tally:
@@ -82,17 +103,36 @@ class Notice(Enum):
     Doubtful = "utterances are doubtful"
     Untimed = "utterances left out of the CTM"
     Unadapted = "speakers left unadapted"
+    Unchanged = "speakers unchanged"  # By one method of a chain.
+
+    @property
+    def level(self) -> int:
+        is_of_settings = self in (Notice.Unadapted, Notice.Unchanged)
+        return settings_level() if is_of_settings else logging.WARNING
 
     def give(self, key: str, reason: str, seconds: float = 0.0) -> None:
         """Log a warning that also carries its facts as values, for the step to count."""
         facts = {"notice": self.name, "key": key, "reason": reason, "seconds": seconds}
         amount = f" ({seconds:.1f} s)" if seconds else ""
-        log.warning("%s %s: %s%s", self.name, key, reason, amount, extra={"facts": facts})
+        log.log(self.level, "%s %s: %s%s", self.name, key, reason, amount, extra={"facts": facts})
+
+
+def is_on_terminal() -> bool:
+    return sys.stderr is not None and sys.stderr.isatty()
+
+
+def job_progress(items: Collection[T], unit: str) -> Iterator[T]:
+    """As `progress`, for a tool's outermost loop. A job also tells its step how far it is."""
+    told = 0
+    for done, item in enumerate(progress(items, unit), 1):
+        yield item
+        if is_job_of_a_step() and (percent := 100 * done // len(items)) > told:
+            report_to_step({"percent": (told := percent)})
 
 
 def progress(items: Iterable[T], unit: str, total: int | None = None) -> Iterable[T]:
     """The bar appears after a second, so short work shows none."""
-    if sys.stderr is None or not sys.stderr.isatty():
+    if not is_on_terminal():
         return items
     from tqdm import tqdm
 

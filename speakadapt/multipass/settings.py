@@ -18,6 +18,7 @@ from ..asr.search.decoder import BEAM, LATTICE_BEAM, Beam
 from ..asr.system.system import System
 from ..kaldi.errors import InputError
 from ..kaldi.streams import read_object
+from ..kaldi.tally import tell_unmet_setting
 from .learners.auto import AutoLearner
 from .learners.chain import Chain, ChainTransform
 from .learners.learner import Learner
@@ -125,7 +126,7 @@ class Settings:
                 "build_dict.sh"
             )
         if advice := method.check(system.dictionary):
-            log.warning("%s", advice)
+            tell_unmet_setting(advice)
         return method
 
     def _transform_stage(self, system: System, silence: Silence) -> ChainTransform:

@@ -23,7 +23,7 @@ from ..kaldi.datadir import DataDir
 from ..kaldi.errors import InputError
 from ..kaldi.matrix import single
 from ..kaldi.sequences import Posterior
-from ..kaldi.tally import Notice, Tally, progress
+from ..kaldi.tally import Notice, Tally, job_progress
 from ..kaldi.text import encode
 from ..multipass.alignment.score import mean_of
 from ..multipass.alignment.search import AlignmentOptions, ModelSearch
@@ -128,7 +128,7 @@ class AlignmentJob:
         starts = self.starting_profiles(corpus.speakers)
         with ExitStack() as stack:
             writers = AlignmentWriters(stack, folder, job, self.outputs, self._determiniser())
-            for name in progress(corpus.speakers, "speakers"):
+            for name in job_progress(corpus.speakers, "speakers"):
                 start = starts.get(name)
                 chooses = chooses_denoising(self.learner, start, not start) and corpus.can_denoise
                 denoised = system.denoised(

@@ -16,7 +16,7 @@ from ..kaldi.outputs import is_same_file, read_files
 from ..kaldi.specifiers import parse_rspecifier
 from ..kaldi.streams import open_output
 from ..kaldi.tables import read_script, read_table, write_table
-from ..kaldi.tally import Notice, Tally, first_few, progress
+from ..kaldi.tally import Notice, Tally, first_few, job_progress
 from ..kaldi.text import encode
 from ..multipass.recognition.enrolment import Enrolled, EnrolmentFolder
 from ..multipass.recognition.passes import Recogniser
@@ -113,7 +113,7 @@ class EnrolmentStep:
                 size, seconds = len(encode_profile(profile, True)), profile.frames * shift
                 summary.write(encode(f"{name} {seconds:.1f} {size} {_verdict(outcome)}\n"))
 
-            for name in progress(names, "speakers"):
+            for name in job_progress(names, "speakers"):
                 profile, outcome = enrolment.enrol(self.recogniser, name, earlier.get(name), True)
                 store(name, profile, outcome)
                 if not profile.is_adapted:

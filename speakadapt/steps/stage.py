@@ -22,7 +22,7 @@ from ..native.version import code_digest
 from ..runner import THREAD_VARIABLES
 from ..runner.processes import run_for_step
 from ..runner.queues import wait_for_done_marks
-from ..runner.reports import check_some_done, read_report, summarise
+from ..runner.reports import check_some_done, progress_bar, read_report, summarise
 from .folders import gather, patterns_of, step_folder
 
 _OPERATORS = ("|", "&&", ">", ";")
@@ -119,10 +119,11 @@ class Stage:
             *(quote(f"{self.staging(n)}/.done") for n in range(len(self.folders))),
         ]
         try:  # One call at a time, since a queue's calls share a script and its limits.
-            runs = [
-                run_for_step([*shlex.split(self.cmd), f"JOB={span}", self._log(), *line])
-                for span in _spans(list(signatures))
-            ]
+            with progress_bar(self.name, [self._report(job) for job in signatures]):
+                runs = [
+                    run_for_step([*shlex.split(self.cmd), f"JOB={span}", self._log(), *line])
+                    for span in _spans(list(signatures))
+                ]
         except (OSError, ValueError) as error:
             raise InputError(f"cannot run --cmd '{self.cmd}': {error}") from None
         said, has_failed = b"".join(text for _, text in runs), any(status for status, _ in runs)

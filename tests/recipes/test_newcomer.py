@@ -8,18 +8,16 @@ from tests.support import ROOT, TOOLS, error_rates, sh
 
 
 def test_the_demo(demo_folder):
-    scratch, text = demo_folder, (demo_folder / "output").read_text()
-    before, after = (
-        float(re.findall(rf"\| {n} +\| +(\S+)", text)[-1]) for n in ("unadapted", "auto")
-    )
-    assert 0 < after < before < 60 and "synthetic" in text
-    assert "| kernel " in text and (scratch / "a b/exp/compare/kernel_4/stats.scp").exists()
-    assert (scratch / "a b/exp/compare/results.png").exists()
-    assert (
-        "McNemar" in (scratch / "a b/exp/compare/results.md").read_text() and "McNemar" not in text
-    )
-    assert (scratch / "a b/exp/aligned/v02-000.TextGrid").exists()
-    assert re.search(r"said: .+\n +before: .+\n +after: ", text)
+    text = (demo_folder / "output").read_text()
+    table = re.findall(r"^\| (\w+) +\| +([\d.]+) \|.*\| +([\d,]*) \|$", text, re.MULTILINE)
+    rates = {method: float(rate) for method, rate, _ in table}
+    assert list(rates) == ["unadapted", "mp", "l1", "snep", "eigenphone", "nmf", "kernel", "auto"]
+    assert rates["auto"] < rates["unadapted"] < 60 and all(size for _, _, size in table[1:])
+    for tool in ("acc-stats", "build-dict", "adapt-l1", "apply-adapt", "decode-adapted"):
+        assert f"{tool} " in text
+    assert re.search(r"said: .+\n +before: .+\n +after auto: ", text) and "synthetic" in text
+    assert len(text.splitlines()) <= 40
+    assert "WARNING" not in text + (demo_folder / "a b/exp/demo.log").read_text()
 
 
 def test_a_wheel_holds_the_tools_and_the_recipes(work):

@@ -166,7 +166,7 @@ def adapt_speaker(
     with np.errstate(all="ignore"):  # Failures show as values that are not finite.
         start = prior.change(model, dictionary, stats.gaussians)
         observed = Observations(stats, start, dictionary, prior=prior)
-        if frames < method.min_frames or not frames:
+        if np.rint(frames) < method.min_frames or not frames:  # Posteriors do not sum to just 1.
             return Outcome(prior, frames, warning=f"only {frames:.3g} usable frames; {fallback}")
         if dictionary is None and method.needs():  # Only final.alimdl can be without one here.
             return Outcome(prior, frames, warning=f"{model.name} has no dictionary; {fallback}")

@@ -12,7 +12,7 @@ from ...kaldi.errors import InputError, located
 from ...kaldi.matrix import encode_array, single
 from ...kaldi.streams import read_object
 from ...kaldi.tables import write_table
-from ...kaldi.tally import Tally
+from ...kaldi.tally import Notice, Tally
 from ..auto.fmllr_stage import TransformStage
 from ..checks.transformer import checked_features
 from ..formats.adapted import AdaptedModel, Models
@@ -92,7 +92,7 @@ def adapt_fmllr(
             found, fit = stage.estimate(pieces, current, iters, unadapted.profile)
             matrix, frames, gain, obstacle = fit
             if obstacle:
-                log.warning("%s: %s; %s", speaker, obstacle, fallback)
+                Notice.Unchanged.give(speaker, f"{obstacle}; {fallback}")
             if gain:
                 log.info("%s: gain %.4f a frame over %.1f frames", speaker, gain / frames, frames)
             found = replace(found, frames=frames, denoising=current.profile.denoising)

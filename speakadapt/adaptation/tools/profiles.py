@@ -14,7 +14,7 @@ from ...kaldi.sequences import read_tokens
 from ...kaldi.specifiers import parse_rspecifier
 from ...kaldi.streams import open_output
 from ...kaldi.tables import read_table, write_table
-from ...kaldi.tally import Tally, progress
+from ...kaldi.tally import Notice, Tally, progress, tell_unmet_setting
 from ...kaldi.text import encode
 from ...kaldi.transforms import identity
 from ..adapter import Adapter
@@ -22,7 +22,7 @@ from ..formats.profile import Profile, encode_profile, find_profile, read_profil
 from ..formats.statistics import read_statistics
 from ..gmm.denoising import is_active
 from ..gmm.model import Model
-from ..methods.base import Method, adapt_speaker
+from ..methods.base import Method, Outcome, adapt_speaker
 from ..tables import open_profiles, optional_table
 
 log = logging.getLogger(__name__)
@@ -37,7 +37,7 @@ def adapt_table(
     """
     adapter = Adapter(model, dict_path if method.wants() or prior else "", prior)
     if advice := method.check(adapter.dictionary):
-        log.warning("%s", advice)
+        tell_unmet_setting(advice)
     tally = Tally("speakers", source)
     frames = gain = 0.0
     unchanged = 0
@@ -54,7 +54,7 @@ def adapt_table(
                 chosen = method if start and start.parts else alone
                 outcome = adapt_speaker(chosen, base, stats, dictionary, start)
             if outcome.warning:
-                log.warning("%s: %s", key, outcome.warning)
+                _tell(key, outcome)
             if outcome.changed:
                 line = "%s: gain %.4f a frame over %.1f frames; %s"
                 log.info(line, key, outcome.gain / outcome.frames, outcome.frames, outcome.note)
@@ -65,6 +65,13 @@ def adapt_table(
         tally.check()
     extra = f"; gain {gain / (frames or 1):.4f} a frame over {frames:.0f} frames"
     tally.summarise(extra, unchanged)
+
+
+def _tell(speaker: str, outcome: Outcome) -> None:
+    if outcome.changed:
+        tell_unmet_setting(f"{speaker}: {outcome.warning}")
+    else:
+        Notice.Unchanged.give(speaker, outcome.warning)
 
 
 def _listed(rspecifier: str, spk2utt: str) -> Iterator[tuple[str, Profile | None]]:

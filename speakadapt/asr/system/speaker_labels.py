@@ -1,6 +1,7 @@
 """Warning of a utt2spk whose labels are not real speakers."""
 
 import logging
+import os
 
 import numpy as np
 
@@ -35,6 +36,8 @@ def _spread(corpus: DataFeatures, keys: list[str]) -> float:
 
 def check_speaker_labels(corpus: DataFeatures) -> None:
     keys, folder = list(corpus.data.utt2spk), corpus.data.folder
+    if os.path.exists(f"{folder}/utt2real"):  # make-trials chose these labels, by a protocol.
+        return
     if len(corpus.speakers) == len(keys) > 1:
         log.warning(
             "%s/utt2spk gives each of its %d utterances a speaker of its own, so each is adapted "

@@ -16,7 +16,7 @@ from ...kaldi.errors import InputError, located
 from ...kaldi.matrix import encode_array, read_matrix
 from ...kaldi.sequences import read_tokens
 from ...kaldi.tables import read_table, write_table
-from ...kaldi.tally import Tally, progress
+from ...kaldi.tally import Tally, job_progress
 from ...kaldi.transforms import transform
 from ..frontend.data_features import DataFeatures, SpeakerFeatures
 from ..frontend.front_end import FrontEnd
@@ -96,7 +96,9 @@ def prepare_feats(
         write = stack.enter_context(write_table(feats_wspec, encode_array))
         matrices = optional_table(stack, transforms, read_matrix, once=False)
         adapted = stack.enter_context(open_profiles(profiles, once=False))
-        runs = groupby(progress(owners, "utterances"), lambda key: (owners[key], data.utt2spk[key]))
+        runs = groupby(
+            job_progress(owners, "utterances"), lambda key: (owners[key], data.utt2spk[key])
+        )
         for (owner, name), run in runs:
             profile, keys = adapted.find(owner)[1], list(run)
             if profile and adapter:

@@ -44,6 +44,12 @@ report_adapt = tool(
     options.switch(
         "--short", "Print one table, with a row for each line of <systems> and no amounts."
     ),
+    options.file(
+        "--sparsity",
+        "The systems' model. Add tables of the share of its means that the profiles.scp beside "
+        "each system's hypotheses leaves unchanged, and of the bytes.",
+    ),
+    options.dictionary,
     options.switch("--all-tests", "Print the p-values of four significance tests too."),
     options.file("--write-all", "Write the whole report, with every test, here too."),
     options.file("--plot", "Write a PNG of error rate against adaptation data."),

@@ -23,7 +23,7 @@ from ...kaldi.datadir import DataDir
 from ...kaldi.errors import InputError
 from ...kaldi.matrix import single
 from ...kaldi.sequences import Posterior
-from ...kaldi.tally import Skip, progress
+from ...kaldi.tally import Skip, job_progress
 from ..conf_files import check_not_tuned_on
 from ..learners.auto import AutoLearner, plain_transform
 from ..learners.chain import Chain
@@ -216,7 +216,7 @@ class Task:
             auto = self.recogniser.learner
             assert isinstance(auto, AutoLearner)
             self.recogniser = replace(self.recogniser, learner=starting_from(auto, pooled))
-        for features in map(self.corpus, progress(dict.fromkeys(utt2spk.values()), "speakers")):
+        for features in map(self.corpus, job_progress(dict.fromkeys(utt2spk.values()), "speakers")):
             keys = self.corpus.speakers[features.name]
             self.corpus.report_cuts(features.name)
             units = {key: [key] for key in keys} if self.source.per_utt else {features.name: keys}
