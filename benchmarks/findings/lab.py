@@ -106,6 +106,8 @@ class Bench(NamedTuple):
         The last is unsupervised, on each test sentence by itself. `more` is for recognise-adapted.
         """
         test, adaptation = self._trials(amount)
+        if method not in ("unadapted", "fmllr"):
+            setting = f"--exact {setting}"  # As in the papers, no profile is rounded.
         if method == "unadapted":
             adaptation, data = "", self.test
         else:
@@ -168,7 +170,7 @@ class Lab(NamedTuple):
             )
         dictionary = Path((more or bench.dictionary()).removeprefix("--dict=")).parent
         options = (
-            f"--method {method} --grid '{grid}' --adapt-opts '{fixed}' {design} "
+            f"--method {method} --grid '{grid}' --adapt-opts '--exact {fixed}' {design} "
             f"--dict-dir {dictionary} --decode-opts '--use-kaldi false {bench.search}'"
         )
         out = f"tuned/{zlib.crc32(options.encode()):08x}"

@@ -49,6 +49,7 @@ def _study(name: str, amount: str, dict_opts: str, variants: dict[str, tuple[str
     confs = os.path.abspath("conf")
     with chdir("tuning"):
         for variant, (fixed, grid) in variants.items():
+            fixed = f"--exact {fixed}"  # As in the papers, no profile is rounded.
             if not grid:
                 Path(confs, f"{variant}.conf").write_text("\n".join([*fixed.split(), ""]))
             elif not os.path.exists(f"{confs}/{variant}.conf"):

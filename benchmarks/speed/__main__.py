@@ -88,7 +88,7 @@ def main(experiments: str, scratch: str, pattern: str = "") -> None:
                 ours = _time(source, work.ours, code_digest())
                 theirs = _time(source, work.kaldis, "") if work.kaldis else None
                 cells += [_seconds(ours), _seconds(theirs)]
-            share = f"{ours.cpu_seconds / theirs.cpu_seconds:.2f}" if theirs else ""
+            share = f"{ours.cpu_seconds / max(theirs.cpu_seconds, 0.01):.2f}" if theirs else ""
             row(f"`{work.name}`", *cells, share, f"{ours.mebibytes:.0f}", work.equivalent)
 
 

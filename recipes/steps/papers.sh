@@ -54,18 +54,20 @@ prepare_system() {
 # run_pipeline <title> [<amount> <options of make-trials>...]
 # Stages 0 and 1: each of --methods by decode_pipeline.sh, and one table. With an amount, it enrols.
 run_pipeline() {
-  local data graph_dir work title method folder options enrol=() folders=()
+  local data graph_dir work title method folder options enrolment enrol=() folders=()
   if runs 2 && ! runs 1; then return; fi
   choose_folders "$first_system"
   prepare_system
   runs 1 || return 0
   IFS=$'\t' read -r data graph_dir <<<"${tasks[0]}"
   work=$out/$(name_of "$exp")_pipeline
-  title="Errors (%) of $(name_of "$exp") on $data${units:+, in $units}, $1"
+  title="Errors${units:+ in $units} (%) of $(name_of "$exp") on $data, $1"
   if [ $# -gt 1 ]; then
+    enrolment=$(enrolment_for "$data") folder=$work/trials/adapt_$2
+    "$steps/align.sh" --nj "$nj" --cmd "$cmd" "${enrolment:-$data}" "$lang_dir" "$exp" "$work/ali"
     make-trials --print-args=false --protocol=first --amounts="$2" "${@:3}" --exp-dir="$exp" \
-      --enrol-data="$(enrolment_for "$data")" "$data" "$work/trials"
-    data=$work/trials/test enrol=(--enrol-data "$work/trials/adapt_$2")
+      --ali-dir="$work/ali" --enrol-data="$enrolment" "$data" "$work/trials"
+    data=$work/trials/test enrol=(--enrol-data "$folder" --enrol-ali "ark:$folder/ali.ark")
   fi
   eval "options=($(search_opts))"
   options=(--nj "$nj" --cmd "$cmd" --srcdir "$exp" --lang "$lang_dir" --skip-scoring true
@@ -113,7 +115,7 @@ run_protocols() {
         compare "$name" "$exp" "$graph_dir" "$data" --config "$file" --lang "$lang_dir" \
           --methods "$(setting_of "$file" methods) $rows" --conf-dir "${conf_dir:-$confs/$corpus}" \
           --decode-opts "$(setting_of "$file" decode_opts) $(search_opts)" --enrol-data "$enrolment" \
-          --title "Errors (%) of $(name_of "$exp") on $data${units:+, in $units}" ${scoring[@]+"${scoring[@]}"}
+          --title "Errors${units:+ in $units} (%) of $(name_of "$exp") on $data" ${scoring[@]+"${scoring[@]}"}
       done
     done
   done

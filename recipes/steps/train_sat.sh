@@ -55,4 +55,4 @@ esac
   "ark:$split/1/spk2utt" "ark,s,cs:$new/.feats" "ark,s,cs:$split/1/ali.ark" "$new/final.mdl" '&&' \
   gzip -nc "$split/1/ali.ark" '>' "$new/ali.1.gz" '&&' "${copies[@]}"
 require "$dir/final.mdl"
-grep -a '^LOG.*Iteration' "$dir/log/train.1.log" >&2
+[ -n "${SPEAKADAPT_RECIPE-}" ] || grep -a '^LOG.*Iteration' "$dir/log/train.1.log" >&2

@@ -15,7 +15,7 @@ import click
 from ..kaldi.errors import InputError, Terminated, located
 from ..kaldi.files_in_use import FILES_IN_USE
 from ..kaldi.streams import SCRATCH_PREFIX
-from ..kaldi.tally import REPORT_VARIABLE
+from ..kaldi.tally import REPORT_VARIABLE, usual_log_level
 from ..kaldi.text import parse_boolean, read_config
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -107,7 +107,7 @@ class Tool(click.Command):
         ctx.meta["options"] = options
         left = super().parse_args(ctx, [*self._configured(options), *rest])
         del ctx.params["config"]
-        log.setLevel(logging.DEBUG if ctx.params.pop("verbose") > 0 else logging.INFO)
+        log.setLevel(logging.DEBUG if ctx.params.pop("verbose") > 0 else usual_log_level())
         if ctx.params.pop("print_args") and not self.takes_command:
             print(shlex.join([str(self.name), *args]), file=sys.stderr)
         return left

@@ -32,6 +32,12 @@ def report_to_step(facts: dict[str, Any]) -> None:
         report.write(json.dumps(facts) + "\n")
 
 
+def usual_log_level() -> int:
+    """A recipe prints a line for each stage, so there only the jobs' logs have the details."""
+    is_brief = _RECIPE_VARIABLE in os.environ and not is_job_of_a_step()
+    return logging.WARNING if is_brief else logging.INFO
+
+
 def settings_level() -> int:
     """The log level for settings that ask more than the data can give.
 

@@ -98,7 +98,7 @@ class Settings:
             "--iters": self.iters > 1 and not adapts,
         }
         for flag in (flag for flag, holds in idle.items() if holds):
-            log.warning("%s has no effect with --method %s", flag, self.method)
+            tell_unmet_setting(f"{flag} has no effect with --method {self.method}")
         if is_auto and isinstance(auto := methods[0], Auto):
             weight = 1.0 if self.silence_weight is None else self.silence_weight
             passes = auto.policy.passes if self.passes is None else self.passes

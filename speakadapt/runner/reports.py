@@ -76,7 +76,9 @@ def summarise(reports: Iterable[Path], logs: str) -> None:
         total += max((f["total"] for f in report if f.get("counted") == "utterances"), default=0)
         for facts in report:
             if "notice" in facts:
-                notices[facts["notice"], re.sub(r"\d+", "N", facts["reason"])].append(facts)
+                notices[facts["notice"], re.sub(r"(?<!\S)\d[\d.]*", "N", facts["reason"])].append(
+                    facts
+                )
             elif "warning" in facts:
                 others[facts["warning"]] = logging.WARNING
             elif "unmet_setting" in facts:

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from speakadapt.kaldi.datadir import DataDir, group
-from tests.support import AN4, ROOT, sh
+from tests.support import AN4, ROOT, fails, sh
 
 QUICK = "--draws 1 --decode-opts '--use-kaldi false --beam 9'"
 
@@ -43,13 +43,15 @@ def lay_out(toy_folder, scratch):
 
 def run(recipe, options, compare):
     before = set(Path("egs").rglob("*"))
-    options += " --stage 2" * (recipe in ("wsj", "rm", "mandarin"))
+    options += " --stage 2" * (recipe != "speechocean")
     command = (
         f"'{ROOT}/recipes/{recipe}/run.sh' --nj 1 {options} --compare-opts \"{QUICK} {compare}\""
     )
-    text = sh(f"{command} egs out").stdout
-    assert set(Path("egs").rglob("*")) == before and "95% interval" in text
-    return text
+    result = sh(f"{command} egs out")
+    after = {path for path in Path("egs").rglob("*") if "__pycache__" not in path.parts}
+    assert after == before and "95% interval" in result.stdout
+    assert not re.search("^LOG|no effect|has only|unadapted \\(|unchanged \\(", result.stderr, re.M)
+    return result.stdout
 
 
 def first_table(recipe, options):
@@ -83,7 +85,7 @@ def test_wsj(lay_out):
     after_fmllr = [("fmllr", "unadapted"), ("fmllr+snep", "fmllr")]
     wanted = after_fmllr if AN4.is_dir() else [("snep", "unadapted")]
     assert first_table("wsj", "--systems tri3b --methods snep") == wanted
-    run("wsj", "--systems tri2b --test-sets eval92 --protocols single", "")
+    run("wsj", "--systems tri2b --test data/test_eval92 --protocols single", "")
     assert rows("tri2b_eval92_single") == [
         "unadapted",
         "auto",
@@ -92,10 +94,11 @@ def test_wsj(lay_out):
         "eigenvoice",
         "rsw",
         "rsw.rmi",
+        "mllr",
     ]
     run(
         "wsj",
-        "--systems 'tri3b tri4b' --test-sets dev93 --protocols batches",
+        "--systems 'tri3b tri4b' --test data/test_dev93 --protocols batches",
         "--amounts 20 --methods eigenphone",
     )
     wanted = (
@@ -110,10 +113,53 @@ def test_wsjs_nmf_protocol_enrols_from_the_other_test_set(lay_out):
     keys = list(data.utt2spk)
     data.keep(keys[:6]).write("egs/data/test_eval92_5k")
     data.keep(keys[6:]).write("egs/data/test_eval92")
-    run("wsj", "--systems tri2b --test-sets eval92 --protocols nmf", "--amounts 6 --methods nmf")
+    run(
+        "wsj",
+        "--systems tri2b --test data/test_eval92 --protocols nmf",
+        "--amounts 6 --methods nmf",
+    )
     for folder, wanted in (("adapt_6", keys[:6]), ("test", keys[6:])):
         found = DataDir.read(f"out/tri2b_eval92_nmf/trials/{folder}").utt2spk
         assert [key.partition("-")[2] for key in found] == wanted
+
+
+def test_a_recipe_names_all_that_is_missing_before_any_work(lay_out):
+    lay_out([], ["test_eval92_5k"], [], {"tri2b": ("tri2b", "graph_nosp_tgpr")})
+    options = "--systems 'tri2b tri4b' --protocols 'kernel tables' --methods mine.py:estimate"
+    message = fails(f"'{ROOT}/recipes/wsj/run.sh' {options} egs out", "these are missing")
+    assert not Path("out").exists()
+    for line in (
+        "data/train_si84 (--train)",
+        "data/lang_nosp (--lang)",
+        "data/test_eval92 (--test)",
+        "exp/tri4b (--systems)",
+        "exp/tri2b/graph_nosp_tgpr_5k (--graph): build it by utils/mkgraph.sh",
+        "the protocol tables (--protocols takes batches kernel",
+        "mine.py (--methods)",
+    ):
+        assert f"\n  {line}" in message
+
+
+def test_sneps_table_on_folders_of_other_names_with_a_users_method(lay_out):
+    lay_out(["learn"], ["try"], ["words"], {"mine": ("tri1", "graph")})
+    Path("egs/still.py").write_text(
+        "import speakadapt\n"
+        "def estimate(model, statistics):\n"
+        "    return speakadapt.make_profile(model, 0 * statistics.first, statistics.gaussians)\n"
+    )
+    folders = "--train data/learn --test data/try --lang data/words --graph exp/mine/graph"
+    options = f"--systems mine {folders} --methods still.py:estimate --protocols sparsity"
+    run("wsj", options, "--amounts 4 --sweep tau=1,3")
+    text = Path("out/mine_try_sparsity/results.md").read_text()
+    unchanged, sizes = (
+        {name: [float(cell.replace(",", "")) for cell in cells] for name, *cells in found}
+        for table in text.split("unchanged (%)")[1].split("Profile bytes")
+        for found in [re.findall(r"^\| ([a-z]\S*) +\| +(\S+) \| +(\S+) \|$", table, re.M)]
+    )
+    assert list(unchanged) == ["map", "snep.epl1", "snep", "still.py:estimate"]
+    assert unchanged["still.py:estimate"] == [100, 100]
+    assert unchanged["map"][0] == unchanged["map"][1] < unchanged["snep"][0] < unchanged["snep"][1]
+    assert sizes["snep"][1] < sizes["snep"][0] < sizes["map"][0]
 
 
 def test_librispeech_starts_from_kaldis_mini_librispeech(lay_out):
@@ -137,7 +183,7 @@ def test_recipes_enrol_from_dev_enrol_and_count_chinese_characters(toy_folder, s
     assert first_table("mandarin", "--methods l1") == [("l1", "unadapted")]
     assert "Errors in characters" in run("mandarin", "", "--amounts 4 --methods l1")
     for folder, wanted in (("adapt_4", enrolled), ("test", data.utt2spk.keys() - enrolled)):
-        (found,) = Path("out/tri1").rglob(f"{folder}/utt2spk")
+        (found,) = Path("out/tri1_dev_draws").rglob(f"{folder}/utt2spk")
         assert {key.partition("-")[2] for key in DataDir.read(found.parent).utt2spk} == wanted
 
 
@@ -149,7 +195,7 @@ def test_rm(lay_out):
     lay_out(["train"], ["test"], ["lang"], {"tri1": ("tri1", "graph")})
     assert first_table("rm", "--methods kernel.paper") == [("kernel.paper", "unadapted")]
     assert re.search(r"\| Seconds +\| +5 \| +10 \|", run("rm", "", "--methods kernel.paper"))
-    assert rows("tri1") == ["unadapted", "kernel.paper"]
+    assert rows("tri1_test_draws") == ["unadapted", "kernel.paper"]
 
 
 @pytest.mark.parametrize(
@@ -162,7 +208,8 @@ def test_mandarin(lay_out, folder, graph, units, label):
     assert f"Errors in {label}" in run(
         "mandarin", f"--units {units} {more}", "--amounts 4 --methods 'l1 eigenphone.lasso'"
     )
-    assert rows(name) == ["unadapted", "l1", "eigenphone.lasso"]
+    (table,) = Path("out").glob(f"{name}_*test_draws")
+    assert rows(table.name) == ["unadapted", "l1", "eigenphone.lasso"]
 
 
 def test_speechocean(toy_folder, scratch):
