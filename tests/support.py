@@ -69,6 +69,11 @@ def fails(command, *causes, **settings):
     return result.stderr
 
 
+def blocks(page, language):
+    """The examples on a page of the manual."""
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+
+
 def load(path, read=read_matrix):
     return dict(read_table(f"ark:{path}", read))
 

@@ -63,5 +63,5 @@ awk -v method="$method" 'FNR == 1 { file++ } { key = $1; $1 = ""; words[file, ke
   file == 3 && !mended { mended = $0 == words[1, key] && $0 != words[2, key]; if (mended || !shown) shown = key }
   END { printf "\n%12s%s\n%12s%s\n%12s%s\n\n", "said:", words[1, shown], "before:", words[2, shown],
     "after " method ":", words[3, shown] }' $test/text exp/unadapted.txt "exp/$method.txt"
-echo "Next: docs/tools.md has more commands to try in that folder, docs/tutorial.md adapts your own"
-echo "Kaldi system, and docs/recipes.md reproduces the papers' tables."
+echo "Next: docs/tools.md has more commands to try in that folder, docs/kaldi-recipe.md adapts your"
+echo "own Kaldi system, and docs/recipes.md reproduces the papers' tables."

@@ -4,7 +4,7 @@ import logging
 import shutil
 from pathlib import Path
 
-from ..kaldi.errors import InputError
+from ..kaldi.outputs import OutputFolder
 
 log = logging.getLogger(__name__)
 
@@ -13,13 +13,13 @@ def recipes(folder: str) -> None:
     """Copy the recipes and conf files into a folder, as recipes/ and conf/."""
     package = Path(__file__).parents[1]
     home = package / "share" if (package / "share").is_dir() else package.parent
-    names = ("recipes", "conf")
-    if taken := [Path(folder, name) for name in names if Path(folder, name).exists()]:
-        raise InputError(f"{taken[0]} exists already: choose another folder")
-    for name in names:
-        shutil.copytree(
-            home / name, Path(folder, name), ignore=shutil.ignore_patterns("data", "exp")
-        )
-    for script in Path(folder, "recipes").rglob("*.sh"):
-        script.chmod(0o755)
+    with OutputFolder(folder, "recipes", [str(home)]).writing("recipes") as staging:
+        for name in ("recipes", "conf"):
+            results = shutil.ignore_patterns("data", "exp")
+            shutil.copytree(
+                home / name, staging / name, ignore=results, copy_function=shutil.copyfile
+            )
+        for path in staging.rglob("*"):  # The installed files may be read-only.
+            if path.is_dir() or path.suffix == ".sh":
+                path.chmod(0o755)
     log.info("Done: see %s", Path(folder, "recipes"))

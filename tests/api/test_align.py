@@ -1,7 +1,6 @@
 """System.align, and the manual's example for lhotse."""
 
 import json
-import re
 import shutil
 from pathlib import Path
 from types import SimpleNamespace
@@ -18,7 +17,7 @@ from speakadapt.kaldi.datadir import DataDir
 from speakadapt.kaldi.pipeline import Pipeline, cmvn_statistics
 from speakadapt.multipass.alignment import spool
 from tests.corpora import ALIGN, put
-from tests.support import ROOT, contents, sh
+from tests.support import blocks, contents, sh
 
 KEYS = [f"v02-00{number}" for number in range(4)]
 
@@ -45,8 +44,7 @@ def test_it_returns_what_the_command_writes(demo):
 
 
 def test_the_manuals_example_prints_each_word(demo, capsys):
-    examples = re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.DOTALL)
-    exec(examples[2], {})
+    exec(blocks("docs/python.md", "python")[2], {})
     labels = [line.split()[0] for line in capsys.readouterr().out.splitlines()]
     assert labels == DataDir.read("data/test").text["v02-000"].split()
 
@@ -75,10 +73,7 @@ def test_a_result_becomes_lhotses_cuts(demo):
     Path("chapter.txt").write_text("".join(f"{text[key].capitalize()}.\n" for key in KEYS))
     sh("cp data/lang/phones.txt exp/mono; cp data/lexicon.txt english.dict; cp -r exp/mono/conf .")
     shutil.make_archive("english_mfa", "zip", "exp", "mono")
-    (example,) = re.findall(
-        r"```python\n(.*?)```", (ROOT / "docs/neural.md").read_text(), re.DOTALL
-    )
-    exec(example, names := {})
+    exec(blocks("docs/python.md", "python")[3], names := {})
     for cut, key, (samples, rate) in zip(names["cuts"], KEYS, sounds, strict=True):
         (supervision,) = cut.supervisions
         assert supervision.text == f"{text[key].capitalize()}."

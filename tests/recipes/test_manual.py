@@ -1,7 +1,12 @@
-"""The commands of the README and of the tutorial, on the demo's system under their names."""
+"""Every command of the manual, on the demo's system under the names that the pages use.
+
+tests/api runs the examples of docs/python.md.
+"""
 
 import re
+import shlex
 import shutil
+import sys
 from pathlib import Path
 
 import av
@@ -9,11 +14,11 @@ import pytest
 import soundfile
 
 from speakadapt.kaldi.datadir import DataDir, group
-from tests.support import ROOT, error_rates, sh
+from tests.support import ROOT, blocks, error_rates, sh
 
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+# The demo's fixture has run the first, these tests are the second, and a wheel's test installs.
+RUN_ELSEWHERE = r"(?m)^(adapt/)?(recipes/demo/run\.sh|tests/run\.sh|pip install) .*\n"
 
 
 def write_m4a(path, samples, rate):
@@ -26,17 +31,41 @@ def write_m4a(path, samples, rate):
 
 @pytest.fixture
 def egs(demo):
-    sh("cp -r exp/mono exp/tri3b; cp data/test/text .; mkdir first later")
+    sh("speakadapt recipes adapt; cp -r exp/mono exp/tri1; cp -r exp/mono exp/tri3b")
     data = DataDir.read("data/test")
     speakers = list(group(data.utt2spk).values())
     data.keep(key for keys in speakers for key in keys[:4]).write("data/dev_enrol")
     data.keep(key for keys in speakers for key in keys[4:]).write("data/dev")
-    for number, key in enumerate(speakers[0]):
+
+
+@pytest.fixture
+def recordings(demo):
+    """One voice's files, as corpus/ and as first/ and later/, and the demo's model as a zip."""
+    sh("cp data/lang/phones.txt exp/mono; cp -r exp/mono/conf .; mkdir -p first later corpus/v02")
+    sh("cp data/lexicon.txt english.dict; cp data/test/text .")
+    sh("cut -d ' ' -f 2- data/train/text >sentences.txt")
+    shutil.make_archive("english_mfa", "zip", "exp", "mono")
+    text = DataDir.read("data/test").text
+    for number, key in enumerate(key for key in text if key.startswith("v02")):
         samples, rate = soundfile.read(f"data/wav/{key}.wav", dtype="float32")
         if number < 6:
             soundfile.write(f"first/{key}.flac", samples, rate)
+            shutil.copy(f"first/{key}.flac", "corpus/v02")
+            Path(f"corpus/v02/{key}.lab").write_text(text[key])
         else:
             write_m4a(f"later/{key}.m4a", samples, rate)
+
+
+def run(page, numbers=slice(None), **replacements):
+    """What the page's commands print. Each step runs as one job, which is quicker."""
+    commands = re.sub(RUN_ELSEWHERE, "", "".join(blocks(page, "sh")[numbers]))
+    for old, new in replacements.items():
+        commands = commands.replace(old, new)
+    output = sh(re.sub(r"((?:\$steps|adapt/recipes/\w+)/\w+\.sh)", r"\1 --nj 1", commands)).stdout
+    shown = "".join(blocks(page, "text")).splitlines()
+    verdict = "On those, enrolment helped."  # On one short recording, it may not.
+    assert set(map(shape, shown)) - {verdict} <= set(map(shape, output.splitlines()))
+    return output
 
 
 def shape(line):
@@ -46,69 +75,110 @@ def shape(line):
     return re.sub(r"-?\d[\d.]*", "0", line)
 
 
-def test_the_tutorial_prints_what_it_shows(egs):
-    commands = "".join(blocks("docs/tutorial.md", "sh"))
-    output = sh(re.sub(r"(\$steps/\w+\.sh)", r"\1 --nj 1", commands)).stdout
-    shown = "".join(blocks("docs/tutorial.md", "text")).splitlines()
-    verdict = "On those, enrolment helped."  # On one short recording, it may not.
-    assert set(map(shape, shown)) - {verdict} <= set(map(shape, output.splitlines()))
-    first, adapted, _, enrolled = error_rates(output)
-    assert max(adapted, enrolled) <= first
-    rows = re.findall(r"^\| (\S+) +\| +[\d.]+ \| +[\d,]+ \|$", output, re.MULTILINE)
+def test_every_page_with_commands_has_a_test_here():
+    source = Path(__file__).read_text()
+    for page in (str(page.relative_to(ROOT)) for page in PAGES):
+        assert not blocks(page, "sh") or f'run("{page}"' in source, page
+        assert not blocks(page, "python") or page in ("docs/python.md", "docs/speakers.md"), page
+
+
+def test_the_readme(egs):
+    sh("rm -r adapt; mv data/dev_enrol data/enrol; rm -r data/test; mv data/dev data/test")
+    _, _, first, auto, unadapted, stored = error_rates(run("README.md"))
+    assert auto <= first and stored <= unadapted
+    assert Path("models.ark").read_bytes().count(b"<DIMENSION>") == 2
+
+
+def test_try_it(recordings):
+    run("docs/try.md")
+    assert Path("me.profile").exists() and Path("adapt/recipes/demo/run.sh").exists()
+
+
+def test_a_kaldi_recipe(egs):
+    lattices = {} if shutil.which("lattice-copy") else {"$steps/align_adapted_lats.sh": "true"}
+    rates = error_rates(run("docs/kaldi-recipe.md", **lattices))
+    assert len(rates) == 6 and all(rates[n + 1] <= rates[n] for n in (0, 2, 4))
+    assert all(Path(name).stat().st_size for name in ("fmllr.scp", "clean.scp"))
+
+
+def test_the_tools(demo):
+    assert error_rates(run("docs/tools.md"))[0] < 20
+
+
+def test_a_method_of_ones_own(egs):
+    sh("cp -r exp/mono_dict exp/tri3b_dict")
+    rows = re.findall(r"^\| (\S+) +\| +[\d.]+ \| +[\d,]+ \|$", run("docs/own-method.md"), re.M)
     assert rows == ["by_phone.py:estimate", "l1", "eigenphone"]
     assert "--tau=" in Path("conf/tuned/by_phone.py:estimate.conf").read_text()
 
 
-def test_the_readme(egs):
-    """Its first block runs the demo, as the fixture has done, and these tests."""
-    first, tools, *commands = blocks("README.md", "sh")
-    assert [line.split()[0] for line in first.splitlines()] == [
-        "recipes/demo/run.sh",
-        "tests/run.sh",
-    ]
-    Path("recipes").symlink_to(ROOT / "recipes")
-    sh("cp data/lang/phones.txt exp/mono; cp -r exp/mono/conf .; cp -r exp/mono exp/tri1")
-    shutil.make_archive("english_mfa", "zip", "exp", "mono")
-    sh(
-        "cp data/lexicon.txt english.dict; cut -d ' ' -f 2- data/train/text >sentences.txt; "
-        "mkdir corpus; cp -r first corpus; "
-        "while read -r key words; do echo $words >corpus/first/$key.lab; done <text"
-    )
-    output = sh("".join(commands).replace(".sh ", ".sh --nj 1 ")).stdout
-    assert len(error_rates(output)) == 4 and Path("me.profile").exists()
-    assert len(list(Path("aligned/first").glob("*.TextGrid"))) == 6
-    assert "a line of CTM" in map(shape, output.splitlines())
-    assert Path("exp/tri3b_ali/ali.1.gz").exists()
-    sh(
-        "prepare-feats exp/tri1 data/test ark:feats.ark; "
-        "align-adapted --word-symbol-table=data/lang/words.txt exp/tri1/tree exp/tri1/final.mdl "
-        "data/lang/L.fst ark:feats.ark ark:data/test/text ark:ali.ark"
-    )
-    speakers = len(Path("data/test/spk2utt").read_text().splitlines())
-    assert f"(apply-adapt) Done {speakers} speakers" in sh(tools).stderr
+def test_a_papers_table(egs):
+    output = run("docs/recipes.md", sparsity="sparsity --compare-opts '--amounts 4 --sweep tau=2'")
+    assert "unchanged (%)" in output and Path("out/tri1_dev_sparsity/results.md").exists()
+
+
+def test_stored_speakers(egs):
+    sh("cp -r exp/mono_dict exp/tri3b_dict; cp data/wav/v02-007.wav new.wav")
+    output = run("docs/speakers.md", KEY="v02")
+    before, after = error_rates(output)
+    assert after <= before and "\nnew " in output
+    names, text = {}, DataDir.read("data/dev_enrol").text
+    exec(*blocks("docs/speakers.md", "python"), names)
+    said = [(Path(f"data/wav/{key}.wav").read_bytes(), text[key]) for key in list(text)[:4]]
+    assert names["enrol"]("v02", said).used == [0, 1, 2, 3]
+    assert names["speaker_of"]("v02").profile.is_adapted
+    assert names["recognise"]("v02", Path("new.wav").read_bytes())
+
+
+def test_a_new_domain(egs):
+    sh("cp -r data/dev data/clinic")
+    run("docs/methods/domain.md")
+    assert Path("exp/tri3b_clinic/final.mdl").exists()
+
+
+def test_aligning(recordings):
+    run("docs/alignment.md", slice(1))
+    sh("cp -r aligned/v02 reference; mkdir checked; cp aligned/v02/v02-000.TextGrid checked")
+    assert "words" in run("docs/alignment.md", slice(1, None))
+    assert len(list(Path("aligned/v02").glob("*.TextGrid"))) == 6 and Path("errors.png").exists()
+
+
+def test_borrowing_a_model(recordings):
+    sh("cp english.dict lexicon.txt")
+    run("docs/languages.md", **{"=de": "=en-us"})
+    for folder in ("borrowed", "guessed"):
+        assert len(list(Path(folder, "v02").glob("*.TextGrid"))) == 6
+
+
+def test_making_a_lang_and_graphs(recordings):
+    words = [line.split()[0] for line in Path("english.dict").read_text().splitlines()]
+    unigrams = "".join(f"-1.5 {word}\n" for word in sorted({*words, "<s>", "</s>"}))
+    count = len(unigrams.splitlines())
+    Path("lm.arpa").write_text(f"\\data\\\nngram 1={count}\n\n\\1-grams:\n{unigrams}\n\\end\\\n")
+    sh("gzip lm.arpa")
+    run("docs/models.md")
+    assert Path("graph/HCLG.fst").exists()
+
+
+def test_the_benchmarks_that_the_manual_names_start():
+    text = "".join(page.read_text() for page in PAGES)
+    names = set(re.findall(r"python -m (benchmarks\.[\w.]+\w)", text))
+    script = f"""import runpy
+for name in {sorted(names)}:
+    try:
+        runpy.run_module(name, run_name="__main__")
+    except SystemExit as usage:
+        print(usage)"""
+    output = sh(shlex.join([sys.executable, "-c", script]), cwd=ROOT).stdout
+    assert names and set(re.findall(r"Usage: python -m (\S+)", output)) == names
 
 
 def test_the_manuals_links_lead_somewhere():
-    for page in [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]:
-        for name, anchor in re.findall(r"\]\(([\w./]*)(?:#([\w-]+))?\)", page.read_text()):
+    for page in [*PAGES, ROOT / "CHANGELOG.md"]:
+        for name, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text()):
             target = page.parent / name if name else page
             assert target.exists(), (page, name)
             if anchor:
                 titles = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
                 slugs = [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
                 assert anchor in slugs, (page, name, anchor)
-
-
-def test_stored_speakers(egs):
-    [commands], [service] = (blocks("docs/speakers.md", language) for language in ("sh", "python"))
-    Path("recipes").symlink_to(ROOT / "recipes")
-    sh("cp -r exp/mono_dict exp/tri3b_dict; cp data/wav/v02-007.wav new.wav")
-    output = sh(commands.replace(".sh ", ".sh --nj 1 ").replace("KEY", "v02")).stdout
-    before, after = error_rates(output)
-    assert after <= before and "\nnew " in output
-    names, text = {}, DataDir.read("data/dev_enrol").text
-    exec(service, names)
-    said = [(Path(f"data/wav/{key}.wav").read_bytes(), text[key]) for key in list(text)[:4]]
-    assert names["enrol"]("v02", said).used == [0, 1, 2, 3]
-    assert names["speaker_of"]("v02").profile.is_adapted
-    assert names["recognise"]("v02", Path("new.wav").read_bytes())

@@ -1,10 +1,12 @@
 """What the README tells a newcomer to do."""
 
 import os
+import pty
 import re
 import sys
+import termios
 
-from tests.support import ROOT, TOOLS, error_rates, sh
+from tests.support import ROOT, TOOLS, error_rates, fails, sh
 
 
 def test_the_demo(demo_folder):
@@ -18,6 +20,23 @@ def test_the_demo(demo_folder):
     assert re.search(r"said: .+\n +before: .+\n +after auto: ", text) and "synthetic" in text
     assert len(text.splitlines()) <= 40
     assert "WARNING" not in text + (demo_folder / "a b/exp/demo.log").read_text()
+
+
+def test_the_recipes_can_be_copied_again_unless_one_has_been_edited(scratch):
+    sh("speakadapt recipes mine; speakadapt recipes mine; mine/recipes/steps/enrol.sh --help")
+    sh("echo '# Mine.' >>mine/recipes/steps/enrol.sh")
+    fails("speakadapt recipes mine", "mine/recipes/steps/enrol.sh", "edited")
+    assert (scratch / "mine/recipes/steps/enrol.sh").read_text().endswith("# Mine.\n")
+
+
+def test_a_step_shows_the_time_left_only_on_a_terminal(work):
+    stage = "speakadapt run-stage --owner=test {} nap 1 sleep 3"
+    reader, terminal = pty.openpty()
+    termios.tcsetwinsize(terminal, (24, 80))
+    sh(f"{stage.format('shown')} 2>{os.ttyname(terminal)}")
+    assert re.search(rb"nap +0%.* left", os.read(reader, 10000))
+    assert "left" not in sh(stage.format("logged").replace("3", "2")).stderr
+    os.close(reader), os.close(terminal)
 
 
 def test_a_wheel_holds_the_tools_and_the_recipes(work):

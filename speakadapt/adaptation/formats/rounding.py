@@ -5,7 +5,8 @@ and a prior that is worth tau frames for each of M Gaussians fix it to within ab
 
     1 / sqrt((N + tau * M) * F)
 
-and it is rounded to a multiple of that. Each value of a part then costs the same likelihood.
+and it is rounded to a multiple of that. Each value of a part then costs the same likelihood. An
+estimate that is much smaller than its uncertainty gets finer steps, or it would be rounded away.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""Alignments as JSON. docs/alignment.md describes the form."""
+"""Alignments as JSON. docs/formats.md describes the form."""
 
 import json
 from dataclasses import is_dataclass

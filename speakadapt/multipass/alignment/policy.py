@@ -1,4 +1,4 @@
-"""Every constant of alignment. docs/alignment.md gives the model that they belong to.
+"""Every constant of alignment. docs/methods/aligner.md gives the method that they belong to.
 
 A frame score is a log-likelihood ratio, in nats, scaled to features of 40 dimensions. Graph costs
 are at an acoustic scale of 0.1.
