@@ -72,4 +72,6 @@ def main(exp: str, folder: str, dictionary: str, *methods: str) -> None:
 
 
 if __name__ == "__main__":
+    if len(sys.argv) < 5:
+        sys.exit(__doc__)
     main(*sys.argv[1:])

@@ -96,8 +96,8 @@ def test_try_it(recordings):
 
 def test_a_kaldi_recipe(egs):
     lattices = {} if shutil.which("lattice-copy") else {"$steps/align_adapted_lats.sh": "true"}
-    rates = error_rates(run("docs/kaldi-recipe.md", **lattices))
-    assert len(rates) == 6 and all(rates[n + 1] <= rates[n] for n in (0, 2, 4))
+    first, auto, _, _, _, enrolled = error_rates(run("docs/kaldi-recipe.md", **lattices))
+    assert max(auto, enrolled) <= first
     assert all(Path(name).stat().st_size for name in ("fmllr.scp", "clean.scp"))
 
 

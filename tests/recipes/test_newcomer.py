@@ -25,7 +25,7 @@ def test_the_demo(demo_folder):
 def test_the_recipes_can_be_copied_again_unless_one_has_been_edited(scratch):
     sh("speakadapt recipes mine; speakadapt recipes mine; mine/recipes/steps/enrol.sh --help")
     sh("echo '# Mine.' >>mine/recipes/steps/enrol.sh")
-    fails("speakadapt recipes mine", "mine/recipes/steps/enrol.sh", "edited")
+    fails("speakadapt recipes mine", "mine/recipes/steps/enrol.sh", "has been changed")
     assert (scratch / "mine/recipes/steps/enrol.sh").read_text().endswith("# Mine.\n")
 
 
