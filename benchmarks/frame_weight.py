@@ -14,7 +14,7 @@ from benchmarks.timing import row
 from speakadapt import read_alignments
 from speakadapt.adaptation.auto.method import Auto
 from speakadapt.adaptation.auto.policy import POLICY
-from speakadapt.adaptation.checks.alignments import Lengths
+from speakadapt.adaptation.checks.alignments import LengthCheck
 from speakadapt.adaptation.formats.adapted import AdaptedModel
 from speakadapt.adaptation.gmm.accumulate import Frames, Silence, frames_of
 from speakadapt.asr.frontend.data_features import DataFeatures
@@ -35,7 +35,7 @@ def main(exp: str, data: str, ali: str, dictionary: str = "") -> None:
     alignments = dict(read_alignments(f"ark:gunzip -c {ali}/ali.*.gz |"))
     features = (corpus(name).features(system.pipeline) for name in corpus.speakers)
     speakers = [
-        list(labelled_by(alignments, own, Lengths("the alignments"), print)) for own in features
+        list(labelled_by(alignments, own, LengthCheck("the alignments"), print)) for own in features
     ]
 
     def gain(kappa: float, amount: int) -> float:

@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 
 from benchmarks.timing import row
 from speakadapt import read_alignments
-from speakadapt.adaptation.checks.alignments import Lengths
+from speakadapt.adaptation.checks.alignments import LengthCheck
 from speakadapt.adaptation.formats.adapted import AdaptedModel
 from speakadapt.asr.frontend.data_features import DataFeatures
 from speakadapt.asr.search.decoder import Beam
@@ -51,7 +51,7 @@ def measure(system: System, method: str, options: dict[str, Any]) -> tuple[int, 
     learner, size, errors = Settings(method, {0: options}).learner(system), 0, 0
     for name in corpus.speakers:
         utterances = list(corpus(name).features(system.pipeline).items())
-        speech = list(labelled_by(alignments, dict(utterances[:10]), Lengths(name), print))
+        speech = list(labelled_by(alignments, dict(utterances[:10]), LengthCheck(name), print))
         adapted = learner.enrol(speech, AdaptedModel.of(system, None), is_session=True)
         size += len(adapted.profile.to_bytes())
         for key, features in utterances[10:]:

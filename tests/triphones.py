@@ -30,13 +30,8 @@ from tests import toy
 from tests.support import STEPS, load, save, sh
 
 EXP, PHONES, DIM = "exp/tri", 6, 8
-STATE_OF_PDF = (
-    0,
-    0,
-    1,
-    2,
-    2,
-)  # A phone's first state asks of its left context, the last its right.
+# A phone's first state asks of its left context, the last its right.
+STATE_OF_PDF = (0, 0, 1, 2, 2)
 
 
 def write_tree():

@@ -19,7 +19,7 @@ from ..kaldi.tables import Lookup, Read, T, lookup_table, read_table
 from ..kaldi.tally import Tally, first_few, is_job_of_a_step, progress
 from ..kaldi.text import read_symbols
 from ..kaldi.transforms import is_singular
-from .checks.alignments import Lengths, Paths, check_posterior
+from .checks.alignments import AlignmentCheck, LengthCheck, check_posterior
 from .formats.dictionary import Dictionary
 from .formats.profile import Profile, read_profile
 from .formats.statistics import read_statistics
@@ -118,8 +118,8 @@ class FrameSource(NamedTuple):
 
         `prepare` is given the speaker and each utterance's features, and may transform them.
         """
-        id_weights, lengths = self.silence.id_weights(self.model), Lengths(self.posteriors)
-        paths = Paths(self.model, self.posteriors)
+        id_weights, lengths = self.silence.id_weights(self.model), LengthCheck(self.posteriors)
+        paths = AlignmentCheck(self.model, self.posteriors)
         groups = list(read_table(self.spk2utt, read_tokens)) if self.spk2utt else []
         for speaker, keys in groups:
             if repeated := [key for key, count in Counter(keys).items() if count > 1]:

@@ -46,7 +46,7 @@ def textgrids_under(folder: str) -> dict[str, Path]:
     return found
 
 
-def namesakes(names: Iterable[str], others: Mapping[str, object]) -> dict[str, str]:
+def pair_by_name(names: Iterable[str], others: Mapping[str, object]) -> dict[str, str]:
     """Pair each name with the same one of `others`, or else the only one with its file name.
 
     So s1/a is a, or corpus/s1/a, but not s2/a. It is an error if that leaves a choice.

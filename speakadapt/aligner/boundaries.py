@@ -14,7 +14,7 @@ from ..kaldi.arrays import Array
 from ..kaldi.errors import InputError
 from ..multipass.alignment.pairing import paired
 from ..multipass.alignment.result import AlignedWord
-from .aligned_files import Speakers, namesakes, read_aligned, textgrids_under
+from .aligned_files import Speakers, pair_by_name, read_aligned, textgrids_under
 
 LIMITS = (10, 20, 50)  # Milliseconds.
 
@@ -73,10 +73,8 @@ class Comparison:
             return manner(label) if manner(label) in MANNERS else "other"
 
         row = [phone for word in wanted for phone in word.phones or [word]]
-        before, after = (
-            {phone.end: name(phone.label) for phone in row},
-            {phone.start: name(phone.label) for phone in row},
-        )
+        before = {phone.end: name(phone.label) for phone in row}
+        after = {phone.start: name(phone.label) for phone in row}
 
         def boundaries(pairs: list[tuple[Interval, Interval]]) -> Iterator[Boundary]:
             for right, aligned in pairs:
@@ -86,10 +84,8 @@ class Comparison:
 
         for errors, pairs in zip((self.words, self.phones), paired(wanted, found), strict=True):
             errors.boundaries += boundaries(pairs)
-        self.words.wanted, self.words.found = (
-            self.words.wanted + len(wanted),
-            self.words.found + len(found),
-        )
+        self.words.wanted = self.words.wanted + len(wanted)
+        self.words.found = self.words.found + len(found)
         self.phones.wanted += sum(len(word.phones) for word in wanted)
         self.phones.found += sum(len(word.phones) for word in found)
 
@@ -103,20 +99,22 @@ def _together(speakers: Speakers) -> list[AlignedWord]:
 def compare_folders(reference: str, aligned: str) -> Comparison:
     """Compare two folders' TextGrids. The reference's tiers or sub-folders name the speakers."""
     wanted, found = textgrids_under(reference), textgrids_under(aligned)
-    if not (partners := namesakes(wanted, found)):
+    if not (partners := pair_by_name(wanted, found)):
         raise InputError(f"{aligned} has no TextGrid with the name of one in {reference}")
     result = Comparison(extra=sorted(set(found) - set(partners.values())))
     for name, path in wanted.items():
-        theirs, ours = (
-            read_aligned(path),
-            read_aligned(found[partners[name]]) if name in partners else {},
-        )
+        in_reference = read_aligned(path)
+        in_aligned = read_aligned(found[partners[name]]) if name in partners else {}
         result.missing += [name] * (name not in partners)
-        if len(theirs) > 1 and theirs.keys() == ours.keys():
-            for speaker, words in theirs.items():
-                result.add(words, ours[speaker], speaker)
+        if len(in_reference) > 1 and in_reference.keys() == in_aligned.keys():
+            for speaker, words in in_reference.items():
+                result.add(words, in_aligned[speaker], speaker)
         else:
-            result.add(_together(theirs), _together(ours), min(theirs) or str(Path(name).parent))
+            result.add(
+                _together(in_reference),
+                _together(in_aligned),
+                min(in_reference) or str(Path(name).parent),
+            )
     if not result.words.pairs:
         raise InputError(f"{aligned} has no word of {reference}")
     return result

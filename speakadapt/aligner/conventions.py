@@ -76,11 +76,12 @@ class Conventions:
     def __init__(self, examples: Sequence[tuple[Words, Words, tuple[float, float]]]) -> None:
         """An example is a turn's aligned words, its corrected words, and its start and end."""
         rows, shifts = [], []
-        for ours, theirs, span in examples:
+        for automatic, by_hand, span in examples:
             terms = {
-                after.start: boundary_terms for _, after, boundary_terms in _boundaries(ours, span)
+                after.start: boundary_terms
+                for _, after, boundary_terms in _boundaries(automatic, span)
             }
-            for time, wanted in (pair for pair in anchors(ours, theirs) if pair[0] in terms):
+            for time, wanted in (pair for pair in anchors(automatic, by_hand) if pair[0] in terms):
                 rows.append(terms[time])
                 shifts.append(wanted - time)
         self._weights = _fit(rows, np.array(shifts)) if rows else {}

@@ -9,7 +9,7 @@ from functools import cached_property
 from itertools import islice
 
 from ..adaptation.gmm.denoising import with_denoising
-from ..adaptation.methods.base import as_stored
+from ..adaptation.methods.base import rounded_profile
 from ..asr.frontend.data_features import check_audio_gives_features
 from ..asr.lang.written import Token, report_unknown, tokens_of
 from ..asr.system.system import SystemFiles
@@ -52,11 +52,11 @@ class CorpusSettings:
     corrected: str
 
 
-def _by_speaker(sounds: Sequence[CorpusRecording]) -> dict[str, list[CorpusRecording]]:
+def _by_speaker(recordings: Sequence[CorpusRecording]) -> dict[str, list[CorpusRecording]]:
     found = defaultdict(list)
-    for sound in sounds:
-        for speaker in sound.speakers:
-            found[speaker].append(sound)
+    for recording in recordings:
+        for speaker in recording.speakers:
+            found[speaker].append(recording)
     return found
 
 
@@ -64,43 +64,47 @@ class CorpusAlignment:
     def __init__(self, files: SystemFiles, corpus: str, out: str, settings: CorpusSettings) -> None:
         self._corpus, self._out, self._settings, self._report = corpus, out, settings, Report()
         self.skipped = self.failures = 0
-        sounds = read_corpus(corpus, settings.layout, self._skip)
-        self._unreadable = [sound for sound in sounds if sound.error]
-        for sound in self._unreadable:
-            self._fail(sound.source, sound.error)
-        if not (sounds := [sound for sound in sounds if not sound.error]):
+        recordings = read_corpus(corpus, settings.layout, self._skip)
+        self._unreadable = [recording for recording in recordings if recording.error]
+        for recording in self._unreadable:
+            self._fail(recording.source, recording.error)
+        if not (recordings := [recording for recording in recordings if not recording.error]):
             raise InputError(f"no recording of {corpus} has a transcript that can be read")
-        self._check_output(sounds)
-        self._corrections = Corrections(settings.corrected, sounds, out)
-        system, self._language_files = self._open_language(files, sounds)
+        self._check_output(recordings)
+        self._corrections = Corrections(settings.corrected, recordings, out)
+        system, self._language_files = self._open_language(files, recordings)
         self._system, self._learner = system, settings.method.learner(system)
-        texts = (self._tokens(spoken.turn) for sound in sounds for spoken in sound.utterances)
+        texts = (
+            self._tokens(spoken.turn) for recording in recordings for spoken in recording.utterances
+        )
         self._unknown = report_unknown(system.lang.vocabulary, texts, corpus)
         _ = system.front_end.extractor  # A fault of the system's is not each file's.
         if os.path.exists(f"{corpus}/wav.scp"):
             check_audio_gives_features(system.front_end, corpus)
-        self._sounds = list[CorpusRecording]()
-        for sound in sounds:
-            if not any(self._tokens(spoken.turn) for spoken in sound.utterances):
-                self._skip(sound.source, "its transcript is empty")
+        self._recordings = list[CorpusRecording]()
+        for recording in recordings:
+            if not any(self._tokens(spoken.turn) for spoken in recording.utterances):
+                self._skip(recording.source, "its transcript is empty")
                 continue
-            self._sounds.append(sound)
-        self._by_speaker = _by_speaker(self._sounds)
-        corrected = [sound for sound in self._sounds if sound in self._corrections]
-        for speaker, sounds in _by_speaker(corrected).items():
-            self._check_corrections(speaker, sounds)
+            self._recordings.append(recording)
+        self._by_speaker = _by_speaker(self._recordings)
+        corrected = [recording for recording in self._recordings if recording in self._corrections]
+        for speaker, recordings in _by_speaker(corrected).items():
+            self._check_corrections(speaker, recordings)
 
-    def _check_corrections(self, speaker: str, sounds: list[CorpusRecording]) -> None:
+    def _check_corrections(self, speaker: str, recordings: list[CorpusRecording]) -> None:
         options, spool = self._settings.search, SpeakerSpool(self._system)
-        reading = (speaker, sounds, self._settings.reading, options.num_threads)
+        reading = (speaker, recordings, self._settings.reading, options.num_threads)
         turns_read = list(read_speaker(self._system, spool, *reading))
         aligned = (result.alignment for result in spool.align(self._learner, options).utterances)
-        for sound, read in zip(sounds, turns_read, strict=True):
+        for recording, read in zip(recordings, turns_read, strict=True):
             if not isinstance(read, str):
-                self._corrections.check(sound, speaker, list(islice(aligned, len(read.channels))))
+                self._corrections.check(
+                    recording, speaker, list(islice(aligned, len(read.channels)))
+                )
 
-    def _open_language(self, files: SystemFiles, sounds: list[CorpusRecording]) -> Language:
-        settings, speakers = self._settings, _by_speaker(sounds)
+    def _open_language(self, files: SystemFiles, recordings: list[CorpusRecording]) -> Language:
+        settings, speakers = self._settings, _by_speaker(recordings)
         map_file = "" if settings.language.phone_map == "auto" else settings.language.phone_map
         borrowing = BorrowingSettings(
             map_file, settings.reading, settings.search, settings.method.denoise
@@ -110,7 +114,7 @@ class CorpusAlignment:
     def _output(self) -> OutputFolder:
         return OutputFolder(self._out, os.path.realpath(self._corpus))
 
-    def _check_output(self, sounds: list[CorpusRecording]) -> None:
+    def _check_output(self, recordings: list[CorpusRecording]) -> None:
         (output := self._output()).check_is_no_other_kind()
         owner = output.owner_of("scores.csv")
         if owner not in ("", output.owner) and not self._settings.overwrite:
@@ -119,8 +123,12 @@ class CorpusAlignment:
                 "--overwrite if that corpus has moved"
             )
         out = os.path.realpath(self._out)
-        transcripts = {os.path.realpath(sound.transcript) for sound in sounds if sound.transcript}
-        names = [f"{sound.name}.{self._settings.form.suffix}" for sound in sounds]
+        transcripts = {
+            os.path.realpath(recording.transcript)
+            for recording in recordings
+            if recording.transcript
+        }
+        names = [f"{recording.name}.{self._settings.form.suffix}" for recording in recordings]
         for name in set(LISTS).intersection(names):
             raise InputError(f"a recording's output would be {name}, which is a list: rename it")
         outputs = (os.path.realpath(f"{out}/{name}") for name in names)
@@ -151,27 +159,31 @@ class CorpusAlignment:
 
     def _text_digest(self, speaker: str) -> str:
         lang, facts, words = self._system.lang, [self._common_digest], set[int]()
-        for sound in self._by_speaker[speaker]:
-            sizes = [os.path.getsize(f) for f in files_named([sound.audio]) if os.path.isfile(f)]
-            command = sound.audio if sound.audio.rstrip().endswith("|") else ""
-            for spoken in sound.utterances_of(speaker):
+        for recording in self._by_speaker[speaker]:
+            sizes = [
+                os.path.getsize(f) for f in files_named([recording.audio]) if os.path.isfile(f)
+            ]
+            command = recording.audio if recording.audio.rstrip().endswith("|") else ""
+            for spoken in recording.utterances_of(speaker):
                 found = [token.word for token in self._tokens(spoken.turn)]
                 words.update(lang.vocabulary.numbers[word] for word in found if word)
-                facts.append(repr((sound.name, command, sizes, spoken, found)))
-            facts.append(repr(self._corrections.of(sound, speaker)))
+                facts.append(repr((recording.name, command, sizes, spoken, found)))
+            facts.append(repr(self._corrections.of(recording, speaker)))
         return digest([*facts, *lang.facts(words | {lang.oov})])
 
     def _align(self, speaker: str) -> Iterator[CorpusRecording]:
         """Store the speaker's results unless they are there, and yield each finished recording."""
-        sounds, results = self._by_speaker[speaker], SpeakerResults(self._out, speaker)
-        audio = digest([], (path for sound in sounds for path in files_named([sound.audio])))
+        recordings, results = self._by_speaker[speaker], SpeakerResults(self._out, speaker)
+        audio = digest(
+            [], (path for recording in recordings for path in files_named([recording.audio]))
+        )
         signature = Signature(self._text_digest(speaker), audio)
         if self._settings.reuses_results and results.signature == signature:
             log.debug("%s is as an earlier run left them", speaker)
-            yield from sounds
+            yield from recordings
             return
         options, spool = self._settings.search, SpeakerSpool(self._system)
-        reading = (speaker, sounds, self._settings.reading, options.num_threads)
+        reading = (speaker, recordings, self._settings.reading, options.num_threads)
         turns_read = list(read_speaker(self._system, spool, *reading, self._corrections))
         (adapted, _, rounds), _, aligned = spool.align(self._learner, options)
         log.debug(
@@ -181,15 +193,15 @@ class CorpusAlignment:
             signature = signature._replace(audio="")
         profile = replace(adapted.profile, cmvn=spool.cmvn, denoising=spool.denoising)
         if isinstance(self._learner, AutoLearner):
-            profile = as_stored(self._learner.method, self._system, profile)
+            profile = rounded_profile(self._learner.method, self._system, profile)
         with results.writer(signature, profile.to_bytes() if spool.frames else b"") as write:
-            for number, (sound, read) in enumerate(zip(sounds, turns_read, strict=True)):
+            for number, (recording, read) in enumerate(zip(recordings, turns_read, strict=True)):
                 if isinstance(read, str):
                     write(number, read)
                 else:
                     pairs = zip(read.channels, islice(aligned, len(read.channels)), strict=True)
                     write(number, AlignedTurns(read.seconds, [(n, x.alignment) for n, x in pairs]))
-                yield sound
+                yield recording
 
     def run(self, shard: tuple[int, int]) -> None:
         """Align share J of N of the speakers. The last to finish writes the corpus's lists."""
@@ -213,13 +225,13 @@ class CorpusAlignment:
     def _export(self, speakers: list[str], is_last: bool) -> None:
         settings = self._settings
         export = CorpusExport(self._output(), settings.overwrite, self._report, self._fail)
-        selection, corrections = (self._sounds, set(speakers)), self._corrections
+        selection, corrections = (self._recordings, set(speakers)), self._corrections
         if is_last:
             corrections.learn(export.corrected(*selection, corrections))
         export.write_speakers(*selection, settings.form, settings.with_text, corrections)
         if is_last:
             export.write_lists(self._unknown, self._language_files)
-            names = [sound.name for sound in (*self._sounds, *self._unreadable)]
+            names = [recording.name for recording in (*self._recordings, *self._unreadable)]
             export.remove_stale(names, speakers, self._language_files)
             keep_only_speakers(self._out, speakers)
         export.finish()

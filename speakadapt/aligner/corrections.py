@@ -13,7 +13,7 @@ from ..kaldi.tally import first_few
 from ..multipass.alignment.corrected import as_corrected, with_words
 from ..multipass.alignment.pairing import word_pairs
 from ..multipass.alignment.result import UNTRANSCRIBED, AlignedWord, Alignment
-from .aligned_files import namesakes, read_aligned, textgrids_under
+from .aligned_files import pair_by_name, read_aligned, textgrids_under
 from .boundaries import Comparison
 from .conventions import Conventions, Words
 from .formats.annotation import AlignedTurn, Annotation
@@ -45,36 +45,40 @@ def _likeness(texts: Iterable[str], others: Iterable[str]) -> float:
     return max(Indel.normalized_similarity(left, right), by_letters)
 
 
-def _objection(theirs: Words, ours: Words, text: str) -> str:
-    """Why corrected words cannot be those of a text, which we have aligned as `ours`."""
-    corrected, aligned = ([word.label for word in words] for words in (theirs, ours))
+def _mismatch(by_hand: Words, automatic: Words, text: str) -> str:
+    """Why corrected words cannot be those of a text, which we have aligned as `automatic`."""
+    corrected, aligned = ([word.label for word in words] for words in (by_hand, automatic))
     likeness = max(_likeness(corrected, aligned), _likeness(corrected, [text]))
-    if not theirs or (likeness < _LEAST_LIKENESS and len(text.split()) > 1):
+    if not by_hand or (likeness < _LEAST_LIKENESS and len(text.split()) > 1):
         return "its words are not those of"
-    pairs = [(theirs[m], ours[n]) for m, n in word_pairs(theirs, ours) if ours[n].score > 0.5]
+    pairs = [
+        (by_hand[m], automatic[n])
+        for m, n in word_pairs(by_hand, automatic)
+        if automatic[n].score > 0.5
+    ]
     shifts = [a.start - b.start for a, b in pairs if a.start >= b.end or b.start >= a.end]
     if 2 * len(shifts) > len(pairs):
         return f"its words lie about {median(map(abs, shifts)):.2f} s from the speech of"
     return ""
 
 
-def _by_turn(sound: CorpusRecording, path: Path) -> dict[str, list[list[AlignedWord]]]:
+def _by_turn(recording: CorpusRecording, path: Path) -> dict[str, list[list[AlignedWord]]]:
     """For each voice that the file has, the words that are nearest to each of its turns."""
-    found, voices = (
-        read_aligned(path, keeps_all=True),
-        {spoken.voice for spoken in sound.utterances},
-    )
-    stated, seconds = textgrid_seconds(path.read_bytes()), sound.open().seconds
+    found = read_aligned(path, keeps_all=True)
+    voices = {spoken.voice for spoken in recording.utterances}
+    stated, seconds = textgrid_seconds(path.read_bytes()), recording.open().seconds
     if abs(stated - seconds) > SLACK_SECONDS:
-        raise InputError(f"{path} lasts {stated:.2f} s, and {sound.source} {seconds:.2f} s")
+        raise InputError(f"{path} lasts {stated:.2f} s, and {recording.source} {seconds:.2f} s")
     if len(found) == len(voices) == 1:
         found = dict(zip(voices, found.values(), strict=True))
-    if strangers := sorted(found.keys() - voices):
+    if unknown_voices := sorted(found.keys() - voices):
         names = first_few((f"{voice} - words" for voice in sorted(voices)), 3)
-        raise InputError(f"{path}: its tier of {strangers[0] or 'words'} is not one of {names}")
+        raise InputError(
+            f"{path}: its tier of {unknown_voices[0] or 'words'} is not one of {names}"
+        )
     result = {}
     for voice, words in found.items():
-        turns = [spoken.turn for spoken in sound.utterances if spoken.voice == voice]
+        turns = [spoken.turn for spoken in recording.utterances if spoken.voice == voice]
         result[voice] = [list[AlignedWord]() for _ in turns]
         for word in words:
             middle = (word.start + word.end) / 2
@@ -84,7 +88,7 @@ def _by_turn(sound: CorpusRecording, path: Path) -> dict[str, list[list[AlignedW
 
 
 class Corrections:
-    def __init__(self, folder: str, sounds: Sequence[CorpusRecording], out: str) -> None:
+    def __init__(self, folder: str, recordings: Sequence[CorpusRecording], out: str) -> None:
         """With no folder, there are none."""
         self._words: dict[str, dict[str, list[list[AlignedWord]]]] = {}
         self._paths: dict[str, Path] = {}
@@ -96,39 +100,42 @@ class Corrections:
                 f"--corrected={folder} holds the output: copy the files that were checked to a "
                 "folder of their own"
             )
-        files, by_name = textgrids_under(folder), {sound.name: sound for sound in sounds}
-        if not (partners := namesakes(files, by_name)):
+        files = textgrids_under(folder)
+        by_name = {recording.name: recording for recording in recordings}
+        if not (partners := pair_by_name(files, by_name)):
             raise InputError(f"no TextGrid of {folder} has the name of a recording of the corpus")
         if strays := [str(path) for name, path in files.items() if name not in partners]:
             log.warning("The corpus has no recording for %s", first_few(strays, 5))
         self._paths = {sound_name: files[name] for name, sound_name in partners.items()}
         self._words = {name: _by_turn(by_name[name], path) for name, path in self._paths.items()}
 
-    def __contains__(self, sound: CorpusRecording) -> bool:
-        return sound.name in self._words
+    def __contains__(self, recording: CorpusRecording) -> bool:
+        return recording.name in self._words
 
-    def of(self, sound: CorpusRecording, speaker: str) -> list[Words]:
+    def of(self, recording: CorpusRecording, speaker: str) -> list[Words]:
         """The corrected words of each of the speaker's turns; none if it was not corrected."""
-        turns = {voice: iter(by_turn) for voice, by_turn in self._words.get(sound.name, {}).items()}
+        turns = {
+            voice: iter(by_turn) for voice, by_turn in self._words.get(recording.name, {}).items()
+        }
         found = [
             next(turns[spoken.voice]) if spoken.voice in turns else []
-            for spoken in sound.utterances
+            for spoken in recording.utterances
         ]
         return [
             w
-            for w, spoken in zip(found, sound.utterances, strict=True)
+            for w, spoken in zip(found, recording.utterances, strict=True)
             if spoken.speaker == speaker
         ]
 
-    def check(self, sound: CorpusRecording, speaker: str, aligned: Sequence[Alignment]) -> None:
+    def check(self, recording: CorpusRecording, speaker: str, aligned: Sequence[Alignment]) -> None:
         """Against the alignments of the speaker's turns, which no correction has had a part in."""
-        voices = [spoken.voice for spoken in sound.utterances_of(speaker)]
-        for voice in (voice for voice in self._words[sound.name] if voice in voices):
+        voices = [spoken.voice for spoken in recording.utterances_of(speaker)]
+        for voice in (voice for voice in self._words[recording.name] if voice in voices):
             turns = [x for x, its_voice in zip(aligned, voices, strict=True) if its_voice == voice]
-            theirs = [word for words in self._words[sound.name][voice] for word in words]
-            ours = [word for turn in turns for word in turn.words]
-            if objection := _objection(theirs, ours, " ".join(turn.text for turn in turns)):
-                raise InputError(f"{self._paths[sound.name]}: {objection} {sound.source}")
+            by_hand = [word for words in self._words[recording.name][voice] for word in words]
+            automatic = [word for turn in turns for word in turn.words]
+            if mismatch := _mismatch(by_hand, automatic, " ".join(turn.text for turn in turns)):
+                raise InputError(f"{self._paths[recording.name]}: {mismatch} {recording.source}")
 
     def _examples(self, annotation: Annotation) -> list[Example]:
         return [
@@ -151,9 +158,9 @@ class Corrections:
             others = Conventions(
                 [example for n, file in enumerate(files) if n not in held for example in file]
             )
-            for ours, theirs, span in (example for n in held for example in files[n]):
-                before.add(theirs, ours, "")
-                after.add(theirs, others(ours, span), "")
+            for automatic, by_hand, span in (example for n in held for example in files[n]):
+                before.add(by_hand, automatic, "")
+                after.add(by_hand, others(automatic, span), "")
         tiers = (("words", before.words, after.words), ("phones", before.phones, after.phones))
         changes = [
             f"{tier} {old.sizes.mean():.1f} ms before, {new.sizes.mean():.1f} ms after"

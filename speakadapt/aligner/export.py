@@ -23,30 +23,33 @@ def _profile_name(speaker: str) -> str:
 
 
 def _annotation(
-    sound: CorpusRecording, results: Mapping[str, Result], with_text: bool
+    recording: CorpusRecording, results: Mapping[str, Result], with_text: bool
 ) -> Annotation:
     for error in (result for result in results.values() if isinstance(result, str)):
         raise InputError(error)
     parts = {name: result for name, result in results.items() if not isinstance(result, str)}
     seconds = next(iter(parts.values())).seconds
-    voices = {name: SpeakerTiers(seconds, []) for name in sound.parts if isinstance(name, str)}
+    voices = {name: SpeakerTiers(seconds, []) for name in recording.parts if isinstance(name, str)}
     for speaker, part in parts.items():
         for spoken, (audio_channel, alignment) in zip(
-            sound.utterances_of(speaker), part.turns, strict=True
+            recording.utterances_of(speaker), part.turns, strict=True
         ):
             turn = AlignedTurn(audio_channel, spoken.turn.within_bounds(alignment), spoken.turn)
             voices[spoken.voice].turns.append(turn)
-    names_tiers, preamble = len(voices) > 1 or sound.written.names_tiers, sound.written.preamble
+    names_tiers, preamble = (
+        len(voices) > 1 or recording.written.names_tiers,
+        recording.written.preamble,
+    )
     return Annotation(
-        sound.name,
-        sound.key,
+        recording.name,
+        recording.key,
         seconds,
         voices,
-        sound.parts,
+        recording.parts,
         names_tiers,
         with_text,
         preamble,
-        sound.ctm_channel,
+        recording.ctm_channel,
     )
 
 
@@ -72,7 +75,7 @@ class CorpusExport:
 
     def _results(
         self,
-        sounds: Sequence[CorpusRecording],
+        recordings: Sequence[CorpusRecording],
         speakers: Collection[str],
         is_wanted: Callable[[CorpusRecording], bool],
     ) -> Iterator[tuple[CorpusRecording, dict[str, Result]]]:
@@ -80,39 +83,49 @@ class CorpusExport:
         numbers = Counter[str]()
         with ExitStack() as stack:
             readers: dict[str, Callable[[int], Result]] = {}
-            for sound in sounds:
-                if is_wanted(sound) and all(name in speakers for name in sound.speakers):
-                    if not readers.keys() >= set(sound.speakers):
+            for recording in recordings:
+                if is_wanted(recording) and all(name in speakers for name in recording.speakers):
+                    if not readers.keys() >= set(recording.speakers):
                         stack.close()  # A corpus may have more speakers than files can be open.
-                        kept = {name: SpeakerResults(self._out, name) for name in sound.speakers}
+                        kept = {
+                            name: SpeakerResults(self._out, name) for name in recording.speakers
+                        }
                         readers = {name: stack.enter_context(kept[name].reader()) for name in kept}
-                    yield sound, {name: readers[name](numbers[name]) for name in sound.speakers}
-                numbers.update(sound.speakers)
+                    yield (
+                        recording,
+                        {name: readers[name](numbers[name]) for name in recording.speakers},
+                    )
+                numbers.update(recording.speakers)
 
     def corrected(
-        self, sounds: Sequence[CorpusRecording], speakers: Collection[str], corrections: Corrections
+        self,
+        recordings: Sequence[CorpusRecording],
+        speakers: Collection[str],
+        corrections: Corrections,
     ) -> Iterator[Annotation]:
         """Our own alignments of the recordings that were corrected."""
-        for sound, results in self._results(sounds, speakers, corrections.__contains__):
+        for recording, results in self._results(recordings, speakers, corrections.__contains__):
             with suppress(InputError):
-                yield _annotation(sound, results, with_text=False)
+                yield _annotation(recording, results, with_text=False)
 
     def write_speakers(
         self,
-        sounds: Sequence[CorpusRecording],
+        recordings: Sequence[CorpusRecording],
         speakers: Collection[str],
         form: Format,
         with_text: bool,
         corrections: Corrections,
     ) -> None:
         """Write these speakers' alignments and profiles."""
-        for sound, results in self._results(sounds, speakers, lambda sound: True):
+        for recording, results in self._results(recordings, speakers, lambda recording: True):
             try:
-                corrections.apply(annotation := _annotation(sound, results, with_text))
-                self._write_unless_edited(f"{sound.name}.{form.suffix}", form.encoded(annotation))
-                self._report.add(sound.source, annotation)
+                corrections.apply(annotation := _annotation(recording, results, with_text))
+                self._write_unless_edited(
+                    f"{recording.name}.{form.suffix}", form.encoded(annotation)
+                )
+                self._report.add(recording.source, annotation)
             except InputError as error:
-                self._fail(sound.source, str(error))
+                self._fail(recording.source, str(error))
         for speaker in sorted(speakers):
             if profile := SpeakerResults(self._out, speaker).profile:
                 self._write(_profile_name(speaker), profile)

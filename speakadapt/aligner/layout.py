@@ -86,12 +86,12 @@ def _of_data_folder(folder: str, skip: Skip) -> list[CorpusRecording]:
             utterances[name].append(SpeakerTurn(speaker, speaker, turn, audio_channel))
         else:
             skip(key, f"it has no line in {folder}/text")
-    files, sounds = read_files_and_channels(folder, utterances), []
+    files, recordings = read_files_and_channels(folder, utterances), []
     for name, turns in utterances.items():
         key, channel = files.get(name, (name, ""))
-        sound = CorpusRecording(safe_name(name), key, name, data.recordings[name], "", turns)
-        sounds.append(sound._replace(parts=sorted(sound.speakers), ctm_channel=channel))
-    return sounds
+        recording = CorpusRecording(safe_name(name), key, name, data.recordings[name], "", turns)
+        recordings.append(recording._replace(parts=sorted(recording.speakers), ctm_channel=channel))
+    return recordings
 
 
 def files_under(root: Path, suffixes: Collection[str]) -> Iterator[Path]:
@@ -141,7 +141,7 @@ def _folder_speakers(root: Path, folders: Collection[Path]) -> dict[Path, str]:
 
 
 def _with_transcript(
-    sound: CorpusRecording, transcript: Transcript, speaker: str, is_set: bool
+    recording: CorpusRecording, transcript: Transcript, speaker: str, is_set: bool
 ) -> CorpusRecording:
     """`speaker` is that of a nameless voice, or of every voice if it `is_set` by an option."""
     parts: list[str | Tier] = []
@@ -157,10 +157,10 @@ def _with_transcript(
         )
         names = (f"{first} {number}" if number > 1 else first for number in count(1))
         parts.append(name := next(name for name in names if name not in parts))
-        sound.utterances.extend(
+        recording.utterances.extend(
             SpeakerTurn(part_speaker, name, turn, -1, part.side) for turn in part.turns
         )
-    return sound._replace(parts=parts, written=transcript._replace(parts=()))
+    return recording._replace(parts=parts, written=transcript._replace(parts=()))
 
 
 def read_corpus(folder: str, layout: Layout, skip: Skip) -> list[CorpusRecording]:
@@ -177,23 +177,21 @@ def read_corpus(folder: str, layout: Layout, skip: Skip) -> list[CorpusRecording
     elif not (paths := _recordings(root, layout.audio_directory)):
         cause = "; for a feats.scp, use align_adapted.sh" if (root / "feats.scp").exists() else ""
         raise InputError(f"{folder} holds no recordings{cause}")
-    places, sounds = [place.relative_to(root) for place in paths], []
+    places, recordings = [place.relative_to(root) for place in paths], []
     speakers = _folder_speakers(root, {place.parent for place in places})
     names = zip(_output_names(places), keys_of(list(map(str, paths))), strict=True)
     for place, path, (name, key) in zip(places, paths.values(), names, strict=True):
         if (file := transcript_in(root / place.parent, place)) is None:
             skip(str(path), "it has no .lab, .txt, .TextGrid, .srt or .vtt file beside it")
             continue
-        sound, given = (
-            CorpusRecording(name, key, str(path), str(path), str(file), []),
-            layout.speaker_of(path),
-        )
+        recording = CorpusRecording(name, key, str(path), str(path), str(file), [])
+        given = layout.speaker_of(path)
         try:
             transcript = read_transcript(file, layout.tiers)
-            sound = _with_transcript(
-                sound, transcript, given or speakers[place.parent], bool(given)
+            recording = _with_transcript(
+                recording, transcript, given or speakers[place.parent], bool(given)
             )
         except (InputError, OSError) as error:
-            sound = sound._replace(error=str(error))
-        sounds.append(sound)
-    return sounds
+            recording = recording._replace(error=str(error))
+        recordings.append(recording)
+    return recordings

@@ -26,8 +26,8 @@ from ..kaldi.tally import progress
 from ..multipass.recognition.enrolment import HoldOutReport, enrol_on, matching_recordings
 from ..multipass.recognition.passes import Recogniser
 from ..multipass.recognition.speaker import SpeakerState
-from ..multipass.recognition.transcription import Transcription, reported, transcribe
-from .formats.subtitles import gathered, subtitles
+from ..multipass.recognition.transcription import Transcription, transcribe, with_cuts_logged
+from .formats.subtitles import captions_of, subtitles
 from .formats.turn import Turn
 from .names import find_transcripts, keys_of
 
@@ -45,11 +45,11 @@ class AudioFiles(NamedTuple):
         """A recording of each turn. A file that cannot be read gets an error, and None."""
         read = system.front_end.extractor.read
         try:
-            audio, spans = (
-                Audio.of_stream(sys.stdin.buffer, path) if path == "-" else Audio.of_file(path),
-                ((turn.start, turn.end) for turn in turns),
-            )
-            return [reported(read(audio, self.cut, self.audio_channel, span)) for span in spans]
+            audio = Audio.of_stream(sys.stdin.buffer, path) if path == "-" else Audio.of_file(path)
+            spans = ((turn.start, turn.end) for turn in turns)
+            return [
+                with_cuts_logged(read(audio, self.cut, self.audio_channel, span)) for span in spans
+            ]
         except InputError as error:
             log.error("%s", error)
             return None
@@ -107,7 +107,7 @@ def _formatted(transcript: Transcription, form: str, key: str) -> str:
     if form == "ctm":
         return "".join(ctm_line(word, key, str(recording.audio_channel + 1)) for word in words)
     if form != "json":
-        return subtitles(gathered((word.start, word.end, word.label) for word in words), form)
+        return subtitles(captions_of((word.start, word.end, word.label) for word in words), form)
     timed = [
         {
             "word": w.label,

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..adaptation.catalogue import method_class
-from ..adaptation.checks.alignments import Lengths, check_alignment
-from ..adaptation.checks.transformer import checked_features
+from ..adaptation.checks.alignments import LengthCheck, check_alignment
+from ..adaptation.checks.transforms import checked_features
 from ..adaptation.formats import statistics as stored
 from ..adaptation.formats.dictionary import Dictionary
 from ..adaptation.formats.profile import Profile, encode_profile, read_profile
@@ -72,20 +72,18 @@ def accumulate(
 ) -> Statistics:
     """One speaker's statistics, from (features, alignment) pairs. Statistics add with `+`.
 
-    They are gathered under any `prior`, as by acc-stats --prior.
+    They are gathered under any `prior`, as by acc-stats --profiles.
     """
     silence = Silence(tuple(sorted(numbers_of(list(silence_phones), "silence_phones").tolist())))
-    id_weights, lengths = silence.id_weights(model), Lengths("the utterances")
+    id_weights, lengths = silence.id_weights(model), LengthCheck("the utterances")
 
     def frames() -> Iterator[Frames]:
         with checked_features(model, "the utterances") as transformer:
             for number, (values, alignment) in enumerate(
                 pairs(utterances, "(features, alignment)")
             ):
-                features, ids = (
-                    single(numbers_of(values, "features")),
-                    numbers_of(alignment, "alignment"),
-                )
+                features = single(numbers_of(values, "features"))
+                ids = numbers_of(alignment, "alignment")
                 model.check_features(features)
                 if ids.ndim != 1 or (ids % 1).any():
                     raise InputError(
@@ -159,10 +157,8 @@ def make_profile(
         raise InputError(f"gaussians must be different numbers from 0 to {size - 1}")
 
     def spread(name: str, given: ArrayLike, shape: tuple[int, ...], is_factor: bool) -> Array:
-        values, whole = (
-            numbers_of(given, name).astype(np.float64),
-            np.zeros((size, *shape), np.float32),
-        )
+        values = numbers_of(given, name).astype(np.float64)
+        whole = np.zeros((size, *shape), np.float32)
         if values.shape not in (wanted := (len(rows), *shape), shape):
             raise InputError(f"{name} has the shape {values.shape}, and not {wanted}")
         if not np.isfinite(values).all() or (is_factor and (values <= 0).any()):

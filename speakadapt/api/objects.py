@@ -163,7 +163,7 @@ class System:
                 spool.add(recording, text).checked()
         report_unknown(vocabulary, (utterance.tokens for utterance in spool.utterances), "the text")
         speaker = spool.align(
-            self._settings.learner(system), self._aligning.following(strict), _profile_of(profile)
+            self._settings.learner(system), self._aligning.with_strict(strict), _profile_of(profile)
         )
         return [utterance.alignment for utterance in speaker.utterances]
 

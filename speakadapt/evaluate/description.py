@@ -15,7 +15,6 @@ from ..adaptation.gmm.denoising import with_denoising
 from ..adaptation.gmm.model import Model
 from ..adaptation.gmm.statistics import Statistics
 from ..kaldi.arrays import Array
-from ..kaldi.errors import InputError
 from ..kaldi.reader import BINARY_MARK, Reader
 from ..kaldi.specifiers import as_rspecifier, is_table
 from ..kaldi.tables import read_table
@@ -114,12 +113,10 @@ class Description:
 
     def _choices(self, key: str, profile: Profile) -> Iterator[str]:
         """The profile's coordinates in the dictionary."""
-        if (dictionary := self._dictionary) is None:
+        if self._dictionary is None or not (
+            dictionary := profile.dictionary_from(self._dictionary)
+        ):
             return
-        if profile.dictionary not in (None, dictionary.identity):
-            raise InputError(
-                f"{key}'s profile was made with another dictionary than {dictionary.name}"
-            )
         for part in profile.compacted().parts:
             if isinstance(part, Voices):
                 size, atoms = len(dictionary.speakers), dictionary.sizes["A"]

@@ -35,10 +35,11 @@ def cmvn_statistics(features: Array) -> Array:
     return stats
 
 
-def moved_cmvn(stats: Array, before: Array, after: Array) -> Array:
-    """`stats`, with the change of mean and variance that took some frames' `before` to `after`.
+def shifted_cmvn(stats: Array, before: Array, after: Array) -> Array:
+    """A speaker's CMVN `stats`, updated for a change to their frames, such as denoising.
 
-    A cmvn.scp need not be of just those frames. If it is, the result is `after`.
+    `before` and `after` are the statistics of those frames. The mean and variance of `stats` change
+    as theirs did, since a cmvn.scp may cover other frames too. If it does not, this is `after`.
     """
 
     def moments(sums: Array) -> tuple[Array, Array]:

@@ -108,13 +108,13 @@ class Settings:
         silence = Silence(system.silence_phones, self.silence_weight or 0.0)
         stage = self._transform_stage(system, silence) if with_fmllr else None
         rounds = 1 if self.passes is None else self.passes
-        return Chain(system, methods, silence, stage, self.iters, rounds, self.enrolment_frames)
+        return Chain(system, methods, silence, stage, self.iters, rounds, self.min_enrolment_frames)
 
     @property
-    def enrolment_frames(self) -> float:
+    def min_enrolment_frames(self) -> float:
         """The first method's own `min_frames` for an enrolment, unless the user has given one."""
         names, is_given = model_methods(self.method), "min_frames" in self.method_options.get(0, {})
-        return method_class(names[0]).enrolment_frames if names and not is_given else 0.0
+        return method_class(names[0]).min_enrolment_frames if names and not is_given else 0.0
 
     def _method(self, system: System, name: str, place: int) -> Method:
         kind = method_class(name)

@@ -33,9 +33,7 @@ class DictionaryPlan(NamedTuple):
 
     suffix: str  # Of its file's name.
     model: str
-    transforms: dict[
-        str, Array
-    ]  # The training speakers', if the model is for transformed features.
+    transforms: dict[str, Array]  # The training speakers', for a model of transformed features.
     phones_from: str  # The dictionary whose phone coordinates train_sat.sh trained the model for.
 
 

@@ -31,7 +31,7 @@ from ..multipass.alignment.speaker import AlignedSpeaker, AlignedUtterance, alig
 from ..multipass.alignment.utterance import Utterance
 from ..multipass.learners.auto import AutoLearner, FinalTransformLearner, plain_transform
 from ..multipass.learners.learner import Learner, chooses_denoising
-from ..multipass.recognition.speaker import serves_final
+from ..multipass.recognition.speaker import suits_final_model
 from .job_files import AlignmentWriters, read_graphs
 
 log = logging.getLogger(__name__)
@@ -147,7 +147,9 @@ class AlignmentJob:
                 labels = self._write_utterances(utterances, speaker, writers, tally)
                 for key in sorted(set(corpus.speakers[name]) - set(utterances)):
                     writers.fit(_fit_line(key, None))
-                if is_active(denoised.denoising) or (start and not serves_final(system, start)):
+                if is_active(denoised.denoising) or (
+                    start and not suits_final_model(system, start)
+                ):
                     features = plain.features(system.pipeline)
                     speech = [LabelledUtterance(features[key], labels[key]) for key in labels]
                     matrix = plain_transform(system, system.pipeline, self.learner, speech)

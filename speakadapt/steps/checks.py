@@ -69,7 +69,7 @@ def decoding_folder(task: Task, path: str, si_dir: str) -> OutputFolder:
 
 
 def can_time_words(task: Task) -> bool:
-    """Whether a CTM can be written. Files that are there for it must be sound."""
+    """Whether a CTM can be written. Missing files mean no; damaged ones are an error."""
     system = task.system
     if not any(map(os.path.exists, files := WordTimer.files(system.paths.graph))):
         log.warning("no hyp.ctm: word times need %s or %s", *files)

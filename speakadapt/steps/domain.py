@@ -107,8 +107,8 @@ def adapt_model_step(
         last = new
     log.info("aligning with the new model")
     align(last, ali_dir := f"{path}/ali")
-    is_mfas = is_in_mfa_form(experiment_folder(exp_dir))
-    files = mfa_form(exp_dir, last) if is_mfas else kaldi_form(last)
+    is_from_mfa = is_in_mfa_form(experiment_folder(exp_dir))
+    files = mfa_form(exp_dir, last) if is_from_mfa else kaldi_form(last)
     aligned = [*job_files(ali_dir, "ali.JOB.gz"), *job_files(ali_dir, "trans.JOB"), "num_jobs"]
     others = read_files(last, MODEL_FILES) | read_files(ali_dir, map(os.path.basename, aligned))
     output.write_files(files | others, patterns)

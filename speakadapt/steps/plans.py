@@ -94,15 +94,11 @@ def plan_pipeline(
     uses_kaldi, signature, has_times = has_kaldi(use_kaldi), check_task(task), can_time_words(task)
     if not si_dir:
         decoding_folder(task, f"{path}.si", si_dir)
-    folder, lists = (
-        decoding_folder(task, path, si_dir),
-        _job_lists(task, nj),
-    )
+    folder = decoding_folder(task, path, si_dir)
+    lists = _job_lists(task, nj)
     folder.check_replaceable(patterns_of(["pre_fmllr", "fmllr_ali", "fmllr", "stats", "profiles"]))
-    files, stale = (
-        _tool_files(task) | lists,
-        ["split/*/spk2utt", "split/*/adapt_spk2utt", "split/*/utt2spk", "stored.ark"],
-    )
+    files = _tool_files(task) | lists
+    stale = ["split/*/spk2utt", "split/*/adapt_spk2utt", "split/*/utt2spk", "stored.ark"]
     if task.priors:
         entries = (
             encode_key(k) + BINARY_MARK + encode_profile(p, True) for k, p in task.priors.items()

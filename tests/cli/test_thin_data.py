@@ -41,7 +41,7 @@ def test_speakers_without_usable_speech(thin, method):
     sh(line("apply-adapt", profiles="ark:p"))
     models, base = load("out", read_gmms), Model.load(MODEL).gmms  # Reading refuses NaN.
     for key in ("none", "one", "silent"):
-        assert f"WARNING (adapt-{name}) {key}: only" in log
+        assert f"WARNING (adapt-{name}) Unchanged {key}: only" in log
         assert_array_equal(models[key].means_invvars, base.means_invvars)
     assert "singular" in models and (models["ann"].gconsts != base.gconsts).any()
     assert "Done 5 speakers" in log and "adaptation changed nothing for" in log

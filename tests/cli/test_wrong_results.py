@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import speakadapt
-from speakadapt.adaptation.checks.transformer import checked_features
+from speakadapt.adaptation.checks.transforms import checked_features
 from speakadapt.adaptation.formats.profile import read_profile
 from speakadapt.asr.frontend.data_features import DataFeatures
 from speakadapt.asr.frontend.front_end import FrontEnd

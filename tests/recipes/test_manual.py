@@ -163,8 +163,9 @@ def test_making_a_lang_and_graphs(recordings):
 def test_the_benchmarks_that_the_manual_names_start():
     text = "".join(page.read_text() for page in PAGES)
     names = set(re.findall(r"python -m (benchmarks\.[\w.]+\w)", text))
-    script = f"""import runpy
+    script = f"""import runpy, sys
 for name in {sorted(names)}:
+    sys.modules.pop(name, None)
     try:
         runpy.run_module(name, run_name="__main__")
     except SystemExit as usage:

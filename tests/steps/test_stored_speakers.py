@@ -89,6 +89,7 @@ def test_profiles_outlast_their_dictionary(people):
     sh(decode(f"{STORED} --si-dir none", "after") + "; " + enrol(STORED, "data/more"))
     assert contents("before/hyp.txt") == contents("after/hyp.txt")
     assert len(list(Path("exp/tri_dict").glob("dict-*"))) == 2
+    assert "latent-" in sh("show-adapt --dict=exp/tri_dict/dict scp:people/profiles.scp").stdout
     fails("rm exp/tri_dict/dict-*; " + decode(STORED, "gone"), "there is no dict-")
     mono = f"'{STEPS}/decode_adapted.sh' {STORED} exp/mono/graph data/short exp/mono/d"
     fails(mono, "a new acoustic model needs new enrolment")

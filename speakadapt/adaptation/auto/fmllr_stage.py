@@ -62,20 +62,26 @@ class TransformStage:
             fit = self.fmllr.fit(models.adapt_model, utterances, self._usual, iters, aligning_model)
         else:
             fit = self.fmllr.fit(models.adapt_model, utterances, start, iters)
-        return self._kept(current, fit) if fit.obstacle else self._found(models.model, fit, fit)
+        return (
+            self._fallback(current, fit)
+            if fit.obstacle
+            else self._estimate_for(models.model, fit, fit)
+        )
 
-    def _found(self, model: Model, chosen: FmllrFit, for_final: FmllrFit) -> TransformEstimate:
+    def _estimate_for(
+        self, model: Model, chosen: FmllrFit, for_final: FmllrFit
+    ) -> TransformEstimate:
         return TransformEstimate(
             Profile(model.fingerprint, transform=single(chosen.matrix)), for_final
         )
 
-    def _kept(self, current: AdaptedModel, fit: FmllrFit) -> TransformEstimate:
+    def _fallback(self, current: AdaptedModel, fit: FmllrFit) -> TransformEstimate:
         """Fall back on the earlier transform, or the default one, or none."""
         models, earlier = self.models, current.profile
         if earlier.transform is not None:
             return TransformEstimate(Profile(earlier.fingerprint, transform=earlier.transform), fit)
         if self.default is not None:
-            return self._found(models.model, fit, fit)
+            return self._estimate_for(models.model, fit, fit)
         model = models.plain_model if models.is_sat else models.model
         return TransformEstimate(Profile(model.fingerprint), fit)
 
@@ -91,20 +97,20 @@ class TransformStage:
             is_final = current.profile.fingerprint.matches(models.model.fingerprint)
             start = current.profile.transform if is_final else None
             matrix = self._usual if start is None else start
-            if (
-                models.is_sat and not is_singular and start is None
-            ):  # final.mdl needs some transform.
-                matrix = self._map_for(
-                    models.model, Frames.join(utterances), current, iters, prior
-                )[0].matrix
-            return self._kept(current, FmllrFit(matrix, count, 0.0, obstacle))
+            if models.is_sat and not is_singular and start is None:
+                # final.mdl needs some transform, however little speech there is.
+                fit, _ = self._map_for(models.model, Frames.join(utterances), current, iters, prior)
+                matrix = fit.matrix
+            return self._fallback(current, FmllrFit(matrix, count, 0.0, obstacle))
         frames = Frames.join(utterances)
         final, marginal_likelihood = self._map_for(models.model, frames, current, iters, prior)
         if models.is_sat:
-            plain, rival = self._map_for(models.plain_model, frames, current, iters, prior)
-            if rival > marginal_likelihood:
-                return self._found(models.plain_model, plain, final)
-        return self._found(models.model, final, final)
+            plain, plain_marginal_likelihood = self._map_for(
+                models.plain_model, frames, current, iters, prior
+            )
+            if plain_marginal_likelihood > marginal_likelihood:
+                return self._estimate_for(models.plain_model, plain, final)
+        return self._estimate_for(models.model, final, final)
 
     def _map_for(
         self, base: Model, frames: Frames, current: AdaptedModel, iters: int, prior: Profile
@@ -124,6 +130,5 @@ class TransformStage:
             current = AdaptedModel(replace(centre, transform=fit.matrix), target)
         before = AdaptedModel.of(models, None).log_likelihood(frames)
         gain = count * (current.log_likelihood(frames) - before)
-        return FmllrFit(fit.matrix, count, gain, ""), posteriors.log_marginal_likelihood(
-            target, fit
-        )
+        marginal_likelihood = posteriors.log_marginal_likelihood(target, fit)
+        return FmllrFit(fit.matrix, count, gain, ""), marginal_likelihood

@@ -68,22 +68,22 @@ def map_fmllr(
     groups = np.eye(len(centre), len(centre) + 1, dtype=np.int64)
     groups[:, -1] = 2
     is_free = np.isin(groups, _FREE[prior.form])
-    held = prior.weight * np.einsum("dnn->dn", grams) + _FIXED * ~is_free
+    fixed_precisions = prior.weight * np.einsum("dnn->dn", grams) + _FIXED * ~is_free
     x = np.zeros_like(centre) if start is None else space.standard(start) - centre
     # A start far from the prior's mean is a guess that the prior is weak. The rounds correct it.
     sizes, squares = (np.bincount(groups.ravel(), v, 3) for v in (None, x.ravel() ** 2))
     lambdas = np.minimum(prior.precisions, 0.5 * sizes / (squares + 1e-30) + 1e-3)
     for _ in range(_ROUNDS):
-        ridges = lambdas[groups] + held
+        ridges = lambdas[groups] + fixed_precisions
         curvature = Curvature(grams, ridges, axes)
         problem = MapProblem(stats.frames, centre, pull, curvature)
         x = maximise(problem, x, 1e-4 * problem.count, 50).x
-        left = ridges * np.einsum("dnn->dn", curvature.row_inverses)  # Of the prior's variance.
+        variance_left = ridges * np.einsum("dnn->dn", curvature.row_inverses)
         off_axes = curvature.off_axes(x)
         gamma, squares = (
-            np.bincount(groups.ravel(), v.ravel(), 3) for v in (1 - left, off_axes**2)
+            np.bincount(groups.ravel(), v.ravel(), 3) for v in (1 - variance_left, off_axes**2)
         )
         lambdas = (gamma + prior.nu) / (squares + prior.nu / prior.precisions)
-    cost = 0.5 * float((ridges * off_axes * x).sum() - np.log(left).sum())
+    cost = 0.5 * float((ridges * off_axes * x).sum() - np.log(variance_left).sum())
     matrix = np.where(is_free, space.plain(centre + x), prior.mean)
     return TransformFit(matrix, float(gamma.sum()), cost)

@@ -27,7 +27,7 @@ def check_alignment(model: Model, ids: Array) -> None:
             raise _other_tree(model, 1 - is_possible.mean())
 
 
-class Paths:
+class AlignmentCheck:
     """`check_alignment` for a whole table, at a fraction of the cost: many are checked at once."""
 
     def __init__(self, model: Model, name: str) -> None:
@@ -67,7 +67,7 @@ def check_posterior(model: Model, posterior: Posterior) -> None:
             raise _other_tree(model, imbalance / total)
 
 
-class Lengths:
+class LengthCheck:
     """One alignment may be of another length than its features, but not most of them."""
 
     def __init__(self, name: str) -> None:

@@ -104,35 +104,39 @@ class FeatureCheck:
         if not utterances or self._frames < _LEAST_FRAMES:
             return
         few = utterances[:: -(-len(utterances) // 8)]
-        if cause := self._of_spread(few) or self._of_mean(utterances) or self._of_axes(few):
+        if (
+            cause := self._spread_mismatch(few)
+            or self._mean_mismatch(utterances)
+            or self._axes_mismatch(few)
+        ):
             raise InputError(
                 f"{self._source}: {self._name} cannot have been trained on such features: {cause}"
             )
 
-    def _of_spread(self, utterances: list[Array]) -> str:
+    def _spread_mismatch(self, utterances: list[Array]) -> str:
         spreads = (features.std(axis=0) / self._spread for features in utterances)
         ratios = [np.exp(np.log(spread).mean()) for spread in spreads if spread.min() > 1e-4]
         if not ratios or (max(ratios) > 1 / _SPREAD and min(ratios) < _SPREAD):
             return ""
         return (
-            f"their spread is {np.median(ratios):.2g} times its own, so one side has PLP where "
-            "the other has MFCC, or has had apply-cmvn --norm-vars"
+            f"their spread is {np.median(ratios):.2g} times the model's, so one side has PLP "
+            "where the other has MFCC, or has had apply-cmvn --norm-vars"
         )
 
-    def _of_mean(self, utterances: list[Array]) -> str:
+    def _mean_mismatch(self, utterances: list[Array]) -> str:
         """A model that was trained without CMVN may meet any mean but zero."""
         mean = sum(np.ones(len(x), np.float32) @ x for x in utterances) / self._frames
-        theirs, ours, apart = np.linalg.norm(
+        features_from_zero, model_from_zero, apart = np.linalg.norm(
             [mean, self._mean, mean - self._mean] / self._spread, axis=1
         )
         chance = 3 / math.sqrt(len(utterances)) + 10 / math.sqrt(self._frames)
-        if apart < _CENTRED + chance or min(theirs, ours) > _CENTRED:
+        if apart < _CENTRED + chance or min(features_from_zero, model_from_zero) > _CENTRED:
             return ""
-        if ours < theirs:
+        if model_from_zero < features_from_zero:
             return "they lack cepstral mean normalisation (CMVN); make them with prepare-feats"
-        return "they have had cepstral mean normalisation (CMVN), and its own have not"
+        return "they have had cepstral mean normalisation (CMVN), and its training data had not"
 
-    def _of_axes(self, utterances: list[Array]) -> str:
+    def _axes_mismatch(self, utterances: list[Array]) -> str:
         """The signs of LDA's axes are arbitrary, so another matrix's fit no better than any."""
         pipeline = self.plain.pipeline
         if pipeline is None or pipeline.lda is None or self._frames < _FRAMES_OF_A_TRANSFORM:

@@ -22,8 +22,8 @@ class Denoising(NamedTuple):
     @classmethod
     def from_values(cls, values: Array) -> "Denoising":
         floor, frames, *times = (float(str(value)) for value in single(values).ravel())
-        is_sound = 0 < floor <= 1 and 8 <= frames <= 1e6 and len(times) == REGIONS
-        if not (is_sound and all(0 <= time <= LONGEST_DECAY for time in times)):
+        is_valid = 0 < floor <= 1 and 8 <= frames <= 1e6 and len(times) == REGIONS
+        if not (is_valid and all(0 <= time <= LONGEST_DECAY for time in times)):
             raise InputError("corrupt: the profile's denoising is out of range")
         return cls(floor, int(frames), tuple(times))
 

@@ -76,7 +76,7 @@ class Statistics:
         if not (mine or Normalisation()).matches(theirs or Normalisation()):
             raise InputError(
                 "the statistics were gathered under different transforms or denoising, so they "
-                "cannot be added: give acc-stats the same --prior for all"
+                "cannot be added: give acc-stats the same --profiles for all"
             )
 
     def __add__(self, other: "Statistics") -> "Statistics":

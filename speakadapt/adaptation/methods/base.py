@@ -48,8 +48,8 @@ class Method(Options):
     min_count: ClassVar[float] = 0.01
     # Whether silence is kept from the method, as it must be where Gaussians share parameters.
     speech_only: ClassVar[bool] = True
-    # Where it comes first in a chain, an enrolment's default for `min_frames`, if it has its own.
-    enrolment_frames: ClassVar[float] = 0.0
+    # If not 0, the default of `min_frames` when this is the first method of an enrolment.
+    min_enrolment_frames: ClassVar[float] = 0.0
     # The options that tune_method.sh searches, unless it is given others.
     tunable: ClassVar[tuple[str, ...]] = ()
 
@@ -63,7 +63,7 @@ class Method(Options):
 
     def for_enrolment(self) -> Self:
         """As the first method of an enrolment, where the user has not given `min_frames`."""
-        return replace(self, min_frames=self.enrolment_frames or self.min_frames)
+        return replace(self, min_frames=self.min_enrolment_frames or self.min_frames)
 
     def prior_frames(self) -> float:
         """What the prior on a Gaussian's own parameters is worth, which sets their rounding."""
@@ -190,8 +190,8 @@ def adapt_speaker(
     return Outcome(profile if changed else prior, frames, gain, changed, note, warning)
 
 
-def as_stored(method: Method, models: Models, profile: Profile) -> Profile:
-    """A profile that was estimated with no rounding, as the method's options would have it."""
+def rounded_profile(method: Method, models: Models, profile: Profile) -> Profile:
+    """Round an exact profile for storage, as the method's `exact` and `max_bytes` ask."""
     model, matrix = models.model_for(profile.fingerprint), profile.transform
     if matrix is not None and not method.exact:
         matrix = rounded_transform(model, matrix, profile.frames, 1)

@@ -26,7 +26,7 @@ class Eigenphone(Method):
     gap: float = option(1e-6, "Stop at this relative size of a subgradient.", positive=True)
     max_iters: int = option(5000, "Give up after this many solver steps.", positive=True)
 
-    enrolment_frames = ONE_WORD_FRAMES
+    min_enrolment_frames = ONE_WORD_FRAMES
     tunable = ("lambda2", "lambda3")
 
     def needs(self) -> tuple[str, ...]:

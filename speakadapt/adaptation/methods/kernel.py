@@ -35,7 +35,7 @@ class Kernel(Method):
         "With --literal, measure distances as without it, so that --sigma suits any features.",
     )
 
-    enrolment_frames = ONE_WORD_FRAMES
+    min_enrolment_frames = ONE_WORD_FRAMES
     tunable = ("sigma", "beta")
 
     def estimate(self, observed: Observations) -> Estimate:

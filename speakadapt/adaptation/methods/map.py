@@ -45,7 +45,7 @@ class Map(Method):
 
     min_count = 0.0
     speech_only = False
-    enrolment_frames = 500.0  # From a few words, it would make those words attract all others.
+    min_enrolment_frames = 500.0  # From a few words, it would make those words attract all others.
     tunable = ("tau",)
 
     def __post_init__(self) -> None:

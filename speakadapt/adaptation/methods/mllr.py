@@ -31,7 +31,7 @@ class Mllr(Method):
     blocks: int = option(3, "Blocks of --type=block.", positive=True)
     prior_scale: float = option(10.0, "Weight of the eigenvalue prior of --type=eigen; 0 for none.")
 
-    enrolment_frames = ONE_WORD_FRAMES
+    min_enrolment_frames = ONE_WORD_FRAMES
     tunable = ("tau",)
 
     def __post_init__(self) -> None:

@@ -17,7 +17,7 @@ class Mp(SparseAtoms):
     delta: float = option(20.0, "Stop when the best atom gains less log-likelihood than this.")
     eta: float = option(0.2, "At most this many atoms a frame.")
 
-    enrolment_frames = ONE_WORD_FRAMES
+    min_enrolment_frames = ONE_WORD_FRAMES
     tunable = ("delta",)
 
     def choose(self, problem: Quadratic, observed: Observations) -> tuple[Array, str, str]:

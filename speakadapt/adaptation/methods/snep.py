@@ -25,7 +25,7 @@ class Snep(Method):
     )
 
     speech_only = False
-    enrolment_frames = Map.enrolment_frames
+    min_enrolment_frames = Map.min_enrolment_frames
     tunable = ("tau",)
 
     def prior_frames(self) -> float:

@@ -13,7 +13,7 @@ from ...kaldi.tables import read_table, write_table
 from ...kaldi.tally import Tally
 from ...kaldi.text import encode
 from ..adapter import Adapter
-from ..checks.transformer import checked_features
+from ..checks.transforms import checked_features
 from ..formats.statistics import encode_statistics, read_statistics
 from ..gmm.accumulate import Accumulator, Silence
 from ..gmm.model import Model

@@ -14,7 +14,7 @@ from ...kaldi.streams import read_object
 from ...kaldi.tables import write_table
 from ...kaldi.tally import Notice, Tally
 from ..auto.fmllr_stage import TransformStage
-from ..checks.transformer import checked_features
+from ..checks.transforms import checked_features
 from ..formats.adapted import AdaptedModel, Models
 from ..formats.profile import Profile, encode_profile, read_profile
 from ..gmm.accumulate import Silence

@@ -54,7 +54,7 @@ def adapt_table(
                 chosen = method if start and start.parts else alone
                 outcome = adapt_speaker(chosen, base, stats, dictionary, start)
             if outcome.warning:
-                _tell(key, outcome)
+                _report_warning(key, outcome)
             if outcome.changed:
                 line = "%s: gain %.4f a frame over %.1f frames; %s"
                 log.info(line, key, outcome.gain / outcome.frames, outcome.frames, outcome.note)
@@ -67,7 +67,7 @@ def adapt_table(
     tally.summarise(extra, unchanged)
 
 
-def _tell(speaker: str, outcome: Outcome) -> None:
+def _report_warning(speaker: str, outcome: Outcome) -> None:
     if outcome.changed:
         tell_unmet_setting(f"{speaker}: {outcome.warning}")
     else:

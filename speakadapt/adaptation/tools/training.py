@@ -10,7 +10,7 @@ from ...kaldi.specifiers import parse_rspecifier
 from ...kaldi.streams import write_object
 from ...kaldi.tables import read_table, write_table
 from ...kaldi.tally import Tally, progress
-from ..checks.transformer import checked_features
+from ..checks.transforms import checked_features
 from ..gmm.accumulate import Frames, Silence
 from ..gmm.model import Model
 from ..methods.eigenphone import Eigenphone
@@ -32,7 +32,7 @@ def build_dict(
     dict_out: str,
     **settings: Any,
 ) -> None:
-    """Learn a dictionary from the training speakers' statistics."""
+    """Learn a speaker dictionary from the training speakers' statistics."""
     builder, base = Builder(**settings), Model.load(model)
     statistics = progress(read_table(train_stats_rspec, statistics_for(base)), "speakers")
     tally = Tally("speakers", train_stats_rspec)

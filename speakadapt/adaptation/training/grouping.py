@@ -53,7 +53,7 @@ def _sketch(model: Model, stats: Statistics) -> Array:
     return sketch / (np.linalg.norm(sketch) or 1)
 
 
-def at_most(
+def grouped_speakers(
     most: int, model: Model, statistics: Iterable[tuple[str, Statistics]], spool: Spool
 ) -> Iterator[tuple[str, Statistics]]:
     """The speakers in key order or, if there are over `most`, groups named after their first."""

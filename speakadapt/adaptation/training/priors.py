@@ -117,11 +117,9 @@ def _score_smoothing(training: TrainingSet, totals: _Totals, speaker: Speaker) -
     of them is shared out among the speakers.
     """
     model, rows = training.model, speaker.counts >= 0.3
-    gaussians, counts, observed = (
-        speaker.gaussians[rows],
-        speaker.counts[rows],
-        speaker.observed[rows],
-    )
+    gaussians = speaker.gaussians[rows]
+    counts = speaker.counts[rows]
+    observed = speaker.observed[rows]
     occupancy = training.occupancy[gaussians]
     others = (occupancy - counts + 1e-3)[:, None]
     share = np.maximum(counts - 1, 0) / (totals.freedom[gaussians] + 1e-3) / counts
@@ -156,8 +154,8 @@ def auto_arrays(
         seen = np.unique(
             np.concatenate([held_out[:0], *(held_speaker.gaussians for held_speaker in held)])
         )
-        blind = phone_coordinates(training, voices, eigenphones, used, seen)
-        strengths = _learn_strengths(training, held, voices, np.flatnonzero(used), blind)
+        coordinates = phone_coordinates(training, voices, eigenphones, used, seen)
+        strengths = _learn_strengths(training, held, voices, np.flatnonzero(used), coordinates)
         scores = sum((_score_smoothing(training, totals, speaker) for speaker in speakers), scores)
         scores /= sum(speaker.counts.sum() for speaker in speakers)
         log.info(

@@ -18,7 +18,7 @@ from ..methods.map import map_offsets
 from ..methods.mllr import Mllr
 from ..methods.observations import Observations
 from ..methods.regression import regressors_of
-from .grouping import Spool, at_most
+from .grouping import Spool, grouped_speakers
 
 log = logging.getLogger(__name__)
 
@@ -33,7 +33,7 @@ class Speaker(NamedTuple):
     counts: Array  # (G,)
     observed: Array  # (G, D): offsets to the maximum-likelihood means
     moved: Array  # (E,): the Gaussians that keep offsets of their own
-    map_offsets: Array  # (E, D): what MAP adds to MLLR there, in units of OWN_STEP
+    map_offsets: Array  # (E, D): what MAP adds to MLLR there, in units of MAP_STEP
     classes: Array  # (M,)
     transforms: Array  # (C, D, D + 1)
     overall: Array  # (D, D + 1): one transform for all speech, on standardised means
@@ -87,7 +87,7 @@ class TrainingSet:
                     yield key, stats
 
         places = {}
-        for key, stats in at_most(most, model, usable(), spools[0]):
+        for key, stats in grouped_speakers(most, model, usable(), spools[0]):
             places[key] = spools[1].put(_fit(model, stats, mllr, map_tau))
             self.silence_phones = stats.silence_phones
         if not places:
@@ -104,7 +104,7 @@ class TrainingSet:
         """The speakers' offsets, as `TrainingVoices` reads them."""
         speakers, speech = self.speakers, self.regressors.speech
         labels = np.zeros(speech.sum(), np.int64)
-        for speaker in speakers:  # A class is the Gaussians that no speaker's transforms part.
+        for speaker in speakers:  # A class: Gaussians that share a transform in every speaker.
             pairs = labels * NO_CLASS + speaker.classes[speech]
             labels = (np.cumsum(np.bincount(pairs) > 0) - 1)[pairs]
         classes = np.full(len(speech), NO_CLASS, np.uint8)

@@ -53,8 +53,8 @@ def _segments(columns: Sequence[Column]) -> tuple[range, Array, Array]:
     timed = [n for n, column in enumerate(columns[:-1]) if any(map(_TIME.fullmatch, column))]
     for first in timed[:-1]:
         span = range(first, timed[-1] + 1)
-        is_sound = all(_TIME.fullmatch(cell) for place in span for cell in columns[place])
-        if is_sound and (found := list(_readings([columns[place] for place in span]))):
+        is_valid = all(_TIME.fullmatch(cell) for place in span for cell in columns[place])
+        if is_valid and (found := list(_readings([columns[place] for place in span]))):
             usual = _LETTER_SECONDS * sum(map(len, columns[-1]))
             paces = [(end - start).sum() / usual + 1e-9 for start, end in found]
             return span, *found[np.argmin(abs(np.log(paces)))]

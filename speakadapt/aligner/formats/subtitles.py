@@ -129,7 +129,7 @@ def _unrolled(captions: list[Caption]) -> list[Caption]:
     ]
 
 
-def gathered(words: Iterable[tuple[float, float, str]]) -> list[Caption]:
+def captions_of(words: Iterable[tuple[float, float, str]]) -> list[Caption]:
     """Cues of a readable size, from each word's start, end and text."""
     cues: list[Caption] = []
     for start, end, word in words:

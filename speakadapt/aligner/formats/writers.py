@@ -13,7 +13,7 @@ from ...multipass.alignment.result import Alignment, Line
 from .annotation import AlignedTurn, Annotation
 from .json_form import annotation_json
 from .reports import as_text, csv_row
-from .subtitles import Caption, gathered, subtitles
+from .subtitles import Caption, captions_of, subtitles
 from .textgrids import annotation_textgrid, speaker_tiers, tiers_of
 
 _LONGEST_LINE = 30.0  # Seconds. A longer line is a paragraph, and is divided into cues.
@@ -51,7 +51,7 @@ def _captions(aligned: AlignedTurn) -> Iterator[Caption]:
         elif given:
             yield given._replace(start=line.start, end=line.end)
         elif line.end - line.start > _LONGEST_LINE:
-            yield from gathered(_punctuated(aligned.alignment, line))
+            yield from captions_of(_punctuated(aligned.alignment, line))
         else:
             yield Caption(line.start, line.end, line.text)
 

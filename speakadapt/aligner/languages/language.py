@@ -98,10 +98,8 @@ def open_language(
         return Language(System(files), {})
     _check(files, settings, borrows)
     source, made = System(replace(files, lang="", dictionary="")), dict[str, bytes | None]()
-    phones, lexicon = (
-        PhoneSet.of(source.paths.exp, source.model),
-        downloaded(files.lang, "dictionary"),
-    )
+    phones = PhoneSet.of(source.paths.exp, source.model)
+    lexicon = downloaded(files.lang, "dictionary")
     entries = [] if has_none else read_pronunciations(lexicon, phones.names)
     if voice := settings.pronounce:
         used = set(forms_in(phones.names, {p for entry in entries for p in entry.phones}).values())

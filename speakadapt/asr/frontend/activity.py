@@ -108,8 +108,8 @@ def non_speech(samples: Array, rate: int) -> Array:
     loud = max(min(background, np.quantile(levels, 0.02)) + _SOUND_DB, speech - _SOUND_DB)
     mask, size = np.zeros(len(samples), bool), _CHUNK * rate / _RATE
     for start, end in runs_of(~is_speech):
-        is_sound = np.median(levels[start:end]) > loud
-        longest, margin = (_LONG_SOUND, _SOUND_MARGIN) if is_sound else (_LONG_PAUSE, _PAUSE_MARGIN)
+        is_loud = np.median(levels[start:end]) > loud
+        longest, margin = (_LONG_SOUND, _SOUND_MARGIN) if is_loud else (_LONG_PAUSE, _PAUSE_MARGIN)
         if end - start > longest:
             head, tail = (max(margin, _quiet_edge(levels[start:end][::way])) for way in (1, -1))
             start, end = start + head * (start > 0), end - tail * (end < len(chunks))

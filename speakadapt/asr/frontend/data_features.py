@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...adaptation.checks.alignments import Lengths
+from ...adaptation.checks.alignments import LengthCheck
 from ...adaptation.checks.features import FeatureCheck
 from ...adaptation.gmm.accumulate import defect
 from ...adaptation.gmm.denoising import Denoising
@@ -20,12 +20,12 @@ from ...kaldi.digest import digest
 from ...kaldi.errors import InputError, located
 from ...kaldi.matrix import encode_array, read_matrix, single
 from ...kaldi.outputs import OutputFolder
-from ...kaldi.pipeline import Pipeline, cmvn_statistics, moved_cmvn
+from ...kaldi.pipeline import Pipeline, cmvn_statistics, shifted_cmvn
 from ...kaldi.tables import read_entry, read_script, write_table
 from ...kaldi.tally import Notice, Skip, some_of
 from ...native.version import code_digest
 from .audio import Audio
-from .denoising import Cleaner
+from .denoising import Suppressor
 from .front_end import FrontEnd
 from .recordings import Cut, Extractor, Recording
 
@@ -42,12 +42,12 @@ class SpeakerFeatures(NamedTuple):
     cmvn: Array | None  # None if the pipeline takes none.
     denoising: Denoising | None = None  # What has been removed from them.
 
-    def cleaned(self, cleaner: Cleaner, denoising: Denoising) -> "SpeakerFeatures":
+    def denoised(self, suppressor: Suppressor, denoising: Denoising) -> "SpeakerFeatures":
         """These must be all the speaker's utterances, since the cepstral means change."""
-        raw, cmvn = {key: cleaner(x, denoising) for key, x in self.raw.items()}, self.cmvn
+        raw, cmvn = {key: suppressor(x, denoising) for key, x in self.raw.items()}, self.cmvn
         if cmvn is not None:
             before, after = (reduce(add, map(cmvn_statistics, x.values())) for x in (self.raw, raw))
-            cmvn = moved_cmvn(cmvn, before, after)
+            cmvn = shifted_cmvn(cmvn, before, after)
         return SpeakerFeatures(self.name, raw, cmvn, denoising)
 
     def part(self, name: str, keys: Sequence[str]) -> "SpeakerFeatures":
@@ -218,7 +218,7 @@ class DataFeatures:
         return list(keys)[:: len(keys) // (2 if self.data.recordings else 24) + 1]
 
     def check_lengths(self, alignments: Mapping[str, Array], name: str) -> None:
-        lengths, known = Lengths(name), [key for key in alignments if key in self.data.utt2spk]
+        lengths, known = LengthCheck(name), [key for key in alignments if key in self.data.utt2spk]
         for key in self._sample(known):
             if frames := len(self.read(key)):
                 lengths.misfit(key, frames, len(alignments[key]))

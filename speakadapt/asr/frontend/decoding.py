@@ -31,10 +31,8 @@ def _stated_seconds(container: Any, audio_bytes: int) -> float:
     """0 if the file states no length, and FFmpeg has only guessed one from the bit rate."""
     import av
 
-    seconds, bit_rate = (
-        (container.duration or 0) / av.time_base,
-        container.streams.audio[0].bit_rate,
-    )
+    seconds = (container.duration or 0) / av.time_base
+    bit_rate = container.streams.audio[0].bit_rate
     is_guess = bit_rate and abs(8 * audio_bytes / bit_rate - seconds) < SLACK_SECONDS
     return 0.0 if is_guess else seconds
 

@@ -52,8 +52,8 @@ def _late_reverberation(speech: Array, decays: Array) -> Array:
     return np.einsum("tbk,bk->tb", sliding_window_view(earlier, len(lags), axis=0), taps)
 
 
-class Cleaner:
-    """For (T, C) raw features: the MFCCs of these options, and then any pitch features."""
+class Suppressor:
+    """Suppresses noise and reverberation in (T, C) raw features: MFCCs, and then any pitch."""
 
     def __init__(self, mfcc: Mfcc) -> None:
         self._mfcc, self._cepstra = mfcc, mfcc.cepstra
@@ -94,6 +94,6 @@ class Cleaner:
         # Loudness is the cube root of power. A gain that flickers would disturb the deltas.
         loudness = _blurred(np.cbrt(np.maximum(1 - unwanted / power, denoising.floor)), _GAIN_BLUR)
         change = self._cepstra.change(power, 3 * np.log(loudness))
-        cleaned = np.array(raw, np.float32)
-        cleaned[:, : change.shape[1]] += change - self._mfcc["subtract-mean"] * change.mean(axis=0)
-        return cleaned
+        denoised = np.array(raw, np.float32)
+        denoised[:, : change.shape[1]] += change - self._mfcc["subtract-mean"] * change.mean(axis=0)
+        return denoised

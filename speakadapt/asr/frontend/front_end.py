@@ -15,7 +15,7 @@ from ...kaldi.arrays import Array
 from ...kaldi.errors import InputError
 from ...kaldi.pipeline import Pipeline, cmvn_statistics
 from ...kaldi.text import encode, read_config
-from .denoising import Cleaner
+from .denoising import Suppressor
 from .mfcc import MFA_MARK, Mfcc
 from .pitch import Pitch
 from .recordings import Extractor
@@ -78,7 +78,7 @@ class FrontEnd:
         settings = mfa.read_feature_settings(exp)
         if settings is not None and not (named or os.path.exists(f"{exp}/conf/mfcc.conf")):
             options = Mfcc.of_options(mfa.mfcc_options(settings), mfa.meta_path(exp) or "")
-            return replace(options, is_mfas=True)
+            return replace(options, is_from_mfa=True)
         found = filter(os.path.exists, (f"{folder}/mfcc.conf" for folder in self._conf_dirs))
         if path := named or next(found, ""):
             return Mfcc.load(path)
@@ -138,12 +138,12 @@ class FrontEnd:
         return Extractor(self.mfcc, self._pitch(), find_speech, self.check_kind)
 
     @cached_property
-    def cleaner(self) -> Cleaner:
-        return Cleaner(self.mfcc)
+    def suppressor(self) -> Suppressor:
+        return Suppressor(self.mfcc)
 
     def conf_files(self) -> dict[str, bytes]:
         """The extractor's options, as the files in which another experiment will find them."""
         pitch = self.extractor.pitch
-        mfcc = f"{MFA_MARK}\n" * self.mfcc.is_mfas + self.mfcc.config()
+        mfcc = f"{MFA_MARK}\n" * self.mfcc.is_from_mfa + self.mfcc.config()
         configs = {"mfcc.conf": mfcc, **(pitch.configs() if pitch else {})}
         return {f"conf/{name}": encode(text) for name, text in configs.items()}

@@ -79,12 +79,12 @@ def _dither(length: int, seed: int) -> Array:
 @dataclass(frozen=True)
 class Mfcc(ProgramOptions):
     defaults = _OPTIONS
-    is_mfas: bool = False  # Whether the model is one of the Montreal Forced Aligner's.
+    is_from_mfa: bool = False  # Whether the model is one of the Montreal Forced Aligner's.
 
     @classmethod
     def load(cls, path: str) -> "Mfcc":
-        is_mfas = any(line == MFA_MARK.encode() for _, line in read_lines(path))
-        return replace(cls.of_options(read_config(path), path), is_mfas=is_mfas)
+        is_from_mfa = any(line == MFA_MARK.encode() for _, line in read_lines(path))
+        return replace(cls.of_options(read_config(path), path), is_from_mfa=is_from_mfa)
 
     @staticmethod
     def why_unknown(name: str) -> str:
@@ -138,7 +138,7 @@ class Mfcc(ProgramOptions):
 
     def resampled(self, samples: Array, rate: int) -> Array:
         """At the model's rate, through the filter that its training speech may have passed."""
-        if self.is_mfas:
+        if self.is_from_mfa:
             return resample_as_mfa(samples, rate, self.rate)
         is_allowed = self["allow-downsample" if rate > self.rate else "allow-upsample"]
         return (resample_as_kaldi if is_allowed else resample)(samples, rate, self.rate)

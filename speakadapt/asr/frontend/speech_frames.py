@@ -29,8 +29,10 @@ def _lead(pdfs: Gmms, pipeline: Pipeline, raw: Array) -> float:
         np.array([group.mean(axis=0) for group in groups]),
         np.array([group.var(axis=0) + 1e-3 for group in groups]),
     )
-    theirs, owns = (log_likelihoods(gmms, features).max(axis=1).mean() for gmms in (pdfs, fitted))
-    return float(theirs - owns) / features.shape[1]
+    of_model, of_fitted = (
+        log_likelihoods(gmms, features).max(axis=1).mean() for gmms in (pdfs, fitted)
+    )
+    return float(of_model - of_fitted) / features.shape[1]
 
 
 def speech_frames(model: Model, pipeline: Pipeline, raw: Array, without_vad: bool) -> Array:

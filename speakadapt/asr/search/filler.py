@@ -9,9 +9,8 @@ from ...kaldi.gmm import Gmms
 from ...solvers.clustering import split_tree
 
 _COMPONENTS = 64
-HANDICAP = (
-    -1.0
-)  # What it adds to each frame's log-likelihood in a search, so that words come first.
+# Added to the filler's log-likelihood of each frame in a search, so that words come first.
+HANDICAP = -1.0
 
 
 class Filler:

@@ -2,7 +2,7 @@
 
 Cleaning changes the features' spread, so their likelihoods cannot be compared as they stand. Each
 candidate is scored by a ratio instead: of a mixture that summarises the model, to one Gaussian that
-is fitted to the same cleaned frames. Any linear Jacobian cancels in it.
+is fitted to the same denoised frames. Any linear Jacobian cancels in it.
 """
 
 import math
@@ -44,7 +44,7 @@ def _power(matrix: Array, exponent: float) -> Array:
 
 class DenoisingChooser:
     def __init__(self, models: Models, front_end: FrontEnd) -> None:
-        self._clean, self._pipeline = front_end.cleaner, front_end.pipeline
+        self._suppress, self._pipeline = front_end.suppressor, front_end.pipeline
         model = models.plain_model
         speech = Filler(model, models.silence_phones).of(model)
         is_silence = model.pdfs_of_phones(models.silence_phones)
@@ -88,7 +88,7 @@ class DenoisingChooser:
 
         @cache
         def fit_of(denoising: Denoising) -> float:
-            return self._likelihood_ratio([self._clean(raw, denoising) for raw in sample])
+            return self._likelihood_ratio([self._suppress(raw, denoising) for raw in sample])
 
         best = max([Denoising(), self._search(sample, fit_of)], key=fit_of)
         return best if fit_of(best) > fit_of(usual) + cost else usual
@@ -100,7 +100,7 @@ class DenoisingChooser:
             return max(candidates, key=fit_of)
 
         def with_room(denoising: Denoising) -> Denoising:
-            times = self._clean.reverberation(sample, denoising.noise_frames)
+            times = self._suppress.reverberation(sample, denoising.noise_frames)
             return denoising._replace(reverberation=times)
 
         gentlest = Denoising(POLICY.denoising_floors[0])

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from ...adaptation.checks.alignments import Lengths, check_posterior
+from ...adaptation.checks.alignments import LengthCheck, check_posterior
 from ...adaptation.gmm.accumulate import Frames, LabelledUtterance, Silence, frames_of
 from ...adaptation.tables import transforms_for
 from ...kaldi.arrays import Array
@@ -75,7 +75,7 @@ def read_transforms(system: System, folder: str, speakers: Collection[str]) -> d
 
 
 def labelled_by(
-    alignments: Mapping[str, Array], features: Mapping[str, Array], lengths: Lengths, skip: Skip
+    alignments: Mapping[str, Array], features: Mapping[str, Array], lengths: LengthCheck, skip: Skip
 ) -> Iterator[LabelledUtterance]:
     for key in (key for key in features if key in alignments):
         if reason := lengths.misfit(key, len(features[key]), len(alignments[key])):
@@ -112,7 +112,7 @@ class AlignmentFolder(NamedTuple):
         self, system: System, corpus: DataFeatures, silence: Silence, skip: Skip
     ) -> Iterator[tuple[str, list[Frames], list[Frames]]]:
         """Each speaker's frames: plain, and as final.mdl takes them."""
-        lengths = Lengths(self.folder)
+        lengths = LengthCheck(self.folder)
         for name in (n for n in corpus.speakers if n in self.transforms or not self.transforms):
             features = corpus(name).features(system.pipeline)
             speech = list(labelled_by(self.alignments, features, lengths, skip))

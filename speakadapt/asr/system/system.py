@@ -134,11 +134,11 @@ class System(Models):
     def denoised(
         self, speaker: SpeakerFeatures, chooses: bool, known: Denoising | None = None
     ) -> SpeakerFeatures:
-        """With the denoising that the speech `chooses`, or else with the `known` one."""
+        """Denoise: at a strength estimated from this speech if `chooses`, else as is `known`."""
         denoising = self.denoiser.choose(list(speaker.raw.values()), known) if chooses else known
         if denoising is None or not is_active(denoising):
             return speaker._replace(denoising=denoising)
-        return speaker.cleaned(self.front_end.cleaner, denoising)
+        return speaker.denoised(self.front_end.suppressor, denoising)
 
     def signature(self, takes_audio: bool) -> str:
         """A digest of the system and of speakadapt's code, for a rerun. It leaves out the lang."""

@@ -3,7 +3,7 @@
 from contextlib import ExitStack
 
 from ...adaptation.adapter import Adapter
-from ...adaptation.checks.transformer import checked_features
+from ...adaptation.checks.transforms import checked_features
 from ...adaptation.gmm.model import Model
 from ...adaptation.tables import open_profiles, utterances, words_reader
 from ...kaldi.errors import located

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 
 from ...adaptation.adapter import Adapter
-from ...adaptation.checks.transformer import checked_features
+from ...adaptation.checks.transforms import checked_features
 from ...adaptation.gmm.model import Model
 from ...adaptation.tables import by_speaker, models_like, open_profiles, utterances
 from ...kaldi.arrays import Array
@@ -73,10 +73,8 @@ def decode_adapted(
         if not (vocabulary and data_dir):
             raise InputError("--write-ctm needs --word-symbol-table and --data-dir")
         front_end = FrontEnd(os.path.dirname(model) or ".", mfcc_config)
-        audio, data = (
-            (Cut.of(detect_speech), audio_channel),
-            DataDir.read(data_dir, with_text=False),
-        )
+        audio = (Cut.of(detect_speech), audio_channel)
+        data = DataDir.read(data_dir, with_text=False)
         corpus = DataFeatures(front_end, data, Notice.Skipping.give, *audio)
         ctm = Ctm(WordTimer.load(base, os.path.dirname(hclg_fst) or "."), vocabulary, corpus)
     if write_lattices_to:

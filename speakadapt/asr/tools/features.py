@@ -25,7 +25,7 @@ from ..system.published import experiment_folder
 from ..system.system import System, SystemFiles
 
 
-def _with_silence(exp_dir: str, lang: str, mfcc_config: str) -> System:
+def _system_for_denoising(exp_dir: str, lang: str, mfcc_config: str) -> System:
     """Choosing the denoising needs to know which of the model's phones are silence."""
     lang = lang or f"{exp_dir}/graph"
     if not os.path.exists(lang):
@@ -70,7 +70,7 @@ def prepare_feats(
         raise InputError("--transforms go with neither --denoise nor --cepstra")
     if profiles and denoise:
         raise InputError("a profile has its own denoising: give --profiles or --denoise, not both")
-    system = _with_silence(exp_dir, lang, mfcc_config) if denoise else None
+    system = _system_for_denoising(exp_dir, lang, mfcc_config) if denoise else None
     front_end = system.front_end if system else FrontEnd(experiment_folder(exp_dir), mfcc_config)
     data, pipeline = DataDir.read(data_dir, with_text=False).job(*job), front_end.pipeline
     tally, owners = Tally("utterances", data.source), _owners(data, spk2utt)
@@ -89,7 +89,7 @@ def prepare_feats(
         if system:
             return system.denoised(speaker, chooses=True)
         if denoising and is_active(denoising):
-            return speaker.cleaned(front_end.cleaner, denoising)
+            return speaker.denoised(front_end.suppressor, denoising)
         return speaker
 
     with ExitStack() as stack, np.errstate(all="ignore"):

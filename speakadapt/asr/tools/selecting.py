@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from itertools import groupby
 from typing import NamedTuple
 
-from ...adaptation.checks.alignments import Lengths, check_alignment, check_posterior
+from ...adaptation.checks.alignments import LengthCheck, check_alignment, check_posterior
 from ...adaptation.checks.features import FeatureCheck
 from ...adaptation.gmm.model import Model
 from ...adaptation.tables import optional_table, utterances, words_reader
@@ -49,7 +49,7 @@ def select_words(
     """
     base, lexicon = Model.load(model), read_align_lexicon(align_lexicon)
     tally = Tally("utterances", f"{feats_rspec} with {ali_rspec}")
-    lengths, check = Lengths(ali_rspec), FeatureCheck(base, feats_rspec)
+    lengths, check = LengthCheck(ali_rspec), FeatureCheck(base, feats_rspec)
 
     def rated() -> Iterator[_Rated]:
         for key, features in utterances(base, feats_rspec, tally):

@@ -73,7 +73,7 @@ def method_tool(name: str) -> Tool:
         adapt_table(method, alone, Model.load(model), dict_path, prior, stats_rspec, profiles_wspec)
 
     adapt.__doc__ = cleandoc(kind.__doc__ or "")
-    if frames := kind.enrolment_frames:
+    if frames := kind.min_enrolment_frames:
         adapt.__doc__ += f"\n\nUnless it follows another method, --min-frames is {frames:g}."
     flags = (
         options.dictionary,

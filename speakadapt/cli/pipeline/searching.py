@@ -41,7 +41,12 @@ decode_adapted = tool(
         "--num-threads", default=1, type=click.IntRange(1), help="Utterances to decode at once."
     ),
     options.file("--write-lattices", "As lat.JOB.gz. It needs Kaldi on PATH.", "write_lattices_to"),
-    click.option("--lattice-beam", default=LATTICE_BEAM, type=options.POSITIVE, help="For those."),
+    click.option(
+        "--lattice-beam",
+        default=LATTICE_BEAM,
+        type=options.POSITIVE,
+        help="The pruning beam of the lattices.",
+    ),
     options.file("--write-ctm", "For each word's start, duration and confidence."),
     options.folder("--data-dir", "For the CTM: the speech, as it was given to prepare-feats."),
     options.mfcc_config,

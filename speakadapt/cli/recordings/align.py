@@ -69,14 +69,16 @@ def _speaker_characters(_context: click.Context, _option: click.Parameter, text:
         "--pronounce",
         default="",
         metavar="VOICE",
-        help="Guess unknown words with eSpeak NG, as de.",
+        help="Guess unknown words with this voice of eSpeak NG, such as de.",
     ),
     options.file("--save-model", "Keep the borrowed model, as a folder or a .zip."),
     options.share("--shard", "Align share J of N of the speakers. All N may run at once."),
     click.option("--num-threads", default=0, type=click.IntRange(0), help="0 uses every core."),
     click.option("--beam", default=10.0, type=options.POSITIVE, help="It widens where it must."),
     click.option("--retry-beam", default=0.0, type=options.Real(0), help="By default four beams."),
-    click.option("--boost-silence", default=1.0, type=options.POSITIVE, help="As in Kaldi."),
+    click.option(
+        "--boost-silence", default=1.0, type=options.POSITIVE, help="Scales silence's likelihood."
+    ),
     options.switch("--detect-speech", "Cut digital silence out of the recordings.", default=True),
     options.audio_channel,
     options.folder("--temporary-directory", "For large speakers' features; by default $TMPDIR."),
@@ -113,7 +115,7 @@ def align(corpus: str, lang_or_lexicon: str, model: str, out_dir: str, **values:
         Reading(
             Cut.for_alignment(values["detect_speech"]), values["audio_channel"], values["refine"]
         ),
-        search.following(values["strict"]),
+        search.with_strict(values["strict"]),
         settings_of(values | {"num_threads": 1}),
         options.fields_of(LanguageSettings, values),
         values["corrected"],

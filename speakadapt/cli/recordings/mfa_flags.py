@@ -20,7 +20,7 @@ _RENAMED = {
     "-a": "--audio-directory",
 }
 # These steer MFA's database, processes and clean-up, or ask for what is always done here.
-_NEEDLESS = {
+_WITHOUT_EFFECT = {
     *("-d", "-nd", "-nv", "-nq", "--use-mp", "--textgrid-cleanup", "--cleanup-textgrids"),
     *("--debug", "--final-clean", "--use-postgres", "--use-threading"),
     *("--no-debug", "--no-final-clean", "--no-use-postgres", "--no-use-threading"),
@@ -60,7 +60,7 @@ def translate(words: list[str]) -> list[str]:
     for flags, nearest in _NEAREST.items():
         if flag in flags:
             raise InputError(f"MFA's {words[0]} has no equivalent; the nearest is {nearest}")
-    if flag in _NEEDLESS:
+    if flag in _WITHOUT_EFFECT:
         return translate(rest)
     if flag == "--verbose" and not (equals or "".join(rest[:1]).isdecimal()):
         flag = "-v"

@@ -25,11 +25,17 @@ _options = options.combine(
     method_options,
     click.option("--beam", default=10.0, type=options.POSITIVE, help="Pruning beam."),
     click.option("--retry-beam", default=40.0, type=options.Real(0), help="For a second try."),
-    click.option("--boost-silence", default=1.0, type=options.POSITIVE, help="As in Kaldi."),
+    click.option(
+        "--boost-silence", default=1.0, type=options.POSITIVE, help="Scales silence's likelihood."
+    ),
     options.switch("--careful", "Fail where the words run out before the speech, as in Kaldi."),
-    click.option("--transition-scale", default=1.0, type=options.Real(0), help="As in Kaldi."),
-    click.option("--self-loop-scale", default=1.0, type=options.Real(0), help="As in Kaldi."),
-    click.option("--acoustic-scale", default=1.0, type=options.POSITIVE, help="As in Kaldi."),
+    click.option(
+        "--transition-scale", default=1.0, type=options.Real(0), help="Of forward transitions."
+    ),
+    click.option("--self-loop-scale", default=1.0, type=options.Real(0), help="Of self-loops."),
+    click.option(
+        "--acoustic-scale", default=1.0, type=options.POSITIVE, help="Of the log-likelihoods."
+    ),
     options.switch("--lattices", "Write lat.J.gz, and graphs with their transition costs."),
     options.switch("--alignments", "Write ali.J.gz.", default=True),
     click.option("--final-beam", default=20.0, type=options.POSITIVE, help="For the lattices."),

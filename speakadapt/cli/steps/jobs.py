@@ -16,7 +16,7 @@ run_jobs = tool(
         "--max-jobs-run",
         multiple=True,
         type=click.IntRange(0),
-        help="The smallest counts; by default as many as there are cores.",
+        help="The most jobs at once; by default, the cores. If it is repeated, the least holds.",
     ),
     click.option(
         "--num-threads", default=1, type=click.IntRange(1), help="Cores and BLAS threads a job."

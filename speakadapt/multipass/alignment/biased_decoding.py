@@ -41,11 +41,9 @@ class BiasedLmDecoder:
     """Decodes with a bigram of a transcript's `words`, which counts for more if it `is_strict`."""
 
     def __init__(self, system: System, words: list[int], is_strict: bool, threads: int) -> None:
-        order, self._beam, self._threads = (
-            2,
-            BEAM._replace(max_active=2000),
-            threads,
-        )
+        order = 2
+        self._beam = BEAM._replace(max_active=2000)
+        self._threads = threads
         if is_strict:
             order = POLICY.strict_order
             self._beam = self._beam._replace(acoustic_scale=POLICY.strict_acoustic_scale)

@@ -34,7 +34,7 @@ def with_words(alignment: Alignment, words: list[AlignedWord]) -> Alignment:
 def corrected_labels(system: System, piece: Piece, path: ForcedPath) -> Posterior:
     """The path's labels, stretched in time until its boundaries are the corrected ones."""
     utterance, names, (first, stop) = piece.utterance, system.lang.phone_names, piece.bounds
-    ours = [
+    automatic = [
         AlignedWord(
             utterance.text[slice(*span)],
             *(phones[0].start, phones[-1].end, 0, span),
@@ -43,12 +43,12 @@ def corrected_labels(system: System, piece: Piece, path: ForcedPath) -> Posterio
         for span, phones in words_of(system, piece, path)
         if span
     ]
-    theirs = (
+    by_hand = (
         retimed(word, lambda time: utterance.timeline.speech_time(time) / utterance.frame_shift)
         for word in utterance.corrected
     )
-    inside = [word for word in theirs if first < word.end and word.start < stop]
-    pairs = np.array([(first, first), *anchors(inside, ours), (stop, stop)]).clip(first, stop)
+    inside = [word for word in by_hand if first < word.end and word.start < stop]
+    pairs = np.array([(first, first), *anchors(inside, automatic), (stop, stop)]).clip(first, stop)
     sources = np.interp(np.arange(first, stop) + 0.5, *np.maximum.accumulate(pairs).T)
     rows = (sources.astype(int) - first).clip(max=piece.length - 1)
     return Posterior.from_alignment(path.ids[rows]).at(~path.is_noise[rows])
@@ -71,9 +71,9 @@ def as_corrected(alignment: Alignment, corrected: Sequence[AlignedWord]) -> Alig
         pairs |= dict(zip(gap, range(j + 1, n), strict=False)) if len(gap) == n - j - 1 else {}
     words = []
     for place, word in enumerate(corrected):
-        span, ours = written[pairs[place]] if place in pairs else (None, None)
-        if not word.phones and isinstance(ours, AlignedWord):  # Only the words were corrected.
-            word = replace(word, phones=_stretched(ours, word).phones)
+        span, automatic = written[pairs[place]] if place in pairs else (None, None)
+        if not word.phones and isinstance(automatic, AlignedWord):  # Only the words were corrected.
+            word = replace(word, phones=_stretched(automatic, word).phones)
         words.append(replace(word, span=span))
     kept, reasons = {word.span for word in words}, {w.span: w.reason for w in alignment.omitted}
     omitted = [

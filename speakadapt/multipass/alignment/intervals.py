@@ -41,10 +41,8 @@ class _Intervals:
         self._is_speech = np.zeros(len(utterance.features), bool)
         for piece, _, _, fit in pieces:
             if fit:
-                self._frame_scores[piece.frames], self._is_speech[piece.frames] = (
-                    calibration.over_chance(fit),
-                    fit.is_speech,
-                )
+                self._frame_scores[piece.frames] = calibration.over_chance(fit)
+                self._is_speech[piece.frames] = fit.is_speech
 
     def _seconds(self, start: float, end: float) -> tuple[float, float]:
         """The times in the recording of a span of frames."""

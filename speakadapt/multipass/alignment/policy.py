@@ -19,9 +19,7 @@ class Policy:
     # The score.
     background_size: int = 128  # The Gaussians of the mixture that stands for any speech.
     most_frame_score: float = 8.0  # Of one frame, for or against, since a click can fit nothing.
-    clear_frame_score: float = (
-        3.5  # If a speaker's typical frame has less, the model is mismatched.
-    )
+    clear_frame_score: float = 3.5  # A speaker whose typical frame has less is mismatched.
     most_luck: float = 0.35  # Of typical: how far above half of it a wrong transcript may come...
     lucky_frames: int = 100  # ...if it has no more speech than this.
     shuffles: tuple[int, ...] = (2, 3, 5)  # A margin reverses the speech in so many blocks.

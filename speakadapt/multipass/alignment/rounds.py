@@ -93,10 +93,8 @@ class ForcedSearch:
     def _score(self) -> None:
         def score(number: int) -> AlignedPiece:
             aligned, scorer = self.aligned[number], self.scorers[number % 2]
-            fit, margin = (
-                aligned.path and scorer(self.features[number], aligned.path),
-                aligned.margin,
-            )
+            fit = aligned.path and scorer(self.features[number], aligned.path)
+            margin = aligned.margin
             return aligned._replace(
                 fit=fit.with_margin(margin) if fit and margin is not None else fit
             )

@@ -43,8 +43,8 @@ class AlignmentOptions:
         if self.retry_beam and self.retry_beam <= self.beam:
             raise InputError(f"--retry-beam must be 0, or above --beam={self.beam:g}")
 
-    def following(self, strict: bool) -> "AlignmentOptions":
-        """With the meaning of --strict."""
+    def with_strict(self, strict: bool) -> "AlignmentOptions":
+        """These options under --strict: every token is aligned, and no word may be skipped."""
         return replace(self, departs=not strict, takes_every_token=strict)
 
     def beams(self, is_wide: bool) -> list[Beam]:

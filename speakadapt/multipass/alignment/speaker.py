@@ -80,9 +80,8 @@ def align_speaker(
     if not adaptation.rounds:
         sample.score_held_out()
     sample.measure_margins()
-    if (
-        adaptation.rounds and sample.adapted_on_rejected_piece
-    ):  # The last model learns from nothing doubtful.
+    if adaptation.rounds and sample.adapted_on_rejected_piece:
+        # The last model learns from nothing doubtful.
         last = adapt_until_settled(learner, sample, start, adaptation.adapted, 1, is_resumed=True)
         adaptation = last._replace(rounds=adaptation.rounds + 1) if last.rounds else adaptation
     reviser = Reviser(system, graphs, sample, start, options)

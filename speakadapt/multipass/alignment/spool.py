@@ -120,7 +120,7 @@ class SpeakerSpool:
         for rows in self._parts:
             raw = raws.read(rows)
             if is_active(self.denoising):
-                raws.write(rows.start, raw := system.front_end.cleaner(raw, self.denoising))
+                raws.write(rows.start, raw := system.front_end.suppressor(raw, self.denoising))
             if system.pipeline.norm_means:
                 stats = cmvn_statistics(raw)
                 self.cmvn = stats if self.cmvn is None else self.cmvn + stats

@@ -53,10 +53,8 @@ class Utterance(NamedTuple):
 
 def check_length(tokens: Sequence[Token], seconds: float) -> None:
     """The memory of a search grows with the words, so refuse what cannot be this speech's text."""
-    words, most = (
-        len({token.span for token in tokens}),
-        _SPARE_WORDS + int(_WORDS_A_SECOND * seconds),
-    )
+    words = len({token.span for token in tokens})
+    most = _SPARE_WORDS + int(_WORDS_A_SECOND * seconds)
     if words > most:
         raise InputError(
             f"its transcript has {words:,} words for {seconds:.1f} s of speech, and the limit is "

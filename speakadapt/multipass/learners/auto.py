@@ -124,10 +124,8 @@ class AutoLearner(Learner):
         frames = PosteriorFrames.of(self.models, speech, current, self.policy, self.silence_weight)
         if not frames.count:
             return current
-        profile, bases = (
-            current.profile,
-            [prior] if prior.profile.is_adapted else [self._final, prior],
-        )
+        profile = current.profile
+        bases = [prior] if prior.profile.is_adapted else [self._final, prior]
         base = next(b for b in bases if b.profile.fingerprint.matches(profile.fingerprint))
         matrix = (
             None if profile.transform is None else self._stored(profile.transform, frames, prior)
@@ -245,10 +243,10 @@ class FinalTransformLearner(AutoLearner):
 def plain_transform(
     models: Models, pipeline: Pipeline, learner: Learner, speech: Sequence[LabelledUtterance]
 ) -> Array:
-    """The entry of trans.JOB for a speaker whose speech was cleaned.
+    """The entry of trans.JOB for a speaker whose speech was denoised.
 
     Kaldi will apply it to features that were not, so `speech` holds those, with the labels that
-    the cleaned ones gave.
+    the denoised ones gave.
     """
     form = learner.form if isinstance(learner, AutoLearner) else "full"
     final = FinalTransformLearner(models, pipeline, form=form)

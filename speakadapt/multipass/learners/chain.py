@@ -35,7 +35,7 @@ class Chain(Learner):
     transform: ChainTransform | None = None
     iters: int = 1  # Of EM, on the same labels.
     rounds: int = 1  # Of decoding and adapting.
-    enrolment_frames: float = 0.0  # The first method learns from no shorter enrolment.
+    min_enrolment_frames: float = 0.0  # The first method learns from no shorter enrolment.
 
     def __post_init__(self) -> None:
         has_transform = self.transform is not None  # It gets a pass of its own, for better labels.
@@ -111,8 +111,8 @@ class Chain(Learner):
         stats = Accumulator(base, self.silence, second_order=True)(frames, aligning_model.model)
         profile, notes = start, []
         for place, method in enumerate(self.methods):
-            if not place and labels is Labels.TRANSCRIPT and self.enrolment_frames:
-                method = replace(method, min_frames=self.enrolment_frames)
+            if not place and labels is Labels.TRANSCRIPT and self.min_enrolment_frames:
+                method = replace(method, min_frames=self.min_enrolment_frames)
             outcome = adapt_speaker(method.for_labels(labels), base, stats, dictionary, profile)
             profile = outcome.profile
             notes.append(f"{type(method).__name__.lower()}: {outcome.warning or outcome.note}")

@@ -23,9 +23,8 @@ from ...kaldi.transforms import identity
 from ...native.gaussians import log_likelihoods
 
 _SAMPLE_FRAMES = 2000
-_LEAST_LEAD = (
-    0.5 / 40
-)  # In nats a frame and dimension. Less may come from what the later speech says.
+# In nats a frame and dimension. Less may come from what the later speech says.
+_LEAST_LEAD = 0.5 / 40
 
 
 def session_offset(model: Model, frames: Frames, directions: Array) -> Array:
@@ -61,10 +60,8 @@ def for_session(
     shift = pipeline(mean, speech.cmvn)[0] - pipeline(mean, sums)[0]
     if (shift**2 / models.model.pdf_variances.mean(axis=0)).mean() / 2 < _LEAST_LEAD:
         return profile
-    adapted, features = (
-        AdaptedModel.of(models, profile),
-        np.vstack(list(speech.features(pipeline).values())),
-    )
+    adapted = AdaptedModel.of(models, profile)
+    features = np.vstack(list(speech.features(pipeline).values()))
     sample = features[:: len(features) // _SAMPLE_FRAMES + 1]
     lead = _unlabelled_fit(sample - shift, adapted) - _unlabelled_fit(sample, adapted)
     if lead < _LEAST_LEAD * len(shift):

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import kaldialign
 import numpy as np
 
-from ...adaptation.checks.alignments import Lengths
+from ...adaptation.checks.alignments import LengthCheck
 from ...adaptation.formats.profile import Profile
 from ...adaptation.gmm.accumulate import Frames, LabelledUtterance, Silence, frames_of
 from ...adaptation.gmm.denoising import Denoising
@@ -176,11 +176,11 @@ class Enrolled(NamedTuple):
     trial: HoldOutReport | None = None
 
 
-def enrol_on(speaker: SpeakerState, enrolment: Enrolment, judges: bool = True) -> Enrolled:
-    """If it `judges`, it tries held-out speech, and keeps an earlier profile that is better."""
+def enrol_on(speaker: SpeakerState, enrolment: Enrolment, holds_out: bool = True) -> Enrolled:
+    """Enrol. With `holds_out`, an earlier profile is kept if it fits held-out speech better."""
     examples, updates, denoised = enrolment.examples, speaker.updates, copy.copy(speaker)
     denoised.denoising = enrolment.denoising
-    trial = hold_out(denoised, examples) if judges else None
+    trial = hold_out(denoised, examples) if holds_out else None
     if trial and trial.gain < 0 and speaker.profile.is_adapted:
         return Enrolled(0, trial)
     with speaker.guarded():
@@ -229,7 +229,7 @@ class EnrolmentFolder:
             check_transcripts(self._system.lang.vocabulary, data)
 
     def enrol(
-        self, recogniser: Recogniser, name: str, earlier: Profile | None, judges: bool = False
+        self, recogniser: Recogniser, name: str, earlier: Profile | None, holds_out: bool = False
     ) -> tuple[Profile, Enrolled]:
         """The speaker's `earlier` profile, or a new one, with their speech in this folder added."""
         system, plain = self._system, self.corpus(name)
@@ -243,13 +243,13 @@ class EnrolmentFolder:
             speaker.denoising = speech.denoising
             speaker.recognise(list(raws.values()))
         elif self.alignments is not None:
-            found = list(labelled_by(self.alignments, raws, Lengths(self._name), self._skip))
+            found = list(labelled_by(self.alignments, raws, LengthCheck(self._name), self._skip))
             speaker.denoising = speech.denoising
             speaker.enrol([raw for raw, _ in found], [labels for _, labels in found])
         else:
             said = [(key, raws[key], features[key], text[key]) for key in raws if key in text]
             examples = matching_speech(speaker, said, self._skip)
-            outcome = enrol_on(speaker, Enrolment(examples, speech.denoising), judges)
+            outcome = enrol_on(speaker, Enrolment(examples, speech.denoising), holds_out)
         log.info("%s: %s; %s", name, speaker.summary, speaker.note)
         if earlier and not outcome.frames:
             return earlier, outcome

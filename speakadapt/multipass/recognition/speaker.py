@@ -27,7 +27,7 @@ BUFFERED_FRAMES = 6000  # So much earlier speech is kept whole. Older speech is 
 _MOST_FRAMES = 60000  # The passes learn from an even sample of about this size at most.
 
 
-def serves_final(models: Models, profile: Profile) -> bool:
+def suits_final_model(models: Models, profile: Profile) -> bool:
     """Whether the profile's transform, or the identity, is right for final.mdl."""
     return not models.is_sat or (
         profile.transform is not None and profile.fingerprint.matches(models.model.fingerprint)
@@ -80,11 +80,11 @@ class SpeakerState:
             self.denoising = self._system.denoiser.choose(raws, self.denoising)
         if not is_active(self.denoising):
             return list(raws)
-        return [self._system.front_end.cleaner(raw, self.denoising) for raw in raws]
+        return [self._system.front_end.suppressor(raw, self.denoising) for raw in raws]
 
     def kaldi_transform(self) -> Array | None:
         """The speaker's entry of trans.JOB, unless it must be estimated from the plain features."""
-        if self.has_denoised or not (self._speech or serves_final(self._system, self.profile)):
+        if self.has_denoised or not (self._speech or suits_final_model(self._system, self.profile)):
             return None
         return single(self._learner.kaldi_transform(self._speech, self.adapted))
 

@@ -223,13 +223,15 @@ class Task:
             starts = {name: self._start(name) for name in units}
             # Denoising is by speaker even with --per-utt, as CMVN is.
             start = next(filter(None, starts.values()), None)
-            cleaned = features if self.source.online else self._denoised(features, start)
+            all_denoised = features if self.source.online else self._denoised(features, start)
             for name, members in units.items():
                 usable = [
                     key for key in members if key in features.raw or self.corpus.cut_seconds(key)
                 ]
                 if usable or not self.source.per_utt:
-                    plain, denoised = (speech.part(name, members) for speech in (features, cleaned))
+                    plain, denoised = (
+                        speech.part(name, members) for speech in (features, all_denoised)
+                    )
                     baseline = write_baseline and self._baseline(plain, usable, write_baseline)
                     first = {} if is_active(denoised.denoising) else given or baseline or {}
                     speaker, paths = self._recognise(denoised, starts[name], first)

@@ -42,7 +42,7 @@ def _of_features(system: System, raw: Array, name: str) -> Recording:
     return Recording(name, [raw] * count, timelines, USUAL_FRAME_SHIFT, is_mfcc=is_mfcc)
 
 
-def reported(found: Recording) -> Recording:
+def with_cuts_logged(found: Recording) -> Recording:
     advice = "--detect-speech=false keeps everything"
     if not found.raws:
         cause = f"all its {found.cut_seconds:.1f} s are silence, noise or music; {advice}"
@@ -79,9 +79,9 @@ def read_speech(
             raise InputError(f"{name}: the sample rate must be a whole number, not {rate!r}")
         audio = Audio.of_array(numbers_of(speech[0], name), int(float(rate)), name)
     else:
-        return reported(_of_features(system, single(numbers_of(speech, name)), name))
+        return with_cuts_logged(_of_features(system, single(numbers_of(speech, name)), name))
     found = system.front_end.extractor.read(audio, cut, audio_channel, with_fine=with_fine)
-    return found if cut is Cut.DIGITAL_SILENCE else reported(found)
+    return found if cut is Cut.DIGITAL_SILENCE else with_cuts_logged(found)
 
 
 class Transcription(NamedTuple):

@@ -12,7 +12,7 @@ from speakadapt.adaptation.formats.parts import KINDS
 from speakadapt.adaptation.formats.profile import read_profile
 from speakadapt.adaptation.formats.statistics import read_statistics
 from speakadapt.adaptation.gmm.denoising import Denoising
-from speakadapt.asr.frontend.denoising import Cleaner
+from speakadapt.asr.frontend.denoising import Suppressor
 from speakadapt.asr.frontend.mfcc import Mfcc
 from speakadapt.kaldi.errors import InputError
 from speakadapt.kaldi.gmm import read_gmms
@@ -60,7 +60,7 @@ def test_version_2_profiles_give_the_models_and_transforms_that_they_gave(model,
 def test_version_3_profiles_remove_what_they_removed(name):
     profiles, cepstra = load(V3 / name, read_profile), load(V3 / "cepstra.ark")
     assert profiles["hall"].denoising == Denoising(0.04, 1000, (1.8, 1.25, 0.6))
-    cleaner = Cleaner(Mfcc({"use-energy": False}))
+    cleaner = Suppressor(Mfcc({"use-energy": False}))
     for key, wanted in cepstra.items():
         assert_allclose(cleaner(cepstra["dry"], profiles[key].denoising), wanted, atol=1e-3)
         assert_allclose(profiles[key].transform, load(V2 / "extras.ark")["transform"])

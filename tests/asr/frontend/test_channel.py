@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import signal
 
 from speakadapt.adaptation.gmm.denoising import Denoising
-from speakadapt.asr.frontend.denoising import Cleaner
+from speakadapt.asr.frontend.denoising import Suppressor
 from speakadapt.asr.frontend.mfcc import Mfcc
 
 RATE, PLAIN = 16000, {"use-energy": False, "dither": 0.0}
@@ -27,7 +27,7 @@ def decibels(options, samples, channel):
     """(T,): how much each frame's energy has changed."""
     mfcc = Mfcc({"dither": 0.0} | options)
     raw = mfcc(samples, RATE)
-    change = (Cleaner(mfcc)(raw, channel) - raw)[:, -1 if mfcc["htk-compat"] else 0]
+    change = (Suppressor(mfcc)(raw, channel) - raw)[:, -1 if mfcc["htk-compat"] else 0]
     scale = 1 if mfcc["use-energy"] else (23 * (1 + mfcc["htk-compat"])) ** 0.5
     return change / scale * 10 / np.log(10)
 
@@ -49,7 +49,7 @@ def test_noise_that_swells_is_followed():
 @pytest.mark.parametrize("seconds", [0.8, 1.3])
 def test_the_reverberation_time_is_measured_and_the_tail_is_removed(seconds):
     mfcc, samples = Mfcc(PLAIN), bursts(1, seconds)
-    times = Cleaner(mfcc).reverberation([mfcc(samples, RATE)], 1000)
+    times = Suppressor(mfcc).reverberation([mfcc(samples, RATE)], 1000)
     assert_allclose(times, seconds, rtol=0.3)
     dry, wet = (decibels(PLAIN, samples, c) for c in (Denoising(0.1), Denoising(0.1, 1000, times)))
     assert dry[PAUSES - 5].mean() > -1 and wet[PAUSES - 5].mean() < -7
@@ -59,8 +59,8 @@ def test_the_gain_of_a_recording_and_its_pitch_do_not_matter():
     mfcc, channel = Mfcc(PLAIN), Denoising(0.04, 200, (1.0, 0.8, 0.5))
     quiet, loud = (mfcc(gain * bursts(30, 0.7), RATE) for gain in (0.1, 3))
     pitch = np.ones((len(loud), 3), np.float32)
-    cleaned = Cleaner(mfcc)(np.hstack([loud, pitch]), channel)
-    assert_allclose(cleaned[:, :13] - loud, Cleaner(mfcc)(quiet, channel) - quiet, atol=0.05)
+    cleaned = Suppressor(mfcc)(np.hstack([loud, pitch]), channel)
+    assert_allclose(cleaned[:, :13] - loud, Suppressor(mfcc)(quiet, channel) - quiet, atol=0.05)
     assert (cleaned[:, 13:] == pitch).all()
 
 
@@ -69,6 +69,6 @@ def test_short_and_silent_recordings_stay_finite(length):
     mfcc = Mfcc(PLAIN)
     for samples in (np.zeros(4 * RATE), bursts()):
         raw = mfcc(samples, RATE)[:length]
-        cleaned = Cleaner(mfcc)(raw, Denoising(0.01, 200, (4.0, 0.0, 1.0)))
+        cleaned = Suppressor(mfcc)(raw, Denoising(0.01, 200, (4.0, 0.0, 1.0)))
         assert cleaned.shape == raw.shape and np.isfinite(cleaned).all()
-        assert not length or np.isfinite(Cleaner(mfcc).reverberation([raw], 200)).all()
+        assert not length or np.isfinite(Suppressor(mfcc).reverberation([raw], 200)).all()

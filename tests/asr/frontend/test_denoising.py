@@ -14,7 +14,7 @@ from speakadapt.adaptation.formats.profile import read_profile
 from speakadapt.adaptation.gmm.denoising import Denoising, is_active
 from speakadapt.asr.system.system import System, SystemFiles
 from speakadapt.kaldi.datadir import DataDir, write_lines
-from speakadapt.kaldi.pipeline import cmvn_statistics, moved_cmvn
+from speakadapt.kaldi.pipeline import cmvn_statistics, shifted_cmvn
 from tests.multipass.alignment.test_hard_channels import LIBRISPEECH, in_a_hall
 from tests.support import STEPS, contents, fails, load, needs_data, sh
 
@@ -161,7 +161,7 @@ def test_cepstral_means_of_other_speech_too_move_with_the_denoising():
     random = np.random.default_rng(0)
     own, other = random.normal(2, 3, (2, 50, 4))
     before, after = cmvn_statistics(own), cmvn_statistics(2 * own + 1)
-    assert_allclose(moved_cmvn(before, before, after), after)
+    assert_allclose(shifted_cmvn(before, before, after), after)
     both = np.vstack([own, other])
     moved = 2 * (both - both.mean(axis=0)) + both.mean(axis=0) + own.mean(axis=0) + 1
-    assert_allclose(moved_cmvn(cmvn_statistics(both), before, after), cmvn_statistics(moved))
+    assert_allclose(shifted_cmvn(cmvn_statistics(both), before, after), cmvn_statistics(moved))

@@ -13,7 +13,7 @@ from ..gmm.model import Model
 from .features import FeatureCheck
 
 
-class Transformer:
+class TransformApplier:
     """`transformed` is the option of that name: auto, true or false."""
 
     def __init__(self, check: FeatureCheck, transformed: str, source: str) -> None:
@@ -64,8 +64,10 @@ class Transformer:
 
 
 @contextmanager
-def checked_features(model: Model, source: str, transformed: str = "auto") -> Iterator[Transformer]:
+def checked_features(
+    model: Model, source: str, transformed: str = "auto"
+) -> Iterator[TransformApplier]:
     """Enter it after the outputs are opened, so that a refusal leaves none of them."""
     check = FeatureCheck(model, source)
-    yield Transformer(check, transformed, source)
+    yield TransformApplier(check, transformed, source)
     check.finish()
