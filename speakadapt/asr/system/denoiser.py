@@ -1,6 +1,6 @@
 """Choosing how to denoise a speaker's recordings, without decoding them.
 
-Cleaning changes the features' spread, so their likelihoods cannot be compared as they stand. Each
+Denoising changes the features' spread, so their likelihoods cannot be compared as they stand. Each
 candidate is scored by a ratio instead: of a mixture that summarises the model, to one Gaussian that
 is fitted to the same denoised frames. Any linear Jacobian cancels in it.
 """
@@ -94,7 +94,7 @@ class DenoisingChooser:
         return best if fit_of(best) > fit_of(usual) + cost else usual
 
     def _search(self, sample: list[Array], fit_of: Callable[[Denoising], float]) -> Denoising:
-        """One coordinate at a time, from the gentlest cleaning. Clean speech ends with that."""
+        """One coordinate at a time, from the gentlest denoising. Clean speech ends with that."""
 
         def best_of(candidates: Iterable[Denoising]) -> Denoising:
             return max(candidates, key=fit_of)
