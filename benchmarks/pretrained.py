@@ -43,7 +43,8 @@ def domain() -> None:
             f"data/train_{step}"
         )
         measure(f"{STEPS}/adapt_model.sh --nj 1 data/train_{step} data/lang {SOURCE} {out}")
-        minutes = Path(out, "round2/log/adapt.log").read_text().partition(" minutes")[0].split()[-1]
+        log = Path(out, "round2/log/adapt.1.log").read_text()
+        minutes = log.partition(" minutes")[0].split()[-1]
         errors = _errors("--method unadapted" * (step > 1), "graph", "dev", f"{out}/decode")
         row(f"dev after adapt_model.sh on {len(chosen)} speakers, {minutes} minutes", *errors)
 

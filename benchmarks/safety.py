@@ -74,7 +74,8 @@ class Bench:
             folder = f"{corpus.test}_{corpus.sentences or corpus.every}"
             speakers = list(group(data.utt2spk).values())[:: corpus.every]
             data.keep(key for keys in speakers for key in keys[: corpus.sentences]).write(folder)
-            shutil.copyfile(f"{corpus.test}/{corpus.text}", f"{folder}/{corpus.text}")
+            if corpus.text != "text":
+                shutil.copyfile(f"{corpus.test}/{corpus.text}", f"{folder}/{corpus.text}")
             corpus = corpus._replace(test=folder)
         self._corpus, self._exp = corpus, f"exp/{system}"
         self._out = f"safety/{system}_{os.path.basename(corpus.test)}"
