@@ -2,7 +2,8 @@
 
 Usage: python -m benchmarks.frame_weight <exp-dir> <data-dir> <ali-dir> [<dictionary>]
 
-Each speaker enrols on the first 1 or 10 utterances, and those after the tenth are scored.
+It runs in an egs folder. Each speaker enrols on their first 1 or 10 utterances, and those after the
+tenth are scored.
 A cell is the gain in log-likelihood a frame. Use speakers that benchmarks.hold_out has held out.
 """
 

@@ -36,7 +36,7 @@ class Sparsity:
         """The percentage of the means' elements that keep their value."""
         model, changed = self._model, 0
         for stats in self._speakers:
-            parts = sa.adapt(model, stats, "snep", projection=projection, tau=tau).parts
+            parts = sa.adapt(model, stats, "snep", projection=projection, tau=tau, exact=True).parts
             changed += sum(len(part.values) for part in parts if isinstance(part, SparseOffsets))
         return 100 - 100 * changed / (len(self._speakers) * model.num_gaussians * model.dim)
 
