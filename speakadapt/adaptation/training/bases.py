@@ -11,7 +11,9 @@ from ..gmm.model import Model
 from .speakers import TrainingSet
 
 _RUN = 4096  # Gaussians at a time.
-_SAMPLE = 3000  # The Gaussians from which the phone coordinates' axes are found.
+# Of offsets, from which the phone coordinates' axes are found. With only a few thousand Gaussians,
+# the later axes fit the sample, and eigenphones make more errors.
+_SAMPLE_BYTES = 1 << 28
 _NMF_ITERATIONS = (30, 100)  # For the largest matrices of counts, and for small ones.
 _NMF_CELLS = 6e8  # Counts times iterations, between those.
 _PHONE_ENERGY = 10.0  # Against the origin's 1, so that one penalty suits all columns.
@@ -63,7 +65,7 @@ def phone_coordinates(
     their squares sum to _PHONE_ENERGY on average. Silence has zeros, so nothing moves it.
     """
     model = training.model
-    sample, shares = _sample(training.shares, _SAMPLE)
+    sample, shares = _sample(training.shares, _SAMPLE_BYTES // (4 * model.dim * voices.size))
     matrix = np.empty((len(sample), model.dim * used.sum()), np.float32)
     for rows, block in voices.at(model, sample).blocks(256):
         matrix[rows] = block.compress(used, axis=2).reshape(len(block), -1)
