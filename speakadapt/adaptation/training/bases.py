@@ -14,6 +14,7 @@ _RUN = 4096  # Gaussians at a time.
 # Of offsets, from which the phone coordinates' axes are found. With only a few thousand Gaussians,
 # the later axes fit the sample, and eigenphones make more errors.
 _SAMPLE_BYTES = 1 << 28
+_ROUGH_SAMPLE = 3000  # Gaussians. That is enough to learn the strength of a prior from.
 _NMF_ITERATIONS = (30, 100)  # For the largest matrices of counts, and for small ones.
 _NMF_CELLS = 6e8  # Counts times iterations, between those.
 _PHONE_ENERGY = 10.0  # Against the origin's 1, so that one penalty suits all columns.
@@ -57,15 +58,22 @@ def eigen_transforms(training: TrainingSet, most: int) -> Array:
 
 
 def phone_coordinates(
-    training: TrainingSet, voices: TrainingVoices, most: int, used: Array, gaussians: Array
+    training: TrainingSet,
+    voices: TrainingVoices,
+    most: int,
+    used: Array,
+    gaussians: Array,
+    is_rough: bool = False,
 ) -> Array:
     """(M, 1 + N): 1, then principal components over the speakers `used` (S,), at `gaussians`.
 
     This is equation 2 of Zhang et al. 2014. The coordinates keep their relative sizes, and
     their squares sum to _PHONE_ENERGY on average. Silence has zeros, so nothing moves it.
+    If it `is_rough`, the axes are found from fewer Gaussians.
     """
     model = training.model
-    sample, shares = _sample(training.shares, _SAMPLE_BYTES // (4 * model.dim * voices.size))
+    size = _SAMPLE_BYTES // (4 * model.dim * voices.size)
+    sample, shares = _sample(training.shares, min(size, _ROUGH_SAMPLE) if is_rough else size)
     matrix = np.empty((len(sample), model.dim * used.sum()), np.float32)
     for rows, block in voices.at(model, sample).blocks(256):
         matrix[rows] = block.compress(used, axis=2).reshape(len(block), -1)

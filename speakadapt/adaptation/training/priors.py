@@ -154,7 +154,7 @@ def auto_arrays(
         seen = np.unique(
             np.concatenate([held_out[:0], *(held_speaker.gaussians for held_speaker in held)])
         )
-        coordinates = phone_coordinates(training, voices, eigenphones, used, seen)
+        coordinates = phone_coordinates(training, voices, eigenphones, used, seen, is_rough=True)
         strengths = _learn_strengths(training, held, voices, np.flatnonzero(used), coordinates)
         scores = sum((_score_smoothing(training, totals, speaker) for speaker in speakers), scores)
         scores /= sum(speaker.counts.sum() for speaker in speakers)
