@@ -29,7 +29,8 @@ _USUAL_PRECISIONS = Precisions()
 class Policy:
     passes: int = 6  # The most passes after the first.
     folds: int = 5  # Of the cross-validated last pass.
-    brief_frames: int = 700  # A shorter enrolment is built on final.alimdl and its dictionary.
+    # A shorter enrolment cannot fix a transform, so is built on final.alimdl and its dictionary.
+    brief_frames_per_dim: float = 17.5
     enough_frames: int = 2000  # Folds and the detailed parts need this much speech.
     ample_frames: int = 12000  # A prior never weighs more, and such a speaker is not pooled.
 

@@ -149,7 +149,8 @@ class AutoLearner(Learner):
             return [plain if models.is_sat else final]
         # The marginal likelihood ignores what a speaker dictionary explains, so it cannot choose.
         if labels is Labels.TRANSCRIPT and models.dictionary and "fmllr" in models.dictionary.parts:
-            is_brief = models.plain_dictionary and frames < self.policy.brief_frames
+            needed = self.policy.brief_frames_per_dim * models.model.dim
+            is_brief = models.plain_dictionary and frames < needed
             return [plain if is_brief else final]
         if models.plain_dictionary and frames < self.policy.enough_frames:
             return [plain]

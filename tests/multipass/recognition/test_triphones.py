@@ -24,7 +24,6 @@ def run(options):
     return int(re.search(r"\[ (\d+) / 800", result.stdout)[1]), result.stderr
 
 
-@pytest.mark.slow
 def test_adaptation_halves_the_errors_and_more_knowledge_does_no_harm():
     unadapted, enrolled = run("--method=unadapted")[0], run(ENROL)[0]
     assert max(run(options)[0] for options in ("", DICT, f"{DICT} --online")) < unadapted / 2
