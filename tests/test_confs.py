@@ -59,7 +59,6 @@ def errors(tmp_path_factory):
 
 
 @needs_data
-@pytest.mark.slow
 def test_no_conf_file_does_real_harm(errors):
     found = {f"{path.parent.name}/{path.name}": errors(path) for path in CONFS}
     assert {name: n for name, n in found.items() if n >= 1.1 * errors()} == {}, errors()

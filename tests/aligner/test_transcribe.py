@@ -5,7 +5,6 @@ from pathlib import Path
 
 import kaldialign
 import numpy as np
-import pytest
 import soundfile
 from scipy import signal
 
@@ -94,7 +93,6 @@ def test_front_ends_that_we_cannot_compute(demo):
     fails("rm -r exp/mono/conf; " + TRANSCRIBE.format("", FILES), "give --mfcc-config")
 
 
-@pytest.mark.slow
 def test_every_step_takes_a_folder_of_piped_recordings_with_segments(demo):
     data, segments, recordings = DataDir.read("data/test"), {}, {}
     for name in set(data.utt2spk.values()):

@@ -168,7 +168,6 @@ def test_librispeech_starts_from_kaldis_mini_librispeech(lay_out):
     assert rows("tri1_dev_clean_2_single") == ["unadapted", "l1"]
 
 
-@pytest.mark.slow
 def test_recipes_enrol_from_dev_enrol_and_count_chinese_characters(toy_folder, scratch):
     sh(f"mkdir egs; cp -r '{toy_folder}'/{{data,exp}} egs; mv egs/exp/mono egs/exp/tri1")
     for path in Path("egs").rglob("*"):

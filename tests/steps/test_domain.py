@@ -1,5 +1,4 @@
 import numpy as np
-import pytest
 from numpy.testing import assert_allclose
 
 from speakadapt.adaptation.gmm.model import Model
@@ -15,7 +14,6 @@ def rates(exp, options=""):
     return error_rates(sh(f"{step} exp/mono/graph far_test {exp}/d").stdout)
 
 
-@pytest.mark.slow
 def test_a_sat_system_moves_to_a_simulated_channel(work):
     centres, random = toy.phone_centres(np.random.default_rng(0)), np.random.default_rng(2)
     for folder, speakers in (("far", "abcdefgh"), ("far_test", "wxyz")):

@@ -68,7 +68,6 @@ def test_noise_makes_no_spoken_word_count_as_unspoken(reading):
     assert np.mean(abs(np.subtract([start for start, *_ in found], starts)) < 0.5) > 0.9
 
 
-@pytest.mark.slow
 def test_a_long_recording_is_divided_in_a_hall(reading):
     system = System(SystemFiles(f"{LIBRISPEECH}/exp/tri3b", lang=f"{LIBRISPEECH}/data/lang"))
     samples, words, starts = as_one_recording(reading[:16], in_a_hall)

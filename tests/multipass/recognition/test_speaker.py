@@ -48,7 +48,6 @@ def test_a_simulated_channel_never_makes_the_default_worse_than_no_adaptation(wo
     assert rate("--per-utt --dict=dict", "far") <= before
 
 
-@pytest.mark.slow
 def test_brief_speakers_gain_from_what_they_have_in_common(work):
     through("a narrow band", speakers=[f"s{n}" for n in range(6)])
     sh("make-trials --protocol=batches --amounts=1 far t")
