@@ -84,8 +84,8 @@ class Comparison:
 
         for errors, pairs in zip((self.words, self.phones), paired(wanted, found), strict=True):
             errors.boundaries += boundaries(pairs)
-        self.words.wanted = self.words.wanted + len(wanted)
-        self.words.found = self.words.found + len(found)
+        self.words.wanted += len(wanted)
+        self.words.found += len(found)
         self.phones.wanted += sum(len(word.phones) for word in wanted)
         self.phones.found += sum(len(word.phones) for word in found)
 

@@ -36,10 +36,8 @@ def _annotation(
         ):
             turn = AlignedTurn(audio_channel, spoken.turn.within_bounds(alignment), spoken.turn)
             voices[spoken.voice].turns.append(turn)
-    names_tiers, preamble = (
-        len(voices) > 1 or recording.written.names_tiers,
-        recording.written.preamble,
-    )
+    names_tiers = len(voices) > 1 or recording.written.names_tiers
+    preamble = recording.written.preamble
     return Annotation(
         recording.name,
         recording.key,

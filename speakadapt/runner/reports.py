@@ -76,9 +76,8 @@ def summarise(reports: Iterable[Path], logs: str) -> None:
         total += max((f["total"] for f in report if f.get("counted") == "utterances"), default=0)
         for facts in report:
             if "notice" in facts:
-                notices[facts["notice"], re.sub(r"(?<!\S)\d[\d.]*", "N", facts["reason"])].append(
-                    facts
-                )
+                without_numbers = re.sub(r"(?<!\S)\d[\d.]*", "N", facts["reason"])
+                notices[facts["notice"], without_numbers].append(facts)
             elif "warning" in facts:
                 others[facts["warning"]] = logging.WARNING
             elif "unmet_setting" in facts:

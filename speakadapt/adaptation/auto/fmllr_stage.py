@@ -62,11 +62,9 @@ class TransformStage:
             fit = self.fmllr.fit(models.adapt_model, utterances, self._usual, iters, aligning_model)
         else:
             fit = self.fmllr.fit(models.adapt_model, utterances, start, iters)
-        return (
-            self._fallback(current, fit)
-            if fit.obstacle
-            else self._estimate_for(models.model, fit, fit)
-        )
+        if fit.obstacle:
+            return self._fallback(current, fit)
+        return self._estimate_for(models.model, fit, fit)
 
     def _estimate_for(
         self, model: Model, chosen: FmllrFit, for_final: FmllrFit

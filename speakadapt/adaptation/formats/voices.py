@@ -12,9 +12,7 @@ from ...solvers.linear import weighted_grams
 from ..gmm.model import Model
 
 NO_CLASS = 255
-MAP_STEP = np.float32(
-    1 / 32
-)  # The unit of the speakers' stored MAP offsets, in standard deviations.
+MAP_STEP = np.float32(1 / 32)  # The unit of the stored MAP offsets, in standard deviations.
 _BLOCK_BYTES = 1 << 21
 
 
