@@ -7,7 +7,7 @@ from scipy.optimize import brentq
 
 import speakadapt as sa
 from benchmarks.timing import measure
-from speakadapt.adaptation.formats.parts import SparseOffsets
+from speakadapt.adaptation.formats.free_parts import SparseOffsets
 from speakadapt.adaptation.formats.statistics import read_statistics
 from speakadapt.kaldi.tables import read_table
 

@@ -8,7 +8,7 @@ import numpy as np
 from ..adaptation.adapter import Adapter
 from ..adaptation.formats.dictionary import MAGIC, Dictionary
 from ..adaptation.formats.dictionary_parts import Eigenphones, LatentWeights, Voices
-from ..adaptation.formats.parts import Offsets, SparseOffsets
+from ..adaptation.formats.free_parts import Offsets, SparseOffsets
 from ..adaptation.formats.profile import Profile, encode_profile, read_profile
 from ..adaptation.formats.statistics import read_statistics
 from ..adaptation.gmm.denoising import with_denoising
@@ -113,9 +113,8 @@ class Description:
 
     def _choices(self, key: str, profile: Profile) -> Iterator[str]:
         """The profile's coordinates in the dictionary."""
-        if self._dictionary is None or not (
-            dictionary := profile.dictionary_from(self._dictionary)
-        ):
+        dictionary = self._dictionary and profile.dictionary_from(self._dictionary)
+        if dictionary is None:
             return
         for part in profile.compacted().parts:
             if isinstance(part, Voices):

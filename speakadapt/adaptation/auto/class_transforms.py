@@ -8,7 +8,7 @@ import numpy as np
 from ...kaldi.arrays import Array
 from ...kaldi.matrix import single
 from ...solvers.clustering import ClusterTree
-from ..formats.parts import Linear
+from ..formats.free_parts import Linear
 from ..formats.voices import NO_CLASS
 from ..methods.observations import Observations
 from .structure import SPEECH, Structure

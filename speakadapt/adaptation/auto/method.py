@@ -9,7 +9,8 @@ from ...kaldi.arrays import Array
 from ...kaldi.errors import InputError
 from ...kaldi.matrix import single
 from ..formats.dictionary_parts import Smoothing
-from ..formats.parts import Offsets, Part, VarianceFactors, WeightFactors, mask_of
+from ..formats.free_parts import Offsets, VarianceFactors, WeightFactors, mask_of
+from ..formats.parts import Part
 from ..gmm.accumulate import Labels
 from ..methods.base import Estimate, Method
 from ..methods.map import map_log_variances, map_log_weights, map_offsets

@@ -13,7 +13,8 @@ from ...kaldi.arrays import Array
 from ...kaldi.matrix import single
 from ..formats.dictionary import Dictionary
 from ..formats.dictionary_parts import Eigenphones, Voices
-from ..formats.parts import Linear, Part, Tied
+from ..formats.free_parts import Linear, Tied
+from ..formats.parts import Part
 from ..methods.observations import Observations
 from .joint import Joint
 from .policy import Policy

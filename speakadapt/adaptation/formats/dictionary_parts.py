@@ -10,7 +10,8 @@ from ...kaldi.errors import InputError
 from ..gmm.change import WEIGHT_FLOOR, Change
 from ..gmm.model import Model
 from .dictionary import Dictionary
-from .parts import Affine, Information, Part, check_indices
+from .free_parts import Affine
+from .parts import Information, Part, check_indices
 from .voices import NO_CLASS
 
 

@@ -22,7 +22,8 @@ from ..gmm.statistics import Normalisation
 from .arrays import check_arrays, encode_values, read_values
 from .dictionary import Dictionary, sizes_of
 from .dictionary_parts import DictionaryPart
-from .parts import KINDS, FreePart, Part
+from .free_parts import FreePart
+from .parts import KINDS, Part
 from .statistics import is_statistics
 
 VERSION = 4

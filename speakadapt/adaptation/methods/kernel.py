@@ -6,7 +6,8 @@ import numpy as np
 
 from ...kaldi.arrays import Array
 from ...solvers.linear import solve_ridge, weighted_grams
-from ..formats.parts import Affine, KernelOffsets, Part, gaussian_kernel, mask_of
+from ..formats.free_parts import Affine, KernelOffsets, gaussian_kernel, mask_of
+from ..formats.parts import Part
 from ..formats.voices import NO_CLASS
 from ..options import option
 from .base import ONE_WORD_FRAMES, Estimate, Method

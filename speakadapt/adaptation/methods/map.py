@@ -6,7 +6,8 @@ import numpy as np
 
 from ...kaldi.arrays import Array
 from ...kaldi.errors import InputError
-from ..formats.parts import Offsets, Part, VarianceFactors, WeightFactors, mask_of
+from ..formats.free_parts import Offsets, VarianceFactors, WeightFactors, mask_of
+from ..formats.parts import Part
 from ..formats.rounding import SHARED_TAU
 from ..gmm.change import WEIGHT_FLOOR
 from ..options import option

@@ -10,7 +10,7 @@ from ...kaldi.errors import InputError
 from ...solvers.clustering import ClusterTree
 from ...solvers.linear import solve_ridge
 from ..formats.dictionary_parts import EigenAffine
-from ..formats.parts import Affine
+from ..formats.free_parts import Affine
 from ..formats.voices import NO_CLASS
 from ..options import option
 from .base import EXACT_HELP, ONE_WORD_FRAMES, Estimate, Method

@@ -9,7 +9,8 @@ from ...kaldi.arrays import Array
 from ...kaldi.errors import InputError
 from ..formats.dictionary import Dictionary
 from ..formats.dictionary_parts import DictionaryPart
-from ..formats.parts import FreePart, Part
+from ..formats.free_parts import FreePart
+from ..formats.parts import Part
 from ..formats.profile import Profile
 from ..gmm.change import WEIGHT_FLOOR, Change
 from ..gmm.model import Model

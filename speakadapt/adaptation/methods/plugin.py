@@ -15,7 +15,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...kaldi.errors import InputError, Terminated
-from ..formats.parts import Affine, Offsets, Part, VarianceFactors, WeightFactors
+from ..formats.free_parts import Affine, Offsets, VarianceFactors, WeightFactors
+from ..formats.parts import Part
 from ..formats.profile import Profile
 from ..formats.voices import NO_CLASS
 from ..gmm.change import Change

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...solvers.projection import project_l1
-from ..formats.parts import SparseOffsets, mask_of
+from ..formats.free_parts import SparseOffsets, mask_of
 from ..formats.profile import Profile, encode_profile
 from ..formats.rounding import SHARED_TAU
 from ..gmm.model import Model

@@ -3,7 +3,8 @@
 from ..auto.policy import Precisions
 from ..auto.regression import OffsetPrior, Regression
 from ..auto.structure import structure_of
-from ..formats.parts import Offsets, Part, VarianceFactors, WeightFactors, mask_of
+from ..formats.free_parts import Offsets, VarianceFactors, WeightFactors, mask_of
+from ..formats.parts import Part
 from ..formats.profile import Profile
 from ..gmm.change import Change
 from ..gmm.model import Model

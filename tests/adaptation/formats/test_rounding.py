@@ -5,7 +5,7 @@ import pytest
 
 import speakadapt
 from speakadapt.adaptation.catalogue import NAMES
-from speakadapt.adaptation.formats.parts import Offsets
+from speakadapt.adaptation.formats.free_parts import Offsets
 from speakadapt.adaptation.formats.rounding import Rounding
 
 BASELINES = ("map", "mllr", "eigenvoice", "rsw")
